@@ -1,0 +1,45 @@
+"""How a matrix is read. This is the only layer that asks what kind of matrix it has."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import issparse
+from scipy.sparse.linalg import LinearOperator
+
+from .base import Matrix
+from .dense import DenseMatrix
+from .entry import EntryMatrix
+from .kernel import KernelMatrix
+from .operator import OperatorMatrix
+from .row_blocks import DaskMatrix, MemmapMatrix, is_dask, is_large_memmap
+from .sparse import SparseMatrix
+
+__all__ = ["DenseMatrix", "EntryMatrix", "KernelMatrix", "Matrix", "as_matrix"]
+
+
+def as_matrix(data: Any) -> Matrix:
+    """Wrap any supported input, without reading its entries."""
+    matrix = _wrap(data)
+    if matrix.n_columns == 0 or (matrix.random_access and matrix.shape[0] == 0):
+        raise ValueError(f"The matrix is empty, with shape {matrix.shape}. Pass at least 1 x 1.")
+    return matrix
+
+
+def _wrap(data: Any) -> Matrix:
+    if isinstance(data, Matrix):
+        return data
+    if isinstance(data, LinearOperator):
+        return OperatorMatrix(data)
+    if is_large_memmap(data):
+        return MemmapMatrix(data)
+    if is_dask(data):
+        return DaskMatrix(data)
+    array: Any = data if issparse(data) else np.asarray(data)
+    if array.ndim != 2:
+        raise ValueError(f"Expected a 2D matrix, got {array.ndim}D. Reshape it.")
+    if array.dtype == object:
+        try:
+            array = array.astype(np.float64)
+        except (TypeError, ValueError) as error:
+            raise TypeError(f"Expected numbers ({error}). Encode or drop such columns.") from error
+    return SparseMatrix(array) if issparse(array) else DenseMatrix(array)

@@ -1,0 +1,232 @@
+"""The interface through which every algorithm reads its input."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from hashlib import blake2b
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from . import blas, precision
+from .blas import Array, adjoint, mm
+from .memory import block_length, require_memory, slices
+
+Part = TypeVar("Part")
+
+
+class SketchOperator(Protocol):
+    """What a matrix needs of a sketch in order to pick the way to apply it."""
+
+    def apply_dense(self, a: Array) -> Array: ...
+    def apply_sparse(self, a: Any) -> Array: ...
+    def toarray(self, dtype: Any) -> Array: ...
+
+
+def unit_vectors(length: int, indices: Array, dtype: Any) -> Array:
+    vectors = np.zeros((length, len(indices)), dtype, order="F")
+    vectors[indices, np.arange(len(indices))] = 1
+    return vectors
+
+
+class Matrix(ABC):
+    """An m × n matrix. A subclass gives the two products; the rest has defaults.
+
+    The products, `columns`, `rows` and `block` return new dense arrays. `row_blocks` and
+    `toarray` may return views of the user's data, which must not be written to.
+    """
+
+    shape: tuple[int, int]
+    dtype: np.dtype[Any]
+
+    #: "C" or "F" for a dense array in memory, "sparse", or "implicit".
+    layout = "implicit"
+    #: False where every product is a pass over disk or cluster: such a matrix is reduced first.
+    in_memory = True
+    #: False where entries are computed on demand, so that reading all of them is avoided.
+    stored = True
+    #: True where a block costs only its own entries, although the matrix is not stored.
+    has_cheap_blocks = False
+    #: True where the matrix is positive semidefinite by construction.
+    is_known_definite = False
+    #: False where single rows and columns cannot be read without a pass over everything.
+    random_access = True
+
+    @abstractmethod
+    def right(self, x: Array) -> Array:
+        """`A @ x` for a two-dimensional `x`."""
+
+    @abstractmethod
+    def left(self, y: Array) -> Array:
+        """`y @ A` for a two-dimensional `y`."""
+
+    @property
+    def n_columns(self) -> int:
+        """Known without counting the rows, which for a Dask collection can take a pass."""
+        return self.shape[1]
+
+    @property
+    def is_dense(self) -> bool:
+        return self.layout in ("C", "F")
+
+    def columns(self, indices: Array) -> Array:
+        return self.right(unit_vectors(self.shape[1], indices, self.dtype))
+
+    def rows(self, indices: Array) -> Array:
+        return self.left(unit_vectors(self.shape[0], indices, self.dtype).T)
+
+    def block(self, rows: Array, columns: Array) -> Array:
+        if len(rows) < len(columns):
+            return self.rows(rows)[:, columns]
+        return self.columns(columns)[rows]
+
+    def diagonal(self) -> Array:
+        parts = [np.arange(s.start, s.stop) for s in slices(min(self.shape), 64)]
+        return np.concatenate([self.block(part, part).diagonal() for part in parts])
+
+    def row_keys(self, indices: Array) -> list[bytes]:
+        """Values that are equal where the rows are."""
+        return [blake2b(row.tobytes()).digest() for row in self.rows(indices) + 0]
+
+    def native_columns(self, indices: Array) -> Any:
+        """Columns in the input's own kind of container: sparse stays sparse, lazy stays lazy."""
+        return self.columns(indices)
+
+    def native_rows(self, indices: Array) -> Any:
+        return self.rows(indices)
+
+    def row_blocks(self, columns: Array | None = None) -> Iterator[tuple[slice, Array]]:
+        """All rows, of all or some columns, as dense blocks of bounded size."""
+        for part in slices(self.shape[0], block_length(8 * max(self.shape))):
+            block = self.rows(np.arange(part.start, part.stop))
+            yield part, block if columns is None else block[:, columns]
+
+    def _row_slices(self, columns: Array | None) -> Iterator[slice]:
+        width = self.shape[1] if columns is None else len(columns)
+        return slices(self.shape[0], block_length(self.dtype.itemsize * width))
+
+    def fold(
+        self, leaf: Callable[["Matrix", int], Part], merge: Callable[[Part, Part], Part]
+    ) -> Part:
+        """Merge `leaf(block, first_row)` over row blocks. A matrix in memory is one block."""
+        return leaf(self, 0)
+
+    def toarray(self) -> Array:
+        m, n = self.shape
+        require_memory(2 * m * n * self.dtype.itemsize, f"A dense copy of the {m} x {n} matrix")
+        if n < m:
+            return self.columns(np.arange(n))
+        return self.rows(np.arange(m))
+
+    def as_points(self) -> Any:
+        """The rows as a dense array or, where they are sparse, a CSR one."""
+        return self.toarray()
+
+    def sketched(self, sketch: SketchOperator) -> Array:
+        """`S @ A`."""
+        return self.left(sketch.toarray(self.dtype))
+
+    def gram(self) -> Array:
+        """The upper triangle of `AᴴA`, in double precision."""
+        blocks = (blas.gram_upper(precision.double(block)) for _, block in self.row_blocks())
+        total = next(blocks)
+        for part in blocks:
+            total += part
+        return total
+
+    @cached_property
+    def squared_column_norms(self) -> Array:
+        m, n = self.shape
+        return self.exact_residual_norms(np.zeros((m, 0)), np.zeros((0, n)), None)
+
+    @cached_property
+    def squared_norm(self) -> float:
+        return float(self.squared_column_norms.sum())
+
+    def squared_size(self) -> float:
+        """The squared Frobenius norm, or an estimate where it would be dear."""
+        return self.squared_norm
+
+    def exact_residual_norms(self, L: Array, R: Array, columns: Array | None) -> Array:
+        """The squared norms of some columns of `A - L R`, from its entries."""
+        R = R if columns is None else R[:, columns]
+        norms = np.zeros(R.shape[1])
+        for part, block in self.row_blocks(columns):
+            if len(R):
+                block = blas.add_product(block.copy(order="K"), L[part], R, -1.0)
+            norms += blas.squared_norms(block)
+        return norms
+
+    def residual_norms(self, L: Array, R: Array, *, projection: bool = False) -> Array:
+        """The squared column norms of `A - L R`, accurate however small they are.
+
+        `projection` promises that L is orthonormal and that `R = LᴴA`.
+        """
+        if projection:
+            fitted = cross = blas.squared_norms(R)
+        else:
+            fitted = blas.column_dots(R, mm(blas.gram(L), R))
+            cross = blas.column_dots(R, self.left(adjoint(L)))
+        norms = self.squared_column_norms - 2 * cross + fitted
+        limit = precision.cancellation_level(self.dtype) * self.squared_column_norms
+        doubtful = np.flatnonzero(norms < limit)
+        if 2 * len(doubtful) > len(norms):
+            return self.exact_residual_norms(L, R, None)
+        if len(doubtful):
+            norms[doubtful] = self.exact_residual_norms(L, R, doubtful)
+        return norms
+
+    def largest_entry(self) -> float:
+        return float(np.max([precision.largest_entry(block) for _, block in self.row_blocks()]))
+
+    def normalized(self) -> tuple["Matrix", float]:
+        """`A / unit` and the unit, so that squares are safe. Refuses NaN and infinity."""
+        with np.errstate(all="ignore"):
+            if precision.squares_are_safe(self.squared_size(), self.dtype):
+                return self, 1.0
+            largest = self.largest_entry()
+        precision.require_finite(largest)
+        unit = precision.power_of_two(largest, self.dtype)
+        return self.scaled(1 / unit), unit
+
+    def column_means(self) -> Array:
+        m = self.shape[0]
+        return self.left(np.full((1, m), 1 / m, self.dtype))[0]
+
+    def shifted(self, row: Array) -> "Matrix":
+        """`A` with `row` subtracted from each of its rows."""
+        ones = np.ones((self.shape[0], 1), self.dtype)
+        return self.minus(ones, row[None].astype(self.dtype))
+
+    def minus(self, L: Array, R: Array) -> "Matrix":
+        """`A - L R`, not formed."""
+        from .views import Corrected
+
+        return Corrected(self, L, R)
+
+    def scaled(self, factor: float) -> "Matrix":
+        from .views import Scaled
+
+        return Scaled(self, factor)
+
+    def subset(self, columns: Array) -> "Matrix":
+        from .views import ColumnSubset
+
+        return ColumnSubset(self, columns)
+
+    def beside(self, extra: Array) -> "Matrix":
+        """`[A, extra]`, not formed."""
+        from .views import SideBySide
+
+        return SideBySide(self, extra)
+
+    @property
+    def T(self) -> "Matrix":
+        from .views import Transposed
+
+        return Transposed(self)
+
+    def _operand(self, x: Array) -> Array:
+        """`x` in this matrix's precision, so that a product never converts the matrix."""
+        dtype = np.result_type(self.dtype, np.complex64) if x.dtype.kind == "c" else self.dtype
+        return x.astype(dtype, copy=False)

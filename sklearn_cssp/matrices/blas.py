@@ -1,0 +1,162 @@
+"""Dense products through SciPy's BLAS, without copying C-ordered operands.
+
+NumPy and SciPy each carry an OpenBLAS with its own spinning threads, and alternating between
+them is several times slower than staying with one. The factorizations exist only in SciPy's,
+so every product that is large enough to start threads goes there too.
+"""
+
+from functools import cache
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import get_blas_funcs, get_lapack_funcs
+
+Array: TypeAlias = NDArray[Any]
+
+# Below this many multiplications NumPy stays on one thread, and its call is cheaper.
+_SMALL_PRODUCT = 8192
+
+
+@cache
+def blas(name: str, dtype: np.dtype[Any]) -> Any:
+    return get_blas_funcs(name, dtype=dtype)
+
+
+@cache
+def lapack(name: str, dtype: np.dtype[Any]) -> Any:
+    return get_lapack_funcs(name, dtype=dtype)
+
+
+def _fortran(a: Array) -> tuple[Array, int]:
+    """An array that BLAS reads in place, and whether it is the transpose of `a`."""
+    if a.flags.f_contiguous:
+        return a, 0
+    return (a.T, 1) if abs(a.strides[1]) <= abs(a.strides[0]) else (a, 0)
+
+
+def adjoint(a: Array) -> Array:
+    return a.conj().T
+
+
+def mm(a: Array, b: Array) -> Array:
+    """`a @ b` for matrices or one vector. Tall results are F-ordered, wide ones C-ordered."""
+    if a.ndim == 1:
+        return mm(b.T, a)
+    if a.size * (b.shape[1] if b.ndim == 2 else 1) < _SMALL_PRODUCT:
+        return a @ b
+    dtype = a.dtype if a.dtype == b.dtype else np.result_type(a, b)
+    if b.ndim == 1:
+        left, transposed = _fortran(a)
+        return blas("gemv", dtype)(1.0, left, b, trans=transposed)
+    if a.shape[0] < b.shape[1]:
+        return mm(b.T, a.T).T
+    if b.shape[1] == 1:
+        return mm(a, b[:, 0])[:, None]
+    (left, trans_a), (right, trans_b) = _fortran(a), _fortran(b)
+    out = np.empty((a.shape[0], b.shape[1]), dtype, order="F")
+    return blas("gemm", dtype)(1.0, left, right, 0.0, out, trans_a, trans_b, True)
+
+
+def add_product(out: Array, a: Array, b: Array, factor: float = 1.0) -> Array:
+    """`out += factor * a @ b`, with no temporary where `out` is contiguous."""
+    if out.size == 0 or a.shape[1] == 0:
+        return out
+    if out.flags.f_contiguous:
+        (left, trans_a), (right, trans_b) = _fortran(a), _fortran(b)
+        blas("gemm", out.dtype)(factor, left, right, 1.0, out, trans_a, trans_b, True)
+    elif out.flags.c_contiguous:
+        add_product(out.T, b.T, a.T, factor)
+    else:
+        out += factor * mm(a, b)
+    return out
+
+
+def gram_upper(a: Array) -> Array:
+    """The upper triangle of `aᴴa`, with zeros below."""
+    if a.size == 0:
+        return np.zeros((a.shape[1], a.shape[1]), a.dtype)
+    operand, transposed = _fortran(a)
+    if a.dtype.kind != "c":
+        return blas("syrk", a.dtype)(1.0, operand, trans=1 - transposed)
+    product = blas("herk", a.dtype)(1.0, operand, trans=0 if transposed else 2)
+    return product.conj() if transposed else product
+
+
+def gram(a: Array) -> Array:
+    """`aᴴa`."""
+    upper = gram_upper(a)
+    diagonal = upper.diagonal().copy()
+    full = upper + adjoint(upper)
+    np.fill_diagonal(full, diagonal)
+    return full
+
+
+def _apply_triangle(routine: str, a: Array, upper: Array) -> Array:
+    if a.size == 0:
+        return a
+    function = blas(routine, a.dtype)
+    if a.flags.c_contiguous:
+        return function(1.0, upper, a.T, trans_a=1, overwrite_b=True).T
+    return function(1.0, upper, a, side=1, overwrite_b=True)
+
+
+def divide_by_triangle(a: Array, upper: Array) -> Array:
+    """`a @ inv(upper)` by substitution. Overwrites a contiguous `a`."""
+    return _apply_triangle("trsm", a, upper)
+
+
+def multiply_by_triangle(a: Array, upper: Array) -> Array:
+    """`a @ upper`. Overwrites a contiguous `a`."""
+    return _apply_triangle("trmm", a, upper)
+
+
+def solve_upper(upper: Array, b: Array) -> Array:
+    """`inv(upper) @ b` by substitution."""
+    if b.size == 0:
+        return b.copy()
+    trsm = blas("trsm", np.result_type(upper, b))
+    if b.flags.f_contiguous:
+        return trsm(1.0, upper, b)
+    return trsm(1.0, upper, b.T, side=1, trans_a=1).T
+
+
+def invert_upper(upper: Array) -> Array:
+    """The inverse of a triangle with zeros below the diagonal; infinite if it is singular."""
+    if upper.size == 0:
+        return upper.copy()
+    inverse, singular = lapack("trtri", upper.dtype)(upper)
+    return np.full_like(upper, np.inf) if singular else inverse
+
+
+def abs2(a: Array) -> Array:
+    return a.real**2 + a.imag**2 if a.dtype.kind == "c" else a * a
+
+
+def column_dots(a: Array, b: Array) -> Array:
+    """The real part of each `a[:, j]ᴴ b[:, j]`, in double precision."""
+    if a.dtype.kind == "c":
+        return column_dots(a.real, b.real) + column_dots(a.imag, b.imag)
+    if a.dtype == np.float64 or len(a) <= 256:
+        return np.einsum("ij,ij->j", a, b).astype(np.float64, copy=False)
+    # Single-precision sums are fast, and accurate while they are short.
+    total = np.zeros(a.shape[1])
+    for start in range(0, len(a), 256):
+        total += np.einsum("ij,ij->j", a[start : start + 256], b[start : start + 256])
+    return total
+
+
+def squared_norms(a: Array) -> Array:
+    """The squared norm of each column."""
+    return column_dots(a, a)
+
+
+def squared_norm(a: Array) -> float:
+    """The squared Frobenius norm."""
+    flat = a.ravel(order="K")
+    flat = flat.view(flat.real.dtype)
+    step = 2**24 if flat.dtype == np.float64 else 2**14
+    dot = blas("dot", flat.dtype)
+    return float(
+        sum(dot(flat[i : i + step], flat[i : i + step]) for i in range(0, flat.size, step))
+    )

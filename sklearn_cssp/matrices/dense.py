@@ -1,0 +1,82 @@
+"""A NumPy array in memory."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from . import blas, precision
+from .base import Matrix, SketchOperator
+from .blas import Array, mm
+
+
+class DenseMatrix(Matrix):
+    def __init__(self, array: Array) -> None:
+        dtype = precision.working_dtype(array.dtype)
+        contiguous = array.flags.c_contiguous or array.flags.f_contiguous
+        # BLAS would copy a strided array at every product; once is enough.
+        self.array = array.astype(dtype, order="K", copy=not contiguous)
+        self.shape, self.dtype = (array.shape[0], array.shape[1]), dtype
+        self.layout = "C" if self.array.flags.c_contiguous else "F"
+
+    def right(self, x: Array) -> Array:
+        return mm(self.array, self._operand(x))
+
+    def left(self, y: Array) -> Array:
+        return mm(self._operand(y), self.array)
+
+    def columns(self, indices: Array) -> Array:
+        if self.layout == "C":
+            return self.array.take(indices, axis=1)
+        return self.array.T.take(indices, axis=0).T
+
+    def rows(self, indices: Array) -> Array:
+        return self.T.columns(indices).T
+
+    def block(self, rows: Array, columns: Array) -> Array:
+        return self.array[np.ix_(rows, columns)]
+
+    def diagonal(self) -> Array:
+        return self.array.diagonal().copy()
+
+    def row_blocks(self, columns: Array | None = None) -> Iterator[tuple[slice, Array]]:
+        for part in self._row_slices(columns):
+            yield part, self.array[part] if columns is None else self.array[part, columns]
+
+    def toarray(self) -> Array:
+        return self.array
+
+    def sketched(self, sketch: SketchOperator) -> Array:
+        return sketch.apply_dense(self.array)
+
+    def gram(self) -> Array:
+        if np.finfo(self.dtype).bits == 64:
+            return blas.gram_upper(self.array)
+        return super().gram()
+
+    @cached_property
+    def squared_column_norms(self) -> Array:
+        return blas.squared_norms(self.array)
+
+    @cached_property
+    def squared_norm(self) -> float:
+        return blas.squared_norm(self.array)
+
+    def column_means(self) -> Array:
+        # Relative to the first row, the mean of a constant column is exact.
+        first = precision.double(self.array[0])
+        offsets = sum((block - first).sum(axis=0) for _, block in self.row_blocks())
+        return (first + offsets / self.shape[0]).astype(self.dtype)
+
+    def shifted(self, row: Array) -> Matrix:
+        return DenseMatrix(self.array - row.astype(self.dtype))
+
+    def scaled(self, factor: float) -> Matrix:
+        return DenseMatrix(self.array * factor)
+
+    def subset(self, columns: Array) -> Matrix:
+        return DenseMatrix(self.columns(columns))
+
+    @property
+    def T(self) -> Matrix:
+        return DenseMatrix(self.array.T)

@@ -1,0 +1,177 @@
+"""Kernels between two sets of points, at any scale and any distance from the origin."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.metrics.pairwise import pairwise_kernels
+from sklearn.preprocessing import normalize
+
+from . import blas, precision
+from .blas import Array, mm
+
+#: For each named kernel, the parameters that it takes.
+KERNELS = {
+    "rbf": ("gamma",),
+    "laplacian": ("gamma",),
+    "chi2": ("gamma",),
+    "additive_chi2": (),
+    "linear": (),
+    "cosine": (),
+    "poly": ("gamma", "degree", "coef0"),
+    "polynomial": ("gamma", "degree", "coef0"),
+    "sigmoid": ("gamma", "coef0"),
+}
+_PRODUCT_KERNELS = ("linear", "cosine", "poly", "polynomial", "sigmoid")
+# exp(-40) is below rounding beside the diagonal's 1.
+_NEGLIGIBLE_EXPONENT = 40
+
+
+def squared_lengths(points: Any) -> Array:
+    if sparse.issparse(points):
+        return np.asarray(points.multiply(points).sum(axis=1)).ravel()
+    return blas.squared_norms(points.T).astype(points.dtype)
+
+
+def _inner_products(a: Any, b: Any) -> Array:
+    if not (sparse.issparse(a) or sparse.issparse(b)):
+        return mm(a, b.T)
+    product = (b @ a.T).T
+    return product.toarray() if sparse.issparse(product) else np.asarray(product)
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """`k(x, y) = amplitude² f(x / unit, y / unit)`, of which the methods compute f."""
+
+    function: str | Callable[..., Any]
+    #: For f, so `gamma` is in the scaled unit.
+    parameters: dict[str, Any]
+    unit: float = 1.0
+    n_jobs: int | None = None
+
+    @property
+    def amplitude(self) -> float:
+        return self.unit if self.function == "linear" else 1.0
+
+    @property
+    def is_known_definite(self) -> bool:
+        if self.function in ("poly", "polynomial"):
+            return bool(self.parameters["coef0"] >= 0 and self.parameters["degree"] % 1 == 0)
+        return self.function in ("rbf", "laplacian", "chi2", "linear", "cosine")
+
+    def points(self, X: Any, origin: Array | None) -> "Points":
+        """X made ready for `block`. Two sets that meet there must have the same origin."""
+        X = X if self.unit == 1 else X * X.dtype.type(1 / self.unit)
+        return Points(self, normalize(X) if self.function == "cosine" else X, origin)
+
+    def origin(self, X: Any) -> Array | None:
+        """A point amid X, about which squared distances do not cancel."""
+        if self.function != "rbf" or sparse.issparse(X):
+            return None
+        return np.median(X[:: max(1, len(X) // 128)], axis=0) / X.dtype.type(self.unit)
+
+    def block(self, a: "Points", b: "Points") -> Array:
+        """The kernel between each of `a`, which should be the fewer, and each of `b`."""
+        if self.function == "rbf":
+            return self._gaussian(a, b)
+        if self.function in _PRODUCT_KERNELS:
+            return self._of_products(_inner_products(a.X, b.X))
+        # Threads would cost more than they save on a small block.
+        n_jobs = self.n_jobs if len(a) * len(b) > 2**12 else None
+        block = pairwise_kernels(a.X, b.X, self.function, n_jobs=n_jobs, **self.parameters)
+        return self._finite(np.array(block, dtype=b.X.dtype))
+
+    def diagonal(self, a: "Points") -> Array:
+        if self.function in ("rbf", "laplacian", "chi2"):
+            return np.ones(len(a), a.X.dtype)
+        if self.function == "additive_chi2":
+            return np.zeros(len(a), a.X.dtype)
+        if self.function in _PRODUCT_KERNELS:
+            return self._of_products(squared_lengths(a.X))
+        assert callable(self.function)
+        if hasattr(self.function, "diag"):  # the kernels of sklearn.gaussian_process
+            return np.array([self.block(a[[i]], a[[i]])[0, 0] for i in range(len(a))])
+        rows = (a.X[[i]] for i in range(len(a))) if sparse.issparse(a.X) else iter(a.X)
+        values = [self.function(row, row, **self.parameters) for row in rows]
+        values = [value.toarray() if sparse.issparse(value) else value for value in values]
+        return self._finite(np.array(values, dtype=a.X.dtype).reshape(len(a)))
+
+    def _of_products(self, products: Array) -> Array:
+        if self.function in ("linear", "cosine"):
+            return products
+        with np.errstate(all="ignore"):
+            products *= self.parameters["gamma"]
+            products += self.parameters["coef0"]
+            if self.function == "sigmoid":
+                return self._finite(np.tanh(products, out=products))
+            degree = self.parameters["degree"]
+            if degree == 3:  # the default, and many times faster than a general power
+                products *= products * products
+            else:
+                products **= degree
+        return self._finite(products)
+
+    def _finite(self, values: Array) -> Array:
+        if not np.isfinite(values).all():
+            raise ValueError(
+                "The kernel gave NaN or infinity. Rescale the data, or check the kernel's "
+                "parameters; gamma='scale' adapts to the data's unit."
+            )
+        return values
+
+    def _gaussian(self, a: "Points", b: "Points") -> Array:
+        with np.errstate(over="ignore", invalid="ignore"):
+            if sparse.issparse(a.X) or sparse.issparse(b.X):
+                exponents = _inner_products(a.spread * 2, b.spread)
+                exponents -= a.lengths[:, None]
+                exponents -= b.lengths
+            else:
+                # With the squared lengths as extra coordinates, one product gives -gamma d².
+                lifted = np.column_stack([2 * a.spread, -a.lengths, np.full_like(a.lengths, -1)])
+                exponents = mm(lifted, b.lifted.T)
+            self._redo_far_rows(exponents, a, b)
+        return np.exp(exponents, out=exponents)
+
+    def _redo_far_rows(self, exponents: Array, a: "Points", b: "Points") -> None:
+        """The product cancels for points far from the origin: subtract their neighbours exactly."""
+        eps = precision.epsilon(exponents.dtype)
+        for i in np.flatnonzero(~(a.lengths < precision.rank_level(exponents.dtype) / eps / 8)):
+            near = np.flatnonzero(~(exponents[i] < -_NEGLIGIBLE_EXPONENT - 64 * eps * a.lengths[i]))
+            if sparse.issparse(a.X) or sparse.issparse(b.X):
+                repeated = sparse.csr_array(a.X[[i]])[np.zeros_like(near)]
+                differences = sparse.csr_array(b.X[near]) - repeated
+            else:
+                differences = b.X[near] - a.X[i]
+            exponents[i, near] = -squared_lengths(differences * self.parameters["gamma"] ** 0.5)
+
+
+class Points:
+    """Rows of a dense or CSR array, with what the RBF kernel needs of them computed once."""
+
+    def __init__(self, kernel: Kernel, X: Any, origin: Array | None) -> None:
+        self.kernel, self.X, self.origin = kernel, X, origin
+
+    def __len__(self) -> int:
+        return self.X.shape[0]
+
+    def __getitem__(self, rows: Any) -> "Points":
+        return Points(self.kernel, self.X[rows], self.origin)
+
+    @cached_property
+    def spread(self) -> Any:
+        centered = self.X if self.origin is None else self.X - self.origin
+        return centered * self.X.dtype.type(self.kernel.parameters["gamma"] ** 0.5)
+
+    @cached_property
+    def lengths(self) -> Array:
+        return squared_lengths(self.spread)
+
+    @cached_property
+    def lifted(self) -> Array:
+        lifted = np.column_stack([self.spread, np.ones_like(self.lengths), self.lengths])
+        self.spread = lifted[:, :-2]
+        return lifted

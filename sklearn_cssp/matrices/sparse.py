@@ -1,0 +1,149 @@
+"""A SciPy sparse matrix or array, of which only blocks are ever made dense."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from . import precision
+from .base import Matrix, SketchOperator
+from .blas import Array, abs2
+from .memory import block_length, slices
+
+_LONG_SUM = 256
+
+
+class SparseMatrix(Matrix):
+    layout = "sparse"
+
+    def __init__(self, array: Any) -> None:
+        self.shape, self.dtype = array.shape, precision.working_dtype(array.dtype)
+        if array.dtype != self.dtype:
+            array = array.copy().astype(self.dtype)  # astype alone sorts its source in place
+        if array.format not in ("csr", "csc"):
+            array = array.tocsr(copy=True)
+        if not array.has_canonical_format:
+            array = array.copy()
+            array.sum_duplicates()
+        self.array = array
+
+    @cached_property
+    def _by_rows(self) -> Any:
+        return self.array.tocsr()
+
+    @cached_property
+    def _by_columns(self) -> Any:
+        return self.array.tocsc()
+
+    @property
+    def _by_long_side(self) -> Any:
+        """The format in which a product streams through the long operand in order."""
+        return self._by_rows if self.shape[0] >= self.shape[1] else self._by_columns
+
+    def right(self, x: Array) -> Array:
+        return self._product(self._by_long_side, self._operand(x))
+
+    def left(self, y: Array) -> Array:
+        return self._product(self._by_long_side.T, self._operand(y).T).T
+
+    @staticmethod
+    def _product(array: Any, x: Array) -> Array:
+        # SciPy adds one term at a time, which in single precision ruins a long sum.
+        sums_are_long = array.nnz > _LONG_SUM * array.shape[0]
+        product = array @ (precision.double(x) if sums_are_long else x)
+        return np.asarray(product).astype(x.dtype, copy=False)
+
+    def columns(self, indices: Array) -> Array:
+        if len(indices) != 1:
+            return self._by_columns[:, indices].toarray(order="C")
+        # Pivoting reads one column a step, where SciPy's indexing would dominate.
+        stored = slice(*self._by_columns.indptr[indices[0] : indices[0] + 2])
+        column = np.zeros((self.shape[0], 1), self.dtype)
+        column[self._by_columns.indices[stored], 0] = self._by_columns.data[stored]
+        return column
+
+    def rows(self, indices: Array) -> Array:
+        return self._by_rows[indices].toarray()
+
+    def block(self, rows: Array, columns: Array) -> Array:
+        return self._by_rows[rows][:, columns].toarray()
+
+    def diagonal(self) -> Array:
+        return self.array.diagonal()
+
+    def native_columns(self, indices: Array) -> Any:
+        return self._by_columns[:, indices]
+
+    def native_rows(self, indices: Array) -> Any:
+        return self._by_rows[indices]
+
+    def row_blocks(self, columns: Array | None = None) -> Iterator[tuple[slice, Array]]:
+        source = self._by_rows if columns is None else self._by_columns[:, columns].tocsr()
+        length = min(block_length(8 * source.shape[1]), max(self.shape[0] // 4, 64))
+        for part in slices(self.shape[0], length):
+            yield part, source[part].toarray()
+
+    def as_points(self) -> Any:
+        return self._by_rows
+
+    def sketched(self, sketch: SketchOperator) -> Array:
+        return sketch.apply_sparse(self._by_rows)
+
+    def gram(self) -> Array:
+        m, n = self.shape
+        if self.array.nnz > m * n / 20:
+            return super().gram()
+        rows = self._by_rows.astype(np.result_type(self.dtype, np.float64), copy=False)
+        return np.triu((rows.conj().T @ rows).toarray())
+
+    def _column_sums(self, values: Array) -> Array:
+        """Sum values that are aligned with the entries of the row-wise format."""
+        if values.dtype.kind == "c":
+            return self._column_sums(values.real) + 1j * self._column_sums(values.imag)
+        return np.bincount(self._by_rows.indices, values, self.shape[1]).astype(np.float64)
+
+    @cached_property
+    def squared_column_norms(self) -> Array:
+        return self._column_sums(abs2(self._by_rows.data))
+
+    def exact_residual_norms(self, L: Array, R: Array, columns: Array | None) -> Array:
+        part = self._by_rows if columns is None else self._by_columns[:, columns].tocsr()
+        active = np.flatnonzero((np.diff(part.indptr) > 0) | L.any(axis=1))
+        R = R if columns is None else R[:, columns]
+        if len(active) < self.shape[0]:
+            part, L = part[active], L[active]
+        return Matrix.exact_residual_norms(SparseMatrix(part), L, R, None)
+
+    def largest_entry(self) -> float:
+        return precision.largest_entry(self.array.data)
+
+    def column_means(self) -> Array:
+        # Relative to the first row, the mean of a constant column is exact.
+        m, first = self.shape[0], precision.double(self.rows(np.array([0]))[0])
+        stored = self._column_sums(self._by_rows.data - first[self._by_rows.indices])
+        absent = m - np.diff(self._by_columns.indptr)
+        return (first + (stored - absent * first) / m).astype(self.dtype)
+
+    def shifted(self, row: Array) -> Matrix:
+        # Only a column that is mostly full can have a mean far above its spread. Shifting those
+        # in storage at most doubles them, and keeps cancellation out of the implicit rest.
+        full = np.diff(self._by_columns.indptr) > self.shape[0] / 2
+        row = row.astype(self.dtype)
+        base: Matrix = self
+        if full.any():
+            ones = sparse.csr_array(np.ones((self.shape[0], 1), self.dtype))
+            shift = ones @ sparse.csr_array(np.where(full, row, 0)[None])
+            base = SparseMatrix(sparse.csr_array(self._by_rows) - shift)
+        return Matrix.shifted(base, np.where(full, 0, row))
+
+    def scaled(self, factor: float) -> Matrix:
+        return SparseMatrix(self.array * self.dtype.type(factor))
+
+    def subset(self, columns: Array) -> Matrix:
+        return SparseMatrix(self._by_columns[:, columns])
+
+    @property
+    def T(self) -> Matrix:
+        return SparseMatrix(self._by_long_side.T)

@@ -1,0 +1,145 @@
+"""Matrices derived from another one without forming them."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from .base import Matrix, SketchOperator
+from .blas import Array, add_product, mm
+
+
+class _View(Matrix):
+    def __init__(self, base: Matrix, shape: tuple[int, int]) -> None:
+        self.base, self.shape, self.dtype, self.stored = base, shape, base.dtype, base.stored
+
+
+class Transposed(_View):
+    def __init__(self, base: Matrix) -> None:
+        super().__init__(base, (base.shape[1], base.shape[0]))
+
+    def right(self, x: Array) -> Array:
+        return self.base.left(x.T).T
+
+    def left(self, y: Array) -> Array:
+        return self.base.right(y.T).T
+
+    def columns(self, indices: Array) -> Array:
+        return self.base.rows(indices).T
+
+    def rows(self, indices: Array) -> Array:
+        return self.base.columns(indices).T
+
+    def squared_size(self) -> float:
+        return self.base.squared_size()
+
+    @property
+    def T(self) -> Matrix:
+        return self.base
+
+
+class Scaled(_View):
+    def __init__(self, base: Matrix, factor: float) -> None:
+        super().__init__(base, base.shape)
+        self.factor = factor
+
+    def right(self, x: Array) -> Array:
+        return self.base.right(x) * self.factor
+
+    def left(self, y: Array) -> Array:
+        return self.base.left(y) * self.factor
+
+    def columns(self, indices: Array) -> Array:
+        return self.base.columns(indices) * self.factor
+
+    def rows(self, indices: Array) -> Array:
+        return self.base.rows(indices) * self.factor
+
+
+class ColumnSubset(_View):
+    def __init__(self, base: Matrix, indices: Array) -> None:
+        super().__init__(base, (base.shape[0], len(indices)))
+        self.indices = indices
+
+    def right(self, x: Array) -> Array:
+        padded = np.zeros((self.base.shape[1], x.shape[1]), x.dtype)
+        padded[self.indices] = x
+        return self.base.right(padded)
+
+    def left(self, y: Array) -> Array:
+        return self.base.left(y)[:, self.indices]
+
+    def columns(self, indices: Array) -> Array:
+        return self.base.columns(self.indices[indices])
+
+    def rows(self, indices: Array) -> Array:
+        return self.base.rows(indices)[:, self.indices]
+
+    def row_blocks(self, columns: Array | None = None) -> Iterator[tuple[slice, Array]]:
+        return self.base.row_blocks(self.indices if columns is None else self.indices[columns])
+
+    @cached_property
+    def squared_column_norms(self) -> Array:
+        return self.base.squared_column_norms[self.indices]
+
+
+class Corrected(_View):
+    """`A - L R`: centred sparse data, or what some columns leave unexplained."""
+
+    def __init__(self, base: Matrix, L: Array, R: Array) -> None:
+        super().__init__(base, base.shape)
+        self.L, self.R = L, R
+
+    def right(self, x: Array) -> Array:
+        return add_product(self.base.right(x), self.L, mm(self.R, x), -1.0)
+
+    def left(self, y: Array) -> Array:
+        return add_product(self.base.left(y), mm(y, self.L), self.R, -1.0)
+
+    def columns(self, indices: Array) -> Array:
+        return add_product(self.base.columns(indices), self.L, self.R[:, indices], -1.0)
+
+    def rows(self, indices: Array) -> Array:
+        return add_product(self.base.rows(indices), self.L[indices], self.R, -1.0)
+
+    def row_blocks(self, columns: Array | None = None) -> Iterator[tuple[slice, Array]]:
+        R = self.R if columns is None else self.R[:, columns]
+        for part, block in self.base.row_blocks(columns):
+            yield part, add_product(block.copy(), self.L[part], R, -1.0)
+
+    def sketched(self, sketch: SketchOperator) -> Array:
+        return add_product(self.base.sketched(sketch), sketch.apply_dense(self.L), self.R, -1.0)
+
+    @cached_property
+    def squared_column_norms(self) -> Array:
+        return self.base.residual_norms(self.L, self.R)
+
+    def subset(self, columns: Array) -> Matrix:
+        return Corrected(self.base.subset(columns), self.L, self.R[:, columns])
+
+    @property
+    def T(self) -> Matrix:
+        return Corrected(self.base.T, self.R.T, self.L.T)
+
+
+class SideBySide(_View):
+    """`[A, extra]` for a few dense columns `extra`."""
+
+    def __init__(self, base: Matrix, extra: Array) -> None:
+        super().__init__(base, (base.shape[0], base.shape[1] + extra.shape[1]))
+        self.extra = extra
+
+    def right(self, x: Array) -> Array:
+        n = self.base.shape[1]
+        return self.base.right(x[:n]) + mm(self.extra, x[n:])
+
+    def left(self, y: Array) -> Array:
+        return np.hstack([self.base.left(y), mm(y, self.extra)])
+
+    def row_blocks(self, columns: Array | None = None) -> Iterator[tuple[slice, Array]]:
+        for part, block in self.base.row_blocks():
+            block = np.hstack([block, self.extra[part]])
+            yield part, block if columns is None else block[:, columns]
+
+    def sketched(self, sketch: SketchOperator) -> Array:
+        return np.hstack([self.base.sketched(sketch), sketch.apply_dense(self.extra)])

@@ -1,0 +1,23 @@
+"""The sketching backend that every method shares."""
+
+from .base import Sketch
+from .factory import SKETCHES, make_sketch
+from .gaussian import GaussianSketch
+from .range_finder import Range, range_finder
+from .sparse_sign import SparseSignSketch
+from .srft import SRFTSketch
+from .srht import SRHTSketch
+from .uniform import UniformSketch
+
+__all__ = [
+    "SKETCHES",
+    "GaussianSketch",
+    "Range",
+    "SRFTSketch",
+    "SRHTSketch",
+    "Sketch",
+    "SparseSignSketch",
+    "UniformSketch",
+    "make_sketch",
+    "range_finder",
+]

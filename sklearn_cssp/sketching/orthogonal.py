@@ -1,0 +1,137 @@
+"""Orthonormal bases and triangular factors of tall arrays, at BLAS-3 speed where that is safe."""
+
+import numpy as np
+from scipy.linalg import LinAlgError, svd
+
+from ..matrices import Matrix, blas, precision
+from ..matrices.blas import Array, adjoint, lapack, mm
+from ..matrices.memory import require_memory, slices
+
+_SMALL_ENTRIES = 4096
+_HOUSEHOLDER_BAND = 2**15
+
+
+def cholesky_factor(gram_upper: Array) -> tuple[Array, float]:
+    """R with `RᴴR = G`, and its condition number with unit columns (infinite on failure).
+
+    The number is √(trace(G⁻¹) / n) times the 2-norm: a cheap estimate that ignores column
+    scaling, as the rounding errors of a Cholesky factorization do.
+    """
+    diagonal = gram_upper.diagonal().real
+    in_range = np.finfo(diagonal.dtype).tiny ** 0.5
+    if not (in_range < diagonal.min() and diagonal.max() < 1 / in_range):
+        return gram_upper, np.inf
+    R, failed = lapack("potrf", gram_upper.dtype)(gram_upper)
+    if failed:
+        return R, np.inf
+    unit = R / np.sqrt(diagonal)
+    with np.errstate(all="ignore"):
+        inverse_norm = np.sqrt(blas.squared_norm(blas.invert_upper(unit)) / len(R))
+    norm = np.sqrt(blas.squared_norms(unit.T).max())
+    return R, float(np.nan_to_num(inverse_norm * norm, nan=np.inf, posinf=np.inf))
+
+
+def thin_qr(a: Array) -> tuple[Array, Array]:
+    """The economy QR factorization of any array, which is overwritten.
+
+    Q is orthonormal even where `a` is rank-deficient.
+    """
+    m, n = a.shape
+    if m < 2 * n or a.size <= _SMALL_ENTRIES:
+        return householder_qr(a)
+    R, condition = cholesky_factor(blas.gram_upper(a))
+    if condition**2 * n * precision.epsilon(a.dtype) > 0.1:
+        return householder_qr(a)
+    Q = blas.divide_by_triangle(a, R)
+    if condition < 3:
+        return Q, R
+    correction, condition = cholesky_factor(blas.gram_upper(Q))
+    if condition < 3:
+        Q = blas.multiply_by_triangle(Q, blas.invert_upper(correction))
+    else:
+        Q, correction = householder_qr(Q)
+    return Q, mm(correction, R)
+
+
+def householder_qr(a: Array) -> tuple[Array, Array]:
+    m, n = a.shape
+    k = min(m, n)
+    if k == 0:
+        return a[:, :0], a[:0]
+    if m > 2 * _HOUSEHOLDER_BAND and 8 * n < _HOUSEHOLDER_BAND:
+        return _banded_qr(a)
+    if a.size <= _SMALL_ENTRIES:
+        packed, tau, _, _ = lapack("geqrf", a.dtype)(a)
+        return lapack("orgqr", a.dtype)(packed[:, :k], tau)[0], np.triu(packed[:k])
+    packed, blocks, _ = lapack("geqrt", a.dtype)(min(k, 64), a, overwrite_a=True)
+    identity = np.eye(m, k, dtype=a.dtype, order="F")
+    Q, _ = lapack("gemqrt", a.dtype)(packed[:, :k], blocks, identity, overwrite_c=True)
+    return Q, np.triu(packed[:k])
+
+
+def _banded_qr(a: Array) -> tuple[Array, Array]:
+    """Tall-skinny QR, in place: a very tall array is never copied."""
+    m, n = a.shape
+    bands = list(slices(m, -(-m // (m // _HOUSEHOLDER_BAND))))
+    triangles = []
+    for band in bands:
+        a[band], triangle = householder_qr(a[band].copy(order="F"))
+        triangles.append(triangle)
+    top, R = householder_qr(np.vstack(triangles))
+    for band, rows in zip(bands, slices(len(top), n), strict=True):
+        a[band] = mm(a[band], top[rows])
+    return a, R
+
+
+def shorten(a: Array) -> Array:
+    """An array with the same Gram matrix as `a`, and no more rows than columns."""
+    m, n = a.shape
+    if m <= n:
+        return a
+    packed, _, _ = lapack("geqrt", a.dtype)(min(n, 64), a)
+    return np.triu(packed[:n])
+
+
+def triangular_factor(A: Matrix) -> Array:
+    """R with `RᴴR = AᴴA`, in double precision, from which every residual can be had accurately."""
+    m, n = A.shape
+    require_memory(32 * min(m, n) * n, f"The triangular factor of a {m} x {n} matrix")
+    if m > n and m * n > _SMALL_ENTRIES:
+        with np.errstate(all="ignore"):
+            R, condition = cholesky_factor(A.gram())
+        if condition < 1e3:
+            return R
+    parts: list[Array] = []
+    for _, block in A.row_blocks():
+        parts.append(precision.double(block))
+        if sum(map(len, parts)) > 4 * n:
+            parts = [shorten(np.vstack(parts))]
+    return shorten(np.vstack(parts))
+
+
+def orthogonal_to(Q: Array, block: Array) -> Array:
+    """An orthonormal basis of what `block` adds to Q, column by column. Overwrites `block`."""
+    if Q.shape[1] == 0:
+        return thin_qr(block)[0]
+    for attempt in range(3):
+        block, R = thin_qr(blas.add_product(block, Q, mm(adjoint(Q), block), -1.0))
+        if attempt and np.abs(R.diagonal()).min() > 0.5:
+            return block
+    # The block lies inside the span of Q; Householder reflections complete it regardless.
+    return householder_qr(np.hstack([Q, block]))[0][:, Q.shape[1] :]
+
+
+def singular_triplets(a: Array) -> tuple[Array, Array, Array]:
+    """The economy SVD `(U, s, Vh)`, through a QR factorization where `a` is far from square."""
+    m, n = a.shape
+    if n > 2 * m and a.size > _SMALL_ENTRIES:
+        V, values, Uh = singular_triplets(adjoint(a))
+        return adjoint(Uh), values, adjoint(V)
+    if m > 2 * n and a.size > _SMALL_ENTRIES:
+        Q, R = thin_qr(a.copy(order="K"))
+        U, values, Vh = singular_triplets(R)
+        return mm(Q, U), values, Vh
+    try:
+        return svd(a, full_matrices=False, check_finite=False)
+    except LinAlgError:
+        return svd(a, full_matrices=False, check_finite=False, lapack_driver="gesvd")

@@ -1,0 +1,113 @@
+"""The randomized range finder."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._checks import Seed, as_generator, check_count, check_integer
+from ..matrices import Matrix, as_matrix, precision
+from ..matrices.blas import Array, adjoint, mm
+from ..matrices.memory import require_memory
+from .factory import make_sketch
+from .orthogonal import orthogonal_to, singular_triplets, thin_qr
+
+_FIRST_BLOCK = 16
+
+
+class Range(NamedTuple):
+    """``A ≈ Q @ B`` with orthonormal Q and ``B = QᴴA``."""
+
+    Q: Array
+    B: Array
+
+
+def range_finder(
+    A: Any,
+    rank: int | None = None,
+    *,
+    tol: float | None = None,
+    n_power_iter: int = 1,
+    sketch: str = "auto",
+    n_jobs: int | None = None,
+    random_state: Seed = None,
+) -> Range:
+    """Find an orthonormal basis that nearly spans the columns of A.
+
+    Parameters
+    ----------
+    A : matrix of shape (m, n)
+        Dense, sparse or a ``LinearOperator``.
+    rank : int, default=None
+        The number of basis vectors, oversampling included. With `tol`, their limit.
+    tol : float, default=None
+        Grow the basis until ``‖A - Q B‖_F <= tol ‖A‖_F``. With neither `rank` nor `tol`,
+        it grows to the numerical rank.
+    n_power_iter : int, default=1
+        Products with ``A Aᴴ``, which sharpen a slowly decaying spectrum.
+    sketch : str, default="auto"
+        See :func:`make_sketch`.
+    n_jobs : int, default=None
+        Threads for the sketch.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the sketch.
+
+    Returns
+    -------
+    Range
+        The named tuple ``(Q, B)``.
+
+    Examples
+    --------
+    >>> from scipy.linalg import hilbert
+    >>> from sklearn_cssp.sketching import range_finder
+    >>> range_finder(hilbert(200), tol=1e-6, random_state=0).Q.shape
+    (200, 10)
+    """
+    check_count("rank", rank, tol)
+    check_integer("n_power_iter", n_power_iter, 0)
+    matrix, unit = as_matrix(A).normalized()
+    rng = as_generator(random_state)
+    limit = min(*matrix.shape, rank or matrix.shape[0])
+    if rank is not None and tol is None:
+        Q = _basis(matrix, limit, n_power_iter, sketch, n_jobs, rng)
+        B = matrix.left(adjoint(Q))
+        return Range(Q, B if unit == 1 else B * unit)
+
+    level = precision.rank_level(matrix.dtype) if tol is None else tol
+    allowed = max(level, precision.noise_level(matrix.dtype)) ** 2 * matrix.squared_norm
+    Q = np.zeros((matrix.shape[0], 0), matrix.dtype)
+    B = np.zeros((0, matrix.shape[1]), matrix.dtype)
+    while True:
+        size = min(max(_FIRST_BLOCK, len(B) // 2), limit - len(B))
+        block = _basis(matrix.minus(Q, B), size, n_power_iter, sketch, n_jobs, rng)
+        block = orthogonal_to(Q, block)
+        Q, B = np.hstack([Q, block]), np.vstack([B, matrix.left(adjoint(block))])
+        error = matrix.residual_norms(Q, B, projection=True).sum()
+        if error <= allowed or len(B) == limit:
+            break
+    rotation, values, _ = singular_triplets(B)
+    errors = error + np.append(np.cumsum(values[:0:-1] ** 2)[::-1], 0)
+    rotation = rotation[:, : 1 + np.count_nonzero(errors[:-1] > allowed)]
+    return Range(mm(Q, rotation), mm(adjoint(rotation), B) * unit)
+
+
+def _basis(
+    A: Matrix, size: int, n_power_iter: int, kind: str, n_jobs: int | None, rng: np.random.Generator
+) -> Array:
+    m, n = A.shape
+    require_memory(2 * (m + n) * size * A.dtype.itemsize, f"A basis of {size} for {m} x {n}")
+    transposed = A.T
+    # As many samples as there are columns must not lose any, which only a Gaussian ensures.
+    kind = "gaussian" if kind == "auto" and 2 * size > n else kind
+    S = make_sketch(kind, size, n, like=transposed, random_state=rng, n_jobs=n_jobs)
+    Q, R = thin_qr((S @ transposed).T)
+    pivots = np.abs(R.diagonal())
+    if kind != "gaussian" and pivots.min() <= precision.rank_level(A.dtype) * pivots.max():
+        # Either A is exhausted or the sketch lost rank. A Gaussian one cannot.
+        del Q
+        return _basis(A, size, n_power_iter, "gaussian", n_jobs, rng)
+    for _ in range(n_power_iter):
+        V = thin_qr(adjoint(A.left(adjoint(Q))))[0]
+        del Q  # it may be most of the memory in use
+        Q = thin_qr(A.right(V))[0]
+    return Q

@@ -1,0 +1,35 @@
+"""Uniform sampling of rows."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..matrices.blas import Array
+from .base import Sketch
+
+
+class UniformSketch(Sketch):
+    """d rows drawn without replacement and scaled by √(n/d).
+
+    The cheapest sketch, and the only unsafe one: it misses whatever lives in a few rows.
+
+    See :class:`Sketch` for the parameters.
+    """
+
+    @cached_property
+    def _rows(self) -> Array:
+        return self._sample(self.shape[1])
+
+    @property
+    def _weight(self) -> float:
+        return float(np.sqrt(self.shape[1] / self.shape[0]))
+
+    def _panel(self, columns: slice, dtype: np.dtype[Any]) -> Array:
+        return (self._rows[:, None] == np.arange(columns.start, columns.stop)) * self._weight
+
+    def apply_dense(self, a: Array) -> Array:
+        return a[self._rows] * self._weight
+
+    def apply_sparse(self, a: Any) -> Array:
+        return a[self._rows].toarray() * self._weight
