@@ -11,6 +11,7 @@ from . import precision
 from .base import Matrix, SketchOperator
 from .blas import Array, abs2
 from .memory import block_length, slices
+from .views import Corrected
 
 _LONG_SUM = 256
 
@@ -131,12 +132,12 @@ class SparseMatrix(Matrix):
         # in storage at most doubles them, and keeps cancellation out of the implicit rest.
         full = np.diff(self._by_columns.indptr) > self.shape[0] / 2
         row = row.astype(self.dtype)
-        base: Matrix = self
+        base = self
         if full.any():
             ones = sparse.csr_array(np.ones((self.shape[0], 1), self.dtype))
             shift = ones @ sparse.csr_array(np.where(full, row, 0)[None])
             base = SparseMatrix(sparse.csr_array(self._by_rows) - shift)
-        return Matrix.shifted(base, np.where(full, 0, row))
+        return _ShiftedSparse(base, np.where(full, 0, row))
 
     def scaled(self, factor: float) -> Matrix:
         return SparseMatrix(self.array * self.dtype.type(factor))
@@ -147,3 +148,16 @@ class SparseMatrix(Matrix):
     @property
     def T(self) -> Matrix:
         return SparseMatrix(self._by_long_side.T)
+
+
+class _ShiftedSparse(Corrected):
+    base: SparseMatrix
+
+    def __init__(self, base: SparseMatrix, row: Array) -> None:
+        super().__init__(base, np.ones((base.shape[0], 1), base.dtype), row[None])
+
+    def gram(self) -> Array:
+        # Row blocks would be dense. The shift is no larger than the spread, so little cancels.
+        shift, sums = precision.double(self.R[0]), self.base._column_sums(self.base._by_rows.data)
+        correction = np.outer(shift.conj(), sums - self.shape[0] / 2 * shift)
+        return self.base.gram() - np.triu(correction + correction.conj().T)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .base import Matrix, SketchOperator
-from .blas import Array, add_product, mm
+from .blas import Array, add_product, adjoint, mm
 
 
 class _View(Matrix):
@@ -143,3 +143,10 @@ class SideBySide(_View):
 
     def sketched(self, sketch: SketchOperator) -> Array:
         return np.hstack([self.base.sketched(sketch), sketch.apply_dense(self.extra)])
+
+    def gram(self) -> Array:
+        if np.finfo(self.dtype).bits < 64:  # the product below would not be in double precision
+            return super().gram()
+        gram = np.pad(self.base.gram(), (0, self.extra.shape[1]))
+        gram[:, self.base.shape[1] :] = adjoint(self.left(adjoint(self.extra)))
+        return np.triu(gram)

@@ -23,11 +23,12 @@ class SummaryPlan(NamedTuple):
 
 
 class RowSummary(NamedTuple):
-    """Rows that stand for `[A, targets, ones]`. Their number does not grow with A's."""
+    """Rows that stand for `[A - mean, targets, ones]`. Their number does not grow with A's."""
 
     factor: Array
     n_rows: int
-    column_sums: Array
+    #: Zero unless the plan centres.
+    mean: Array
 
 
 def plan_summary(n_columns: int, size: int, sketch: str, seed: int, center: bool) -> SummaryPlan:
@@ -52,27 +53,37 @@ def _summarize_block(
 ) -> RowSummary:
     m, n = block.shape
     extra = [] if targets is None else [targets[start : start + m]]
+    mean = np.zeros(n)
     with np.errstate(invalid="ignore"):
-        sums = precision.double(block.column_means()) * m if plan.center else np.zeros(n)
         if plan.center:
+            # The ones alone would do, but a large mean would first drown the rest in rounding.
+            mean = precision.double(block.column_means())
+            block = block.shifted(mean)
             extra.append(np.ones((m, 1)))
         if extra:
             block = block.beside(np.hstack(extra).astype(block.dtype))
         if plan.size is None:
-            return RowSummary(triangular_factor(block), m, sums)
+            return RowSummary(triangular_factor(block), m, mean)
         rng = np.random.default_rng([plan.seed, first_row + start])
         factor = make_sketch(plan.sketch, plan.size, m, random_state=rng) @ block
-    return RowSummary(precision.double(factor), m, sums)
+    return RowSummary(precision.double(factor), m, mean)
 
 
 def merge_summaries(plan: SummaryPlan, first: RowSummary, second: RowSummary) -> RowSummary:
+    n_rows, factors = first.n_rows + second.n_rows, [first.factor, second.factor]
     with np.errstate(invalid="ignore"):
+        mean = first.mean + (second.mean - first.mean) * (second.n_rows / n_rows)
+        if plan.center:
+            factors = [_about(mean, part) for part in (first, second)]
         if plan.size is None:
-            factor = triangular_factor(DenseMatrix(np.vstack([first.factor, second.factor])))
-        else:
-            factor = first.factor + second.factor
-        sums = first.column_sums + second.column_sums
-    return RowSummary(factor, first.n_rows + second.n_rows, sums)
+            return RowSummary(triangular_factor(DenseMatrix(np.vstack(factors))), n_rows, mean)
+        return RowSummary(factors[0] + factors[1], n_rows, mean)
+
+
+def _about(mean: Array, summary: RowSummary) -> Array:
+    """The factor with another mean taken off: it is linear in the rows."""
+    shift = np.pad(summary.mean - mean, (0, summary.factor.shape[1] - len(mean)))
+    return summary.factor + summary.factor[:, -1:] * shift
 
 
 def centered_factor(summary: RowSummary) -> Array:

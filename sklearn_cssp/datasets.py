@@ -1,0 +1,168 @@
+"""The test matrices of the papers, from their formulas.
+
+"Cortinovis and Kressner" is "Adaptive randomized pivoting for column subset selection, DEIM, and
+low-rank approximation". "Cortinovis and Ying" is "A sublinear-time randomized algorithm for column
+and row subset selection based on strong rank-revealing QR factorizations". "Woolfe et al." is "A
+fast randomized algorithm for the approximation of matrices".
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import svdvals
+
+from ._checks import Seed, as_generator
+from .matrices import EntryMatrix
+from .matrices.blas import Array, mm
+from .sketching.orthogonal import thin_qr
+
+__all__ = [
+    "make_arrow",
+    "make_cauchy_like",
+    "make_coherent_function",
+    "make_greedy_trap",
+    "make_isolated_entry",
+    "make_kahan",
+    "make_peak_snapshots",
+    "make_smile",
+    "make_spiral",
+    "make_two_bumps",
+    "make_with_spectrum",
+    "make_woolfe_large",
+    "make_woolfe_smooth",
+    "make_woolfe_sparse",
+    "make_woolfe_steps",
+]
+
+
+def make_with_spectrum(
+    shape: tuple[int, int], singular_values: Any, *, random_state: Seed = None
+) -> Array:
+    """A matrix with the given singular values and random singular vectors."""
+    rng, values = as_generator(random_state), np.asarray(singular_values, dtype=np.float64)
+    if len(values) > min(shape):
+        raise ValueError(f"A matrix of shape {shape} has only {min(shape)} singular values.")
+    U, V = (thin_qr(rng.standard_normal((side, len(values))))[0] for side in shape)
+    return np.ascontiguousarray(mm(U * values, V.T))
+
+
+def make_kahan(n: int = 96, cosine: float = 0.285) -> Array:
+    """Kahan's triangle, on which pivoted QR moves no column and misses the near dependence."""
+    triangle = np.eye(n) - cosine * np.triu(np.ones((n, n)), 1)
+    # The columns all have unit norm; shrinking them a little keeps rounding from reordering them.
+    return (1 - cosine**2) ** (np.arange(n)[:, None] / 2) * triangle * (1 - 1e-7) ** np.arange(n)
+
+
+def make_greedy_trap(n: int = 10_000) -> Array:
+    """Example 2.5 of Cortinovis and Kressner: the largest leverage is the worst pick."""
+    first = np.append(2, -np.ones(n - 1)) / np.sqrt(n + 3)
+    second = np.append(n - 1, np.full(n - 1, 2.0)) / np.sqrt((n - 1) * (n + 3))
+    return np.vstack([first, 1e-4 * second])
+
+
+def make_peak_snapshots(n_parameters: int = 12, n_grid: int = 50) -> Array:
+    """Section 6.3 of Cortinovis and Kressner: n_parameters² snapshots on an n_grid² grid.
+
+    The paper trains on 12 values of each parameter and tests on 11.
+    """
+    mu, x = np.linspace(0, 1, n_parameters), np.linspace(0, 1, n_grid)
+    offsets = [((1 - a) - (0.99 * b[:, None] - 1)) ** 2 for a, b in ((x, mu), (1 - x, 1 - mu))]
+    peaks = (
+        (u[:, None, :, None] + v[None, :, None, :] + 0.1**2) ** -0.5
+        for u in offsets
+        for v in offsets
+    )
+    return np.sum(list(peaks), axis=0).reshape(n_parameters**2, n_grid**2)
+
+
+def make_two_bumps(n: int = 2000, *, random_state: Seed = None) -> Array:
+    """Section 6.4 of Cortinovis and Kressner: partial pivoting is slow to find the second bump."""
+    alpha, beta = np.linspace(0, 1, n)[:, None], as_generator(random_state).random(n)
+    return np.exp(-15 * np.hypot(alpha, beta)) + np.exp(-75 * np.hypot(alpha - 1, beta - 1))
+
+
+def make_smile(n: int = 1000, *, random_state: Seed = None) -> Array:
+    """Points of a smile in [-10, 10]², after section 6.5 of Cortinovis and Kressner.
+
+    The eyes hold few points, so uniform sampling misses them. The paper's bandwidth of 2 is
+    ``gamma=1/8``; it gives no formula for the points, so these are ours.
+    """
+    rng, n_eye, n_mouth = as_generator(random_state), int(np.ceil(n**0.5)), n // 10
+    eyes = np.sqrt(rng.random((2, n_eye))) * np.exp(2j * np.pi * rng.random((2, n_eye)))
+    eyes += np.array([[-4 + 4j], [4 + 4j]])
+    x = np.linspace(-5, 5, n_mouth)
+    face = 10 * np.exp(2j * np.pi * np.linspace(0, 1, n - 2 * n_eye - n_mouth, endpoint=False))
+    points = np.concatenate([eyes.ravel(), x + 1j * (x**2 / 16 - 5), face])
+    return np.column_stack([points.real, points.imag])
+
+
+def make_spiral(n: int = 1000) -> Array:
+    """Points of the spiral ``exp(0.2 t) (cos t, sin t)``, t in [0, 64], after section 6.5.
+
+    Most lie near the centre, and the outliers mislead diagonal pivoting. The paper's bandwidth of
+    5 is ``gamma=1/50``; it does not give the spacing of t, which here is a sixth power.
+    """
+    t = np.linspace(2, 0, n) ** 6
+    return np.exp(0.2 * t)[:, None] * np.column_stack([np.cos(t), np.sin(t)])
+
+
+def make_isolated_entry(n: int = 1000) -> Array:
+    """Example 4 of Cortinovis and Ying: rank 2, with one entry that sampling never sees."""
+    A = np.ones((n, n))
+    A[0, 1:] = A[1:, 0] = 0
+    return A
+
+
+def make_arrow(n: int = 1000) -> Array:
+    """Example 5 of Cortinovis and Ying: ones in the first row and the first column."""
+    A = np.zeros((n, n))
+    A[0] = A[:, 0] = 1
+    return A
+
+
+def make_coherent_function(
+    n: int = 1000, noise: float = 1e-5, *, random_state: Seed = None
+) -> Array:
+    """Example 21 of Cortinovis and Ying: rank 3 with two poles, plus noise of that 2-norm."""
+    y = np.linspace(0, 1, n)
+    x, errors = y[:, None], as_generator(random_state).standard_normal((n, n))
+    values = (
+        5 * np.sin(3 * x) / (5 * y - 4) + 2 * np.exp(x / 2) * np.cos(10 * y) + 20 * y / (4 * x - 1)
+    )
+    return values + noise * errors / svdvals(errors)[0]
+
+
+def make_cauchy_like(n: int = 1000) -> Array:
+    """Example 22 of Cortinovis and Ying: ``1 / (i + j² + 1)``."""
+    index = np.arange(1.0, n + 1)
+    return 1 / (index[:, None] + index**2 + 1)
+
+
+def make_woolfe_smooth(n: int = 512) -> Array:
+    """Table 1 of Woolfe et al.: ``1 / (j² + k² + k³ / 1000)``, scaled to spectral norm 1."""
+    index = np.arange(1.0, n + 1)
+    A = 1 / (index[:, None] ** 2 + index**2 + index**3 / 1000)
+    return A / svdvals(A)[0]
+
+
+def make_woolfe_steps(n: int = 2048, *, random_state: Seed = None) -> Array:
+    """The spectrum of Tables 2, 5 and 6 of Woolfe et al., with random singular vectors."""
+    return make_with_spectrum((n, n), 100.0 ** -(np.arange(65) // 10), random_state=random_state)
+
+
+def make_woolfe_sparse(rank: int, n: int = 1024, *, random_state: Seed = None) -> Array:
+    """Table 4 of Woolfe et al.: `rank` random entries, and one more below 1e-10."""
+    rng, A = as_generator(random_state), np.zeros((n, n))
+    values = rng.random(rank + 1) * np.append(np.ones(rank), 1e-10)
+    A.flat[rng.choice(n * n, rank + 1, replace=False)] = values
+    return A / svdvals(A[A.any(axis=1)])[0]
+
+
+def make_woolfe_large(n: int = 32_768) -> EntryMatrix:
+    """Table 7 of Woolfe et al., computed on the fly. At the paper's size its norm is about 1."""
+
+    def entries(rows: Array, columns: Array) -> Array:
+        j, k = rows[:, None] + 1, columns + 1.0
+        return (1 / 903) / ((j - k) ** 2 / 32_768 + k + (j // 2 - 1700 / 3))
+
+    return EntryMatrix(entries, (n, n))

@@ -1,0 +1,133 @@
+"""What all five estimators share: input, fitted state that is all or nothing, and pickles."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._checks import check_count, check_integer, draw_seed
+from .._progress import reporting
+from ..linalg._options import Options
+from ..matrices import Matrix, as_matrix
+from ..matrices.row_blocks import is_dask, is_large_memmap
+
+#: The layout of the fitted state. A change to it needs a migration in `__setstate__`.
+FORMAT_VERSION = 1
+
+_COMPLEX = (
+    "Complex data not supported by the estimators. The functions in sklearn_cssp.linalg take it."
+)
+
+
+def is_read_in_place(X: Any) -> bool:
+    """Whether X must not go through scikit-learn's validation, which would load all of it."""
+    return isinstance(X, Matrix | LinearOperator) or is_dask(X) or is_large_memmap(X)
+
+
+def _header(X: Any, matrix: Matrix) -> Any:
+    """One empty row that stands in for such an X where scikit-learn checks the features."""
+    row = np.zeros((1, matrix.n_columns), bool)
+    if not hasattr(X, "to_dask_array"):
+        return row
+    from pandas import DataFrame
+
+    return DataFrame(row, columns=X.columns)
+
+
+class Estimator(TransformerMixin, BaseEstimator):
+    n_components: int | None
+    tol: float | None
+    method: str
+    basis: Any
+    sketch: str
+    sketch_size: int | None
+    n_power_iter: int | None
+    n_jobs: int | None
+    random_state: Any
+    verbose: int
+
+    @contextmanager
+    def _fitting(self) -> Iterator[None]:
+        """Whatever goes wrong inside, the estimator is left as it was before."""
+        if not isinstance(self.verbose, bool | np.bool_):
+            check_integer("verbose", self.verbose, 0)
+        if isinstance(self.n_components, str):
+            raise ValueError(
+                f"n_components, the first parameter, must be an integer or None, got "
+                f"{self.n_components!r}. Pass the other parameters by name."
+            )
+        check_count("n_components", self.n_components, self.tol)
+        before = dict(vars(self))
+        try:
+            with reporting(self.verbose):
+                yield
+        except BaseException:
+            self.__dict__ = before
+            raise
+
+    def _options(self, seed: int | None = None, **more: Any) -> Options:
+        return Options(
+            draw_seed(self.random_state) if seed is None else seed,
+            self.sketch,
+            self.sketch_size,
+            self.n_power_iter,
+            self.n_jobs,
+            self.basis,
+            **more,
+        )
+
+    def _matrix(self, X: Any, *, reset: bool, check_finite: bool = False) -> Matrix:
+        """Record or check X's features, and wrap it.
+
+        NaN and infinity are by default left to the first pass that reads the entries anyway.
+        """
+        if not reset:
+            check_is_fitted(self, "n_components_")
+        if is_read_in_place(X):
+            matrix = as_matrix(X)
+            if matrix.dtype.kind == "c":
+                raise ValueError(_COMPLEX)
+            validate_data(self, _header(X, matrix), reset=reset, skip_check_array=True)
+            return matrix
+        try:
+            X = validate_data(
+                self,
+                X,
+                reset=reset,
+                accept_sparse=["csr", "csc"],
+                dtype=[np.float64, np.float32],
+                ensure_all_finite=check_finite,
+            )
+        except (ValueError, TypeError) as error:
+            if "could not convert string" in str(error):
+                raise ValueError(f"X holds text ({error}). Encode or drop it first.") from error
+            if "Complex data" in str(error) or "'complex'" in str(error):
+                raise ValueError(_COMPLEX) from error
+            raise
+        return as_matrix(X)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "n_components_")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_format_version": FORMAT_VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        version = state.pop("_format_version")
+        if version > FORMAT_VERSION:
+            raise ValueError(
+                f"This {type(self).__name__} was pickled in format {version}, and this release "
+                f"reads up to {FORMAT_VERSION}. Upgrade sklearn-cssp."
+            )
+        super().__setstate__(state)

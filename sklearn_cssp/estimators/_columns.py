@@ -1,0 +1,129 @@
+"""The base of the four estimators whose `transform` keeps some of the columns."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import check_array
+from sklearn.utils.validation import check_is_fitted
+
+from ..linalg._fit import ColumnFit
+from ..linalg._options import Goal
+from ..linalg._projection import interpolation_error
+from ..matrices import as_matrix, precision
+from ..matrices.blas import Array, mm
+from ..matrices.row_blocks import RowBlockMatrix, is_dask
+from ._base import Estimator, is_read_in_place
+from ._constraints import constrained_goal
+
+
+def _finite_columns(columns: Array, block: Any) -> Array:
+    precision.require_finite(block.data if sparse.issparse(block) else block)
+    return block[:, columns]
+
+
+class ColumnEstimator(SelectorMixin, Estimator):
+    include: Any
+    exclude: Any
+
+    def _goal(self) -> Goal:
+        names = getattr(self, "feature_names_in_", None)
+        return constrained_goal(self.include, self.exclude, self.n_features_in_, names)
+
+    def _store(self, fit: ColumnFit, method: str, coefficients: Array | None = None) -> None:
+        order = np.argsort(fit.pivots)
+        self.method_ = method
+        self.pivots_, self.selected_columns_ = fit.pivots, fit.pivots[order]
+        self.n_components_, self.rank_ = len(order), int(fit.rank)
+        self.components_ = (fit.coefficients if coefficients is None else coefficients)[order]
+        self.reconstruction_error_, self.error_curve_ = fit.error, fit.error_curve
+        self.mean_ = fit.problem.mean
+
+    def _get_support_mask(self) -> Array:
+        check_is_fitted(self)
+        mask = np.zeros(self.n_features_in_, bool)
+        mask[self.selected_columns_] = True
+        return mask
+
+    def transform(self, X: Any) -> Any:
+        """Keep the chosen columns, with their original values.
+
+        Parameters
+        ----------
+        X : matrix of shape (n_samples, n_features)
+            The data.
+
+        Returns
+        -------
+        matrix of shape (n_samples, n_components_)
+            ``X[:, selected_columns_]``. Sparse input stays sparse, and Dask input stays lazy.
+        """
+        check_is_fitted(self)
+        if not is_read_in_place(X):
+            return super().transform(X)
+        matrix = self._matrix(X, reset=False)
+        if hasattr(X, "to_dask_array"):
+            return X.iloc[:, self.selected_columns_.tolist()]
+        if isinstance(matrix, RowBlockMatrix):
+            pick = partial(_finite_columns, self.selected_columns_)
+            return matrix.map_rows(pick, self.n_components_, X.dtype)
+        return matrix.columns(self.selected_columns_)
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Minus the relative Frobenius error of reconstructing X from its chosen columns.
+
+        Parameters
+        ----------
+        X : matrix of shape (n_samples, n_features)
+            The data, which may be new: the fitted ``components_`` and ``mean_`` are used.
+        y : ignored
+            Present for pipelines.
+
+        Returns
+        -------
+        float
+            At most 0; higher is better.
+        """
+        matrix = self._matrix(X, reset=False)
+        return -interpolation_error(matrix, self.selected_columns_, self.components_, self.mean_)
+
+
+class Decomposition(ColumnEstimator):
+    """A column estimator whose `inverse_transform` reconstructs every column."""
+
+    def inverse_transform(self, X: Any) -> Any:
+        """Reconstruct all columns from the chosen ones.
+
+        Parameters
+        ----------
+        X : matrix of shape (n_samples, n_components_)
+            The values of the chosen columns, as :meth:`transform` gives them.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+            ``X @ components_``, about ``mean_`` if the fit was centred. Lazy for Dask input.
+        """
+        check_is_fitted(self)
+        if not is_dask(X):
+            X = check_array(X, accept_sparse="csr", dtype=[np.float64, np.float32])
+        matrix = as_matrix(X)
+        if matrix.n_columns != self.n_components_:
+            raise ValueError(
+                f"X has {matrix.n_columns} columns, but {type(self).__name__} chose "
+                f"{self.n_components_}. Pass what transform returns."
+            )
+        rebuild = partial(_rebuild, self.components_, self.mean_, self.selected_columns_)
+        if isinstance(matrix, RowBlockMatrix):
+            return matrix.map_rows(rebuild, self.n_features_in_, matrix.dtype)
+        return rebuild(X)
+
+
+def _rebuild(components: Array, mean: Array | None, columns: Array, Z: Any) -> Array:
+    Z = Z.toarray() if sparse.issparse(Z) else Z
+    Z = Z.astype(precision.working_dtype(Z.dtype), copy=False)
+    if mean is None:
+        return mm(Z, components.astype(Z.dtype, copy=False))
+    return (mm(Z - mean[columns], components) + mean).astype(Z.dtype, copy=False)

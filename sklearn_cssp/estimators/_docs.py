@@ -1,0 +1,69 @@
+"""The descriptions of shared parameters and attributes, written once."""
+
+import re
+from typing import TypeVar
+
+Class = TypeVar("Class", bound=type)
+
+_PARTS = {
+    "count": """n_components : int, default=None
+        How many columns to choose. With neither this nor `tol`, the numerical rank: dependent
+        columns are dropped. Above that rank there is a :class:`RankWarning`.
+    tol : float, default=None
+        Choose as few columns as leave this relative Frobenius error. With `n_components` too,
+        the first reached wins.""",
+    "center": """center : bool, default=False
+        Explain the variance, not the mean. Sparse X stays sparse, and ``transform`` still
+        returns the original values.""",
+    "constraints": """include, exclude : indices, names or a boolean mask, default=None
+        Columns that must, or must not, be chosen. Included ones count toward the total, and the
+        rest is chosen given them. Excluded ones are still reconstructed.""",
+    "basis": """basis : {"auto", "sketch", "svd"} or array of shape (n_features, r), default="auto"
+        The row-space basis of "arp", "osinsky" and "leverage". "auto" is the exact SVD on small
+        input and a sketch otherwise.""",
+    "backend": """sketch : str, default="auto"
+        For the methods that use one: "gaussian", "sparse_sign", "srht", "srft" or "uniform".
+    sketch_size : int, default=None
+        The size of the sketch or compression. None leaves it to the method.
+    n_power_iter : int, default=None
+        Power iterations on the sketch. None leaves it to the method.
+    n_jobs : int, default=None
+        Threads for what BLAS does not run. The result does not depend on it.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds everything random.
+    verbose : int, default=0
+        Above 0, show progress: as a bar where tqdm is installed.""",
+    "fitted": """selected_columns_ : ndarray of shape (n_components_,)
+        The chosen columns, ascending.
+    pivots_ : ndarray of shape (n_components_,)
+        The same, most important first.
+    n_components_ : int
+        How many were chosen.
+    rank_ : int
+        How many of them are numerically independent.
+    components_ : ndarray of shape (n_components_, n_features)
+        ``X ≈ X[:, selected_columns_] @ components_``, about ``mean_`` where that is set.
+    reconstruction_error_ : float
+        The relative Frobenius error of that on the training data.
+    error_curve_ : ndarray of shape (n_components_,)
+        The error after each of ``pivots_``, with least-squares coefficients.
+    mean_ : ndarray of shape (n_features,) or None
+        The column means, if the fit was centred.""",
+    "seen": """method_ : str
+        The method that ran.
+    n_features_in_ : int
+        The number of features seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, where X had names.""",
+}
+
+
+def with_shared_docs(cls: Class) -> Class:
+    """Replace each `$name` in the class's docstring."""
+
+    # Python 3.13 and newer strip a docstring's indentation, so it is taken from the marker.
+    def part(match: re.Match[str]) -> str:
+        return match[1] + _PARTS[match[2]].replace("\n    ", "\n" + match[1])
+
+    cls.__doc__ = re.sub(r"( *)\$(\w+)", part, cls.__doc__ or "")
+    return cls

@@ -1,0 +1,153 @@
+"""The default method: the better of a greedy and an Osinsky start, improved by exchanges."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..matrices import DenseMatrix, Matrix, blas, precision
+from ..matrices.blas import Array, adjoint, lapack
+from ..matrices.memory import require_memory
+from ..sketching import range_finder
+from ..sketching.orthogonal import orthogonal_to, thin_qr, triangular_factor
+from ._basis import row_space_basis
+from ._local_search import by_importance, greedy, improve
+from ._options import Goal, Options
+from ._osinsky import osinsky_on
+from ._swap_state import ColumnModel, SwapState
+
+# Up to this many multiplications, the exact Gram matrix costs no more than a compression's passes.
+_EXACT_WORK = 2.5e9
+# Up to this size, searching from both starts costs about a millisecond more.
+_BOTH_STARTS_WORK = 2e4
+
+
+def select_exchange(A: Matrix, rank: int, options: Options) -> Array:
+    goal, n_fixed = options.goal, len(options.goal.included)
+    model, is_exact = _model(A, rank, options)
+    allowed = np.flatnonzero(goal.free(A.shape[1]))
+    if rank >= n_fixed + len(allowed):
+        return by_importance(model, np.concatenate([goal.included, allowed]), n_fixed)
+
+    safe = _osinsky_start(model, rank, options)
+    safe_error = model.error(safe)
+    if safe_error <= model.floor * model.n_choices and goal.targets is None:
+        # Any basis is exact here, and Osinsky's is the well-conditioned one.
+        return by_importance(model, safe, n_fixed)
+    state = greedy(model, rank, goal.included)
+    starts = [np.array(state.chosen, np.intp), safe]
+    if len(state.chosen) < rank:
+        return starts[0]
+
+    states = [state]
+    search_both = model.columns.size <= _BOTH_STARTS_WORK
+    if (search_both or safe_error < state.error) and _is_independent(model, safe, rank):
+        states = [*states[:search_both], SwapState(model, safe, rank)]
+    results = [improve(model, state, n_fixed) for state in states]
+    best, error = results[0]
+    if results[-1][1] < error * (1 - 1e-9):
+        best = results[-1][0]
+    if not is_exact:
+        # The compression can misjudge, so A itself has the last word.
+        best = _best_on(A, goal, [best, *starts])
+    return by_importance(model, best, n_fixed)
+
+
+def _is_independent(model: ColumnModel, chosen: Array, rank: int) -> bool:
+    if len(chosen) < rank:
+        return False
+    R = thin_qr(model.columns[:, chosen])[1]
+    return len(R) == rank and bool((blas.abs2(R.diagonal()) > model.floor).all())
+
+
+def _osinsky_start(model: ColumnModel, rank: int, options: Options) -> Array:
+    choices = DenseMatrix(model.columns[:, : model.n_choices])
+    inner = replace(options, basis="auto", sketch="auto", sketch_size=None, n_power_iter=None)
+    return osinsky_on(choices, row_space_basis(choices, rank, inner), options.goal, model.outside)
+
+
+def _weighted_targets(A: Matrix, goal: Goal) -> Array | None:
+    """The targets, scaled so that A's own columns have weight 1 (or 0 under full supervision)."""
+    if goal.targets is None:
+        return None
+    odds = goal.supervision / (1 - goal.supervision) if goal.supervision < 1 else 1
+    energy = blas.squared_norm(goal.targets)
+    return goal.targets * float(np.sqrt(odds * A.squared_norm / energy) if energy else 0)
+
+
+def _best_on(A: Matrix, goal: Goal, candidates: list[Array]) -> Array:
+    targets = _weighted_targets(A, goal)
+
+    def error(columns: Array) -> float:
+        Q, total = thin_qr(A.columns(columns))[0], 0.0
+        parts = [A] if goal.supervision < 1 else []
+        for part in parts + ([] if targets is None else [DenseMatrix(targets)]):
+            total += part.residual_norms(Q, part.left(adjoint(Q)), projection=True).sum()
+        return total
+
+    distinct = {frozenset(columns.tolist()): columns for columns in reversed(candidates)}
+    return min(reversed(distinct.values()), key=error) if len(distinct) > 1 else candidates[0]
+
+
+def _model(A: Matrix, rank: int, options: Options) -> tuple[ColumnModel, bool]:
+    """A with as few rows as keep its column geometry, and whether they keep it exactly."""
+    (m, n), goal = A.shape, options.goal
+    targets = _weighted_targets(A, goal)
+    size = options.size(rank, rank + int(np.clip(3 * rank, 50, max(200, rank))))
+    short = min(m, n)
+    is_cheap = m * n * short <= _EXACT_WORK and n * short <= 2**21 and A.is_dense
+    is_exact = short <= size or (
+        options.sketch_size is None and (is_cheap or (n <= 8 * size and m >= 2 * n))
+    )
+    height = (short if is_exact else size) + 4 * rank
+    require_memory(32 * height * n, f"method='exchange' with {rank} of {n} columns")
+    outside = np.zeros(n)
+    if not is_exact:
+        Q, B = range_finder(
+            A,
+            size,
+            n_power_iter=options.power_iterations(1),
+            sketch=options.sketch,
+            n_jobs=options.n_jobs,
+            random_state=options.rng(),
+        )
+        if targets is not None:
+            extra = orthogonal_to(Q, targets[:, : m - size].astype(Q.dtype))
+            Q, B = np.hstack([Q, extra]), np.vstack([B, A.left(adjoint(extra))])
+            targets = blas.mm(adjoint(Q), targets)
+        outside = A.residual_norms(Q, B, projection=True)
+        columns = _beside(B, targets)
+    elif m <= 2 * n and A.is_dense:
+        columns = _beside(A.toarray(), targets)
+    elif m <= n:
+        columns = _beside(A.rows(np.arange(m)), targets)
+    else:
+        columns = _short_factor(A.beside(targets) if targets is not None else A, rank)
+
+    largest = float(A.squared_column_norms.max()) or 1.0
+    model = ColumnModel(
+        columns=precision.double(columns) / np.sqrt(largest),
+        n_choices=n,
+        aims=slice(0 if goal.supervision < 1 else n, None),
+        outside=outside / largest,
+        allowed=goal.allowed(n),
+        floor=precision.rank_level(A.dtype) ** 2,
+    )
+    return model, is_exact
+
+
+def _beside(a: Array, targets: Array | None) -> Array:
+    return a if targets is None else np.hstack([a, targets])
+
+
+def _short_factor(A: Matrix, rank: int) -> Array:
+    """At most n rows with A's Gram matrix, by pivoted Cholesky where that resolves the tail."""
+    gram = A.gram()
+    lengths = np.sqrt(gram.diagonal().real)
+    lengths[lengths == 0] = 1
+    packed, order, found, _ = lapack("pstrf", gram.dtype)(gram / lengths / lengths[:, None])
+    factor = np.triu(packed[:found])[:, np.argsort(order)] * lengths
+    # Squaring loses whatever is below the root of epsilon, so the tail must be well above it.
+    energies = np.sort(blas.squared_norms(factor.T))[::-1]
+    if energies[rank:].sum() > 1e-9 * energies.sum():
+        return factor
+    return triangular_factor(A)

@@ -1,0 +1,143 @@
+"""The methods that choose Nyström landmarks, and their table."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import eigh
+
+from ..matrices import Matrix, blas, precision
+from ..matrices.blas import Array, adjoint, mm
+from ..matrices.memory import require_memory
+from ..sketching import make_sketch
+from ..sketching.orthogonal import thin_qr
+from ._arp import draw_rows
+from ._basis import given_vectors, right_singular_vectors
+from ._local_search import by_importance, improve
+from ._options import Goal, Options
+from ._osinsky import derandomized_pivots
+from ._partial_cholesky import PartialCholesky
+from ._sampling import draw_without_replacement
+from ._swap_state import ColumnModel, SwapState
+
+KERNEL_BASES = ("auto", "exact", "sketch", "cholesky")
+# Up to this order, the kernel matrix is no larger than a few Cholesky factors.
+_SMALL_KERNEL = 512
+
+
+@dataclass(frozen=True)
+class KernelProblem:
+    K: Matrix
+    diagonal: Array
+    options: Options
+
+    def cholesky(self, limit: int, *, grows: bool = False) -> PartialCholesky:
+        return PartialCholesky(self.K, self.diagonal, limit, grows=grows)
+
+    def pool(self, rank: int, rng: np.random.Generator) -> PartialCholesky:
+        """A randomly pivoted Cholesky factor with pivots to spare."""
+        pool = self.cholesky(self.options.size(rank, rank + int(np.clip(rank, 60, 400))))
+        pool.sample(rng)
+        return pool
+
+
+def _leading_eigenvectors(block: Array, rank: int) -> Array:
+    vectors = eigh(precision.double(block), lower=False, driver="evd", check_finite=False)[1]
+    return vectors[:, ::-1][:, :rank].copy()
+
+
+def kernel_basis(problem: KernelProblem, rank: int) -> Array:
+    """Orthonormal V that approximates the leading eigenvectors of K."""
+    K, options, n = problem.K, problem.options, problem.K.shape[0]
+    basis, rng = options.basis, options.rng().spawn(1)[0]
+    if not isinstance(basis, str):
+        return given_vectors(basis, rank)
+    if basis == "exact" or (basis == "auto" and n <= max(_SMALL_KERNEL, 2 * rank)):
+        require_memory(32 * n * n, "basis='exact'", "Use basis='cholesky'.")
+        return _leading_eigenvectors(K.toarray(), rank)
+    if basis == "sketch":
+        size = min(options.size(rank, rank + max(10, rank // 2)), n)
+        S = make_sketch(options.sketch, size, n, like=K, random_state=rng, n_jobs=options.n_jobs)
+        Q = thin_qr(adjoint(S @ K))[0]
+        for _ in range(options.power_iterations(1)):
+            Q = thin_qr(K.right(Q))[0]
+        return mm(Q, _leading_eigenvectors(mm(adjoint(Q), K.right(Q)), rank))
+    B = problem.pool(rank, rng).B
+    return right_singular_vectors(B, rank) if len(B) else np.eye(n, 1)
+
+
+def _arp(problem: KernelProblem, rank: int) -> Array:
+    return draw_rows(kernel_basis(problem, rank), problem.options.rng())
+
+
+def _osinsky(problem: KernelProblem, rank: int) -> Array:
+    """Algorithm 5.1 of Cortinovis and Kressner, on `(I - V Vᴴ) K (I - V Vᴴ)`."""
+    K, V = problem.K, precision.double(kernel_basis(problem, rank))
+    scale = float(np.abs(problem.diagonal).max()) or 1.0
+    Y = precision.double(K.right(V)) / scale
+    # With Z = Y - V (VᴴY) / 2, the projected matrix is K - V Zᴴ - Z Vᴴ.
+    Z = blas.add_product(Y, V, mm(adjoint(V), Y), -0.5)
+    diagonal = problem.diagonal.real / scale - 2 * blas.column_dots(V.T, Z.T)
+
+    def column(j: int) -> Array:
+        entries = K.columns(np.array([j]))[:, 0] / scale
+        return entries - mm(V, Z[j].conj()) - mm(Z, V[j].conj())
+
+    doubt = np.full(len(V), precision.noise_level(K.dtype))
+    return derandomized_pivots(V, diagonal, column, doubt, Goal())
+
+
+def _exchange(problem: KernelProblem, rank: int) -> Array:
+    """An ARP draw from a Cholesky factor's pivots, improved by exchanges among them.
+
+    For landmarks within that pool the factor gives the trace error exactly, up to a constant, so
+    one Gram product is all that the search costs in n.
+    """
+    rng = problem.options.rng()
+    pool = problem.pool(rank, rng)
+    pivots, size = np.array(pool.pivots, np.intp), len(pool.pivots)
+    if size <= rank:
+        return pivots
+    gram = precision.double(blas.gram_upper(pool.B.T)).conj() / pool.trace
+    choices = precision.double(pool.B[:, pivots]) / pool.trace**0.5
+    del pool
+    values, vectors = eigh(gram, lower=False, driver="evd", check_finite=False)
+    aims = vectors * np.sqrt(np.maximum(values, 0))
+    start = draw_rows(thin_qr(mm(adjoint(choices), vectors[:, -rank:]))[0], rng)
+
+    floor = precision.rank_level(problem.K.dtype) / problem.K.shape[0]
+    everything = np.ones(size, bool)
+    model = ColumnModel(
+        np.hstack([choices, aims]), size, slice(size, None), np.zeros(size), everything, floor
+    )
+    # A fraction of the work that the Gram product took, but never a pittance.
+    work = max(2e9, problem.K.shape[0] * size**2 / 32)
+    best, error = improve(model, SwapState(model, start, rank), 0, work)
+    if blas.squared_norm(aims[rank:]) < error:
+        best = np.arange(rank)  # the pool's own first pivots
+    return pivots[by_importance(model, best, 0)]
+
+
+def _leverage(problem: KernelProblem, rank: int) -> Array:
+    leverage = blas.squared_norms(kernel_basis(problem, rank).T)
+    return draw_without_replacement(leverage, rank, problem.options.rng())
+
+
+def _uniform(problem: KernelProblem, rank: int) -> Array:
+    return problem.options.rng().permutation(problem.K.shape[0])[:rank]
+
+
+#: Methods that return pivots, which are then factored.
+CHOOSERS: dict[str, Callable[[KernelProblem, int], Array]] = {
+    "exchange": _exchange,
+    "arp": _arp,
+    "osinsky": _osinsky,
+    "leverage": _leverage,
+    "uniform": _uniform,
+}
+#: Methods that build the factor as they choose, and stop at a tolerance by themselves.
+BUILDERS: dict[str, Callable[[PartialCholesky, np.random.Generator, float], None]] = {
+    "rpcholesky": PartialCholesky.sample,
+    "greedy": lambda cholesky, rng, tol: cholesky.pivot(tol),
+}
+NYSTROM_METHODS = (*CHOOSERS, *BUILDERS)

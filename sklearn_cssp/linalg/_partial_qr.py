@@ -1,0 +1,149 @@
+"""A QR factorization that grows by chosen columns and never changes or copies the matrix."""
+
+import numpy as np
+
+from .._progress import stage
+from ..matrices import DenseMatrix, Matrix, blas, precision
+from ..matrices.blas import Array, adjoint, lapack, mm
+from ..matrices.memory import block_length, require_memory, slices
+from ..sketching.orthogonal import orthogonal_to
+from ._sampling import first_best
+
+
+class PartialQR:
+    """`A ≈ Q B` on the span of `pivots`, with the squared norms of what is left."""
+
+    def __init__(self, A: Matrix, capacity: int) -> None:
+        m, n = A.shape
+        self.A, self.capacity = A, min(capacity, m, n)
+        size = 2 * (m + n) * self.capacity * A.dtype.itemsize
+        require_memory(size, f"Choosing up to {self.capacity} columns of a {m} x {n} matrix")
+        self._Q = np.empty((m, self.capacity), A.dtype, order="F")
+        self._B = np.empty((self.capacity, n), A.dtype)
+        self.pivots: list[int] = []
+        self.norms = A.squared_column_norms.copy()
+        #: Squared norms up to this are rounding.
+        self.noise = precision.noise_level(A.dtype) ** 2 * float(self.norms.max())
+        self._trusted_above = np.empty(n)
+        self._trust(slice(None))
+
+    @property
+    def Q(self) -> Array:
+        return self._Q[:, : len(self.pivots)]
+
+    @property
+    def B(self) -> Array:
+        return self._B[: len(self.pivots)]
+
+    @property
+    def room(self) -> int:
+        return self.capacity - len(self.pivots)
+
+    def residual(self, columns: Array) -> Array:
+        return blas.add_product(self.A.columns(columns), self.Q, self.B[:, columns], -1.0)
+
+    def extend(self, columns: Array) -> None:
+        """Add the columns, in order."""
+        if len(columns) == 0:
+            return
+        block = self.direction(columns)
+        new = slice(len(self.pivots), len(self.pivots) + len(columns))
+        self._Q[:, new] = block
+        self._B[new] = self.A.left(adjoint(block))
+        self.pivots.extend(columns.tolist())
+        self._downdate(self._B[new], columns)
+
+    def direction(self, columns: Array) -> Array:
+        """An orthonormal basis of what the columns add to Q."""
+        if len(columns) > 1:
+            return orthogonal_to(self.Q, self.residual(columns))
+        Q = self.Q
+        vector = self.A.columns(columns)[:, 0] - mm(Q, self.B[:, columns[0]])
+        before = blas.squared_norm(vector)
+        vector -= mm(Q, mm(vector.conj(), Q).conj())
+        after = blas.squared_norm(vector)
+        if after > before / 4:
+            return vector[:, None] / after**0.5
+        return orthogonal_to(Q, vector[:, None])
+
+    def replace(self, position: int, column: int, dual: Array, direction: Array) -> Array:
+        """Swap a pivot for `column`, and return the row of B along `direction`.
+
+        `dual` is the unit vector, in Q's coordinates, that only the old pivot needs. The unit
+        vector `direction` takes its place in Q.
+        """
+        old_direction, old_row = mm(self.Q, dual.conj()), mm(dual, self.B)
+        row = self.A.left(direction.conj()[None])[0]
+        blas.add_product(self.Q, (direction - old_direction)[:, None], dual[None])
+        blas.add_product(self.B, dual.conj()[:, None], (row - old_row)[None])
+        self.pivots[position] = column
+        self.norms += blas.abs2(old_row)
+        level = precision.cancellation_level(self.A.dtype)
+        grown = (self.norms > self.noise) & (level * self.norms > self._trusted_above)
+        self._trust(grown)
+        self._downdate(row[None], np.array(self.pivots))
+        return row
+
+    def pivot(self, count: int, floors: Array | float | None = None) -> None:
+        """Add up to `count` columns, each the largest of those above their squared `floors`."""
+        floors = self.noise if floors is None else floors
+        count = min(count, self.room)
+        with stage("pivoting", count) as advance:
+            for _ in range(count):
+                eligible = self.norms * (self.norms > floors)
+                column = first_best(eligible)
+                if eligible[column] == 0:
+                    break
+                self.extend(np.array([column]))
+                advance(1)
+
+    def _trust(self, columns: Array | slice) -> None:
+        norms = self.norms[columns]
+        level = precision.cancellation_level(self.A.dtype)
+        self._trusted_above[columns] = np.where(norms > self.noise, level * norms, -np.inf)
+
+    def _refine(self, columns: Array) -> None:
+        """Where a residual is so small that it may be only B's own rounding, project again."""
+        level = (8 * precision.rank_level(self.A.dtype)) ** 2 * self.A.squared_column_norms[columns]
+        columns = columns[(self.norms[columns] > self.noise) & (self.norms[columns] < level)]
+        for part in slices(len(columns), block_length(8 * self.A.shape[0])):
+            residual = self.residual(columns[part])
+            correction = mm(adjoint(self.Q), residual)
+            self.B[:, columns[part]] += correction
+            residual = blas.add_product(residual, self.Q, correction, -1.0)
+            self.norms[columns[part]] = blas.squared_norms(residual)
+
+    def _downdate(self, rows: Array, chosen: Array) -> None:
+        self.norms -= blas.abs2(rows[0]) if len(rows) == 1 else blas.squared_norms(rows)
+        self._trusted_above[chosen] = -np.inf
+        stale = np.flatnonzero(self.norms < self._trusted_above)
+        if len(stale) and len(self.pivots) < self.A.shape[0]:
+            self.norms[stale] = self.A.exact_residual_norms(self.Q, self.B, stale)
+            self._refine(stale)
+            self._trust(stale)
+        self.norms[chosen] = 0
+        np.maximum(self.norms, 0, out=self.norms)
+        if len(self.pivots) == self.A.shape[0]:
+            self.norms[:] = 0
+
+
+def lapack_pivoted_qr(a: Array) -> tuple[Array, Array, Array]:
+    """LAPACK's `geqp3`: the packed factors, their scalars and the pivots."""
+    n = a.shape[1]
+    packed, pivots, tau, _, _ = lapack("geqp3", a.dtype)(a, lwork=2 * n + 32 * (n + 1))
+    return packed, tau, pivots.astype(np.intp) - 1
+
+
+def leading_pivots(a: Array, count: int) -> Array:
+    """The first `count` pivots of pivoted QR; fewer where only rounding is left."""
+    m, n = a.shape
+    # LAPACK cannot stop early, but has no interpreter overhead in its steps.
+    if min(m, n) * m * n < count * (m * n + 300_000):
+        # Among equal columns, the first wins whatever their rounding, as in `first_best`.
+        preference = np.linspace(1, 1 - 1e-9, n, dtype=a.real.dtype)
+        packed, _, pivots = lapack_pivoted_qr(a * preference)
+        sizes = np.abs(packed.diagonal()[:count])
+        return pivots[: np.count_nonzero(sizes > precision.noise_level(a.dtype) * sizes[0])]
+    factorization = PartialQR(DenseMatrix(a), count)
+    factorization.pivot(count)
+    return np.array(factorization.pivots, np.intp)

@@ -1,0 +1,55 @@
+"""Selection by pivoted QR or LU, on the matrix or on a sketch of it."""
+
+import numpy as np
+
+from ..matrices import Matrix
+from ..matrices.blas import Array, adjoint, lapack
+from ..matrices.memory import require_memory
+from ..sketching.orthogonal import thin_qr
+from ._basis import right_singular_vectors
+from ._options import Options
+from ._partial_qr import PartialQR, lapack_pivoted_qr, leading_pivots
+
+
+def select_qrcp(A: Matrix, rank: int, options: Options) -> Array:
+    """LAPACK's pivots. Input that is not dense gets the same ones from products alone."""
+    if A.is_dense:
+        size = 2 * A.shape[0] * A.shape[1] * A.dtype.itemsize
+        require_memory(size, "method='qrcp'", "Use method='sketch_qr'.")
+        return lapack_pivoted_qr(A.toarray())[2][: min(rank, A.shape[0])]
+    factorization = PartialQR(A, rank)
+    factorization.pivot(rank)
+    return np.array(factorization.pivots, np.intp)
+
+
+def default_sketch_size(rank: int) -> int:
+    return rank + int(np.clip(rank, 30, 200))
+
+
+def row_sketch(A: Matrix, size: int, options: Options) -> Array:
+    """A few rows whose columns have about the geometry of A's."""
+    sketch = options.sketch_rows(A, size, options.rng())
+    for _ in range(options.power_iterations(0) if size < A.shape[0] else 0):
+        V = thin_qr(adjoint(sketch))[0]
+        sketch = A.left(adjoint(thin_qr(A.right(V))[0]))
+    return sketch
+
+
+def select_sketch_qr(A: Matrix, rank: int, options: Options) -> Array:
+    size = options.size(rank, default_sketch_size(rank))
+    return leading_pivots(row_sketch(A, size, options), rank)
+
+
+def lu_pivots(tall: Array) -> Array:
+    """The rows that LU with partial pivoting takes, one for each column."""
+    _, swaps, _ = lapack("getrf", tall.dtype)(tall)
+    order = np.arange(len(tall))
+    for step, row in enumerate(swaps):
+        order[step], order[row] = order[row], order[step]
+    return order[: len(swaps)]
+
+
+def select_sketch_lu(A: Matrix, rank: int, options: Options) -> Array:
+    """LU looks at `rank` rows only, so a larger sketch is first rotated to its leading ones."""
+    sketch = row_sketch(A, options.size(rank, rank), options)
+    return lu_pivots(right_singular_vectors(sketch, rank) if len(sketch) > rank else sketch.T)

@@ -1,0 +1,95 @@
+"""A matrix made ready for selection: checked, scaled, centred and, where need be, reduced."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..matrices import DenseMatrix, Matrix, precision
+from ..matrices.blas import Array
+from ..sketching.summary import RowSummary, SummaryPlan, centered_factor, plan_summary, summarize
+from ._options import Options
+
+#: Up to this many columns, an exact n × n factor is affordable (32 MB).
+EXACT_FACTOR_LIMIT = 2048
+
+
+@dataclass(frozen=True)
+class Problem:
+    #: What the methods run on.
+    matrix: Matrix
+    #: What coefficients and errors are measured on: `matrix`, unless that is only a sketch.
+    source: Matrix
+    options: Options
+    #: Both matrices are the user's, less `mean`, over `unit`.
+    unit: float = 1.0
+    mean: Array | None = None
+    n_rows: int = 0
+    #: The numerical rank that `matrix` can show at most, where it is a sketch.
+    sketch_size: int | None = None
+
+    def floors(self, level: float, largest: float) -> Array:
+        """For each column, the residual that is negligible beside a column of norm `largest`."""
+        n = self.matrix.shape[1]
+        scale = max(largest, np.sqrt(self.matrix.squared_size() / n)) or 1.0
+        if self.mean is None:
+            return np.full(n, level * scale)
+        # Centring takes the mean away, but leaves the rounding errors that its size caused.
+        offsets = np.sqrt(self.n_rows) * (np.abs(precision.double(self.mean)) / self.unit)
+        return level * scale + 2 * precision.epsilon(self.matrix.dtype) * offsets
+
+
+def summary_plan(
+    shape: tuple[int | None, int], rank: int | None, options: Options, center: bool
+) -> SummaryPlan:
+    """The plan for m rows (None for a stream), of which `rank` columns are wanted."""
+    m, n = shape
+    size = max(512, 32 * rank) if rank else EXACT_FACTOR_LIMIT
+    if m is None and n <= EXACT_FACTOR_LIMIT:
+        size = EXACT_FACTOR_LIMIT  # a stream is not read again, so only this gives exact errors
+    elif n > size:
+        # Keep a wide sketch well below the input's size, and below about 256 MB.
+        affordable = min(2**25 // n, m // 32 if m else size)
+        size = min(size, max(affordable, 8 * rank + 64 if rank else 512))
+    return plan_summary(n, options.size(rank or 1, size), options.sketch, options.seed, center)
+
+
+def prepare(
+    A: Matrix, rank: int | None, options: Options, *, center: bool = False, reduce: bool = False
+) -> Problem:
+    """`reduce` asks for a tall matrix in memory to be replaced by its triangular factor."""
+    (m, n), targets = A.shape, options.goal.targets
+    if not A.in_memory:
+        plan = summary_plan((m, n), rank, options, center)
+        return from_summary(summarize(A, plan, targets), plan, A.dtype, options, A)
+    if reduce and m >= 4 * n and n <= 2 * EXACT_FACTOR_LIMIT and m * n > 2**16:
+        plan = plan_summary(n, n, options.sketch, options.seed, center)
+        return from_summary(summarize(A, plan, targets), plan, A.dtype, options)
+
+    A, unit = A.normalized()
+    mean = None
+    if center:
+        mean = A.column_means()
+        A, rescaling = A.shifted(mean).normalized()
+        mean, unit = mean * unit, unit * rescaling
+    if targets is not None:
+        targets = (targets - targets.mean(axis=0) if center else targets).astype(A.dtype)
+        options = replace(options, goal=replace(options.goal, targets=targets))
+    return Problem(A, A, options, unit, mean, m)
+
+
+def from_summary(
+    summary: RowSummary, plan: SummaryPlan, dtype: Any, options: Options, A: Matrix | None = None
+) -> Problem:
+    """The problem on a summary. With A at hand, a sketch's choice is then measured on A."""
+    n, mean = len(summary.mean), summary.mean.astype(dtype) if plan.center else None
+    factor = centered_factor(summary) if plan.center else summary.factor
+    if factor.shape[1] > n:
+        goal = replace(options.goal, targets=factor[:, n:].astype(dtype))
+        options = replace(options, goal=goal)
+    unit = precision.power_of_two(precision.largest_entry(factor[:, :n]), dtype)
+    matrix = source = DenseMatrix((factor[:, :n] / unit).astype(dtype, copy=False))
+    problem = Problem(matrix, source, options, unit, mean, summary.n_rows, plan.size)
+    if A is None or plan.size is None:
+        return problem
+    return replace(problem, source=(A if mean is None else A.shifted(mean)).scaled(1 / unit))

@@ -1,0 +1,65 @@
+"""Drawing pivots, at random or by a score."""
+
+import numpy as np
+
+from ..matrices.blas import Array, abs2, mm
+
+# Scores this close count as equal, so that rounding, and with it the data's unit, decides nothing.
+_TIE = 1e-9
+
+
+def first_best(scores: Array, tie_breaker: Array | None = None) -> int:
+    """The largest score; among equals the largest `tie_breaker`, then the lowest index."""
+    best = scores.max()
+    tied = scores >= best - _TIE * abs(best)
+    if tie_breaker is None or np.count_nonzero(tied) == 1:
+        return int(tied.argmax())
+    return first_best(np.where(tied, tie_breaker, -np.inf))
+
+
+def draw_with_replacement(weights: Array, size: int, rng: np.random.Generator) -> Array:
+    cumulative = np.cumsum(weights, dtype=np.float64)
+    return np.searchsorted(cumulative, (1 - rng.random(size)) * cumulative[-1])
+
+
+def draw_without_replacement(weights: Array, size: int, rng: np.random.Generator) -> Array:
+    """Successive draws in proportion to the weights left, as one race of exponential clocks."""
+    times = rng.exponential(size=len(weights))
+    positive = np.flatnonzero(weights > 0)
+    order = np.argsort(np.log(times[positive]) - np.log(weights[positive]), kind="stable")
+    return positive[order[:size]]
+
+
+def thin_by_rejection(gram: Array, thresholds: Array, limit: int) -> Array:
+    """Accept each proposal whose residual, given those accepted before, tops its threshold.
+
+    With thresholds drawn uniformly below the weights that made the proposals, the accepted ones
+    have the distribution of sampling one at a time from the updated residuals.
+    """
+    residuals = gram.diagonal().real.copy()
+    factor = np.empty((min(limit, len(gram)), len(gram)), gram.dtype)
+    accepted: list[int] = []
+    for i in np.flatnonzero(residuals > thresholds).tolist():
+        if len(accepted) == limit:
+            break
+        if residuals[i] > thresholds[i]:
+            done = factor[: len(accepted)]
+            row = (gram[i] - mm(done[:, i].conj(), done)) / np.sqrt(residuals[i])
+            factor[len(accepted)] = row
+            residuals -= abs2(row)
+            accepted.append(i)
+    return np.array(accepted, np.intp)
+
+
+def in_order_without_repeats(*parts: Array) -> Array:
+    indices = np.concatenate(parts).astype(np.intp)
+    return indices[np.sort(np.unique(indices, return_index=True)[1])]
+
+
+def fill_uniformly(chosen: Array, count: int, allowed: Array, rng: np.random.Generator) -> Array:
+    """Add indices from the mask `allowed`, uniformly at random, until there are `count`."""
+    left = allowed.copy()
+    left[chosen] = False
+    others = np.flatnonzero(left)
+    missing = int(np.clip(count - len(chosen), 0, len(others)))
+    return np.concatenate([chosen, rng.choice(others, missing, replace=False)]).astype(np.intp)

@@ -1,0 +1,181 @@
+"""The strong rank-revealing QR factorization of Gu and Eisenstat."""
+
+from typing import Any
+
+import numpy as np
+
+from .._checks import check_count, check_flag, check_real
+from ..matrices import Matrix, as_matrix, blas, precision
+from ..matrices.blas import Array, adjoint, mm
+from ..sketching.orthogonal import householder_qr
+from ._counting import clip_count, warn_if_dependent
+from ._options import Options
+from ._partial_qr import PartialQR, leading_pivots
+from ._qr_result import PivotedQR, assemble, singular_level
+
+# A swap that raises the volume by more than this cancels as many digits in the updated arrays.
+_MOST_GROWTH = 1e3
+
+
+def strong_rrqr(
+    A: Any,
+    rank: int | None = None,
+    *,
+    tol: float | None = None,
+    bound: float = 2.0,
+    compute_q: bool = True,
+) -> PivotedQR:
+    """Pivoted QR that reveals the rank of every matrix, Kahan's included.
+
+    This is the factorization of Gu and Eisenstat, "Efficient algorithms for computing a strong
+    rank-revealing QR factorization". From pivoted QR, columns are swapped while a swap raises
+    ``|det R₁₁|`` by more than `bound`. Then no entry of ``R₁₁⁻¹ R₁₂`` exceeds `bound`, and the
+    singular values of ``R₁₁`` and of the residual are within ``√(1 + bound² k (n - k))`` of
+    A's. A swap costs one product of A with a vector, and rank-one updates.
+
+    Parameters
+    ----------
+    A : matrix of shape (m, n)
+        Real or complex. Input that is not dense is only multiplied, never formed.
+    rank : int, default=None
+        k, the number of columns. With neither `rank` nor `tol`, the numerical rank.
+    tol : float, default=None
+        Take as few columns as leave this relative Frobenius error.
+    bound : float, default=2.0
+        Gu and Eisenstat's f, at least 1.
+    compute_q : bool, default=True
+        False returns None for Q.
+
+    Returns
+    -------
+    PivotedQR
+        ``(Q, R, pivots)`` with ``A[:, pivots] ≈ Q @ R``.
+
+    Examples
+    --------
+    >>> from sklearn_cssp.datasets import make_kahan
+    >>> from sklearn_cssp.linalg import strong_rrqr
+    >>> int(strong_rrqr(make_kahan(60), 59).pivots[-1])  # pivoted QR leaves out column 59
+    0
+    """
+    check_count("rank", rank, tol)
+    check_real("bound", bound, 1)
+    check_flag("compute_q", compute_q)
+    matrix, unit = as_matrix(A).normalized()
+    rank = clip_count(rank, matrix.shape[1])
+    if rank is None:
+        tol = max(tol or 0.0, singular_level(matrix.dtype))
+    partial = strong_factorization(matrix, rank, tol, bound)
+    pivots = np.array(partial.pivots, np.intp)
+    if rank is not None and tol is None:
+        warn_if_dependent(rank, len(pivots))
+    rotation = householder_qr(partial.B[:, pivots])[0]
+    Q = mm(partial.Q, rotation) if compute_q else None
+    return assemble(Q, mm(adjoint(rotation), partial.B), pivots, unit)
+
+
+def strong_factorization(A: Matrix, rank: int | None, tol: float | None, bound: float) -> PartialQR:
+    partial = PartialQR(A, rank or A.shape[1])
+    allowed = (tol or 0.0) ** 2 * A.squared_norm
+    if A.is_dense and (tol is None or A.shape[1] < 16 * A.shape[0]):
+        partial.extend(leading_pivots(A.toarray(), partial.capacity))
+        tails = np.cumsum(blas.squared_norms(partial.B.T)[::-1])[::-1] + partial.norms.sum()
+        if (needed := np.count_nonzero(tails > allowed)) < len(partial.pivots):
+            partial = _restarted(partial, partial.pivots[:needed])
+    while True:
+        while (
+            partial.room and partial.norms.sum() > allowed and partial.norms.max() > partial.noise
+        ):
+            partial.pivot(1)
+        _strengthen(partial, bound)
+        if (
+            not partial.room
+            or partial.norms.sum() <= allowed
+            or partial.norms.max() <= partial.noise
+        ):
+            break
+    # Pivoted QR overshoots where it fails to reveal the rank, as on Kahan's matrix.
+    while tol is not None and len(partial.pivots) > 1:
+        duals, W = _coefficients(partial, *_triangle(partial))
+        losses = blas.squared_norms(W.T) / blas.squared_norms(duals.T)
+        if not partial.norms.sum() + losses.min() <= allowed:
+            break
+        smaller = _restarted(partial, np.delete(partial.pivots, losses.argmin()))
+        _strengthen(smaller, bound)
+        if smaller.norms.sum() > allowed:
+            break
+        partial = smaller
+    return partial
+
+
+def _restarted(partial: PartialQR, pivots: Any) -> PartialQR:
+    fresh = PartialQR(partial.A, partial.capacity)
+    fresh.extend(np.array(pivots, np.intp))
+    return fresh
+
+
+def _triangle(partial: PartialQR) -> tuple[Array, Array]:
+    """The QR factorization of the chosen columns in Q's coordinates."""
+    rotation, R = householder_qr(precision.double(partial.B[:, partial.pivots]))
+    # A floor under the diagonal keeps an exactly singular start finite, and worth swapping.
+    sizes, least = np.abs(R.diagonal()), np.sqrt(partial.noise) * precision.epsilon(R.dtype)
+    np.fill_diagonal(R, np.where(sizes > least, R.diagonal(), least))
+    return rotation, R
+
+
+def _coefficients(partial: PartialQR, rotation: Array, R: Array) -> tuple[Array, Array]:
+    """The inverse of the chosen columns, and `R₁₁⁻¹ R₁₂` beside an identity."""
+    duals = blas.solve_upper(R, adjoint(rotation))
+    return duals, blas.solve_upper(R, mm(adjoint(rotation), precision.double(partial.B)))
+
+
+def _strengthen(partial: PartialQR, bound: float) -> None:
+    k = len(partial.pivots)
+    if k in (0, partial.A.shape[1]):
+        return
+    threshold = bound**2 * (1 + 1e3 * precision.epsilon(partial.A.dtype))
+    volume = -np.inf
+    while True:
+        # Each round starts from fresh coefficients. One that gained no volume swapped on noise.
+        rotation, R = _triangle(partial)
+        before, volume = volume, np.log(np.abs(R.diagonal())).sum()
+        if not volume > before + np.log(threshold) / 4:
+            return
+        duals, W = _coefficients(partial, rotation, R)
+        for _ in range(2 * k + 8):
+            residuals = partial.norms * (partial.norms > partial.noise)
+            growth = blas.abs2(W)
+            blas.add_product(growth, blas.squared_norms(duals.T)[:, None], residuals[None])
+            growth[:, partial.pivots] = 0
+            i, j = map(int, np.unravel_index(growth.argmax(), growth.shape))
+            if growth[i, j] <= threshold:
+                break
+            _swap(partial, duals, W, i, j)
+            if growth[i, j] > _MOST_GROWTH**2:
+                break
+
+
+def _swap(partial: PartialQR, duals: Array, W: Array, i: int, j: int) -> None:
+    """Put column j in the place of pivot i, and update `duals` and `W` in place."""
+    length, dtype = blas.squared_norm(duals[i]) ** 0.5, partial.A.dtype
+    dual, old_row = duals[i] / length, W[i] / length
+    # What column j adds to the other pivots: its part along pivot i's own axis, and its residual.
+    direction = old_row[j] * mm(partial.Q, dual.conj().astype(dtype))
+    if partial.norms[j] > partial.noise:
+        unit = partial.direction(np.array([j]))[:, 0]
+        direction += unit * (unit.conj() * partial.residual(np.array([j]))[:, 0]).sum()
+    size = blas.squared_norm(direction) ** 0.5
+    if not size * length > 1:  # the residual that promised a gain was rounding
+        partial.norms[j] = 0
+        return
+    new_row = partial.replace(i, j, dual.astype(dtype), (direction / size).astype(dtype))
+
+    removed = mm(duals, dual.conj())
+    added = (W[:, j] - removed * old_row[j]) / size
+    added[i] = -1 / size
+    blas.add_product(W, np.column_stack([removed, added]), np.vstack([old_row, new_row]), -1.0)
+    blas.add_product(duals, (removed + added)[:, None], dual[None], -1.0)
+
+
+def select_strong_rrqr(A: Matrix, rank: int, options: Options) -> Array:
+    return np.array(strong_factorization(A, rank, None, options.bound).pivots, np.intp)

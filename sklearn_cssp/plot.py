@@ -1,0 +1,257 @@
+"""Plots of fitted estimators, in the manner of scikit-learn's displays. Needs matplotlib."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .estimators import NystromARP
+from .linalg._lower_bound import best_errors, best_trace_errors
+from .matrices import KernelMatrix, as_matrix
+from .matrices.blas import Array
+from .matrices.kernel_functions import Kernel
+
+__all__ = ["ErrorCurveDisplay", "LandmarkDisplay", "SelectedColumnsDisplay"]
+
+_MOST_SPECTRA = 50
+_MOST_POINTS = 20_000
+
+
+def _axes(ax: Any) -> Any:
+    if ax is not None:
+        return ax
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError as error:
+        raise ImportError(
+            "sklearn_cssp.plot needs matplotlib: install the 'plot' extra."
+        ) from error
+    return plt.subplots(layout="constrained")[1]
+
+
+def _evenly_spaced_rows(X: Any, most: int) -> Array:
+    matrix = as_matrix(X)
+    m = matrix.shape[0]
+    return matrix.rows(np.linspace(0, m - 1, min(m, most)).astype(np.intp))
+
+
+def _check_features(estimator: Any, X: Any) -> None:
+    check_is_fitted(estimator)
+    if X is not None and (n := as_matrix(X).n_columns) != estimator.n_features_in_:
+        raise ValueError(f"X has {n} features, but the fit had {estimator.n_features_in_}.")
+
+
+class ErrorCurveDisplay:
+    """The error after each chosen column, against the best that any approximation can do.
+
+    Parameters
+    ----------
+    errors : ndarray of shape (k,)
+        The relative error with 1, ..., k columns.
+    lower_bound : ndarray of shape (k,), default=None
+        That of the truncated SVD.
+    name : str, default=None
+        The curve's label.
+    ylabel : str, default="Relative Frobenius error"
+        What the error is.
+
+    Attributes
+    ----------
+    ax_, figure_, line_, bound_line_ : matplotlib objects
+        Set by :meth:`plot`. The last is None without a bound.
+    """
+
+    def __init__(
+        self,
+        errors: Array,
+        lower_bound: Array | None = None,
+        *,
+        name: str | None = None,
+        ylabel: str = "Relative Frobenius error",
+    ) -> None:
+        self.errors, self.lower_bound, self.name, self.ylabel = errors, lower_bound, name, ylabel
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Any = None,
+        *,
+        name: str | None = None,
+        ax: Any = None,
+        **line_kw: Any,
+    ) -> Self:
+        """Plot a fitted estimator's ``error_curve_``; with its training data X, the bound too.
+
+        On large input the bound comes from a sketch, and lies slightly above the exact one.
+        """
+        _check_features(estimator, X)
+        count, bound = estimator.n_components_, None
+        is_kernel = isinstance(estimator, NystromARP)
+        if X is not None and is_kernel:
+            kernel, K = Kernel(**estimator._kernel), as_matrix(X)
+            if kernel.function != "precomputed":
+                K = KernelMatrix.in_own_unit(kernel, K.as_points())
+            bound = best_trace_errors(K, count)
+        elif X is not None:
+            bound = best_errors(as_matrix(X), count, center=estimator.mean_ is not None)
+        ylabel = f"Relative {'trace' if is_kernel else 'Frobenius'} error"
+        display = cls(estimator.error_curve_, bound, name=name or estimator.method_, ylabel=ylabel)
+        return display.plot(ax, **line_kw)
+
+    def plot(self, ax: Any = None, **line_kw: Any) -> Self:
+        """Draw on `ax`, or on a new figure. Keywords go to the curve's line."""
+        self.ax_ = ax = _axes(ax)
+        self.figure_, counts = ax.figure, np.arange(1, len(self.errors) + 1)
+        style = {"label": self.name, "marker": "." if len(counts) <= 50 else None} | line_kw
+        (self.line_,), self.bound_line_ = ax.plot(counts, self.errors, **style), None
+        if self.lower_bound is not None:
+            (self.bound_line_,) = ax.plot(
+                counts, self.lower_bound, "k--", label="SVD (lower bound)"
+            )
+        positive = self.errors[self.errors > 0]
+        if len(positive) and positive.max() > 30 * positive.min():
+            ax.set_yscale("log", nonpositive="mask")
+        ax.set(xlabel="Number of components", ylabel=self.ylabel)
+        ax.xaxis.get_major_locator().set_params(integer=True)
+        if ax.get_legend_handles_labels()[0]:
+            ax.legend()
+        return self
+
+
+class SelectedColumnsDisplay:
+    """The chosen columns, as pixels of an image or as positions along a spectrum.
+
+    Parameters
+    ----------
+    pivots : ndarray of shape (k,)
+        The chosen columns.
+    samples : ndarray of shape (n_samples, n_features)
+        The background: their mean as an image, or each as a line.
+    image_shape : tuple of two int, default=None
+        The shape of one sample as an image. None draws spectra.
+    positions : ndarray of shape (n_features,), default=None
+        Where each column lies along a spectrum, such as its wavelength.
+
+    Attributes
+    ----------
+    ax_, figure_, markers_ : matplotlib objects
+        Set by :meth:`plot`.
+    """
+
+    def __init__(
+        self,
+        pivots: Array,
+        samples: Array,
+        *,
+        image_shape: tuple[int, int] | None = None,
+        positions: Array | None = None,
+    ) -> None:
+        self.pivots, self.samples = pivots, samples
+        self.image_shape, self.positions = image_shape, positions
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Any,
+        *,
+        image_shape: tuple[int, int] | None = None,
+        positions: Array | None = None,
+        ax: Any = None,
+        **marker_kw: Any,
+    ) -> Self:
+        """Plot a fitted estimator's columns over X: over its mean image, or up to 50 spectra."""
+        _check_features(estimator, X)
+        if isinstance(estimator, NystromARP):
+            raise TypeError("NystromARP chooses rows, not columns. Use LandmarkDisplay.")
+        samples = (
+            as_matrix(X).column_means()[None]
+            if image_shape
+            else _evenly_spaced_rows(X, _MOST_SPECTRA)
+        )
+        display = cls(estimator.pivots_, samples, image_shape=image_shape, positions=positions)
+        return display.plot(ax, **marker_kw)
+
+    def plot(self, ax: Any = None, **marker_kw: Any) -> Self:
+        """Draw on `ax`, or on a new figure. Keywords go to the markers."""
+        n = self.samples.shape[1]
+        if self.image_shape is not None and np.prod(self.image_shape) != n:
+            raise ValueError(f"image_shape {self.image_shape} does not hold {n} features.")
+        if self.positions is not None and np.shape(self.positions) != (n,):
+            raise ValueError(f"positions must have one value for each of the {n} features.")
+        self.ax_ = ax = _axes(ax)
+        self.figure_ = ax.figure
+        style = {"color": "tab:red", "label": "Chosen columns"}
+        if self.image_shape is not None:
+            ax.imshow(self.samples.mean(axis=0).reshape(self.image_shape), cmap="gray")
+            rows, columns = np.unravel_index(self.pivots, self.image_shape)
+            self.markers_ = ax.scatter(
+                columns, rows, **(style | {"edgecolor": "white"} | marker_kw)
+            )
+            ax.set(xticks=[], yticks=[])
+            return self
+        x = np.arange(n) if self.positions is None else np.asarray(self.positions)
+        ax.plot(x, self.samples.T, color="0.6", linewidth=0.6)
+        span = ax.get_xaxis_transform()
+        self.markers_ = ax.vlines(x[self.pivots], 0, 1, transform=span, **(style | marker_kw))
+        ax.set(xlabel="Column" if self.positions is None else "Position", ylabel="Value")
+        ax.legend()
+        return self
+
+
+class LandmarkDisplay:
+    """Nyström landmarks on a scatter plot of the data.
+
+    Parameters
+    ----------
+    points : ndarray of shape (n_samples, 2)
+        The data.
+    landmarks : ndarray of shape (k, 2)
+        The landmarks.
+    labels : tuple of two str, default=("x0", "x1")
+        The names of the axes.
+
+    Attributes
+    ----------
+    ax_, figure_, scatter_, markers_ : matplotlib objects
+        Set by :meth:`plot`.
+    """
+
+    def __init__(
+        self, points: Array, landmarks: Array, *, labels: tuple[str, str] = ("x0", "x1")
+    ) -> None:
+        self.points, self.landmarks, self.labels = points, landmarks, labels
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: NystromARP,
+        X: Any,
+        *,
+        features: tuple[int, int] = (0, 1),
+        ax: Any = None,
+        **marker_kw: Any,
+    ) -> Self:
+        """Plot a fitted estimator's landmarks over up to 20,000 rows of X, in two features."""
+        _check_features(estimator, X)
+        if not isinstance(estimator, NystromARP) or estimator.kernel == "precomputed":
+            raise TypeError("LandmarkDisplay needs a NystromARP that was fitted on points.")
+        pair, n = np.array(features), estimator.n_features_in_
+        if pair.shape != (2,) or pair.dtype.kind != "i" or not ((pair >= 0) & (pair < n)).all():
+            raise ValueError(f"features must be two column indices below {n}, got {features!r}.")
+        names = getattr(estimator, "feature_names_in_", [f"x{j}" for j in range(n)])
+        points = _evenly_spaced_rows(as_matrix(X).subset(pair), _MOST_POINTS)
+        landmarks = as_matrix(estimator.components_).columns(pair)
+        return cls(points, landmarks, labels=(names[pair[0]], names[pair[1]])).plot(ax, **marker_kw)
+
+    def plot(self, ax: Any = None, **marker_kw: Any) -> Self:
+        """Draw on `ax`, or on a new figure. Keywords go to the landmarks' markers."""
+        self.ax_ = ax = _axes(ax)
+        self.figure_ = ax.figure
+        self.scatter_ = ax.scatter(*self.points.T, s=6, color="0.7", label="Data")
+        style = {"color": "tab:red", "marker": "x", "label": "Landmarks"} | marker_kw
+        self.markers_ = ax.scatter(*self.landmarks.T, **style)
+        ax.set(xlabel=self.labels[0], ylabel=self.labels[1])
+        ax.legend()
+        return self

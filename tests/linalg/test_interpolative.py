@@ -1,0 +1,143 @@
+import numpy as np
+import pytest
+from helpers import (
+    DTYPES,
+    KINDS,
+    decaying,
+    gaussian,
+    orthogonality,
+    right_vectors,
+    span_error,
+    svd_error,
+)
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import linalg
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+from sklearn_cssp import datasets
+from sklearn_cssp.linalg import METHODS, cur, interpolative, rqrcp, sketched_svd, spectral_error
+from sklearn_cssp.sketching import SKETCHES
+
+COEFFICIENTS = ["least_squares", "sketch", "arp"]
+
+
+def residual(A, result):
+    return A - A[:, result.columns] @ result.coefficients
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.parametrize("coefficients", COEFFICIENTS)
+@pytest.mark.parametrize("method", METHODS)
+def test_identity_and_bound(method, coefficients, dtype):
+    A = decaying(90, 70, dtype) * np.linspace(0.2, 3, 70, dtype=np.float32)
+    result = interpolative(
+        A, 12, method=method, coefficients=coefficients, max_coefficient=1.05, random_state=0
+    )
+    assert result.coefficients.dtype == dtype
+    assert_array_equal(result.coefficients[:, result.columns], np.eye(12))
+    assert np.abs(result.coefficients).max() <= 1.05 + 1e-6
+    error = linalg.norm(residual(A, result))
+    assert error < 4 * svd_error(A, 12)
+    if coefficients == "least_squares":
+        assert error == pytest.approx(span_error(A, result.columns), rel=1e-4)
+
+
+@pytest.mark.parametrize("coefficients", COEFFICIENTS)
+@pytest.mark.parametrize("kind", KINDS)
+def test_tolerance(kind, coefficients):
+    A = decaying(120, 100, rate=0.6)
+    result = interpolative(KINDS[kind](A), tol=1e-9, coefficients=coefficients, random_state=0)
+    assert linalg.norm(residual(A, result)) <= 1e-9 * linalg.norm(A)
+    assert len(result.columns) <= 46  # the SVD needs 41
+
+
+def test_arp_coefficients_are_formula_2_7():
+    A = decaying(40, 30, np.complex128)
+    V = right_vectors(A, 6)
+    result = interpolative(A, coefficients="arp", basis=V, max_coefficient=None, random_state=0)
+    expected = linalg.solve(V[result.columns].conj().T, V.conj().T)
+    assert_allclose(result.coefficients, expected, atol=1e-12)
+
+
+@pytest.mark.parametrize(("coefficients", "most"), [("sketch", 40), ("least_squares", 70)])
+def test_an_operator_is_multiplied_with_few_vectors(coefficients, most):
+    A, products = decaying(300, 400), []
+    operator = LinearOperator(
+        A.shape,
+        matvec=lambda x: products.append(1) or A @ x,
+        rmatvec=lambda y: products.append(1) or A.T @ y,
+        dtype=float,
+    )
+    interpolative(operator, 10, coefficients=coefficients, random_state=0)
+    assert len(products) <= most
+
+
+@pytest.mark.parametrize("n", [40, 96])
+def test_coefficients_stay_bounded_on_kahans_matrix(n):
+    A = datasets.make_kahan(n)
+    free = interpolative(A, n - 1, method="qrcp", max_coefficient=None)
+    result = interpolative(A, n - 1, method="qrcp")
+    assert np.abs(free.coefficients).max() > 1e3
+    assert np.abs(result.coefficients).max() <= 2
+    assert linalg.norm(residual(A, result), 2) <= np.sqrt(4 * n) * linalg.svdvals(A)[-1]
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_cssp.RankWarning")
+@pytest.mark.parametrize("coefficients", ["sketch", "least_squares"])
+@pytest.mark.parametrize(
+    ("k", "printed"), [(31, 0.365e-11), (33, 0.427e-12), (35, 0.588e-13), (37, 0.797e-14)]
+)
+def test_table_1_1_of_woolfe_et_al(k, printed, coefficients):
+    A = datasets.make_woolfe_smooth()
+    setting = {"method": "sketch_qr", "sketch": "srht", "sketch_size": 4 * k}
+    for seed in range(10):
+        result = interpolative(A, k, coefficients=coefficients, random_state=seed, **setting)
+        assert linalg.norm(residual(A, result), 2) <= 2 * printed
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+def test_to_svd(dtype):
+    A = decaying(80, 60, dtype)
+    result = interpolative(A, 15, random_state=0)
+    U, s, Vh = result.to_svd(A)
+    level = 200 * np.finfo(dtype).eps
+    assert max(orthogonality(U), orthogonality(Vh.conj().T)) < level
+    assert_allclose((U * s) @ Vh, A[:, result.columns] @ result.coefficients, atol=level)
+
+
+def test_a_tiny_operator_gives_what_its_matrix_gives():
+    A = np.outer([1.0, 2, 3], [4, 5])
+    operator = aslinearoperator(A)
+    for U, s, Vh in (interpolative(operator, 1).to_svd(operator), sketched_svd(operator, 1)):
+        assert_allclose(s, linalg.svdvals(A)[:1])
+        assert_allclose((U * s) @ Vh, A)
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.parametrize("sketch", SKETCHES)
+@pytest.mark.parametrize("kind", ["dense", "csr", "operator"])
+def test_sketched_svd(kind, sketch, dtype):
+    A = decaying(150, 130, dtype, rate=0.6)
+    U, s, Vh = sketched_svd(KINDS[kind](A), 10, sketch=sketch, random_state=0)
+    assert U.dtype == dtype
+    assert max(orthogonality(U), orthogonality(Vh.conj().T)) < 200 * np.finfo(dtype).eps
+    assert linalg.norm(A - (U * s) @ Vh) < 1.6 * svd_error(A, 10)
+
+
+@pytest.mark.parametrize("scale", [1e-180, 1, 1e180])
+def test_spectral_error_of_each_kind_of_result(scale):
+    A = decaying(70, 60, np.complex128)
+    scaled = A * scale
+    ID, svd = interpolative(scaled, 8, random_state=0), sketched_svd(scaled, 8, random_state=0)
+    qr, skeleton = rqrcp(scaled, 8, random_state=0), cur(scaled, 8, random_state=0)
+    L, R = gaussian((70, 2)), gaussian((2, 60)) * scale
+    cases = [
+        (ID, scaled[:, ID.columns] @ ID.coefficients),
+        (svd, (svd.U * svd.s) @ svd.Vh),
+        (qr, (qr.Q @ qr.R)[:, np.argsort(qr.pivots)]),
+        (skeleton, skeleton.toarray()),
+        ((L, R), L @ R),
+    ]
+    for result, dense in cases:
+        estimate = spectral_error(scaled, result, random_state=0) / scale
+        assert estimate == pytest.approx(linalg.norm(A - dense / scale, 2), rel=1e-3)

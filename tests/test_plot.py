@@ -1,0 +1,54 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from helpers import decaying, gaussian, svd_error
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import linalg, sparse
+from sklearn.exceptions import NotFittedError
+from sklearn.metrics.pairwise import rbf_kernel
+
+from sklearn_cssp import ColumnSubsetSelector, NystromARP
+from sklearn_cssp.plot import ErrorCurveDisplay, LandmarkDisplay, SelectedColumnsDisplay
+
+X = decaying(40, 24) + 1
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("center", [False, True])
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
+def test_error_curve(container, center):
+    model = ColumnSubsetSelector(6, center=center).fit(X)
+    display = ErrorCurveDisplay.from_estimator(model, container(X), color="k")
+    A = X - X.mean(axis=0) * center
+    assert_array_equal(display.line_.get_ydata(), model.error_curve_)
+    expected = [svd_error(A, k) / linalg.norm(A) for k in range(1, 7)]
+    assert_allclose(display.bound_line_.get_ydata(), expected)
+    assert ErrorCurveDisplay.from_estimator(model, ax=display.ax_).bound_line_ is None
+
+
+def test_kernel_displays():
+    points = gaussian((80, 3))
+    model = NystromARP(7).fit(points)
+    left = 1 - np.cumsum(linalg.eigvalsh(rbf_kernel(points))[::-1][:7]) / 80
+    assert_allclose(ErrorCurveDisplay.from_estimator(model, points).lower_bound, left)
+    display = LandmarkDisplay.from_estimator(model, points, features=(2, 0))
+    assert_array_equal(display.markers_.get_offsets(), model.components_[:, [2, 0]])
+
+
+def test_selected_columns():
+    model = ColumnSubsetSelector(5).fit(X)
+    x, y = (
+        SelectedColumnsDisplay.from_estimator(model, X, image_shape=(4, 6)).markers_.get_offsets().T
+    )
+    assert_array_equal(6 * y + x, model.pivots_)
+    lines = SelectedColumnsDisplay.from_estimator(model, X, positions=2 * np.arange(24)).markers_
+    assert_array_equal([segment[0, 0] for segment in lines.get_segments()], 2 * model.pivots_)
+    with pytest.raises(ValueError, match="does not hold 24"):
+        SelectedColumnsDisplay.from_estimator(model, X, image_shape=(5, 5))
+    with pytest.raises(NotFittedError):
+        ErrorCurveDisplay.from_estimator(ColumnSubsetSelector())
