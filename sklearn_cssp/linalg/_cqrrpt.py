@@ -98,7 +98,7 @@ def _attempt(A: Matrix, sketch: Array, compute_q: bool) -> PivotedQR | None:
     if k == 0:
         return None
     preconditioner = np.triu(packed[:k, :k])
-    Q = _precondition(A.columns(pivots[:k]), preconditioner)
+    Q = blas.divide_by_pivoted_triangle(A.columns(pivots[:k]), preconditioner)
     correction, condition = cholesky_factor(blas.gram_upper(Q))
     if condition > 10:
         Q, correction = thin_qr(Q)
@@ -121,18 +121,6 @@ def _attempt(A: Matrix, sketch: Array, compute_q: bool) -> PivotedQR | None:
         return None
     rank = numerical_rank(R)
     return PivotedQR(Q[:, :rank] if compute_q else None, R[:rank], pivots)
-
-
-def _precondition(columns: Array, R: Array) -> Array:
-    """`columns @ inv(R)`, in place."""
-    # A product with the inverse is faster than substitution. It is as accurate where R's rows,
-    # each divided by its diagonal, are well-conditioned, which pivoting nearly always achieves.
-    inverse = blas.invert_upper(R)
-    with np.errstate(all="ignore"):
-        is_tame = blas.squared_norm(inverse * R.diagonal()) < 100 * len(R)
-    if is_tame:
-        return blas.multiply_by_triangle(columns, inverse)
-    return blas.divide_by_triangle(columns, R)
 
 
 def select_cqrrpt(A: Matrix, rank: int, options: Options) -> Array:

@@ -1,6 +1,6 @@
 """The default method: the better of a greedy and an Osinsky start, improved by exchanges."""
 
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,13 +12,14 @@ from ..sketching.orthogonal import orthogonal_to, thin_qr, triangular_factor
 from ._basis import row_space_basis
 from ._local_search import by_importance, greedy, improve
 from ._options import Goal, Options
-from ._osinsky import osinsky_on
+from ._osinsky import osinsky_on, osinsky_on_gram
+from ._projection import project
 from ._swap_state import ColumnModel, SwapState
 
 # Up to this many multiplications, the exact Gram matrix costs no more than a compression's passes.
 _EXACT_WORK = 2.5e9
-# Up to this size, searching from both starts costs about a millisecond more.
-_BOTH_STARTS_WORK = 2e4
+# Up to this size the search runs from both starts, which end in different local optima.
+_BOTH_STARTS_ENTRIES = 2**21
 
 
 def select_exchange(A: Matrix, rank: int, options: Options) -> Array:
@@ -38,17 +39,16 @@ def select_exchange(A: Matrix, rank: int, options: Options) -> Array:
     if len(state.chosen) < rank:
         return starts[0]
 
+    start = min(starts, key=lambda columns: safe_error if columns is safe else state.error)
+    search_both = is_exact and model.columns.size <= _BOTH_STARTS_ENTRIES
     states = [state]
-    search_both = model.columns.size <= _BOTH_STARTS_WORK
-    if (search_both or safe_error < state.error) and _is_independent(model, safe, rank):
+    if (search_both or start is safe) and _is_independent(model, safe, rank):
         states = [*states[:search_both], SwapState(model, safe, rank)]
     results = [improve(model, state, n_fixed) for state in states]
-    best, error = results[0]
-    if results[-1][1] < error * (1 - 1e-9):
-        best = results[-1][0]
-    if not is_exact:
+    best = results[-1][0] if results[-1][1] < results[0][1] * (1 - 1e-9) else results[0][0]
+    if not is_exact and set(best) != set(start):
         # The compression can misjudge, so A itself has the last word.
-        best = _best_on(A, goal, [best, *starts])
+        best = min(best, start, key=partial(_error_on, A, goal))
     return by_importance(model, best, n_fixed)
 
 
@@ -60,9 +60,15 @@ def _is_independent(model: ColumnModel, chosen: Array, rank: int) -> bool:
 
 
 def _osinsky_start(model: ColumnModel, rank: int, options: Options) -> Array:
-    choices = DenseMatrix(model.columns[:, : model.n_choices])
-    inner = replace(options, basis="auto", sketch="auto", sketch_size=None, n_power_iter=None)
-    return osinsky_on(choices, row_space_basis(choices, rank, inner), options.goal, model.outside)
+    n = model.n_choices
+    choices = DenseMatrix(model.columns[:, :n])
+    V = row_space_basis(choices, rank, Options(options.seed))
+    if model.prefers_gram and not model.outside.any():
+        tail = choices.squared_norm - blas.squared_norm(choices.right(V))
+        if tail > precision.cancellation_level(V.dtype) * choices.squared_norm:
+            gram = DenseMatrix(adjoint(model.gram[:, :n]))
+            return osinsky_on_gram(gram, gram.diagonal(), V, options.goal)
+    return osinsky_on(choices, V, options.goal, model.outside)
 
 
 def _weighted_targets(A: Matrix, goal: Goal) -> Array | None:
@@ -74,25 +80,19 @@ def _weighted_targets(A: Matrix, goal: Goal) -> Array | None:
     return goal.targets * float(np.sqrt(odds * A.squared_norm / energy) if energy else 0)
 
 
-def _best_on(A: Matrix, goal: Goal, candidates: list[Array]) -> Array:
-    targets = _weighted_targets(A, goal)
-
-    def error(columns: Array) -> float:
-        Q, total = thin_qr(A.columns(columns))[0], 0.0
-        parts = [A] if goal.supervision < 1 else []
-        for part in parts + ([] if targets is None else [DenseMatrix(targets)]):
-            total += part.residual_norms(Q, part.left(adjoint(Q)), projection=True).sum()
-        return total
-
-    distinct = {frozenset(columns.tolist()): columns for columns in reversed(candidates)}
-    return min(reversed(distinct.values()), key=error) if len(distinct) > 1 else candidates[0]
+def _error_on(A: Matrix, goal: Goal, columns: Array) -> float:
+    projection, targets = project(A, columns), _weighted_targets(A, goal)
+    error = projection.residual if goal.supervision < 1 else 0.0
+    if targets is not None and (Q := projection.Q) is not None:
+        error += blas.squared_norm(targets - blas.mm(Q, blas.mm(adjoint(Q), targets)))
+    return error
 
 
 def _model(A: Matrix, rank: int, options: Options) -> tuple[ColumnModel, bool]:
     """A with as few rows as keep its column geometry, and whether they keep it exactly."""
     (m, n), goal = A.shape, options.goal
     targets = _weighted_targets(A, goal)
-    size = options.size(rank, rank + int(np.clip(3 * rank, 50, max(200, rank))))
+    size = options.size(rank, rank + int(np.clip(3 * rank, 50, max(150, rank))))
     short = min(m, n)
     is_cheap = m * n * short <= _EXACT_WORK and n * short <= 2**21 and A.is_dense
     is_exact = short <= size or (

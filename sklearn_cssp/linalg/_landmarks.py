@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigh
 
-from ..matrices import Matrix, blas, precision
+from ..matrices import EntryMatrix, Matrix, blas, precision
 from ..matrices.blas import Array, adjoint, mm
 from ..matrices.memory import require_memory
 from ..sketching import make_sketch
@@ -15,14 +15,18 @@ from ._arp import draw_rows
 from ._basis import given_vectors, right_singular_vectors
 from ._local_search import by_importance, improve
 from ._options import Goal, Options
-from ._osinsky import derandomized_pivots
+from ._osinsky import osinsky_on_gram
 from ._partial_cholesky import PartialCholesky
-from ._sampling import draw_without_replacement
+from ._sampling import draw_in_proportion, draw_without_replacement
 from ._swap_state import ColumnModel, SwapState
 
 KERNEL_BASES = ("auto", "exact", "sketch", "cholesky")
 # Up to this order, the kernel matrix is no larger than a few Cholesky factors.
 _SMALL_KERNEL = 512
+# Entries that all exchanges together may read: well below what the factors cost.
+_EXCHANGE_WORK = 2e9
+_FEWEST_SAMPLED_ROWS = 8000
+_ROWS_FOR_EACH_CANDIDATE = 12
 
 
 @dataclass(frozen=True)
@@ -34,9 +38,12 @@ class KernelProblem:
     def cholesky(self, limit: int, *, grows: bool = False) -> PartialCholesky:
         return PartialCholesky(self.K, self.diagonal, limit, grows=grows)
 
+    def pool_size(self, rank: int) -> int:
+        return self.options.size(rank, rank + int(np.clip(rank // 2, 120, 400)))
+
     def pool(self, rank: int, rng: np.random.Generator) -> PartialCholesky:
         """A randomly pivoted Cholesky factor with pivots to spare."""
-        pool = self.cholesky(self.options.size(rank, rank + int(np.clip(rank, 60, 400))))
+        pool = self.cholesky(self.pool_size(rank))
         pool.sample(rng)
         return pool
 
@@ -71,29 +78,42 @@ def _arp(problem: KernelProblem, rank: int) -> Array:
 
 
 def _osinsky(problem: KernelProblem, rank: int) -> Array:
-    """Algorithm 5.1 of Cortinovis and Kressner, on `(I - V Vᴴ) K (I - V Vᴴ)`."""
-    K, V = problem.K, precision.double(kernel_basis(problem, rank))
-    scale = float(np.abs(problem.diagonal).max()) or 1.0
-    Y = precision.double(K.right(V)) / scale
-    # With Z = Y - V (VᴴY) / 2, the projected matrix is K - V Zᴴ - Z Vᴴ.
-    Z = blas.add_product(Y, V, mm(adjoint(V), Y), -0.5)
-    diagonal = problem.diagonal.real / scale - 2 * blas.column_dots(V.T, Z.T)
-
-    def column(j: int) -> Array:
-        entries = K.columns(np.array([j]))[:, 0] / scale
-        return entries - mm(V, Z[j].conj()) - mm(Z, V[j].conj())
-
-    doubt = np.full(len(V), precision.noise_level(K.dtype))
-    return derandomized_pivots(V, diagonal, column, doubt, Goal())
+    return osinsky_on_gram(problem.K, problem.diagonal, kernel_basis(problem, rank), Goal())
 
 
 def _exchange(problem: KernelProblem, rank: int) -> Array:
+    """Exchanges on all rows or, where there are many, on a weighted sample that stands for them."""
+    rng, n = problem.options.rng(), problem.K.shape[0]
+    size = max(_FEWEST_SAMPLED_ROWS, _ROWS_FOR_EACH_CANDIDATE * problem.pool_size(rank))
+    if n < 2 * size:
+        return _exchange_within_pool(problem, rank, rng)
+    # What a short factor leaves marks the rare rows, which a uniform sample would miss.
+    scout = problem.cholesky(-(-rank // 2))
+    scout.sample(rng)
+    weights, found = scout.weights, np.array(scout.pivots, np.intp)
+    del scout
+    if not weights.any():
+        return found
+    importance = weights / weights.mean() + 0.5
+    importance[found] = np.inf
+    rows, chances = draw_in_proportion(importance, size, rng)
+    K, roots = problem.K, (chances**-0.5).astype(problem.diagonal.real.dtype)
+    sample = EntryMatrix(
+        lambda i, j: K.block(rows[i], rows[j]) * roots[i, None] * roots[j],
+        (len(rows),) * 2,
+        K.dtype,
+    )
+    sample.is_known_definite = K.is_known_definite
+    smaller = KernelProblem(sample, problem.diagonal[rows] * roots**2, problem.options)
+    return rows[_exchange_within_pool(smaller, rank, rng)]
+
+
+def _exchange_within_pool(problem: KernelProblem, rank: int, rng: np.random.Generator) -> Array:
     """An ARP draw from a Cholesky factor's pivots, improved by exchanges among them.
 
     For landmarks within that pool the factor gives the trace error exactly, up to a constant, so
     one Gram product is all that the search costs in n.
     """
-    rng = problem.options.rng()
     pool = problem.pool(rank, rng)
     pivots, size = np.array(pool.pivots, np.intp), len(pool.pivots)
     if size <= rank:
@@ -110,9 +130,7 @@ def _exchange(problem: KernelProblem, rank: int) -> Array:
     model = ColumnModel(
         np.hstack([choices, aims]), size, slice(size, None), np.zeros(size), everything, floor
     )
-    # A fraction of the work that the Gram product took, but never a pittance.
-    work = max(2e9, problem.K.shape[0] * size**2 / 32)
-    best, error = improve(model, SwapState(model, start, rank), 0, work)
+    best, error = improve(model, SwapState(model, start, rank), 0, _EXCHANGE_WORK)
     if blas.squared_norm(aims[rank:]) < error:
         best = np.arange(rank)  # the pool's own first pivots
     return pivots[by_importance(model, best, 0)]

@@ -11,7 +11,7 @@ from ._sampling import in_order_without_repeats
 from ._swap_state import ColumnModel, SwapState
 
 # An exchange must gain this share of the error that one column accounts for on average.
-_LEAST_GAIN = 1e-4
+_LEAST_GAIN = 1e-3
 # Entries read by all exchanges together: a second or two.
 _WORK = 8e9
 _MOST_GREEDILY_ORDERED = 512
@@ -79,8 +79,8 @@ def _sweep_until_stale(state: SwapState, n_fixed: int, budget: int) -> int:
 
 def by_importance(model: ColumnModel, chosen: Array, n_fixed: int) -> Array:
     """Order a set greedily, so that each leading part of it is good on its own."""
-    _, _, R, B = model.residual(chosen)
-    k = len(chosen)
+    projected = model.project(chosen)
+    R, B, k = projected.R, projected.B, len(chosen)
     if k > _MOST_GREEDILY_ORDERED or len(R) < k:
         order = lapack_pivoted_qr(R)[2]
     else:

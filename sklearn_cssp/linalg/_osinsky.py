@@ -65,12 +65,28 @@ def osinsky_on(A: Matrix, V: Array, goal: Goal, outside: Array | None = None) ->
         return column
 
     noise = precision.noise_level(A.dtype) * np.sqrt(A.squared_column_norms.max())
-    return derandomized_pivots(
+    return _derandomized_pivots(
         V, norms + extra, gram_column, noise * (noise + np.sqrt(norms)), goal
     )
 
 
-def derandomized_pivots(
+def osinsky_on_gram(G: Matrix, diagonal: Array, V: Array, goal: Goal) -> Array:
+    """Algorithm 5.1: the same pivots from `G = AᴴA` alone."""
+    V, scale = precision.double(V), float(np.abs(diagonal).max()) or 1.0
+    Y = precision.double(G.right(V)) / scale
+    # With Z = Y - V (VᴴY) / 2, the matrix (I - V Vᴴ) G (I - V Vᴴ) is G - V Zᴴ - Z Vᴴ.
+    Z = blas.add_product(Y, V, mm(adjoint(V), Y), -0.5)
+
+    def column(j: int) -> Array:
+        entries = G.columns(np.array([j]))[:, 0] / scale
+        return entries - mm(V, Z[j].conj()) - mm(Z, V[j].conj())
+
+    projected = diagonal.real / scale - 2 * blas.column_dots(V.T, Z.T)
+    doubt = np.full(len(V), precision.noise_level(G.dtype))
+    return _derandomized_pivots(V, projected, column, doubt, goal)
+
+
+def _derandomized_pivots(
     V: Array, diagonal: Array, gram_column: Callable[[int], Array], doubt: Array, goal: Goal
 ) -> Array:
     """The loop that both algorithms share, on the Gram matrix of the residual `A - A V Vᴴ`.

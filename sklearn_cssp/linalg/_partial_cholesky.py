@@ -86,10 +86,9 @@ class PartialCholesky:
         if done + len(added) > len(self._B):
             self._reserve(min(self.limit, max(2 * done, done + len(added))))
         new = self._B[done : done + len(added)]
-        for start in range(0, len(added), _PROPOSALS):
-            new[start : start + _PROPOSALS] = self.K.rows(added[start : start + _PROPOSALS])
+        self.K.write_rows(added, new)
         blas.add_product(new, adjoint(self.B[:, added]), self.B, -1.0)
-        blas.divide_by_triangle(new.T, R.conj())
+        blas.divide_by_pivoted_triangle(new.T, R.conj())
         new[:, self.pivots], new[:, added] = 0, R
         self.pivots.extend(added.tolist())
         self.residuals -= blas.squared_norms(new)

@@ -30,6 +30,17 @@ def draw_without_replacement(weights: Array, size: int, rng: np.random.Generator
     return positive[order[:size]]
 
 
+def draw_in_proportion(weights: Array, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """About `size` distinct indices and their chances: in proportion to the weights, at most 1."""
+    chances = np.isinf(weights).astype(np.float64)
+    for _ in range(4):  # each round hands on what the capped ones could not use
+        open_ = chances < 1
+        share = (size - np.count_nonzero(~open_)) / weights[open_].sum()
+        chances[open_] = np.minimum(weights[open_] * share, 1)
+    indices = np.flatnonzero(rng.random(len(weights)) < chances)
+    return indices, chances[indices]
+
+
 def thin_by_rejection(gram: Array, thresholds: Array, limit: int) -> Array:
     """Accept each proposal whose residual, given those accepted before, tops its threshold.
 

@@ -7,11 +7,13 @@ loss = ‖c[aims]‖². With h = G[:, aims] c[aims]ᴴ, exchanging i for j then 
 
     (f_j + 2 Re(c_j h_j) - loss g_j) / (g_j + |c_j|²).
 
-A state starts from an explicit residual, so its rounding errors are relative to that residual
-and not to the matrix. When the error has fallen far, it is `stale` and a new one is made.
+A state's rounding errors are relative to the residual that it starts from. When the error has
+fallen far below that, the state is `stale`, and a new one is made from the explicit residual.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,66 +44,107 @@ class ColumnModel:
     #: A squared norm up to this is rounding.
     floor: float
 
-    def residual(self, chosen: Array) -> tuple[Array, Array, Array, Array]:
-        """The residual, the energy still outside of it, and R and B of the chosen columns."""
-        d, width = self.columns.shape
-        outside = self.outside.copy()
-        n_own = len(chosen) if outside.any() else 0
-        E = np.zeros((d + n_own, width), self.columns.dtype)
-        E[:d] = self.columns
-        if n_own:
-            E[d + np.arange(n_own), chosen] = np.sqrt(outside[chosen])
-            outside[chosen] = 0
-        Q, R = thin_qr(E[:, chosen])
-        B = mm(adjoint(Q), E)
-        blas.add_product(E, Q, B, -1.0)
-        E[:, chosen] = 0
-        return E, outside, R, B
+    @property
+    def prefers_gram(self) -> bool:
+        """Whether G is cheaper to apply as itself than as its factor E."""
+        return self.n_choices <= 2 * len(self.columns)
 
-    def error_of(self, E: Array, outside: Array) -> float:
-        return float(blas.squared_norms(E[:, self.aims]).sum() + outside[self.aims].sum())
+    @cached_property
+    def gram(self) -> Array:
+        return _gram_rows(self.columns, self.n_choices)
+
+    @cached_property
+    def total(self) -> float:
+        return _energy(self.columns, self.outside, self.aims)
+
+    def project(self, chosen: Array) -> "_Projected":
+        columns, outside = self.columns, self.outside.copy()
+        if outside.any():  # the chosen columns' own directions become rows
+            columns = np.pad(columns, ((0, len(chosen)), (0, 0)))
+            columns[len(self.columns) + np.arange(len(chosen)), chosen] = np.sqrt(outside[chosen])
+            outside[chosen] = 0
+        Q, R = thin_qr(columns[:, chosen])
+        B = mm(adjoint(Q), columns)
+        return _Projected(
+            columns, outside, Q, R, B, self.total - blas.squared_norm(B[:, self.aims])
+        )
 
     def error(self, chosen: Array) -> float:
-        return self.error_of(*self.residual(chosen)[:2])
+        projected = self.project(chosen)
+        if projected.rough_error > _NORM_TRUST * self.total:
+            return projected.rough_error
+        return _energy(projected.residual(chosen), projected.outside, self.aims)
+
+
+class _Projected(NamedTuple):
+    columns: Array
+    outside: Array
+    Q: Array
+    R: Array
+    B: Array
+    #: By subtraction, so only as good as its share of the total.
+    rough_error: float
+
+    def residual(self, chosen: Array) -> Array:
+        E = blas.add_product(self.columns.copy(), self.Q, self.B, -1.0)
+        E[:, chosen] = 0
+        return E
+
+
+def _energy(columns: Array, outside: Array, aims: slice) -> float:
+    return float(blas.squared_norms(columns[:, aims]).sum() + outside[aims].sum())
+
+
+def _gram_rows(E: Array, n: int) -> Array:
+    """The first n rows of `EᴴE`, C-ordered."""
+    if n < E.shape[1]:
+        return np.ascontiguousarray(mm(adjoint(E[:, :n]), E))
+    gram = blas.gram(E)
+    return gram if gram.flags.c_contiguous else adjoint(gram)
 
 
 class SwapState:
     def __init__(self, model: ColumnModel, chosen: Array, capacity: int) -> None:
-        E, self._outside, R, B = model.residual(chosen)
-        (d, width), n, k = E.shape, model.n_choices, len(chosen)
-        self.model, self.chosen = model, list(chosen)
-        self.error = self._first_error = model.error_of(E, self._outside)
+        projected, (n, k) = model.project(chosen), (model.n_choices, len(chosen))
+        R, B, self._outside = projected.R, projected.B, projected.outside
+        width, dtype = B.shape[1], B.dtype
+        self.model, self.chosen, self._explicit = model, list(chosen), model.prefers_gram
         self._aim_mask = np.zeros(width)
         self._aim_mask[model.aims] = 1
         self._open = model.allowed.copy()
         self._open[chosen] = False
 
-        inside = blas.squared_norms(E[:, :n])
-        self._g = inside + self._outside
-        self._least_g = np.maximum(_NORM_TRUST * self._g, model.floor)
-        # The first G is held as itself or as its factor E, whichever is cheaper to apply.
-        self._explicit = n <= 2 * d
-        if self._explicit:
-            gram = blas.gram(E) if n == width else mm(adjoint(E[:, :n]), E)
-            self._base = np.ascontiguousarray(gram)
-            self._f = blas.squared_norms(gram[:, model.aims].T)
+        is_mild = projected.rough_error > 100 * _ERROR_TRUST * model.total
+        if self._explicit and is_mild and not model.outside.any():
+            # Little cancels, so the model's one Gram matrix serves, trusted as from the start.
+            self._base = blas.add_product(model.gram.copy(), adjoint(B[:, :n]), B, -1.0)
+            self.error, self._first_error = projected.rough_error, model.total
+            inside, peaks = self._base.diagonal().real, model.gram.diagonal().real
         else:
-            self._base, aimed = E, np.ascontiguousarray(E[:, model.aims])
-            if aimed.shape[1] <= d:
-                self._f = blas.squared_norms(mm(adjoint(aimed), E))[:n]
-            else:
-                self._f = blas.column_dots(E, mm(blas.gram(adjoint(aimed)), E))[:n]
+            E = projected.residual(chosen)
+            self._base = _gram_rows(E, n) if self._explicit else E
+            self.error = self._first_error = _energy(E, self._outside, model.aims)
+            inside = peaks = blas.squared_norms(E[:, :n])
+        self._g = inside + self._outside
+        self._least_g = np.maximum(_NORM_TRUST * (peaks + self._outside), model.floor)
+        aimed = self._base[:, model.aims]
+        if self._explicit:
+            self._f = blas.squared_norms(aimed.T)
+        elif aimed.shape[1] <= len(E):
+            self._f = blas.squared_norms(mm(adjoint(aimed), E))[:n]
+        else:
+            self._f = blas.column_dots(E, mm(blas.gram(adjoint(aimed)), E))[:n]
         self._f += self._aim_mask[:n] * self._outside * (2 * inside + self._outside)
 
         # Row i of the duals is orthogonal to every chosen column but the i-th, and the
         # coefficients of all columns on the chosen ones are W - corrections @ rows.
-        self._duals = np.zeros((capacity, capacity), E.dtype)
+        self._duals = np.zeros((capacity, capacity), dtype)
         self._duals[:k, :k] = blas.invert_upper(R)
-        self._W = np.zeros((capacity, width), E.dtype)
+        self._W = np.zeros((capacity, width), dtype)
         self._W[:k] = blas.solve_upper(R, B)
         length = _FOLD_EVERY if self._explicit else 3 * capacity + _FOLD_EVERY
-        self._rows = np.empty((length, width), E.dtype)
-        self._corrections = np.empty((capacity, length), E.dtype, order="F")
+        self._rows = np.empty((length, width), dtype)
+        self._corrections = np.empty((capacity, length), dtype, order="F")
         self._signs = np.empty(length)
         self._n_rows = 0
 
@@ -167,10 +210,7 @@ class SwapState:
 
     def _add(self, position: int, direction: Array) -> None:
         j, rows = self.chosen[position], self._rows[: self._n_rows]
-        if self._explicit:
-            v = self._base[j].copy()
-        else:
-            v = mm(self._base[:, j].conj(), self._base)
+        v = self._base[j].copy() if self._explicit else mm(self._base[:, j].conj(), self._base)
         v[j] += self._outside[j]
         v += mm(self._signs[: len(rows)] * rows[:, j].conj(), rows)
         length = max(v[j].real, self._least_g[j]) ** 0.5

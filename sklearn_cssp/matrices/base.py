@@ -80,6 +80,11 @@ class Matrix(ABC):
             return self.rows(rows)[:, columns]
         return self.columns(columns)[rows]
 
+    def write_rows(self, indices: Array, out: Array) -> None:
+        """`rows` into a C-ordered buffer, since touching fresh memory is dear."""
+        for part in slices(len(indices), 128):
+            out[part] = self.rows(indices[part])
+
     def diagonal(self) -> Array:
         parts = [np.arange(s.start, s.stop) for s in slices(min(self.shape), 64)]
         return np.concatenate([self.block(part, part).diagonal() for part in parts])

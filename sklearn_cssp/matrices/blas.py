@@ -58,17 +58,17 @@ def mm(a: Array, b: Array) -> Array:
     return blas("gemm", dtype)(1.0, left, right, 0.0, out, trans_a, trans_b, True)
 
 
-def add_product(out: Array, a: Array, b: Array, factor: float = 1.0) -> Array:
-    """`out += factor * a @ b`, with no temporary where `out` is contiguous."""
+def add_product(out: Array, a: Array, b: Array, factor: float = 1.0, keep: float = 1.0) -> Array:
+    """`out = keep * out + factor * a @ b`, with no temporary where `out` is contiguous."""
     if out.size == 0 or a.shape[1] == 0:
         return out
     if out.flags.f_contiguous:
         (left, trans_a), (right, trans_b) = _fortran(a), _fortran(b)
-        blas("gemm", out.dtype)(factor, left, right, 1.0, out, trans_a, trans_b, True)
+        blas("gemm", out.dtype)(factor, left, right, keep, out, trans_a, trans_b, True)
     elif out.flags.c_contiguous:
-        add_product(out.T, b.T, a.T, factor)
+        add_product(out.T, b.T, a.T, factor, keep)
     else:
-        out += factor * mm(a, b)
+        out[...] = keep * out + factor * mm(a, b)
     return out
 
 
@@ -109,6 +109,16 @@ def divide_by_triangle(a: Array, upper: Array) -> Array:
 def multiply_by_triangle(a: Array, upper: Array) -> Array:
     """`a @ upper`. Overwrites a contiguous `a`."""
     return _apply_triangle("trmm", a, upper)
+
+
+def divide_by_pivoted_triangle(a: Array, upper: Array) -> Array:
+    """`a @ inv(upper)` for a factor whose diagonal dominates its rows. Overwrites `a`."""
+    # A product with the inverse is faster than substitution. It is as accurate where the rows,
+    # each divided by its diagonal, are well-conditioned, which pivoting nearly always achieves.
+    inverse = invert_upper(upper)
+    with np.errstate(all="ignore"):
+        is_tame = squared_norm(inverse * upper.diagonal()) < 100 * len(upper)
+    return multiply_by_triangle(a, inverse) if is_tame else divide_by_triangle(a, upper)
 
 
 def solve_upper(upper: Array, b: Array) -> Array:

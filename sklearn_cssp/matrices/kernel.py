@@ -93,6 +93,12 @@ class KernelMatrix(ComputedMatrix):
             return np.zeros((0, self.shape[1]), self.dtype)
         return self._in_unit(self.kernel.block(self._points[indices], self._points))
 
+    def write_rows(self, indices: Array, out: Array) -> None:
+        if self.kernel.function != "rbf" or sparse.issparse(self._points.X):
+            super().write_rows(indices, out)
+        elif len(indices):
+            self.kernel.gaussian(self._points[indices], self._points, out)
+
     def columns(self, indices: Array) -> Array:
         """The given columns, whole."""
         return self.rows(indices).T

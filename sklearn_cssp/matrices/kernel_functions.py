@@ -77,7 +77,7 @@ class Kernel:
     def block(self, a: "Points", b: "Points") -> Array:
         """The kernel between each of `a`, which should be the fewer, and each of `b`."""
         if self.function == "rbf":
-            return self._gaussian(a, b)
+            return self.gaussian(a, b)
         if self.function in _PRODUCT_KERNELS:
             return self._of_products(_inner_products(a.X, b.X))
         # Threads would cost more than they save on a small block.
@@ -123,7 +123,8 @@ class Kernel:
             )
         return values
 
-    def _gaussian(self, a: "Points", b: "Points") -> Array:
+    def gaussian(self, a: "Points", b: "Points", out: Array | None = None) -> Array:
+        """The RBF kernel. Dense points can be given a C-ordered buffer for it."""
         with np.errstate(over="ignore", invalid="ignore"):
             if sparse.issparse(a.X) or sparse.issparse(b.X):
                 exponents = _inner_products(a.spread * 2, b.spread)
@@ -132,7 +133,8 @@ class Kernel:
             else:
                 # With the squared lengths as extra coordinates, one product gives -gamma d².
                 lifted = np.column_stack([2 * a.spread, -a.lengths, np.full_like(a.lengths, -1)])
-                exponents = mm(lifted, b.lifted.T)
+                exponents = np.empty((len(a), len(b)), lifted.dtype) if out is None else out
+                blas.add_product(exponents, lifted, b.lifted.T, keep=0.0)
             self._redo_far_rows(exponents, a, b)
         return np.exp(exponents, out=exponents)
 

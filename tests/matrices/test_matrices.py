@@ -92,7 +92,7 @@ def test_repeated_sparse_entries_are_summed_in_a_copy():
 
 
 def test_centring_sparse_columns_far_from_zero_is_accurate():
-    A = gaussian((50, 4)) + [1e9, 0, 0, 0]
+    A = gaussian((50, 4)) + np.array([1e9, 0, 0, 0])
     A[5:, 1] = 0
     M = as_matrix(sparse.csr_array(A))
     assert_allclose(M.shifted(M.column_means()).squared_column_norms, 50 * A.var(axis=0), rtol=1e-6)
