@@ -27,10 +27,10 @@ class DEIM(Decomposition):
         squares, and each extra sensor is the one that lowers its error most.
     tol : float, default=None
         Use as few modes as leave this relative Frobenius error on the snapshots.
-    method : {"auto", "osinsky", "arp", "deim", "qdeim", "rdeim", "uniform"}, default="auto"
-        "auto" is "osinsky", the only one that looks at the snapshots beyond their modes. "deim"
-        is the original greedy rule, "qdeim" pivoted QR, "rdeim" leverage-score sampling thinned
-        by strong RRQR.
+    method : str, default="auto"
+        "auto" is "exchange": the better of "osinsky" and "qdeim" (pivoted QR) on the snapshots,
+        improved by swaps. The others are "arp", "deim" (the original greedy rule), "rdeim"
+        (leverage-score sampling thinned by strong RRQR) and "uniform".
     $center
     $constraints
     basis : {"auto", "sketch", "svd"} or array of shape (n_features, r), default="auto"
@@ -111,7 +111,7 @@ class DEIM(Decomposition):
             check_flag("center", self.center)
             check_integer("n_sensors", self.n_sensors, optional=True)
             check_choice("method", self.method, ("auto", *SENSOR_METHODS))
-            method = "osinsky" if self.method == "auto" else self.method
+            method = "exchange" if self.method == "auto" else self.method
             matrix = self._matrix(X, reset=True)
             n_modes, n_sensors, options = sensor_request(
                 matrix.n_columns,
@@ -120,7 +120,9 @@ class DEIM(Decomposition):
                 self.tol,
                 self._options(goal=self._goal()),
             )
-            problem = prepare(matrix, n_sensors or n_modes, options, center=self.center)
+            count = n_sensors or n_modes
+            is_narrow = matrix.stored and (count is None or matrix.n_columns <= 32 * count)
+            problem = prepare(matrix, count, options, center=self.center, reduce=is_narrow)
             fit = fit_sensors(problem, n_modes, n_sensors, self.tol, method)
             self._store(fit.columns, method)
             self.basis_, self.n_modes_ = fit.basis, fit.basis.shape[1]

@@ -10,15 +10,17 @@ from ..matrices.blas import Array, adjoint
 from ..sketching.orthogonal import thin_qr
 from ._deim import choose_points, full_rank_points
 from ._fit import ColumnFit, complete
+from ._interpolation_points import add_points
 from ._methods import METHODS
 from ._options import Goal, Options
-from ._oversampling import add_points
 from ._pivoting import select_sketch_qr
 from ._problem import Problem
 from ._sampling import fill_uniformly
 
 # The candidate rows that a matrix in blocks keeps: at least this many, within 32 MB.
 _POOL_ROWS, _POOL_ENTRIES = 2048, 2**22
+# Exchanges among more rows than this gain about a percent, and no longer fit in the cache.
+_SEARCHED_ROWS = 8192
 
 Pool = tuple[Array, Array]
 
@@ -40,6 +42,13 @@ def choose_rows(
             partial(_nominate, 2 * count, most / A.shape[0], options),
             partial(_merge, most, options),
         )
+        A = DenseMatrix(pool)
+    elif (
+        METHODS[method].takes_targets
+        and A.is_dense
+        and A.shape[0] > 2 * (most := max(_SEARCHED_ROWS, 64 * count))
+    ):
+        indices, pool = _nominate(2 * count, most / A.shape[0], options, A, 0)
         A = DenseMatrix(pool)
     if core == "cross":
         rows = _interpolating_rows(A, fit, count, method, options)

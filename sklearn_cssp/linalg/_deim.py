@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import svdvals
 
 from ..matrices import DenseMatrix, Matrix, blas, precision
 from ..matrices.blas import Array, adjoint, mm
@@ -13,9 +14,9 @@ from ._basis import check_basis, row_space_basis
 from ._constraints import restricted_basis
 from ._counting import fewest, warn_if_dependent, warn_if_missed
 from ._fit import ColumnFit, complete, measure, reveal
+from ._interpolation_points import add_points, exchange_points
 from ._options import Options
 from ._osinsky import osinsky_on
-from ._oversampling import add_points
 from ._partial_qr import leading_pivots
 from ._pivoting import lu_pivots
 from ._problem import Problem
@@ -29,7 +30,7 @@ def _rdeim(V: Array, rng: np.random.Generator) -> Array:
     leverage = blas.squared_norms(V.T)
     pool = draw_without_replacement(leverage, 2 * V.shape[1], rng)
     reweighted = DenseMatrix(adjoint(V[pool]) / np.sqrt(leverage[pool]))
-    return pool[strong_factorization(reweighted, V.shape[1], None, 2.0).pivots]
+    return pool[strong_factorization(reweighted, V.shape[1], 0.0, 2.0).pivots]
 
 
 #: The methods that look at the basis alone.
@@ -40,7 +41,7 @@ _FROM_BASIS: dict[str, Callable[[Array, np.random.Generator], Array]] = {
     "rdeim": _rdeim,
     "uniform": lambda V, rng: rng.permutation(len(V))[: V.shape[1]],
 }
-SENSOR_METHODS = ("osinsky", *_FROM_BASIS)
+SENSOR_METHODS = ("exchange", "osinsky", *_FROM_BASIS)
 
 
 @dataclass(frozen=True)
@@ -122,19 +123,30 @@ def _modes(problem: Problem, count: int) -> Array:
 def choose_points(A: Matrix, V: Array, count: int, method: str, options: Options) -> Array:
     """`count` columns of A on which V is well-conditioned: one for each mode, then more."""
     goal, rng, n = options.goal, options.rng(), len(V)
-    if method == "osinsky":
-        points = osinsky_on(A, V, goal)
-    else:
-        free, rest = (
-            np.flatnonzero(goal.free(n)),
-            restricted_basis(V, goal) if goal.is_constrained else V,
-        )
-        picked = free[_FROM_BASIS[method](rest, rng)] if rest.shape[1] else free[:0]
-        points = np.concatenate([goal.included, picked])
-    points = full_rank_points(V, points[:count], count, options)
+    is_informed = method in ("exchange", "osinsky")
+
+    def square(name: str) -> Array:
+        if name == "osinsky":
+            points = osinsky_on(A, V, goal)
+        else:
+            free = np.flatnonzero(goal.free(n))
+            rest = restricted_basis(V, goal) if goal.is_constrained else V
+            picked = free[_FROM_BASIS[name](rest, rng)] if rest.shape[1] else free[:0]
+            points = np.concatenate([goal.included, picked])
+        return full_rank_points(V, points[:count], count, options)
+
+    points = square("osinsky" if is_informed else method)
+    if method == "exchange":
+        regular = [start for start in (points, square("qdeim")) if _is_regular(V, start)]
+        points = exchange_points(A, V, regular, goal) if regular else points
     if method == "uniform":
         return fill_uniformly(points, count, goal.allowed(n), rng)
-    return add_points(V, points, count, goal.allowed(n), A if method == "osinsky" else None)
+    return add_points(V, points, count, goal.allowed(n), A if is_informed else None)
+
+
+def _is_regular(V: Array, points: Array) -> bool:
+    level = precision.cancellation_level(V.dtype)
+    return len(points) == V.shape[1] and bool(svdvals(V[points])[-1] > level)
 
 
 def full_rank_points(V: Array, points: Array, count: int, options: Options) -> Array:

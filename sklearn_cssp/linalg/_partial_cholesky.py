@@ -7,7 +7,7 @@ from .._progress import stage
 from ..matrices import Matrix, blas, precision
 from ..matrices.blas import Array, adjoint, lapack
 from ..matrices.memory import require_memory
-from ._sampling import draw_with_replacement, first_best, thin_by_rejection
+from ._sampling import draw_with_replacement, next_pivots, thin_by_rejection
 
 _PROPOSALS = 160
 _FIRST_CAPACITY = 256
@@ -117,8 +117,12 @@ class PartialCholesky:
         """Diagonal pivoting."""
         with stage("diagonal pivoting", self.limit) as advance:
             while self.wants_more(tol):
-                self.extend(np.array([first_best(self.weights)]))
-                advance(1)
+                before, weights = len(self.pivots), self.weights
+                floor = float(self.floors[weights > 0].max())
+                n_candidates = min(_PROPOSALS, len(weights) // 8)
+                room = self.limit - before
+                self.extend(next_pivots(weights, self.residual_block, n_candidates, room, floor))
+                advance(len(self.pivots) - before)
 
     def _reserve(self, capacity: int) -> None:
         n = self.K.shape[0]

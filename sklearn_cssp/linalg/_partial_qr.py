@@ -7,7 +7,9 @@ from ..matrices import DenseMatrix, Matrix, blas, precision
 from ..matrices.blas import Array, adjoint, lapack, mm
 from ..matrices.memory import block_length, require_memory, slices
 from ..sketching.orthogonal import orthogonal_to
-from ._sampling import first_best
+from ._sampling import first_wins, next_pivots
+
+_CANDIDATES = 128
 
 
 class PartialQR:
@@ -84,18 +86,29 @@ class PartialQR:
         self._downdate(row[None], np.array(self.pivots))
         return row
 
-    def pivot(self, count: int, floors: Array | float | None = None) -> None:
-        """Add up to `count` columns, each the largest of those above their squared `floors`."""
+    def pivot(self, count: int, floors: Array | float | None = None, allowed: float = 0.0) -> None:
+        """Add up to `count` columns, each the largest of those above their squared `floors`.
+
+        It stops early once the squared residual is at most `allowed`.
+        """
         floors = self.noise if floors is None else floors
         count = min(count, self.room)
+        m, n = self.A.shape
+        n_candidates = min(_CANDIDATES, n // 8, block_length(8 * m)) if self.A.is_dense else 0
+
+        def gram_of(columns: Array) -> Array:
+            return blas.gram_upper(precision.double(self.residual(columns)))
+
         with stage("pivoting", count) as advance:
-            for _ in range(count):
-                eligible = self.norms * (self.norms > floors)
-                column = first_best(eligible)
-                if eligible[column] == 0:
+            while count and (eligible := self.norms * (self.norms > floors)).any():
+                floor = float(np.max(floors * np.ones(n), where=eligible > 0, initial=0))
+                if self.norms.sum() <= allowed:
                     break
-                self.extend(np.array([column]))
-                advance(1)
+                # A pivot that alone exceeds what is allowed is sure to be needed.
+                block = next_pivots(eligible, gram_of, n_candidates, count, max(floor, allowed))
+                self.extend(block)
+                count -= len(block)
+                advance(len(block))
 
     def _trust(self, columns: Array | slice) -> None:
         norms = self.norms[columns]
@@ -134,14 +147,17 @@ def lapack_pivoted_qr(a: Array) -> tuple[Array, Array, Array]:
     return packed, tau, pivots.astype(np.intp) - 1
 
 
+def lapack_is_faster(shape: tuple[int, int], count: int) -> bool:
+    """LAPACK cannot stop after `count` pivots, but has no interpreter overhead in its steps."""
+    m, n = shape
+    return min(m, n) * m * n < count * (m * n / 2 + 300_000)
+
+
 def leading_pivots(a: Array, count: int) -> Array:
     """The first `count` pivots of pivoted QR; fewer where only rounding is left."""
-    m, n = a.shape
-    # LAPACK cannot stop early, but has no interpreter overhead in its steps.
-    if min(m, n) * m * n < count * (m * n + 300_000):
-        # Among equal columns, the first wins whatever their rounding, as in `first_best`.
-        preference = np.linspace(1, 1 - 1e-9, n, dtype=a.real.dtype)
-        packed, _, pivots = lapack_pivoted_qr(a * preference)
+    n = a.shape[1]
+    if lapack_is_faster(a.shape, count):
+        packed, _, pivots = lapack_pivoted_qr(a * first_wins(n).astype(a.real.dtype))
         sizes = np.abs(packed.diagonal()[:count])
         return pivots[: np.count_nonzero(sizes > precision.noise_level(a.dtype) * sizes[0])]
     factorization = PartialQR(DenseMatrix(a), count)

@@ -8,15 +8,15 @@ from ..matrices.memory import require_memory
 from ..sketching.orthogonal import thin_qr
 from ._basis import right_singular_vectors
 from ._options import Options
-from ._partial_qr import PartialQR, lapack_pivoted_qr, leading_pivots
+from ._partial_qr import PartialQR, lapack_is_faster, lapack_pivoted_qr, leading_pivots
 
 
 def select_qrcp(A: Matrix, rank: int, options: Options) -> Array:
-    """LAPACK's pivots. Input that is not dense gets the same ones from products alone."""
-    if A.is_dense:
-        size = 2 * A.shape[0] * A.shape[1] * A.dtype.itemsize
-        require_memory(size, "method='qrcp'", "Use method='sketch_qr'.")
-        return lapack_pivoted_qr(A.toarray())[2][: min(rank, A.shape[0])]
+    """LAPACK's pivots. Sparse input, and a few of many columns, get the same from products."""
+    m, n = A.shape
+    if A.is_dense and (m * n < 2**20 or lapack_is_faster(A.shape, rank)):
+        require_memory(2 * m * n * A.dtype.itemsize, "method='qrcp'", "Use method='sketch_qr'.")
+        return lapack_pivoted_qr(A.toarray())[2][: min(rank, m)]
     factorization = PartialQR(A, rank)
     factorization.pivot(rank)
     return np.array(factorization.pivots, np.intp)

@@ -44,13 +44,13 @@ def summary_plan(
 ) -> SummaryPlan:
     """The plan for m rows (None for a stream), of which `rank` columns are wanted."""
     m, n = shape
-    size = max(512, 32 * rank) if rank else EXACT_FACTOR_LIMIT
-    if m is None and n <= EXACT_FACTOR_LIMIT:
-        size = EXACT_FACTOR_LIMIT  # a stream is not read again, so only this gives exact errors
-    elif n > size:
-        # Keep a wide sketch well below the input's size, and below about 256 MB.
-        affordable = min(2**25 // n, m // 32 if m else size)
-        size = min(size, max(affordable, 8 * rank + 64 if rank else 512))
+    if n <= EXACT_FACTOR_LIMIT and (m is None or rank is None):
+        size = n  # only this gives exact errors without another pass
+    else:
+        # As large as helps, but far below the input's size and below about 256 MB.
+        helpful = max(1024, 40 * rank) if rank else EXACT_FACTOR_LIMIT
+        affordable = min(2**25 // n, m // 48 if m else helpful)
+        size = min(helpful, max(affordable, 16 * rank + 128 if rank else 512))
     return plan_summary(n, options.size(rank or 1, size), options.sketch, options.seed, center)
 
 

@@ -1,8 +1,10 @@
 """Drawing pivots, at random or by a score."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from ..matrices.blas import Array, abs2, mm
+from ..matrices.blas import Array, abs2, lapack, mm
 
 # Scores this close count as equal, so that rounding, and with it the data's unit, decides nothing.
 _TIE = 1e-9
@@ -15,6 +17,35 @@ def first_best(scores: Array, tie_breaker: Array | None = None) -> int:
     if tie_breaker is None or np.count_nonzero(tied) == 1:
         return int(tied.argmax())
     return first_best(np.where(tied, tie_breaker, -np.inf))
+
+
+def first_wins(n: int) -> Array:
+    """Weights by which LAPACK's pivoting breaks ties as `first_best` does."""
+    return np.linspace(1, 1 - _TIE, n)
+
+
+def next_pivots(
+    residuals: Array, gram_of: Callable[[Array], Array], n_candidates: int, limit: int, floor: float
+) -> Array:
+    """The next pivots that the greedy rule would take: one or more, from a small Gram matrix.
+
+    Residuals only fall. So pivoting among the largest ones is exact for as long as the pivot
+    stays above all the others as they are now, and the update can then be a matrix product.
+    """
+    first = np.array([first_best(residuals)])
+    if min(n_candidates, limit) < 2 or len(residuals) <= n_candidates:
+        return first
+    order = np.argpartition(-residuals, n_candidates)
+    # Below a millionth of the largest, a Gram matrix no longer ranks the residuals reliably.
+    others = max(residuals[order[n_candidates]], 1e-6 * residuals[first[0]], floor)
+    candidates = np.sort(order[:n_candidates])
+    candidates = candidates[residuals[candidates] > others]
+    if len(candidates) < 2:
+        return first
+    weights = first_wins(len(residuals))[candidates]
+    gram = gram_of(candidates) * weights * weights[:, None]
+    _, pivots, count, _ = lapack("pstrf", gram.dtype)(gram, tol=others)
+    return candidates[pivots[: min(count, limit)] - 1] if count else first
 
 
 def draw_with_replacement(weights: Array, size: int, rng: np.random.Generator) -> Array:

@@ -10,11 +10,12 @@ from ..matrices.blas import Array, adjoint, mm
 from ..sketching.orthogonal import householder_qr
 from ._counting import clip_count, warn_if_dependent
 from ._options import Options
-from ._partial_qr import PartialQR, leading_pivots
+from ._partial_qr import PartialQR
 from ._qr_result import PivotedQR, assemble, singular_level
 
 # A swap that raises the volume by more than this cancels as many digits in the updated arrays.
 _MOST_GROWTH = 1e3
+_POOL = 1024
 
 
 def strong_rrqr(
@@ -65,7 +66,9 @@ def strong_rrqr(
     rank = clip_count(rank, matrix.shape[1])
     if rank is None:
         tol = max(tol or 0.0, singular_level(matrix.dtype))
-    partial = strong_factorization(matrix, rank, tol, bound)
+    partial = strong_factorization(matrix, rank, tol or 0.0, bound)
+    if tol:
+        partial = without_spare_pivots(partial, tol, bound)
     pivots = np.array(partial.pivots, np.intp)
     if rank is not None and tol is None:
         warn_if_dependent(rank, len(pivots))
@@ -74,44 +77,41 @@ def strong_rrqr(
     return assemble(Q, mm(adjoint(rotation), partial.B), pivots, unit)
 
 
-def strong_factorization(A: Matrix, rank: int | None, tol: float | None, bound: float) -> PartialQR:
-    partial = PartialQR(A, rank or A.shape[1])
-    allowed = (tol or 0.0) ** 2 * A.squared_norm
-    if A.is_dense and (tol is None or A.shape[1] < 16 * A.shape[0]):
-        partial.extend(leading_pivots(A.toarray(), partial.capacity))
-        tails = np.cumsum(blas.squared_norms(partial.B.T)[::-1])[::-1] + partial.norms.sum()
-        if (needed := np.count_nonzero(tails > allowed)) < len(partial.pivots):
-            partial = _restarted(partial, partial.pivots[:needed])
+def strong_factorization(A: Matrix, rank: int | None, tol: float, bound: float) -> PartialQR:
+    """Stop at `rank` columns, at the relative error `tol`, or where only rounding is left."""
+    partial, allowed, (m, n) = PartialQR(A, rank or A.shape[1]), tol**2 * A.squared_norm, A.shape
+    if A.is_dense and n > 16 * max(_POOL, m):
+        # Any start ends strong, and one from a spread of the columns saves most passes.
+        pool = np.linspace(0, n - 1, max(_POOL, 4 * m)).astype(np.intp)
+        start = strong_factorization(A.subset(pool), partial.capacity, tol, bound)
+        if start.noise > 1e-4 * partial.noise:  # otherwise the pool holds only small columns
+            partial.extend(pool[start.pivots])
     while True:
-        while (
-            partial.room and partial.norms.sum() > allowed and partial.norms.max() > partial.noise
-        ):
-            partial.pivot(1)
+        partial.pivot(partial.room, allowed=allowed)
         _strengthen(partial, bound)
         if (
             not partial.room
             or partial.norms.sum() <= allowed
             or partial.norms.max() <= partial.noise
         ):
-            break
-    # Pivoted QR overshoots where it fails to reveal the rank, as on Kahan's matrix.
-    while tol is not None and len(partial.pivots) > 1:
+            return partial
+
+
+def without_spare_pivots(partial: PartialQR, tol: float, bound: float) -> PartialQR:
+    """Pivoted QR overshoots a tolerance where it fails to reveal the rank, as on Kahan's matrix."""
+    allowed = tol**2 * partial.A.squared_norm
+    while len(partial.pivots) > 1:
         duals, W = _coefficients(partial, *_triangle(partial))
         losses = blas.squared_norms(W.T) / blas.squared_norms(duals.T)
         if not partial.norms.sum() + losses.min() <= allowed:
             break
-        smaller = _restarted(partial, np.delete(partial.pivots, losses.argmin()))
+        smaller = PartialQR(partial.A, len(partial.pivots) - 1)
+        smaller.extend(np.delete(partial.pivots, losses.argmin()))
         _strengthen(smaller, bound)
         if smaller.norms.sum() > allowed:
             break
         partial = smaller
     return partial
-
-
-def _restarted(partial: PartialQR, pivots: Any) -> PartialQR:
-    fresh = PartialQR(partial.A, partial.capacity)
-    fresh.extend(np.array(pivots, np.intp))
-    return fresh
 
 
 def _triangle(partial: PartialQR) -> tuple[Array, Array]:
@@ -178,4 +178,4 @@ def _swap(partial: PartialQR, duals: Array, W: Array, i: int, j: int) -> None:
 
 
 def select_strong_rrqr(A: Matrix, rank: int, options: Options) -> Array:
-    return np.array(strong_factorization(A, rank, None, options.bound).pivots, np.intp)
+    return np.array(strong_factorization(A, rank, 0.0, options.bound).pivots, np.intp)

@@ -53,8 +53,14 @@ class SparseMatrix(Matrix):
     def _product(array: Any, x: Array) -> Array:
         # SciPy adds one term at a time, which in single precision ruins a long sum.
         sums_are_long = array.nnz > _LONG_SUM * array.shape[0]
-        product = array @ (precision.double(x) if sums_are_long else x)
-        return np.asarray(product).astype(x.dtype, copy=False)
+        dtype = np.result_type(x, np.float64) if sums_are_long else x.dtype
+        if x.flags.c_contiguous and x.dtype == dtype:
+            return np.asarray(array @ x)
+        # SciPy would copy all of x, which may be most of the memory in use.
+        out = np.empty((array.shape[0], x.shape[1]), x.dtype)
+        for part in slices(x.shape[1], max(16, block_length(8 * len(x)))):
+            out[:, part] = array @ np.ascontiguousarray(x[:, part], dtype)
+        return out
 
     def columns(self, indices: Array) -> Array:
         if len(indices) != 1:

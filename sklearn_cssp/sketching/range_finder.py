@@ -9,6 +9,7 @@ from ..matrices import Matrix, as_matrix, precision
 from ..matrices.blas import Array, adjoint, mm
 from ..matrices.memory import require_memory
 from .factory import make_sketch
+from .gaussian import GaussianSketch
 from .orthogonal import orthogonal_to, singular_triplets, thin_qr
 
 _FIRST_BLOCK = 16
@@ -102,7 +103,9 @@ def _basis(
     S = make_sketch(kind, size, n, like=transposed, random_state=rng, n_jobs=n_jobs)
     Q, R = thin_qr((S @ transposed).T)
     pivots = np.abs(R.diagonal())
-    if kind != "gaussian" and pivots.min() <= precision.rank_level(A.dtype) * pivots.max():
+    # A power iteration restores a direction that the sketch only shrank.
+    level = precision.rank_level if n_power_iter else precision.cancellation_level
+    if not isinstance(S, GaussianSketch) and pivots.min() <= level(A.dtype) * pivots.max():
         # Either A is exhausted or the sketch lost rank. A Gaussian one cannot.
         del Q
         return _basis(A, size, n_power_iter, "gaussian", n_jobs, rng)

@@ -77,7 +77,7 @@ def test_deim_methods_are_their_definitions():
     expected = {
         "deim": greedy,
         "qdeim": linalg.qr(V.T, pivoting=True)[2][:7],
-        "auto": osinsky(X, V),
+        "osinsky": osinsky(X, V),
     }
     for method, sensors in expected.items():
         assert_array_equal(DEIM(7, method=method).fit(X).pivots_, sensors)
@@ -114,6 +114,16 @@ def test_each_extra_sensor_is_the_best_next_one(method):
     for k in range(4, 10):
         others = set(range(30)) - set(sensors[:k])
         assert sensors[k] == min(others, key=lambda j, k=k: cost([*sensors[:k], j]))
+
+
+def test_the_default_sensors_beat_both_starts_on_the_snapshots():
+    ratios = []
+    for seed in range(6):
+        X = decaying(60, 80, seed=seed, rate=0.9)
+        fits = (DEIM(12, method=method).fit(X) for method in ("auto", "osinsky", "qdeim"))
+        default, *starts = (fit.reconstruction_error_ for fit in fits)
+        ratios.append(default / min(starts))
+    assert max(ratios) <= 1 and min(ratios) < 0.99
 
 
 def test_deim_with_the_users_basis():

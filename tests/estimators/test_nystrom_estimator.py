@@ -148,12 +148,12 @@ def test_the_default_beats_rpcholesky_which_beats_uniform():
 
 def test_a_weighted_sample_stands_for_many_rows_and_keeps_the_rare_ones():
     data = gaussian((40_000, 3))
-    data[:90] = np.repeat(20 * gaussian((3, 3), seed=1), 30, axis=0)
+    data[:9] = np.repeat(20 * gaussian((3, 3), seed=1), 3, axis=0)
     default, rpcholesky = (
-        NystromARP(60, method=m, random_state=0).fit(data) for m in ("auto", "rpcholesky")
+        NystromARP(250, method=m, random_state=0).fit(data) for m in ("auto", "rpcholesky")
     )
     assert default.reconstruction_error_ < 0.85 * rpcholesky.reconstruction_error_
-    assert set(default.pivots_ // 30) >= {0, 1, 2}
+    assert set(default.pivots_ // 3) >= {0, 1, 2}
 
 
 def test_misuse():

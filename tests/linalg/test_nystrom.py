@@ -68,7 +68,7 @@ def test_rpcholesky_has_the_distribution_of_single_draws():
 
 
 def test_greedy_is_lapacks_pivoted_cholesky():
-    K = definite(40)[0]
+    K = definite(300)[0]
     assert_array_equal(
         nystrom(K, 15, method="greedy").landmarks, linalg.lapack.dpstrf(K)[1][:15] - 1
     )

@@ -121,6 +121,7 @@ def test_rqrcp_sketches_the_matrix_once(monkeypatch):
         (make_kahan(200), 199),
         (decaying(40, 120, np.complex128), 15),
         (gaussian((12, 300)), 12),
+        (decaying(8, 20_000) * np.exp(gaussian(20_000)), 5),
     ],
 )
 def test_definition_1(A, k, bound):

@@ -28,6 +28,14 @@ def test_qrcp_gives_lapacks_pivots(kind, rate):
     assert_array_equal(J, linalg.qr(A, pivoting=True)[2][:20])
 
 
+@pytest.mark.parametrize("dtype", [np.float64, np.complex128])
+@pytest.mark.parametrize("rate", [1, 0.97, 0.5])
+def test_pivoting_in_blocks_gives_lapacks_pivots(rate, dtype):
+    A = decaying(220, 5000, dtype, rate=rate)
+    J = select_columns(A, 35, method="qrcp")
+    assert_array_equal(J, linalg.qr(A, pivoting=True, mode="r")[1][:35])
+
+
 @pytest.mark.parametrize("n_power_iter", [0, 1])
 @pytest.mark.parametrize("sketch", SKETCHES)
 @pytest.mark.parametrize("method", ["sketch_qr", "sketch_lu", "rqrcp", "exchange", "arp"])

@@ -40,7 +40,7 @@ def test_a_sketch_that_loses_rank_is_repaired(sketch):
     A = np.hstack([gaussian((100, 33)), np.zeros((100, 900))])
     for seed in range(5):
         Q, B = range_finder(A, 33, n_power_iter=0, sketch=sketch, random_state=seed)
-        assert_allclose(Q @ B, A, atol=1e-6)
+        assert_allclose(Q @ B, A, atol=1e-7)
 
 
 @pytest.mark.parametrize("shape", [(5, 9), (700, 20), (70_000, 6)])

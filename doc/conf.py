@@ -1,0 +1,31 @@
+import sklearn_cssp
+
+project = "sklearn_cssp"
+copyright = "the sklearn_cssp developers"
+release = sklearn_cssp.__version__
+
+extensions = [
+    "myst_parser",
+    "numpydoc",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx_gallery.gen_gallery",
+]
+exclude_patterns = ["_build", "tables"]
+templates_path = ["_templates"]
+default_role = "literal"
+
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+myst_heading_anchors = 2
+sphinx_gallery_conf = {
+    "examples_dirs": "../examples/gallery",
+    "gallery_dirs": "gallery",
+    "within_subsection_order": "FileNameSortKey",
+    "write_computation_times": False,
+    "download_all_examples": False,
+}
+
+html_theme = "pydata_sphinx_theme"
+html_title = project
+html_sidebars = {name: [] for name in ("benchmarks", "papers", "architecture")}

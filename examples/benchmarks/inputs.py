@@ -1,0 +1,63 @@
+"""The data: generated, shipped with scikit-learn, or from a folder of .npz files."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from sklearn.datasets import load_digits
+
+from sklearn_cssp.datasets import make_with_spectrum
+
+
+class Data(NamedTuple):
+    name: str
+    X: Any
+    y: np.ndarray | None = None
+
+    @property
+    def rank(self) -> int:
+        return 50 if min(self.X.shape) > 250 else 10
+
+    @property
+    def is_for_kernels(self) -> bool:
+        return self.X.shape[1] <= 20
+
+
+def generated(m: int, n: int, dtype: Any = np.float64) -> np.ndarray:
+    """Singular values 1/j, then columns of uneven scale, as real features have."""
+    values = 1 / np.arange(1, min(m, n, 2000) + 1)
+    scales = np.exp(np.random.default_rng(0).standard_normal(n) / 4)
+    return (make_with_spectrum((m, n), values, random_state=0) * scales).astype(dtype)
+
+
+def word_counts(m: int, n: int, per_row: int) -> Any:
+    """Sparse counts with Zipf's law over the columns and 100 topics over the rows."""
+    rng, rows = np.random.default_rng(0), np.repeat(np.arange(m, dtype=np.int32), per_row)
+    ranks = (n ** rng.random(len(rows))).astype(np.int32)
+    topical = (rng.random(len(rows)) < 0.5) * (rows % 100) * (n // 100)
+    columns = ((ranks + topical) % n).astype(np.int32)
+    return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(m, n))
+
+
+def cloud(n: int) -> Data:
+    """Nine correlated features with heavy tails, and a smooth target."""
+    rng = np.random.default_rng(0)
+    latent = rng.standard_t(5, (n, 9)) * 0.6 ** np.arange(9)
+    y = np.sin(latent[:, 0]) + latent[:, 1] * latent[:, 2] + 0.1 * rng.standard_normal(n)
+    return Data("cloud", latent @ rng.standard_normal((9, 9)), y)
+
+
+def collection(folder: Path | None) -> list[Data]:
+    """A file holds `X`, or the `data`, `indices`, `indptr` and `shape` of a CSR matrix; and `y`."""
+    found = [Data("digits", *load_digits(return_X_y=True)), cloud(30_000)]
+    for path in sorted(folder.glob("*.npz")) if folder else []:
+        with np.load(path) as file:
+            if "X" in file:
+                X = file["X"]
+            else:
+                X = sparse.csr_array(
+                    (file["data"], file["indices"], file["indptr"]), tuple(file["shape"])
+                )
+            found.append(Data(path.stem, X.astype(np.float64), file.get("y")))
+    return found

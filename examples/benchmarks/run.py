@@ -1,0 +1,90 @@
+"""Run the benchmarks and write doc/benchmarks.md. Needs the `benchmarks` extra.
+
+python examples/benchmarks/run.py [--data FOLDER] [--only SECTION ...] [--out FOLDER]
+"""
+
+import argparse
+import os
+import platform
+import re
+import warnings
+from importlib.metadata import version
+from pathlib import Path
+
+import applications
+import columns
+import factorizations
+import growth
+import kernels
+from inputs import collection
+
+SECTIONS = {
+    "columns": ("Columns of real data", columns.real_data),
+    "shapes": ("Shapes, sizes and memory", columns.shapes),
+    "id": ("The interpolative decomposition", factorizations.interpolative),
+    "qr": ("Pivoted QR", factorizations.qr),
+    "nystrom": ("Kernel features", kernels.nystrom),
+    "cur": ("CUR", applications.cur),
+    "sensors": ("Sensors", applications.sensors),
+    "supervised": ("Selection with labels", applications.supervised),
+    "sketches": ("Sketches", factorizations.sketches),
+    "growth": ("Ten times the rows", growth.tenfold),
+    "out-of-core": ("Memory maps, streams and Dask", growth.out_of_core),
+}
+PACKAGES = ["numpy", "scipy", "scikit-learn", "librla", "skmatter", "python-sensors", "dask"]
+
+
+def processor() -> str:
+    info = Path("/proc/cpuinfo")
+    match = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    return match[1] if match else platform.processor()
+
+
+def preamble() -> str:
+    versions = ", ".join(f"{name} {version(name)}" for name in PACKAGES)
+    return f"""# Benchmarks
+
+This page is written by
+
+```sh
+pip install ".[benchmarks]"
+python examples/benchmarks/run.py --data FOLDER
+```
+
+The folder is optional. It holds further data as `.npz` files, which {{ref}}`are not part of the
+project <benchmark-data>`. `--only` reruns single sections.
+
+Contenders run in alternating rounds in one process, with the seed 0. A time is the best of five
+rounds, or of as many as fit in a few seconds. Ratios carry over to other machines; seconds do not.
+On a shared virtual machine, ratios of times move by a fifth or more between runs. Memory is the
+peak that `tracemalloc` sees. {{ref}}`losses` says why we lose where we do.
+
+Hardware: {os.cpu_count()} cores of {processor()}, {platform.system()}.
+Software: Python {platform.python_version()}, {versions}.
+"""
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, help="a folder of .npz files to add")
+    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
+    parser.add_argument("--out", type=Path, default=Path(__file__).parents[2] / "doc")
+    arguments = parser.parse_args()
+    if arguments.data and not any(arguments.data.glob("*.npz")):
+        parser.error(f"{arguments.data} holds no .npz file")
+    page, figures = arguments.out / "benchmarks.md", arguments.out / "figures"
+    figures.mkdir(parents=True, exist_ok=True)
+    earlier = page.read_text("utf-8").split("\n## ")[1:] if page.exists() else []
+    texts = {title: text.strip() for title, _, text in (part.partition("\n") for part in earlier)}
+    data = collection(arguments.data)
+    warnings.simplefilter("ignore")  # the peers', and ours about the Hilbert matrix's rank
+    for name in arguments.only:
+        title, run = SECTIONS[name]
+        texts[title] = run(data, figures)
+        print(f"## {title}\n\n{texts[title]}\n", flush=True)
+        parts = [f"\n## {key}\n\n{texts[key]}\n" for key, _ in SECTIONS.values() if key in texts]
+        page.write_text(preamble() + "".join(parts), "utf-8")
+
+
+if __name__ == "__main__":
+    main()

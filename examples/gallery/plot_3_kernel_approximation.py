@@ -1,0 +1,30 @@
+"""
+Kernel approximation
+====================
+
+:class:`~sklearn_cssp.NystromARP` takes the place of scikit-learn's ``Nystroem``. Here both
+approximate an RBF kernel on the colours of a photograph, where uniform landmarks crowd into the
+sky and the shadows.
+"""
+
+import matplotlib.pyplot as plt
+from sklearn.datasets import load_sample_image
+from sklearn.kernel_approximation import Nystroem
+
+from sklearn_cssp import NystromARP
+from sklearn_cssp.plot import LandmarkDisplay
+
+X = load_sample_image("china.jpg")[::4, ::4].reshape(-1, 3) / 255
+counts = [10, 20, 40, 80, 160]
+
+_, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
+for cls in (Nystroem, NystromARP):
+    features = (cls(n_components=k, gamma=10, random_state=0).fit_transform(X) for k in counts)
+    left.loglog(counts, [1 - (Z**2).sum() / len(X) for Z in features], "o-", label=cls.__name__)
+left.set(xlabel="Landmarks", ylabel="Relative trace error")
+left.legend()
+
+model = NystromARP(40, gamma=10, random_state=0).fit(X)
+LandmarkDisplay.from_estimator(model, X, features=(0, 2), ax=right)
+right.set(xlabel="Red", ylabel="Blue")
+plt.show()

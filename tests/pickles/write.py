@@ -1,0 +1,28 @@
+"""Write the fixtures of the current pickle format. Those of a released format never change."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+
+import sklearn_cssp as cssp
+from sklearn_cssp.estimators._base import FORMAT_VERSION
+
+X = np.random.default_rng(0).standard_normal((12, 6))
+estimators = [
+    cssp.ColumnSubsetSelector(3, center=True, random_state=0).partial_fit(X),
+    cssp.InterpolativeDecomposition(3, random_state=0).partial_fit(X),
+    cssp.CURDecomposition(3, n_rows=4, random_state=0).fit(X),
+    cssp.DEIM(2, n_sensors=3, center=True, random_state=0).fit(X),
+    cssp.NystromARP(4, gamma="scale", random_state=0).fit(X),
+]
+folder = Path(__file__).parent / f"format_{FORMAT_VERSION}"
+folder.mkdir()
+for estimator in estimators:
+    saved = {
+        "estimator": estimator,
+        "X": X,
+        "transform": estimator.transform(X),
+        "score": estimator.score(X),
+    }
+    (folder / f"{type(estimator).__name__}.pkl").write_bytes(pickle.dumps(saved, protocol=5))
