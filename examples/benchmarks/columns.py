@@ -30,6 +30,7 @@ def contenders(X: Any, k: int) -> dict[str, Any]:
             .fit(X)
             .pivots_
         ),
+        "ours: ID, qrcp": lambda: InterpolativeDecomposition(k, method="qrcp").fit(X).pivots_,
         "SciPy": lambda: interp_decomp(D.astype(np.float64, copy=False), k, rand=False)[0][:k],
         "librla": lambda: librla.id_sketch(X, k, rng=np.random.default_rng(0))[1][:k],
     }
@@ -58,7 +59,7 @@ def compare(cases: list[tuple[str, Any, int]], figure: Path) -> str:
         panels[title] = {who: [point] for who, point in points.items()}
         cells = [f"{error:.3f}, {duration(time)}" for time, error in points.values()]
         rows.append(
-            [title, *cells, *["not run"] * (6 - len(cells)), ", ".join(unanswered) or "none"]
+            [title, *cells, *["not run"] * (7 - len(cells)), ", ".join(unanswered) or "none"]
         )
     header = ["input", *names, "peers that none of ours matches in both"]
     return table(header, rows) + "\n\n" + error_against_time(panels, "Error over the SVD's", figure)

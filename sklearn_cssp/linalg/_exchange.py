@@ -94,7 +94,8 @@ def _model(A: Matrix, rank: int, options: Options) -> tuple[ColumnModel, bool]:
     targets = _weighted_targets(A, goal)
     size = options.size(rank, rank + int(np.clip(3 * rank, 50, max(150, rank))))
     short = min(m, n)
-    is_cheap = m * n * short <= _EXACT_WORK and n * short <= 2**21 and A.is_dense
+    is_small = m * n * short <= _EXACT_WORK and n * short <= 2**21
+    is_cheap = A.is_dense and (is_small or short <= 1.5 * size)
     is_exact = short <= size or (
         options.sketch_size is None and (is_cheap or (n <= 8 * size and m >= 2 * n))
     )

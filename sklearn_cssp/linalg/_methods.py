@@ -30,6 +30,8 @@ class Method:
     takes_constraints: bool = False
     takes_targets: bool = False
     takes_basis: bool = False
+    #: Whether it only searches for a lower error, which is idle work at the numerical rank.
+    searches: bool = False
     #: Whether it samples single rows and entries, so that it cannot run on a summary of the rows.
     samples_entries: bool = False
 
@@ -40,7 +42,9 @@ class Method:
 
 
 METHODS = {
-    "exchange": Method(select_exchange, nested=False, takes_constraints=True, takes_targets=True),
+    "exchange": Method(
+        select_exchange, nested=False, takes_constraints=True, takes_targets=True, searches=True
+    ),
     "arp": Method(select_arp, nested=False, takes_basis=True),
     "osinsky": Method(select_osinsky, nested=False, takes_basis=True),
     "qrcp": Method(select_qrcp),

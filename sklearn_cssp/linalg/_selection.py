@@ -14,9 +14,13 @@ from ._basis import check_basis
 from ._counting import clip_count, fewest, warn_if_dependent, warn_if_missed
 from ._fit import ColumnFit, complete, reveal, settle
 from ._methods import METHODS, resolve_method
-from ._options import Options
+from ._options import Options, no_columns
 from ._problem import Problem, prepare
 from ._rqrcp import spanning_pivots
+from ._sampling import in_order_without_repeats
+
+# Above this numerical rank, ordering a basis by importance costs far more than finding it.
+_LARGE_RANK = 256
 
 
 def select_columns(
@@ -149,7 +153,11 @@ def count_range(problem: Problem, rank: int | None) -> tuple[int, int]:
 
 
 def independent_count(problem: Problem) -> int:
-    """The numerical rank of the columns that may be chosen, plus dependent included ones."""
+    return max(len(_independent_columns(problem)), 1)
+
+
+def _independent_columns(problem: Problem) -> Array:
+    """The included columns, and a basis of the others that may be chosen."""
     options = replace(problem.options, basis="auto", sketch="auto")
     search = replace(METHODS["rqrcp"], select=spanning_pivots)
     revealed = reveal(problem, search(problem.matrix, count_range(problem, None)[1], options))
@@ -160,7 +168,7 @@ def independent_count(problem: Problem) -> int:
             UserWarning,
             stacklevel=4,
         )
-    return max(len(np.union1d(revealed.pivots[: revealed.rank], options.goal.included)), 1)
+    return in_order_without_repeats(options.goal.included, revealed.pivots[: revealed.rank])
 
 
 def fit_columns(
@@ -176,7 +184,12 @@ def fit_columns(
         return polish(settle(problem, pivots_of(problem, count, method), count))
 
     if tol is None:
-        fit = attempt(rank or independent_count(problem))
+        basis = no_columns() if rank else _independent_columns(problem)
+        is_idle = METHODS[method].searches and problem.options.goal.targets is None
+        if is_idle and len(basis) > _LARGE_RANK:
+            fit = polish(settle(problem, basis, len(basis)))
+        else:
+            fit = attempt(rank or max(len(basis), 1))
         warn_if_dependent(len(fit.pivots), fit.rank)
         return fit
 

@@ -96,7 +96,7 @@ class SparseMatrix(Matrix):
         return self._by_rows
 
     def sketched(self, sketch: SketchOperator) -> Array:
-        return sketch.apply_sparse(self._by_rows)
+        return sketch.apply_sparse(self._by_long_side)
 
     def gram(self) -> Array:
         m, n = self.shape

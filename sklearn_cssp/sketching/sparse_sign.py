@@ -80,4 +80,5 @@ class SparseSignSketch(Sketch):
         return np.hstack(list(self._map(apply, list(slices(a.shape[1], width)), a.size)))
 
     def apply_sparse(self, a: Any) -> Array:
-        return (self._csc(slice(None), a.dtype).tocsr() @ a).toarray()
+        # The product keeps the format of `a`, and the dense result that format's order.
+        return (self._csc(slice(None), a.dtype).asformat(a.format) @ a).toarray()

@@ -93,6 +93,13 @@ def test_no_count_gives_the_numerical_rank(kind, shape):
         assert len(set(select_columns(KINDS[kind](A), 30, random_state=0))) == 30
 
 
+def test_a_large_numerical_rank():
+    A = gaussian((400, 300)) @ gaussian((300, 500), seed=1)
+    J = select_columns(A, random_state=0)
+    assert len(J) == 300
+    assert span_error(A, J) < 1e-12 * linalg.norm(A)
+
+
 def test_a_workspace_that_cannot_fit_is_refused():
     A = sparse.eye_array(2_000_000, format="csr")
     with pytest.raises(WorkspaceError, match=r"GB.*sketch_qr"):
