@@ -7,6 +7,7 @@ python examples/papers/woolfe.py --large   # Table 7: a billion entries, compute
 
 import argparse
 import warnings
+from functools import lru_cache
 
 from report import save_table
 
@@ -52,6 +53,7 @@ PRINTED = {
 # fmt: on
 
 
+@lru_cache(maxsize=6)
 def matrix(number, k):
     if number == "1":
         return datasets.make_woolfe_smooth()

@@ -1,7 +1,9 @@
 """What all five estimators share: input, fitted state that is all or nothing, and pickles."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import wraps
+from inspect import unwrap
 from typing import Any
 
 import numpy as np
@@ -38,6 +40,16 @@ def _header(X: Any, matrix: Matrix) -> Any:
     return DataFrame(row, columns=X.columns)
 
 
+def _lazy_for_dask(method: Callable[..., Any]) -> Callable[..., Any]:
+    """scikit-learn's `set_output` wrapper would gather a lazy result, so Dask input skips it."""
+
+    @wraps(method)
+    def dispatch(self: Any, X: Any, *args: Any, **options: Any) -> Any:
+        return (unwrap(method) if is_dask(X) else method)(self, X, *args, **options)
+
+    return dispatch
+
+
 class Estimator(TransformerMixin, BaseEstimator):
     n_components: int | None
     tol: float | None
@@ -49,6 +61,11 @@ class Estimator(TransformerMixin, BaseEstimator):
     n_jobs: int | None
     random_state: Any
     verbose: int
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        for name in {"transform", "fit_transform"} & vars(cls).keys():
+            setattr(cls, name, _lazy_for_dask(vars(cls)[name]))
 
     @contextmanager
     def _fitting(self) -> Iterator[None]:
@@ -105,6 +122,10 @@ class Estimator(TransformerMixin, BaseEstimator):
         except (ValueError, TypeError) as error:
             if "could not convert string" in str(error):
                 raise ValueError(f"X holds text ({error}). Encode or drop it first.") from error
+            if "could not be promoted" in str(error):
+                raise TypeError(
+                    "X has dates or other columns that are not numbers. Encode or drop them first."
+                ) from error
             if "Complex data" in str(error) or "'complex'" in str(error):
                 raise ValueError(_COMPLEX) from error
             raise

@@ -24,6 +24,11 @@ def _finite_columns(columns: Array, block: Any) -> Array:
     return block[:, columns]
 
 
+def _finite_frame(frame: Any) -> Any:
+    precision.require_finite(frame.to_numpy(np.float64, na_value=np.nan))
+    return frame
+
+
 class ColumnEstimator(SelectorMixin, Estimator):
     include: Any
     exclude: Any
@@ -65,11 +70,17 @@ class ColumnEstimator(SelectorMixin, Estimator):
             return super().transform(X)
         matrix = self._matrix(X, reset=False)
         if hasattr(X, "to_dask_array"):
-            return X.iloc[:, self.selected_columns_.tolist()]
+            return X.map_partitions(_finite_frame, meta=X.dtypes.to_dict()).iloc[
+                :, self.selected_columns_.tolist()
+            ]
         if isinstance(matrix, RowBlockMatrix):
             pick = partial(_finite_columns, self.selected_columns_)
             return matrix.map_rows(pick, self.n_components_, X.dtype)
         return matrix.columns(self.selected_columns_)
+
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """Fit, and keep the chosen columns; see :meth:`fit` and :meth:`transform`."""
+        return self.fit(X, y).transform(X)
 
     def score(self, X: Any, y: Any = None) -> float:
         """Minus the relative Frobenius error of reconstructing X from its chosen columns.

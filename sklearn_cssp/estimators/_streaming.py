@@ -88,6 +88,14 @@ class StreamingEstimator(ColumnEstimator):
                 if summary.n_rows <= (count or 0):  # too few rows so far to have that rank
                     warnings.simplefilter("ignore", RankWarning)
                 self._solve(from_summary(summary, plan, dtype, options), count, method)
+            if plan.size is not None and plan.size < 4 * self.rank_:
+                warnings.warn(
+                    f"A sketch of {plan.size} rows is too small to judge {self.rank_} columns: the "
+                    "true error is well above the reported one. Start again with a sketch_size of "
+                    "at least 10 times the number of columns.",
+                    UserWarning,
+                    stacklevel=2,
+                )
             self.n_samples_seen_ = summary.n_rows
             self._stream = {"plan": plan._asdict(), "summary": summary._asdict()}
         return self

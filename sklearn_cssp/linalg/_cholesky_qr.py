@@ -44,7 +44,8 @@ def cholesky_qr(
         "plain" is one step, and copes up to κ near 1e4 in double precision. "jacobi" first
         scales the columns to unit norm. "twice" (CholeskyQR2) copes up to about 1e8. "lu" and
         "sketch" precondition with the triangle of an LU factorization, or of the QR
-        factorization of a sketch, and cope with any κ.
+        factorization of a sketch, and do not depend on κ. "lu" fails on the rare matrices whose
+        L factor is ill-conditioned.
     check : bool, default=True
         Raise where Q would be further than √epsilon from orthonormal. With False, only a
         breakdown raises.
@@ -85,10 +86,10 @@ def cholesky_qr(
         # It may be the sketch, not A, that lost rank.
         result = _attempt(matrix, variant, check, Options(options.seed, "gaussian"))
     if result is None:
-        remedy = "cqrrpt" if variant in ("lu", "sketch") else "variant='sketch', or cqrrpt"
+        remedy = "cqrrpt" if variant == "sketch" else "variant='sketch', or cqrrpt"
         raise LinAlgError(
-            f"The matrix is too ill-conditioned for cholesky_qr with variant={variant!r}: Q would "
-            f"not be orthonormal. Use {remedy}, which also handles dependent columns."
+            f"With variant={variant!r}, the matrix stays too ill-conditioned for Cholesky QR: Q "
+            f"would not be orthonormal. Use {remedy}, which also handles dependent columns."
         )
     return QR(result.Q, result.R * unit)
 

@@ -25,38 +25,52 @@ Fit = TypeVar("Fit", bound=Attempt)
 def fewest(
     attempt: Callable[[int], Fit],
     tol: float,
-    least: int,
-    most: int,
-    shorten: Callable[[Fit, int], tuple[Fit, int]] | None = None,
+    counts: tuple[int, int],
+    limit: int | None,
+    rounding: float,
+    shorten: Callable[[Fit, float], tuple[Fit, int]] | None = None,
     nested: bool = False,
-) -> tuple[Fit, int]:
-    """The fit of the smallest count found with `error <= tol`, or else of the last one tried.
+) -> Fit:
+    """The fit of the smallest count found with `error <= tol`, from the least to the most `counts`.
 
-    `shorten` cuts a fit that is good enough down to a leading part that still is.
+    It stops quietly at the user's `limit`. Where `tol` is out of reach, it warns, and finds the
+    smallest count within `rounding` of the best error. `shorten` cuts a fit down to the first
+    pivots that reach an error.
     """
-    failed, count = least - 1, min(max(least, _FIRST_COUNT), most)
-    while True:
-        fit = attempt(count)
-        report(f"{count} components leave an error of {fit.error:.3g}")
-        if fit.error <= tol:
+    least, most = counts
+    fits: dict[int, Fit] = {}
+
+    def error_with(count: int) -> float:
+        fits[count] = attempt(count)
+        report(f"{count} components leave an error of {fits[count].error:.3g}")
+        return fits[count].error
+
+    count, was_exhausted = min(max(least, _FIRST_COUNT), most), False
+    while error_with(count) > tol:
+        if count == limit and not fits[count].is_exhausted:
+            return fits[count]
+        # One exhausted fit may only have chosen badly, so it takes two to give up.
+        if count == most or (was_exhausted and fits[count].is_exhausted):
+            best = min(fit.error for fit in fits.values())
+            warn_if_missed(best, tol, rounding)
+            tol = best + rounding
             break
-        if count == most or fit.is_exhausted:
-            return fit, count
-        failed, count = count, min(2 * count, most)
-    if shorten is not None:
-        fit, count = shorten(fit, count)
+        count, was_exhausted = min(2 * count, most), fits[count].is_exhausted
+    count = min(tried for tried, fit in fits.items() if fit.error <= tol)
+    failed = max([least - 1, *(tried for tried in fits if tried < count)])
+    fit, count = (fits[count], count) if shorten is None else shorten(fits[count], tol)
+
     # A leading part is nearly as good as a run of its own, so the answer is then close below.
     stride = 1 if shorten is not None else most
     while not nested and count - failed > 1:
-        trial_count = max(count - stride, (count + failed) // 2)
-        trial = attempt(trial_count)
-        report(f"{trial_count} components leave an error of {trial.error:.3g}")
-        if trial.error > tol:
-            failed = trial_count
+        fits.clear()
+        trial = max(count - stride, (count + failed) // 2)
+        if error_with(trial) > tol:
+            failed = trial
         else:
-            fit, count = (trial, trial_count) if shorten is None else shorten(trial, trial_count)
+            fit, count = (fits[trial], trial) if shorten is None else shorten(fits[trial], tol)
             stride *= 2
-    return fit, count
+    return fit
 
 
 def clip_count(count: int | None, available: int, what: str = "columns") -> int | None:
@@ -84,8 +98,8 @@ def warn_if_dependent(count: int, rank: int, what: str = "columns") -> None:
 def warn_if_missed(error: float, tol: float, rounding: float) -> None:
     if error > max(tol, rounding):
         warnings.warn(
-            f"tol={tol:g} was not reached: no further column that may be chosen lowers the "
-            f"error of {error:.3g}. Raise tol, allow more columns or try another method.",
+            f"tol={tol:g} was not reached: the least error found is {error:.3g}. Raise tol, lift "
+            "the other limits on the choice, or try another method.",
             ConvergenceWarning,
             stacklevel=4,
         )

@@ -19,11 +19,12 @@ from ._methods import METHODS, resolve_method
 from ._options import Options
 from ._problem import Problem, prepare
 from ._projection import Projection, relative
+from ._sampling import draw_in_proportion
 from ._selection import checked_request, count_range, independent_count, pivots_of, reveal_unread
 from ._sublinear import Cross, sublinear_cross
 
-# With a tolerance, the sublinear method's own accuracy is tightened this often at most.
-_MOST_TIGHTENINGS = 6
+# With a tolerance, the sublinear method runs this often at most, each time tighter and longer.
+_MOST_RETRIES = 6
 
 
 @dataclass(frozen=True)
@@ -202,9 +203,10 @@ def fit_cur(
     scaled = problem.source if A.in_memory else A.scaled(1 / problem.unit)
     rounding = precision.rank_level(A.dtype)
 
-    def attempt(count: int | None, accuracy: float | None = None) -> CURFit:
+    def attempt(count: int | None, accuracy: float | None = None, retry: int = 0) -> CURFit:
         if method == "sublinear":
-            cross = sublinear_cross(scaled, count, n_rows, accuracy, options)
+            longer = replace(options, n_iter=options.n_iter * (retry + 1))
+            cross = sublinear_cross(scaled, count, n_rows, accuracy, longer)
         else:
             assert count is not None
             height = n_rows or min(count, A.shape[0])
@@ -221,19 +223,14 @@ def fit_cur(
         warn_if_dependent(rank or len(result.columns.pivots), result.columns.rank)
         return result
     tol = rounding if tol is None else tol
-    if method == "sublinear":
-        # Remark 2 bounds the error on a sample only, so the result is checked and run again.
-        for tightening in range(_MOST_TIGHTENINGS):
-            result = attempt(rank, tol / 4**tightening)
-            count = len(result.columns.pivots)
-            if result.error <= tol or count == rank or tol / 4**tightening < rounding:
-                break
-    else:
-        result, count = fewest(attempt, tol, *count_range(problem, rank))
-        if result.error > tol and result.is_exhausted:
-            result = attempt(max(result.columns.rank, count_range(problem, rank)[0]))
-    if rank is None or count < rank:
-        warn_if_missed(result.error, tol, 10 * rounding)
+    if method != "sublinear":
+        return fewest(attempt, tol, count_range(problem, rank), rank, problem.rounding)
+    # Remark 2 bounds the error on a sample only, so the result is checked and run again.
+    for retry in range(_MOST_RETRIES):
+        result = attempt(rank, max(tol / 4**retry, problem.rounding), retry)
+        if result.error <= max(tol, rounding) or len(result.columns.pivots) == rank:
+            return result
+    warn_if_missed(result.error, tol, rounding)
     return result
 
 
@@ -286,12 +283,21 @@ def _estimate(
     A: Matrix, C: Array, columns: Array, coefficients: Array, rng: np.random.Generator
 ) -> Projection:
     """The approximation as if it were a projection, with the residual of a random block."""
-    size = max(512, 4 * len(columns))
-    i, j = (rng.choice(side, min(size, -(-side // 6)), replace=False) for side in A.shape)
-    sample = A.block(i, j) - mm(C[i], coefficients[:, j])
-    residuals = np.full(A.shape[1], blas.squared_norm(sample) / sample.size * A.shape[0])
-    B = mm(thin_qr(C)[1], coefficients)
+    Q, triangle = thin_qr(C.copy())
+    B, size = mm(triangle, coefficients), max(512, 4 * len(columns))
+    (i, row_chances), (j, column_chances) = (
+        _sample_by_leverage(basis, size, rng) for basis in (Q, thin_qr(coefficients.T.copy())[0])
+    )
+    sample = blas.abs2(A.block(i, j) - mm(C[i], coefficients[:, j]))
+    residual = (sample / row_chances[:, None] / column_chances).sum()
+    residuals = np.full(A.shape[1], residual / A.shape[1])
     return Projection(A, columns[: len(B)], B, None, residuals)
+
+
+def _sample_by_leverage(Q: Array, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Half of the draws go by leverage, since errors gather where the matrix changes fast."""
+    leverage = blas.squared_norms(Q.T)
+    return draw_in_proportion(leverage + leverage.mean(), min(size, len(Q) // 6 + 8), rng)
 
 
 def sampled_error(A: Matrix, columns: Array, coefficients: Array) -> float:

@@ -12,7 +12,7 @@ from ..sketching.orthogonal import singular_triplets
 from ._arp import draw_rows
 from ._basis import check_basis, row_space_basis
 from ._constraints import restricted_basis
-from ._counting import fewest, warn_if_dependent, warn_if_missed
+from ._counting import fewest, warn_if_dependent
 from ._fit import ColumnFit, complete, measure, reveal
 from ._interpolation_points import add_points, exchange_points
 from ._options import Options
@@ -92,21 +92,17 @@ def fit_sensors(
         coefficients = mm(U[:, kept] / values[kept], mm(Wh[kept], adjoint(V)))
         constant = float(1 / values[kept][-1]) if kept.any() else 0.0
         fit = columns.with_coefficients(coefficients.astype(problem.matrix.dtype))
-        return SensorFit(fit, V, constant, V.shape[1] < count)
+        seen = V if len(V.T) == kept.sum() else mm(V, adjoint(Wh[kept]))
+        return SensorFit(fit, seen, constant, V.shape[1] < count)
 
     if tol is None:
         count = n_modes or min(independent_count(problem), n_sensors or problem.matrix.shape[1])
         fit = attempt(count)
-        if isinstance(options.basis, str):
-            warn_if_dependent(count, fit.basis.shape[1] if fit.columns.rank else 0, "modes")
+        is_blank = isinstance(options.basis, str) and fit.columns.rank == 0
+        warn_if_dependent(count, 0 if is_blank else fit.basis.shape[1], "modes at the sensors")
         return fit
-    limit = n_modes or n_sensors
-    fit, count = fewest(attempt, tol, 1, count_range(problem, limit)[1])
-    if fit.is_exhausted:
-        fit = attempt(fit.basis.shape[1])
-    if limit is None or count < limit:
-        warn_if_missed(fit.error, tol, precision.rank_level(problem.matrix.dtype))
-    return fit
+    counts = 1, count_range(problem, n_modes or n_sensors)[1]
+    return fewest(attempt, tol, counts, n_modes, problem.rounding)
 
 
 def _modes(problem: Problem, count: int) -> Array:

@@ -1,5 +1,6 @@
 """The default method: the better of a greedy and an Osinsky start, improved by exchanges."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,6 +14,7 @@ from ._basis import row_space_basis
 from ._local_search import by_importance, greedy, improve
 from ._options import Goal, Options
 from ._osinsky import osinsky_on, osinsky_on_gram
+from ._partial_qr import PartialQR
 from ._projection import project
 from ._swap_state import ColumnModel, SwapState
 
@@ -24,6 +26,13 @@ _BOTH_STARTS_ENTRIES = 2**21
 
 def select_exchange(A: Matrix, rank: int, options: Options) -> Array:
     goal, n_fixed = options.goal, len(options.goal.included)
+    if len(idle := _dependent_included(A, goal)):
+        # They take their places, but the search needs a set that is independent.
+        if rank == n_fixed:
+            return goal.included
+        kept = goal.included[~np.isin(goal.included, idle)]
+        rest = replace(goal, included=kept, excluded=np.append(goal.excluded, idle))
+        return np.append(select_exchange(A, rank - len(idle), replace(options, goal=rest)), idle)
     model, is_exact = _model(A, rank, options)
     allowed = np.flatnonzero(goal.free(A.shape[1]))
     if rank >= n_fixed + len(allowed):
@@ -50,6 +59,14 @@ def select_exchange(A: Matrix, rank: int, options: Options) -> Array:
         # The compression can misjudge, so A itself has the last word.
         best = min(best, start, key=partial(_error_on, A, goal))
     return by_importance(model, best, n_fixed)
+
+
+def _dependent_included(A: Matrix, goal: Goal) -> Array:
+    if len(goal.included) == 0:
+        return goal.included
+    within = PartialQR(DenseMatrix(A.columns(goal.included)), len(goal.included))
+    within.pivot(within.room, (precision.rank_level(A.dtype) * goal.largest_norm(A)) ** 2)
+    return np.delete(goal.included, within.pivots)
 
 
 def _is_independent(model: ColumnModel, chosen: Array, rank: int) -> bool:
@@ -124,7 +141,7 @@ def _model(A: Matrix, rank: int, options: Options) -> tuple[ColumnModel, bool]:
     else:
         columns = _short_factor(A.beside(targets) if targets is not None else A, rank)
 
-    largest = float(A.squared_column_norms.max()) or 1.0
+    largest = goal.largest_norm(A) ** 2 or 1.0
     model = ColumnModel(
         columns=precision.double(columns) / np.sqrt(largest),
         n_choices=n,

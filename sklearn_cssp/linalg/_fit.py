@@ -115,9 +115,9 @@ def complete(problem: Problem, pivots: Array, count: int) -> Revealed:
     A, goal = problem.matrix, problem.options.goal
     kept = revealed.pivots[: revealed.rank]
     missing = count - len(np.union1d(kept, goal.included))
-    rest = PartialQR(A, len(kept) + missing)
+    largest, free = goal.largest_norm(A), goal.free(A.shape[1])
+    rest = PartialQR(A, len(kept) + missing, largest)
     rest.extend(kept)
-    largest, free = float(np.sqrt(A.squared_column_norms.max())), goal.free(A.shape[1])
     for level in (precision.rank_level(A.dtype), precision.noise_level(A.dtype)):
         rest.pivot(missing, np.where(free, problem.floors(level, largest) ** 2, np.inf))
     # Past the rank: the method's own picks, then the others, with zero columns last.

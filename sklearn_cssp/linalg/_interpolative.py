@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from .._checks import Seed, check_choice, check_count, check_real, draw_seed
-from ..matrices import DenseMatrix, Matrix, as_matrix, precision
-from ..matrices.blas import Array, adjoint
+from ..matrices import DenseMatrix, Matrix, as_matrix
+from ..matrices.blas import Array, adjoint, mm
 from ._basis import row_space_basis
 from ._bounding import bounded, final_coefficients
-from ._counting import fewest, warn_if_dependent, warn_if_missed
+from ._counting import fewest, warn_if_dependent
 from ._fit import ColumnFit, measure, reveal, settle
 from ._methods import METHODS, resolve_method
 from ._options import Options
@@ -176,10 +176,7 @@ def fit_interpolative(
         fit = attempt(rank or independent_count(problem))
         warn_if_dependent(len(fit.pivots), fit.rank)
         return fit
-    fit, count = fewest(attempt, tol, *count_range(problem, rank))
-    if rank is None or count < rank:
-        warn_if_missed(fit.error, tol, precision.rank_level(problem.matrix.dtype))
-    return fit
+    return fewest(attempt, tol, count_range(problem, rank), rank, problem.rounding)
 
 
 def _fit_on_proxy(
@@ -191,10 +188,18 @@ def _fit_on_proxy(
         rows = row_sketch(A, options.size(count, max(4 * count, 16)), options)
     else:
         V = row_space_basis(A, count, options)
-        rows = adjoint(V)
+        rows = adjoint(V).astype(A.dtype)
         if METHODS[method].takes_basis and V.shape[1] == count:
             problem = replace(problem, options=replace(options, basis=V))
     proxy = prepare(DenseMatrix(rows), count, replace(options, sketch_size=len(rows)))
     on_proxy = coefficients == "sketch" and method in _RUN_ON_THE_SKETCH
     pivots = pivots_of(proxy if on_proxy else problem, count, method)
-    return bounded(settle(proxy, pivots, count), bound)
+    fit = bounded(settle(proxy, pivots, count), bound)
+    if (
+        coefficients == "sketch"
+        and fit.rank < count
+        and options.missed_rows(A, lambda x: mm(x[:, fit.pivots], fit.coefficients))
+    ):
+        safer = replace(problem, options=replace(options, sketch="gaussian"))
+        return _fit_on_proxy(safer, count, method, coefficients, bound)
+    return fit

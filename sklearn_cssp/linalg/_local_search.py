@@ -79,6 +79,8 @@ def _sweep_until_stale(state: SwapState, n_fixed: int, budget: int) -> int:
 
 def by_importance(model: ColumnModel, chosen: Array, n_fixed: int) -> Array:
     """Order a set greedily, so that each leading part of it is good on its own."""
+    if len(chosen) < 2:
+        return chosen
     projected = model.project(chosen)
     R, B, k = projected.R, projected.B, len(chosen)
     if k > _MOST_GREEDILY_ORDERED or len(R) < k:

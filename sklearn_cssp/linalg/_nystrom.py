@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -174,26 +175,27 @@ def _by_accuracy(
     n, basis = problem.K.shape[0], problem.options.basis
     most = min(rank or n, n if isinstance(basis, str) else basis.shape[1])
 
-    def shorten(fit: NystromFit, count: int) -> tuple[NystromFit, int]:
-        reached = np.flatnonzero(fit.error_curve <= (tol or 0.0))
-        count = max(min(reached[0] + 1 if len(reached) else count, fit.rank), 1)
+    def shorten(fit: NystromFit, error: float) -> tuple[NystromFit, int]:
+        reached = np.flatnonzero(fit.error_curve <= error)
+        count = max(min(reached[0] + 1 if len(reached) else most, fit.rank), 1)
         return fit.leading(count), count
 
-    if tol is None or method in BUILDERS:
-        cholesky = problem.cholesky(most, grows=True)
-        BUILDERS.get(method, BUILDERS["rpcholesky"])(cholesky, problem.options.rng(), tol or 0.0)
-        count = max(len(cholesky.pivots), 1)
-        fit = _completed(problem, np.array(cholesky.pivots, np.intp), count, cholesky)
+    rounding = precision.rank_level(problem.K.dtype)
+    if tol is not None and method in CHOOSERS:
+        attempt = partial(_attempt, problem, method=method)
+        return fewest(attempt, tol, (1, most), rank, rounding, shorten, method == "uniform")
+    cholesky = problem.cholesky(most, grows=True)
+    BUILDERS.get(method, BUILDERS["greedy"])(cholesky, problem.options.rng(), tol or 0.0)
+    pivots = np.array(cholesky.pivots, np.intp)
+    if method in CHOOSERS:  # the factor was only to find the numerical rank
+        fit = _attempt(problem, max(len(pivots), 1), method)
     else:
-        is_nested = method == "uniform"
-        fit, count = fewest(
-            lambda k: _attempt(problem, k, method), tol, 1, most, shorten, is_nested
-        )
-    fit, count = shorten(fit, count)
+        fit = _completed(problem, pivots, max(len(pivots), 1), cholesky)
+    fit, count = shorten(fit, -1.0 if tol is None else tol)
     if tol is None:
         warn_if_dependent(count, fit.rank, "landmarks")
     elif count != rank:
-        warn_if_missed(fit.error, tol, 10 * precision.rank_level(problem.K.dtype))
+        warn_if_missed(fit.error, tol, rounding)
     return fit
 
 
@@ -223,6 +225,7 @@ def _completed(
     if cholesky is None:
         cholesky = _factored(problem, pivots, count)
         cholesky.pivot()
+    cholesky.drop_overshoot()
     return _assemble(
         cholesky, _with_distinct_rows(problem, np.array(cholesky.pivots, np.intp), count)
     )

@@ -1,12 +1,13 @@
 """The one vocabulary of options that every selection method is given."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from .._checks import check_choice, check_flag, check_integer, check_n_jobs, check_real
-from ..matrices import Matrix
+from ..matrices import Matrix, precision
 from ..matrices.blas import Array
 from ..sketching import SKETCHES, make_sketch
 
@@ -35,6 +36,10 @@ class Goal:
         mask = np.ones(n, bool)
         mask[self.excluded] = False
         return mask
+
+    def largest_norm(self, A: Matrix) -> float:
+        """Of the allowed columns: an excluded giant must not make them look like noise."""
+        return float(np.sqrt(A.squared_column_norms[self.allowed(A.shape[1])].max()))
 
     def free(self, n: int) -> Array:
         """A mask of the columns that are left to the method."""
@@ -81,6 +86,17 @@ class Options:
 
     def power_iterations(self, default: int) -> int:
         return default if self.n_power_iter is None else self.n_power_iter
+
+    def missed_rows(self, A: Matrix, approximate: Callable[[Array], Array]) -> bool:
+        """Whether a sketch that showed too low a rank was wrong, by a few Gaussian probes.
+
+        `approximate` maps rows to what the sketch's result makes of them.
+        """
+        if self.sketch == "gaussian":
+            return False
+        probes = make_sketch("gaussian", 4, A.shape[0], random_state=self.seed + 1) @ A
+        limit = precision.cancellation_level(A.dtype) * precision.largest_entry(probes)
+        return precision.largest_entry(probes - approximate(probes)) > limit
 
     def sketch_rows(self, A: Matrix, size: int, rng: np.random.Generator) -> Array:
         """`S @ A` for a new sketch S with `size` rows, or A itself where it has no more."""

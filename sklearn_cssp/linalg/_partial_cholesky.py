@@ -56,6 +56,7 @@ class PartialCholesky:
         self.pivots: list[int] = []
         self.residuals = diagonal.real.astype(np.float64)
         self.trace, self.floors = float(self.residuals.sum()), pivot_floors(diagonal)
+        self._rounding = float(self.floors.sum())
         self._suspicious = -1e4 * float(self.floors.max())
         self._B = np.empty((0, K.shape[0]), K.dtype)
         self._reserve(min(self.limit, _FIRST_CAPACITY) if grows else self.limit)
@@ -123,6 +124,18 @@ class PartialCholesky:
                 room = self.limit - before
                 self.extend(next_pivots(weights, self.residual_block, n_candidates, room, floor))
                 advance(len(self.pivots) - before)
+
+    def drop_overshoot(self) -> None:
+        """Undo the last pivots where they were noise in K's entries, which they then amplify."""
+        residuals, kept = self.residuals.copy(), len(self.pivots)
+        least = np.abs(residuals).sum()
+        if -residuals[residuals < 0].sum() <= max(least / 10, self._rounding):
+            return
+        for count in range(kept - 1, 0, -1):
+            residuals += blas.abs2(self._B[count])
+            if (error := np.abs(residuals).sum()) < least:
+                least, kept, self.residuals = error, count, residuals.copy()
+        del self.pivots[kept:]
 
     def _reserve(self, capacity: int) -> None:
         n = self.K.shape[0]

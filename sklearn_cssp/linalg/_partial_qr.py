@@ -15,7 +15,8 @@ _CANDIDATES = 128
 class PartialQR:
     """`A ≈ Q B` on the span of `pivots`, with the squared norms of what is left."""
 
-    def __init__(self, A: Matrix, capacity: int) -> None:
+    def __init__(self, A: Matrix, capacity: int, largest: float | None = None) -> None:
+        """`largest` is the column norm that sets the scale; by default A's largest."""
         m, n = A.shape
         self.A, self.capacity = A, min(capacity, m, n)
         size = 2 * (m + n) * self.capacity * A.dtype.itemsize
@@ -25,7 +26,9 @@ class PartialQR:
         self.pivots: list[int] = []
         self.norms = A.squared_column_norms.copy()
         #: Squared norms up to this are rounding.
-        self.noise = precision.noise_level(A.dtype) ** 2 * float(self.norms.max())
+        self.noise = precision.noise_level(A.dtype) ** 2 * (
+            float(self.norms.max()) if largest is None else largest**2
+        )
         self._trusted_above = np.empty(n)
         self._trust(slice(None))
 
@@ -111,9 +114,14 @@ class PartialQR:
                 advance(len(block))
 
     def _trust(self, columns: Array | slice) -> None:
-        norms = self.norms[columns]
-        level = precision.cancellation_level(self.A.dtype)
-        self._trusted_above[columns] = np.where(norms > self.noise, level * norms, -np.inf)
+        """Set how far these norms may fall by subtraction before they are computed afresh."""
+        norms, dtype = self.norms[columns], self.A.dtype
+        # What is subtracted is itself off by epsilon times the whole column, however small it is.
+        rounding = (
+            64 * precision.epsilon(dtype) * np.sqrt(norms * self.A.squared_column_norms[columns])
+        )
+        limit = np.clip(rounding, precision.cancellation_level(dtype) * norms, norms / 4)
+        self._trusted_above[columns] = np.where(norms > self.noise, limit, -np.inf)
 
     def _refine(self, columns: Array) -> None:
         """Where a residual is so small that it may be only B's own rounding, project again."""

@@ -28,15 +28,26 @@ class Problem:
     #: The numerical rank that `matrix` can show at most, where it is a sketch.
     sketch_size: int | None = None
 
+    @property
+    def rounding(self) -> float:
+        """The relative error that an exact fit may show."""
+        return 8 * precision.noise_level(self.matrix.dtype)
+
     def floors(self, level: float, largest: float) -> Array:
         """For each column, the residual that is negligible beside a column of norm `largest`."""
         n = self.matrix.shape[1]
-        scale = max(largest, np.sqrt(self.matrix.squared_size() / n)) or 1.0
+        if len(self.options.goal.excluded):
+            scale = self.options.goal.largest_norm(self.matrix) or 1.0
+        else:
+            scale = max(largest, np.sqrt(self.matrix.squared_size() / n)) or 1.0
         if self.mean is None:
             return np.full(n, level * scale)
         # Centring takes the mean away, but leaves the rounding errors that its size caused.
         offsets = np.sqrt(self.n_rows) * (np.abs(precision.double(self.mean)) / self.unit)
-        return level * scale + 2 * precision.epsilon(self.matrix.dtype) * offsets
+        roundings = (
+            2 if self.matrix.stored else 64
+        )  # an operator's products cancel the mean each time
+        return level * scale + roundings * precision.epsilon(self.matrix.dtype) * offsets
 
 
 def summary_plan(

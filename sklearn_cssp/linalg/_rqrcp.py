@@ -11,7 +11,7 @@ from ..matrices.blas import Array, lapack
 from ..matrices.memory import require_memory
 from ..sketching import make_sketch
 from ._counting import clip_count, warn_if_dependent
-from ._options import Options
+from ._options import Options, no_columns
 from ._partial_qr import PartialQR, lapack_pivoted_qr, leading_pivots
 from ._qr_result import PivotedQR, assemble, numerical_rank, singular_level, tail_energies
 
@@ -77,29 +77,40 @@ def rqrcp(
     matrix, unit = as_matrix(A).normalized()
     rank = clip_count(rank, matrix.shape[1])
     level = singular_level(matrix.dtype) / 4 if rank is None else 0.0
-    result = factor(matrix, rank, max(tol or 0.0, level), block_size, options, compute_q)
-    kept = len(result.R)
-    if rank is None and tol is None:
+    allowed = max(tol or 0.0, level) ** 2 * matrix.squared_norm
+    result = _factor(matrix, rank, allowed, block_size, options, compute_q)
+    kept = numerical_rank(result.R)
+    if (sure := _pivots_before_cliff(result.R[:kept])) < kept:
+        # Reflectors round by more than the cut on some input, such as constant columns. Products
+        # with A, refined, tell that from a real tail.
+        start = result.pivots[:sure]
+        result = _with_products(matrix, len(result.R), allowed, block_size, options, start)
         kept = numerical_rank(result.R)
-    elif rank is not None and tol is None:
+    if rank is not None and tol is None:
         warn_if_dependent(rank, kept)
     Q = result.Q[:, :kept] if compute_q and result.Q is not None else None
     return PivotedQR(Q, result.R[:kept] if unit == 1 else result.R[:kept] * unit, result.pivots)
 
 
-def factor(
-    A: Matrix, rank: int | None, tol: float, block_size: int, options: Options, compute_q: bool
+def _pivots_before_cliff(R: Array) -> int:
+    """How many pivots precede a sudden fall to nearly rounding level; all where there is none."""
+    sizes = np.abs(R.diagonal())
+    sure = int(np.count_nonzero(sizes > 8 * precision.rank_level(R.dtype) * sizes.max(initial=0)))
+    return sure if sure < len(sizes) and sizes[sure:].max() < 1e-3 * sizes[sure - 1] else len(sizes)
+
+
+def _factor(
+    A: Matrix, rank: int | None, allowed: float, block_size: int, options: Options, compute_q: bool
 ) -> PivotedQR:
-    """Stop at `rank` columns, at the relative error `tol`, or where only rounding is left."""
+    """Stop at `rank` columns, at the squared error `allowed`, or where only rounding is left."""
     limit = min(*A.shape, rank or A.shape[1])
-    allowed = tol**2 * A.squared_norm
     if A.is_dense and 4 * limit > min(A.shape):
         return _with_reflectors(A, limit, allowed, block_size, options, compute_q)
-    return _with_products(A, limit, allowed, block_size, options)
+    return _with_products(A, limit, allowed, block_size, options, no_columns())
 
 
 def _with_products(
-    A: Matrix, limit: int, allowed: float, block_size: int, options: Options
+    A: Matrix, limit: int, allowed: float, block_size: int, options: Options, start: Array
 ) -> PivotedQR:
     """For few columns or implicit input: the trailing matrix is never formed."""
     partial, m = PartialQR(A, limit), A.shape[0]
@@ -108,7 +119,8 @@ def _with_products(
     S = make_sketch(
         options.sketch, size, m, like=A, random_state=options.rng(), n_jobs=options.n_jobs
     )
-    sketch = S @ A
+    partial.extend(start)
+    sketch = S @ A.minus(partial.Q, partial.B)
     with stage("blocks of pivots", limit) as advance:
         while (
             partial.room and partial.norms.sum() > allowed and partial.norms.max() > partial.noise
@@ -208,7 +220,9 @@ def _trimmed(result: PivotedQR, beyond: float, allowed: float) -> PivotedQR:
 
 
 def _pivots(A: Matrix, rank: int, tol: float, options: Options) -> Array:
-    result = factor(A, rank, tol, min(_BLOCK_SIZE, rank), options, compute_q=False)
+    result = _factor(
+        A, rank, tol**2 * A.squared_norm, min(_BLOCK_SIZE, rank), options, compute_q=False
+    )
     return result.pivots[: len(result.R)]
 
 

@@ -66,6 +66,8 @@ def draw_in_proportion(weights: Array, size: int, rng: np.random.Generator) -> t
     chances = np.isinf(weights).astype(np.float64)
     for _ in range(4):  # each round hands on what the capped ones could not use
         open_ = chances < 1
+        if not open_.any():
+            break
         share = (size - np.count_nonzero(~open_)) / weights[open_].sum()
         chances[open_] = np.minimum(weights[open_] * share, 1)
     indices = np.flatnonzero(rng.random(len(weights)) < chances)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from .._checks import Seed, check_count, draw_seed
-from ..matrices import DenseMatrix, Matrix, as_matrix, precision
+from ..matrices import DenseMatrix, Matrix, as_matrix
 from ..matrices.blas import Array
 from ._basis import check_basis
-from ._counting import clip_count, fewest, warn_if_dependent, warn_if_missed
+from ._counting import clip_count, fewest, warn_if_dependent
 from ._fit import ColumnFit, complete, reveal, settle
 from ._methods import METHODS, resolve_method
 from ._options import Options, no_columns
@@ -193,18 +193,13 @@ def fit_columns(
         warn_if_dependent(len(fit.pivots), fit.rank)
         return fit
 
-    def shorten(fit: ColumnFit, count: int) -> tuple[ColumnFit, int]:
+    def shorten(fit: ColumnFit, error: float) -> tuple[ColumnFit, int]:
         n_included = np.isin(fit.pivots[: fit.rank], problem.options.goal.included).sum()
-        enough = max(int(np.argmax(fit.error_curve <= tol)) + 1, n_included)
-        for length in range(enough, count):
-            if (shorter := polish(fit.leading(length))).error <= tol:
+        enough = max(int(np.argmax(fit.error_curve <= error)) + 1, n_included)
+        for length in range(enough, len(fit.pivots)):
+            if (shorter := polish(fit.leading(length))).error <= error:
                 return shorter, len(shorter.pivots)
-        return fit, count
+        return fit, len(fit.pivots)
 
-    least, most = count_range(problem, rank)
-    fit, count = fewest(attempt, tol, least, most, shorten, METHODS[method].nested)
-    if fit.error > tol and fit.is_exhausted:
-        fit = polish(fit.leading(max(fit.rank, 1)))
-    if rank is None or count < rank:
-        warn_if_missed(fit.error, tol, precision.rank_level(problem.matrix.dtype))
-    return fit
+    counts, nested = count_range(problem, rank), METHODS[method].nested
+    return fewest(attempt, tol, counts, rank, problem.rounding, shorten, nested)

@@ -11,7 +11,7 @@ from ..sketching.orthogonal import householder_qr
 from ._counting import clip_count, warn_if_dependent
 from ._options import Options
 from ._partial_qr import PartialQR
-from ._qr_result import PivotedQR, assemble, singular_level
+from ._qr_result import PivotedQR, assemble, numerical_rank, singular_level
 
 # A swap that raises the volume by more than this cancels as many digits in the updated arrays.
 _MOST_GROWTH = 1e3
@@ -70,9 +70,9 @@ def strong_rrqr(
     if tol:
         partial = without_spare_pivots(partial, tol, bound)
     pivots = np.array(partial.pivots, np.intp)
+    rotation, R = householder_qr(partial.B[:, pivots])
     if rank is not None and tol is None:
-        warn_if_dependent(rank, len(pivots))
-    rotation = householder_qr(partial.B[:, pivots])[0]
+        warn_if_dependent(rank, numerical_rank(R))
     Q = mm(partial.Q, rotation) if compute_q else None
     return assemble(Q, mm(adjoint(rotation), partial.B), pivots, unit)
 

@@ -1,5 +1,6 @@
 """Approximate SVDs, and a check of any approximation's spectral error."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy.linalg import lstsq
 
 from .._checks import Seed, as_generator, check_count, check_integer, draw_seed
 from ..matrices import DenseMatrix, Matrix, as_matrix, precision
-from ..matrices.blas import Array, adjoint, mm
+from ..matrices.blas import Array, adjoint, mm, squared_norms
 from ..sketching import make_sketch
 from ..sketching.orthogonal import singular_triplets, thin_qr
 from ._basis import right_singular_vectors
@@ -46,8 +47,8 @@ def sketched_svd(
     """An approximate SVD from one sketch of the rows and one of the columns.
 
     This is section 5.2 of Woolfe, Liberty, Rokhlin and Tygert, "A fast randomized algorithm for
-    the approximation of matrices". A is not read again after the two sketches. The route through
-    :func:`interpolative` and its ``to_svd`` is usually the more accurate one.
+    the approximation of matrices". A is read again only if the sketches show a lower rank than
+    was asked for, to check that they did not lose it.
 
     Parameters
     ----------
@@ -81,17 +82,32 @@ def sketched_svd(
     options = Options(draw_seed(random_state), sketch, sketch_size, n_jobs=n_jobs)
     matrix, unit = as_matrix(A).normalized()
     rank = clip_count(rank, min(matrix.shape), "singular triplets") or rank
-    (m, n), size, rng = matrix.shape, options.size(rank, max(4 * rank, 16)), options.rng()
+    (m, n), size = matrix.shape, options.size(rank, max(4 * rank, 16))
     if size >= min(m, n):  # nothing would be compressed
         U, values, Vh = singular_triplets(matrix.toarray())
         return SVD(U[:, :rank], values[:rank] * unit, Vh[:rank])
-    Q = right_singular_vectors(options.sketch_rows(matrix, size, rng), rank)  # steps 1 and 3
-    F = make_sketch(sketch, size, n, like=matrix.T, random_state=rng, n_jobs=n_jobs)
-    Z = F @ matrix.T  # step 2
-    P = right_singular_vectors(Z, rank).conj()  # step 4
-    X = lstsq(F @ Q.conj(), mm(Z, P.conj()), check_finite=False)[0]  # steps 5 to 7
+    U, values, Vh = _two_sided(matrix, rank, size, options)
+    return SVD(U, values * unit, Vh)
+
+
+def _two_sided(A: Matrix, rank: int, size: int, options: Options) -> SVD:
+    rng, kind = options.rng(), options.sketch
+    T = options.sketch_rows(A, size, rng)  # step 1
+    F = make_sketch(kind, size, A.shape[1], like=A.T, random_state=rng, n_jobs=options.n_jobs)
+    Z = F @ A.T  # step 2
+    Q, P = right_singular_vectors(T, rank), right_singular_vectors(Z, rank)  # steps 3 and 4
+    if _lost_rank(A, T, Q, options) or _lost_rank(A.T, Z, P, options):
+        return _two_sided(A, rank, size, replace(options, sketch="gaussian"))
+    X = lstsq(F @ Q.conj(), mm(Z, P), check_finite=False)[0]  # steps 5 to 7
     U, values, Vh = singular_triplets(X.T)
-    return SVD(mm(P, U), values * unit, mm(Vh, adjoint(Q)))
+    return SVD(mm(P.conj(), U), values, mm(Vh, adjoint(Q)))
+
+
+def _lost_rank(A: Matrix, sketch: Array, V: Array, options: Options) -> bool:
+    first, last = np.sqrt(squared_norms(mm(sketch, V[:, [0, -1]])))
+    if last > precision.cancellation_level(A.dtype) * first:
+        return False
+    return options.missed_rows(A, lambda rows: mm(mm(rows, V), adjoint(V)))
 
 
 def spectral_error(

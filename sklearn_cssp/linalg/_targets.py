@@ -17,6 +17,8 @@ def target_columns(y: Array, target_type: str, center: bool) -> Array:
 
 
 def _encode(y: Array, target_type: str, center: bool) -> Array:
+    if y.dtype.kind == "c":
+        raise ValueError("Complex data not supported in y. Pass its two parts as two targets.")
     numbers = _as_numbers(y)
     if numbers is None and target_type == "continuous":
         raise ValueError("target_type='continuous' needs numbers in y. Use 'classes' for labels.")

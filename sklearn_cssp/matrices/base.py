@@ -155,10 +155,10 @@ class Matrix(ABC):
     def exact_residual_norms(self, L: Array, R: Array, columns: Array | None) -> Array:
         """The squared norms of some columns of `A - L R`, from its entries."""
         R = R if columns is None else R[:, columns]
-        norms = np.zeros(R.shape[1])
+        norms, dtype = np.zeros(R.shape[1]), self._operand(L[:0]).dtype
         for part, block in self.row_blocks(columns):
             if len(R):
-                block = blas.add_product(block.copy(order="K"), L[part], R, -1.0)
+                block = blas.add_product(block.astype(dtype, order="K"), L[part], R, -1.0)
             norms += blas.squared_norms(block)
         return norms
 
@@ -207,7 +207,7 @@ class Matrix(ABC):
         """`A - L R`, not formed."""
         from .views import Corrected
 
-        return Corrected(self, L, R)
+        return Corrected(self, L, R) if len(R) else self
 
     def scaled(self, factor: float) -> "Matrix":
         from .views import Scaled

@@ -56,7 +56,7 @@ class OperatorMatrix(Matrix):
         if len(wanted) > self.shape[0]:
             return super().exact_residual_norms(L, R, columns)
         parts = (wanted[part] for part in slices(len(wanted), block_length(8 * max(self.shape))))
-        residuals = (blas.add_product(self.columns(part), L, R[:, part], -1.0) for part in parts)
+        residuals = (self.columns(part) - blas.mm(L, R[:, part]) for part in parts)
         return np.concatenate([blas.squared_norms(residual) for residual in residuals])
 
     def scaled(self, factor: float) -> Matrix:

@@ -23,7 +23,14 @@ _FEWEST_ENTRIES_FOR_THREADS = 2**20
 PANEL = 4096
 
 
-class Sketch(ABC):
+class _Operator:
+    # These make NumPy, SciPy and pandas hand `A @ operator` over to the operator.
+    __array_ufunc__ = None
+    __array_priority__ = 1000.0
+    __pandas_priority__ = 5000
+
+
+class Sketch(_Operator, ABC):
     """A seeded random d × n operator S with ``E[SᴴS] = I``.
 
     ``S @ A`` compresses n rows to d, and ``A @ S.T`` compresses n columns. A may be dense,
@@ -91,6 +98,15 @@ class Sketch(ABC):
         require_memory(2 * size, f"A sketch of {self.shape[0]} x {matrix.shape[1]}")
         return matrix.sketched(self)
 
+    def __rmatmul__(self, A: Any) -> Array:
+        """``A @ S`` expands d columns to n. It forms the operator."""
+        if np.ndim(A) == 1:
+            return (np.asarray(A)[None] @ self)[0]
+        matrix = as_matrix(A)
+        if matrix.shape[1] != self.shape[0]:
+            raise ValueError(f"A @ S needs {self.shape[0]} columns. To compress them, use A @ S.T.")
+        return matrix.right(self.toarray(matrix.dtype))
+
     @property
     def T(self) -> "_TransposedSketch":
         """The transpose, for ``A @ S.T``."""
@@ -125,14 +141,12 @@ class Sketch(ABC):
         return 2 * self._rng(2).integers(2, size=shape, dtype=np.int8) - 1
 
 
-class _TransposedSketch:
-    # These make NumPy, SciPy and pandas hand `A @ S.T` over to this class.
-    __array_ufunc__ = None
-    __array_priority__ = 1000.0
-    __pandas_priority__ = 5000
-
+class _TransposedSketch(_Operator):
     def __init__(self, sketch: Sketch) -> None:
         self.T = sketch
 
     def __rmatmul__(self, A: Any) -> Array:
         return self.T @ A if np.ndim(A) == 1 else (self.T @ as_matrix(A).T).T
+
+    def __matmul__(self, A: Any) -> Array:
+        return self.T.__rmatmul__(A if np.ndim(A) == 1 else as_matrix(A).T).T

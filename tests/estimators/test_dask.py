@@ -110,3 +110,17 @@ def test_a_worker_dies_during_the_fit(client, tmp_path):
     survived = model.fit(data.map_blocks(die_once, meta=X[:0])).components_
     assert marker.exists()
     assert_allclose(survived, model.fit(data).components_)
+
+
+@pytest.mark.parametrize("output", ["pandas", "polars"])
+@pytest.mark.parametrize("cls", [ColumnSubsetSelector, NystromARP])
+def test_set_output_leaves_dask_lazy(cls, output):
+    assert dask.is_dask_collection(
+        cls(3).set_output(transform=output).fit_transform(FORMS["frame"]())
+    )
+
+
+def test_nan_in_a_frame_is_refused_when_it_is_computed():
+    lazy = ColumnSubsetSelector(2).fit(FRAME).transform(FORMS["frame"]().assign(c0=np.nan))
+    with pytest.raises(ValueError, match="NaN"):
+        lazy.compute()

@@ -4,6 +4,7 @@ from cases import with_every_method
 from helpers import decaying, gaussian, orthonormal, right_vectors
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, sparse
+from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_cssp import (
     DEIM,
@@ -143,3 +144,17 @@ def test_deim_on_unseen_snapshots_of_section_6_3():
         for m in ("auto", "qdeim", "uniform")
     }
     assert -2e-3 < scores["auto"] > scores["qdeim"] > scores["uniform"]
+
+
+def test_a_mode_that_no_sensor_sees_is_left_out():
+    X = np.column_stack([10 * gaussian(30), gaussian((30, 2), seed=1) @ gaussian((2, 9))])
+    with pytest.warns(RankWarning, match="2 of the 3 modes"):
+        model = DEIM(3, exclude=[0]).fit(X)
+    best = X - X @ model.basis_ @ model.basis_.T
+    left = X - model.inverse_transform(model.transform(X))
+    assert (linalg.norm(left, axis=1) <= model.error_constant_ * linalg.norm(best, axis=1)).all()
+
+
+def test_too_few_sensors_for_a_tolerance():
+    with pytest.warns(ConvergenceWarning):
+        assert DEIM(tol=0.01, n_sensors=3).fit(gaussian((20, 9))).n_components_ == 3

@@ -189,6 +189,7 @@ BAD_DATA = [
     (sparse.csr_array([[1, np.inf], [2, 3]]), "infinity"),
     (pd.DataFrame({"a": [1, None], "b": [1, 2]}, dtype="Int64"), "NaN"),
     (pd.DataFrame({"a": [1, 2], "b": ["x", "y"]}), "text.*Encode"),
+    (pd.DataFrame({"a": [1.0], "b": pd.to_datetime(["2020-01-01"])}), "dates.*Encode"),
     (np.zeros((0, 3)), "0 sample"),
     (np.ones((3, 3), complex), "sklearn_cssp.linalg"),
     (sparse.eye_array(3, dtype=complex), "sklearn_cssp.linalg"),

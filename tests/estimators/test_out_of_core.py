@@ -155,3 +155,8 @@ def test_what_a_stream_refuses():
         ColumnSubsetSelector(2).partial_fit(X).set_params(center=True).partial_fit(X)
     with pytest.warns(UserWarning, match="starts a new stream"):
         assert ColumnSubsetSelector(2).fit(X).partial_fit(X[:9]).n_samples_seen_ == 9
+
+
+def test_a_sketch_too_small_for_the_count():
+    with pytest.warns(UserWarning, match="too small to judge"):
+        InterpolativeDecomposition(20, sketch_size=30).partial_fit(signal(500, 90))

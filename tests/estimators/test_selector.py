@@ -1,4 +1,5 @@
 import sys
+import warnings
 from itertools import combinations
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, sparse
 from sklearn.exceptions import ConvergenceWarning
 
-from sklearn_cssp import DEIM, ColumnSubsetSelector, InterpolativeDecomposition
+from sklearn_cssp import DEIM, ColumnSubsetSelector, InterpolativeDecomposition, RankWarning
 
 
 def test_inverse_transform_fills_with_zeros():
@@ -61,6 +62,7 @@ def test_target_type():
     [
         ({"method": "arp"}, np.arange(9), "cannot use the targets.*exchange"),
         ({}, None, "requires y"),
+        ({}, np.ones(9, complex), "Complex"),
         ({}, np.arange(8), "one row for each"),
         ({}, [np.nan, *range(8)], "NaN"),
         ({}, np.array([None, *"abababab"], object), "missing labels"),
@@ -170,3 +172,43 @@ def test_verbose(capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "tqdm.auto", None)
     ColumnSubsetSelector(5, verbose=1).fit(X)
     assert "greedy start: 5/5" in capsys.readouterr().out
+
+
+@with_every_method(COLUMN_ESTIMATORS[:3])
+def test_an_excluded_giant_does_not_hide_the_others(make):
+    X = gaussian((100, 10), np.float32)
+    X[:, 0] = 1.7e9 + 86400 * np.arange(100)
+    assert make(exclude=[0]).fit(X).rank_ == 9
+
+
+def test_labels_beside_an_excluded_giant():
+    X = gaussian((100, 10), np.float32) * np.float32([1e9, *[1] * 9])
+    selector = ColumnSubsetSelector(2, exclude=[0], supervision=1).fit(X, X[:, 5] + X[:, 7])
+    assert selector.selected_columns_.tolist() == [5, 7]
+
+
+@pytest.mark.parametrize("cls", COLUMN_ESTIMATORS)
+def test_an_included_dead_column_only_takes_a_place(cls):
+    X = np.insert(gaussian((12, 40)), 0, 0, axis=1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RankWarning)
+        with_it = cls(6, include=[0], random_state=0).fit(X)
+    if cls is ColumnSubsetSelector:
+        assert set(with_it.pivots_) == {0, *cls(5, random_state=0).fit(X).pivots_}
+    assert cls(tol=1e-9, include=[0], random_state=0).fit(X).n_components_ == 13
+
+
+@pytest.mark.parametrize("cls", COLUMN_ESTIMATORS)
+def test_constraints_on_zeros(cls):
+    with pytest.warns(RankWarning):
+        assert cls(exclude=[0]).fit(np.zeros((5, 6))).pivots_[0] != 0
+
+
+def test_the_search_goes_on_past_a_fit_with_dependent_picks():
+    selector = ColumnSubsetSelector(tol=1e-8, exclude=[0], random_state=0).fit(linalg.hilbert(200))
+    assert selector.reconstruction_error_ <= 1e-8
+
+
+def test_a_tolerance_of_zero_gives_the_rank():
+    X = gaussian((50, 7)) @ gaussian((7, 40), seed=1)
+    assert [cls(tol=0, random_state=0).fit(X).n_components_ for cls in COLUMN_ESTIMATORS] == [7] * 4

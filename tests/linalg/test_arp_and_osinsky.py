@@ -123,3 +123,8 @@ def test_the_basis_is_a_parameter(method):
         select_columns(A, 9, method=method, basis=right_vectors(A, 8))
     with pytest.raises(ValueError, match="linearly dependent"):
         select_columns(A, 2, method=method, basis=np.ones((200, 2)))
+
+
+def test_the_phase_of_a_basis_does_not_matter():
+    A = decaying(20, 30, rate=0.1)
+    assert_array_equal(osinsky(A, 1j * right_vectors(A, 5)), osinsky(A, right_vectors(A, 5)))

@@ -204,3 +204,11 @@ def test_an_entry_matrix_is_not_read_whole(method, core, count):
 def test_a_hopeless_pass_is_refused():
     with pytest.raises(ValueError, match=r"all 1.0e\+12 entries.*sublinear"):
         cur(EntryMatrix(np.add.outer, (10**6, 10**6)), 5)
+
+
+@pytest.mark.parametrize("tol", [1e-4, 1e-7])
+def test_a_tolerance_on_an_unread_matrix_with_a_sharp_corner(tol):
+    A = linalg.hilbert(2000)
+    assert error(
+        A, cur(entry_matrix(A), tol=tol, core="cross", random_state=0)
+    ) < 2 * tol * linalg.norm(A)

@@ -141,3 +141,21 @@ def test_spectral_error_of_each_kind_of_result(scale):
     for result, dense in cases:
         estimate = spectral_error(scaled, result, random_state=0) / scale
         assert estimate == pytest.approx(linalg.norm(A - dense / scale, 2), rel=1e-3)
+
+
+@pytest.mark.parametrize("transpose", [False, True])
+def test_one_pass_routes_recover_from_a_sketch_that_lost_rank(transpose):
+    A = np.vstack([gaussian((32, 150)), np.zeros((480, 150))])
+    A = A.T if transpose else A
+    for seed in range(10):
+        U, s, Vh = sketched_svd(A, 32, sketch="srht", random_state=seed)
+        assert_allclose((U * s) @ Vh, A, atol=1e-9)
+        result = interpolative(A, 32, coefficients="sketch", sketch="srht", random_state=seed)
+        assert_allclose(residual(A, result), 0, atol=1e-9)
+
+
+def test_a_basis_does_not_change_the_precision():
+    A = decaying(30, 20, np.float32)
+    assert (
+        interpolative(A, coefficients="arp", basis=gaussian((20, 4))).coefficients.dtype == A.dtype
+    )

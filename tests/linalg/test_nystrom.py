@@ -138,3 +138,17 @@ def test_unsuitable_matrices():
     hidden[np.arange(400), np.arange(400) ^ 1] = 3
     with pytest.warns(UserWarning, match="not positive semidefinite"):
         assert np.isfinite(nystrom(hidden, 20, random_state=0).factor).all()
+
+
+def test_a_named_method_runs_with_no_count_too():
+    K = KernelMatrix(gaussian((200, 1)))
+    J = nystrom(K, method="osinsky", random_state=0).landmarks
+    assert_array_equal(J, nystrom(K, method="osinsky", random_state=1).landmarks)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_cssp.RankWarning")
+@pytest.mark.parametrize("method", ["auto", "rpcholesky", "greedy"])
+def test_more_landmarks_do_not_amplify_noise(method):
+    K = KernelMatrix(gaussian((600, 2)), gamma=0.3).toarray().astype(np.float32).astype(float)
+    F = nystrom(K, 130, method=method, random_state=0).factor
+    assert linalg.norm(K - F @ F.T) < 3e-6 * linalg.norm(K)

@@ -167,3 +167,23 @@ def test_cholesky_qr_edge_cases():
         cholesky_qr(np.ones((2, 3)))
     with pytest.raises(linalg.LinAlgError):
         cholesky_qr(np.zeros((9, 3)), variant="sketch")
+
+
+@pytest.mark.parametrize("qr", [rqrcp, strong_rrqr])
+def test_the_rank_after_a_wide_gap(qr):
+    for seed in range(10):
+        with pytest.warns(RankWarning, match="rank is 2,"):
+            R = qr(with_spectrum(100, 60, [1, 1e-10], seed=seed), 10).R
+        assert np.abs(linalg.solve_triangular(R[:, : len(R)], R)).max() <= 2
+
+
+@pytest.mark.parametrize("qr", [rqrcp, cqrrpt])
+def test_constant_and_indicator_columns(qr):
+    indicators = np.repeat(np.eye(5)[np.arange(20_000) % 7 % 5], 4, axis=1)
+    for A, rank in (
+        (np.ones((5000, 60)), 1),
+        (np.ones((300, 300), np.float32), 1),
+        (indicators, 5),
+    ):
+        for seed in range(3):
+            assert_factors(A, qr(A, random_state=seed), rank)

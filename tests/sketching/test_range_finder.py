@@ -51,3 +51,10 @@ def test_thin_qr_at_any_conditioning(shape, smallest, order):
     Q, R = thin_qr(np.array(A, order=order))
     assert orthogonality(Q) < 5e-14
     assert linalg.norm(A - Q @ np.triu(R)) < 5e-14
+
+
+@pytest.mark.parametrize("sketch", SKETCHES)
+def test_every_sketch_grows(sketch):
+    A = decaying(90, 200)
+    Q, B = range_finder(A, tol=1e-3, sketch=sketch, random_state=0)
+    assert linalg.norm(A - Q @ B) <= 1e-3 * linalg.norm(A)

@@ -73,3 +73,10 @@ def test_bad_arguments():
         make_sketch("dct", 3, 9)
     with pytest.raises(ValueError, match="length of 9, got 8"):
         make_sketch("auto", 3, 9) @ np.ones((8, 2))
+
+
+def test_expanding_products():
+    S, A = make_sketch("srht", 3, 7, random_state=0), gaussian((2, 3))
+    assert_allclose(A @ S, A @ S.toarray())
+    assert_allclose(S.T @ A.T, S.toarray().T @ A.T)
+    assert_allclose(S.T @ A[0], A[0] @ S)
