@@ -1,3 +1,5 @@
+import re
+
 import sklearn_cssp
 
 project = "sklearn_cssp"
@@ -29,3 +31,14 @@ sphinx_gallery_conf = {
 html_theme = "pydata_sphinx_theme"
 html_title = project
 html_sidebars = {name: [] for name in ("benchmarks", "papers", "architecture")}
+
+
+def escape_shapes(app, what, name, obj, options, lines):
+    """In a shape such as (n_components_,), reST would read the underscore as a link."""
+    lines[:] = [
+        re.sub(r"(?<=\w)_(?=[,)])", r"\\_", line) if "shape (" in line else line for line in lines
+    ]
+
+
+def setup(app):
+    app.connect("autodoc-process-docstring", escape_shapes, priority=900)

@@ -62,6 +62,32 @@ def interpolative(collection: list[Data], figures: Path) -> str:
     )
 
 
+def small(collection: list[Data], figures: Path) -> str:
+    rows, requests = [], [1, 9, 1e-3, 1e-8]
+    for shape in [
+        (20, 10),
+        (200, 50),
+        (500, 100),
+        (30, 3000),
+        (5000, 20),
+        (10, 100_000),
+        (1000, 1000),
+    ]:
+        A, cells = make_with_spectrum(shape, 0.8 ** np.arange(min(shape)), random_state=0), []
+        for request in requests:
+            model = InterpolativeDecomposition(
+                **{"tol" if request < 1 else "n_components": request}, random_state=0
+            )
+            runs = {"ours": partial(model.fit, A), "SciPy": partial(interp_decomp, A, request)}
+            cells.append(" / ".join(f"{time * 1e3:.2f}" for time, _ in race(runs, 0.4).values()))
+        rows.append([f"{shape[0]:,} × {shape[1]:,}", *cells])
+    return (
+        "Milliseconds for the default ID's `fit` / SciPy's `interp_decomp`, with singular values "
+        "0.8^j. Ours includes scikit-learn's validation and the exact error.\n\n"
+        + table(["input", "k = 1", "k = 9", "tol = 1e-3", "tol = 1e-8"], rows)
+    )
+
+
 def qr(collection: list[Data], figures: Path) -> str:
     A = make_with_spectrum((65_536, 512), np.logspace(0, -10, 512), random_state=0)
     ours, peer, floor = race(

@@ -22,6 +22,7 @@ SECTIONS = {
     "columns": ("Columns of real data", columns.real_data),
     "shapes": ("Shapes, sizes and memory", columns.shapes),
     "id": ("The interpolative decomposition", factorizations.interpolative),
+    "small": ("Small inputs and tolerances", factorizations.small),
     "qr": ("Pivoted QR", factorizations.qr),
     "nystrom": ("Kernel features", kernels.nystrom),
     "cur": ("CUR", applications.cur),

@@ -32,8 +32,9 @@ class InterpolativeDecomposition(Decomposition, StreamingEstimator):
     $count
     method : str, default="auto"
         A key of :data:`sklearn_cssp.linalg.METHODS`. "auto" is the fastest accurate route:
-        "sketch_qr", or "qrcp" on small input. "exchange" finds better columns, more slowly;
-        "auto" takes it for memory maps, streams and Dask, where reading the rows costs more.
+        "sketch_qr"; "rqrcp" for a tolerance; "qrcp" on small input. "exchange" finds better
+        columns, more slowly; "auto" takes it for memory maps, streams and Dask, where reading
+        the rows costs more.
     coefficients : {"least_squares", "sketch", "arp"}, default="least_squares"
         Where ``components_`` come from: X, a sketch of X alone, or formula (2.7) of Cortinovis
         and Kressner. Least squares is the most accurate.
@@ -122,7 +123,10 @@ class InterpolativeDecomposition(Decomposition, StreamingEstimator):
     def _request(self, options: Options, matrix: Matrix | None) -> tuple[int | None, str, Options]:
         check_settings(self.coefficients, self.max_coefficient)
         method = resolve_method(
-            self.method, fastest_method(matrix, self.coefficients), options, matrix
+            self.method,
+            fastest_method(matrix, self.n_components, self.tol, self.coefficients),
+            options,
+            matrix,
         )
         count, options = checked_id_request(
             self.n_features_in_, self.n_components, self.tol, method, self.coefficients, options

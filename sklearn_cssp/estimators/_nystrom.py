@@ -64,8 +64,10 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
     normalization_ : ndarray of shape (n_components_, n_components_)
         ``Z = kernel(X, components_) @ normalization_.T``. It is an inverse Cholesky factor, so
         that the first features are those of the first ``pivots_``.
-    selected_columns_, component_indices_ : ndarray of shape (n_components_,) or None
+    selected_columns_ : ndarray of shape (n_components_,) or None
         The landmarks' rows in X, ascending. None where `landmarks` were points.
+    component_indices_ : ndarray of shape (n_components_,) or None
+        The same, under scikit-learn's name.
     pivots_ : ndarray of shape (n_components_,) or None
         The same, most important first.
     n_components_ : int

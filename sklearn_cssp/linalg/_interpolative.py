@@ -15,6 +15,7 @@ from ._counting import fewest, warn_if_dependent
 from ._fit import ColumnFit, measure, reveal, settle
 from ._methods import METHODS, resolve_method
 from ._options import Options
+from ._partial_qr import lapack_is_faster
 from ._pivoting import row_sketch
 from ._problem import Problem, prepare
 from ._selection import (
@@ -83,8 +84,8 @@ def interpolative(
     tol : float, default=None
         Use as few columns as leave this relative Frobenius error.
     method : str, default="auto"
-        A key of :data:`METHODS`. "auto" is "sketch_qr"; "qrcp" where A is small, and "exchange"
-        where it is read in blocks.
+        A key of :data:`METHODS`. "auto" is "sketch_qr"; "rqrcp" for a tolerance, "qrcp" where A
+        is small, and "exchange" where it is read in blocks.
     coefficients : {"least_squares", "sketch", "arp"}, default="least_squares"
         "sketch" fits them on a sketch alone; with a rank and "sketch_qr" or "sketch_lu", A is
         then read once. With ``sketch="srht"`` that is section 5.1 of Woolfe et al. "arp" is
@@ -113,7 +114,7 @@ def interpolative(
     check_settings(coefficients, max_coefficient)
     matrix = as_matrix(A)
     options = Options(draw_seed(random_state), sketch, sketch_size, n_power_iter, n_jobs, basis)
-    auto = fastest_method(matrix, coefficients)
+    auto = fastest_method(matrix, rank, tol, coefficients)
     method = resolve_method(method, auto, options, matrix)
     rank, options = checked_id_request(matrix.shape[1], rank, tol, method, coefficients, options)
     is_one_pass = coefficients == "sketch" and method in _RUN_ON_THE_SKETCH and matrix.in_memory
@@ -143,16 +144,17 @@ def checked_id_request(
     return checked_request(n, rank, tol, "arp" if coefficients == "arp" else method, options)
 
 
-def fastest_method(A: Matrix | None, coefficients: str) -> str:
-    if coefficients == "arp":
-        return "arp"
-    if coefficients == "sketch":
-        return "sketch_qr"
+def fastest_method(A: Matrix | None, rank: int | None, tol: float | None, coefficients: str) -> str:
+    if coefficients != "least_squares":
+        return "arp" if coefficients == "arp" else "sketch_qr"
     if A is None or not A.in_memory:
         return "exchange"  # on a summary, the best columns cost nothing beside the passes
-    if A.is_dense and A.shape[0] * A.shape[1] * min(A.shape) < 4e6:
-        return "qrcp"
-    return "sketch_qr"
+    if not A.is_dense:
+        return "sketch_qr"
+    m, n = A.shape
+    if tol is not None or rank is None:
+        return "qrcp" if m * n < 2**19 or m < 128 else "rqrcp"
+    return "qrcp" if m * n * min(m, n) < 4e6 and lapack_is_faster(A.shape, rank) else "sketch_qr"
 
 
 def fit_interpolative(

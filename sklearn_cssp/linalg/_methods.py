@@ -1,5 +1,6 @@
 """The table of selection methods, which the estimators, the checks and the tests all read."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from .._checks import check_choice, quoted
@@ -13,9 +14,9 @@ from ._cqrrpt import select_cqrrpt
 from ._exchange import select_exchange
 from ._options import Options
 from ._osinsky import select_osinsky
-from ._pivoting import select_qrcp, select_sketch_lu, select_sketch_qr
+from ._pivoting import qrcp_until, select_qrcp, select_sketch_lu, select_sketch_qr
 from ._rpqr import select_rpqr
-from ._rqrcp import select_rqrcp
+from ._rqrcp import rqrcp_until, select_rqrcp
 from ._strong_rrqr import select_strong_rrqr
 from ._sublinear import select_sublinear
 
@@ -34,6 +35,8 @@ class Method:
     searches: bool = False
     #: Whether it samples single rows and entries, so that it cannot run on a summary of the rows.
     samples_entries: bool = False
+    #: `(A, most, tol, options)` to pivots, for a method that can stop at a tolerance in one run.
+    until: Callable[[Matrix, int, float, Options], Array] | None = None
 
     def __call__(self, A: Matrix, rank: int, options: Options) -> Array:
         if self.takes_constraints:
@@ -47,12 +50,12 @@ METHODS = {
     ),
     "arp": Method(select_arp, nested=False, takes_basis=True),
     "osinsky": Method(select_osinsky, nested=False, takes_basis=True),
-    "qrcp": Method(select_qrcp),
+    "qrcp": Method(select_qrcp, until=qrcp_until),
     "sketch_qr": Method(select_sketch_qr),
     "sketch_lu": Method(select_sketch_lu),
     "rpqr": Method(select_rpqr),
     "cqrrpt": Method(select_cqrrpt),
-    "rqrcp": Method(select_rqrcp),
+    "rqrcp": Method(select_rqrcp, until=rqrcp_until),
     "strong_rrqr": Method(select_strong_rrqr, nested=False),
     "sublinear": Method(
         select_sublinear, nested=False, takes_constraints=True, samples_entries=True

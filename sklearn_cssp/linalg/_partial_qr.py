@@ -158,7 +158,7 @@ def lapack_pivoted_qr(a: Array) -> tuple[Array, Array, Array]:
 def lapack_is_faster(shape: tuple[int, int], count: int) -> bool:
     """LAPACK cannot stop after `count` pivots, but has no interpreter overhead in its steps."""
     m, n = shape
-    return min(m, n) * m * n < count * (m * n / 2 + 300_000)
+    return min(m, n) * m * n < count * (m * n / 2 + 120_000)
 
 
 def leading_pivots(a: Array, count: int) -> Array:

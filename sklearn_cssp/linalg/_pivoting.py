@@ -9,6 +9,10 @@ from ..sketching.orthogonal import thin_qr
 from ._basis import right_singular_vectors
 from ._options import Options
 from ._partial_qr import PartialQR, lapack_is_faster, lapack_pivoted_qr, leading_pivots
+from ._qr_result import tail_energies
+
+# What a tolerance is taken to need, where the route must be picked before that is known.
+_TYPICAL_COUNT = 40
 
 
 def select_qrcp(A: Matrix, rank: int, options: Options) -> Array:
@@ -22,8 +26,19 @@ def select_qrcp(A: Matrix, rank: int, options: Options) -> Array:
     return np.array(factorization.pivots, np.intp)
 
 
+def qrcp_until(A: Matrix, most: int, tol: float, options: Options) -> Array:
+    allowed = tol**2 * A.squared_norm
+    if A.is_dense and lapack_is_faster(A.shape, _TYPICAL_COUNT):
+        packed, _, pivots = lapack_pivoted_qr(A.toarray())
+        tails = tail_energies(np.triu(packed[: A.shape[1]]))
+        return pivots[: min(most, np.count_nonzero(tails > allowed))]
+    factorization = PartialQR(A, most)
+    factorization.pivot(most, allowed=allowed)
+    return np.array(factorization.pivots, np.intp)
+
+
 def default_sketch_size(rank: int) -> int:
-    return rank + int(np.clip(rank, 30, 200))
+    return rank + int(np.clip(rank, 32, 200))
 
 
 def row_sketch(A: Matrix, size: int, options: Options) -> Array:

@@ -230,6 +230,13 @@ def select_rqrcp(A: Matrix, rank: int, options: Options) -> Array:
     return _pivots(A, rank, 0.0, options)
 
 
+def rqrcp_until(A: Matrix, most: int, tol: float, options: Options) -> Array:
+    # Short blocks, since whatever the last one holds beyond the tolerance is wasted.
+    allowed, limit = tol**2 * A.squared_norm, min(most, *A.shape)
+    result = _with_products(A, limit, allowed, _BLOCK_SIZE // 3, options, no_columns())
+    return result.pivots[: len(result.R)]
+
+
 def spanning_pivots(A: Matrix, rank: int, options: Options) -> Array:
     """Up to `rank` columns that span A to rounding."""
     return _pivots(A, rank, singular_level(A.dtype) / np.sqrt(A.shape[1]), options)

@@ -201,5 +201,15 @@ def fit_columns(
                 return shorter, len(shorter.pivots)
         return fit, len(fit.pivots)
 
-    counts, nested = count_range(problem, rank), METHODS[method].nested
+    counts, nested, until = (
+        count_range(problem, rank),
+        METHODS[method].nested,
+        METHODS[method].until,
+    )
+    if until and problem.matrix.is_dense and not problem.options.goal.is_constrained:
+        pivots = until(problem.matrix, counts[1], tol, problem.options)
+        fit = polish(settle(problem, pivots, max(len(pivots), 1)))
+        if fit.error <= tol:
+            return shorten(fit, tol)[0]
+        counts = len(fit.pivots) if not fit.is_exhausted else counts[0], counts[1]
     return fewest(attempt, tol, counts, rank, problem.rounding, shorten, nested)
