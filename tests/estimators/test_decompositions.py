@@ -44,6 +44,7 @@ def test_cur_attributes(make, container):
     model = make(3, n_rows=6).fit(container(X))
     assert (model.C_.shape, model.U_.shape, model.R_.shape) == ((20, 3), (3, 6), (6, 12))
     assert sparse.issparse(model.C_) == sparse.issparse(model.R_) == (container is not np.asarray)
+    assert model.n_rows_ == 6
     assert_array_equal(model.selected_rows_, np.unique(model.selected_rows_))
     assert_array_equal(model.R_ @ np.eye(12), X[model.selected_rows_])
     rebuilt = model.inverse_transform(model.transform(container(X)))

@@ -156,6 +156,13 @@ def test_a_weighted_sample_stands_for_many_rows_and_keeps_the_rare_ones():
     assert set(default.pivots_ // 3) >= {0, 1, 2}
 
 
+@pytest.mark.parametrize("unit", [1.0, 1e60])
+def test_gamma_is_reported_in_the_datas_unit(unit):
+    fitted = NystromARP(5, gamma="scale").fit(X * unit)
+    assert fitted.gamma_ * unit**2 == pytest.approx(1 / (12 * X.var()))
+    assert NystromARP(5, kernel="linear").fit(X).gamma_ is None
+
+
 def test_misuse():
     with pytest.raises(ValueError, match="Don't pass gamma"):
         NystromARP(kernel=bump, gamma=1).fit(X)
