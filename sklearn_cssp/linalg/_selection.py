@@ -14,7 +14,7 @@ from ._basis import check_basis
 from ._counting import clip_count, fewest, warn_if_dependent
 from ._fit import ColumnFit, complete, reveal, settle
 from ._methods import METHODS, resolve_method
-from ._options import Options, no_columns
+from ._options import Goal, Options, no_columns
 from ._problem import Problem, prepare
 from ._rqrcp import spanning_pivots
 from ._sampling import in_order_without_repeats
@@ -97,7 +97,7 @@ def reveal_unread(A: Matrix, pivots: Array, options: Options) -> tuple[Array, in
     C = A.columns(pivots)
     scaled = DenseMatrix(C).normalized()[0]
     included = np.flatnonzero(np.isin(pivots, options.goal.included))
-    inner = replace(options, goal=replace(options.goal, included=included))
+    inner = replace(options, goal=Goal(included))
     revealed = reveal(Problem(scaled, scaled, inner), np.arange(len(pivots)))
     return pivots[revealed.pivots], revealed.rank, C.take(revealed.pivots, axis=1)
 

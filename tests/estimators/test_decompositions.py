@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from cases import with_every_method
-from helpers import decaying, gaussian, orthonormal, right_vectors
+from helpers import decaying, entry_matrix, gaussian, orthonormal, right_vectors
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, sparse
 from sklearn.exceptions import ConvergenceWarning
@@ -159,3 +159,13 @@ def test_a_mode_that_no_sensor_sees_is_left_out():
 def test_too_few_sensors_for_a_tolerance():
     with pytest.warns(ConvergenceWarning):
         assert DEIM(tol=0.01, n_sensors=3).fit(gaussian((20, 9))).n_components_ == 3
+
+
+@pytest.mark.parametrize("method", ["sublinear", "aca"])
+def test_constraints_on_a_matrix_that_is_not_read_whole(method):
+    X = decaying(200, 150, rate=0.5)
+    options = {"method": method, "core": "cross", "random_state": 0}
+    model = CURDecomposition(8, include=[140], exclude=[0, 149], **options).fit(entry_matrix(X))
+    assert 140 in model.pivots_ and not {0, 149} & set(model.pivots_)
+    assert model.rank_ == 8
+    assert linalg.norm(X - model.inverse_transform(model.C_)) < 0.1 * linalg.norm(X)
