@@ -44,15 +44,16 @@ def select_exchange(A: Matrix, rank: int, options: Options) -> Array:
         # Any basis is exact here, and Osinsky's is the well-conditioned one.
         return by_importance(model, safe, n_fixed)
     state = greedy(model, rank, goal.included)
-    starts = [np.array(state.chosen, np.intp), safe]
-    if len(state.chosen) < rank:
-        return starts[0]
-
-    start = min(starts, key=lambda columns: safe_error if columns is safe else state.error)
+    start = np.array(state.chosen, np.intp)
+    if len(start) < rank:
+        return start
+    if safe_error < state.error:
+        start = safe
     search_both = is_exact and model.columns.size <= _BOTH_STARTS_ENTRIES
     states = [state]
     if (search_both or start is safe) and _is_independent(model, safe, rank):
-        states = [*states[:search_both], SwapState(model, safe, rank)]
+        from_safe = SwapState(model, safe, rank)
+        states = [state, from_safe] if search_both else [from_safe]
     results = [improve(model, state, n_fixed) for state in states]
     best = results[-1][0] if results[-1][1] < results[0][1] * (1 - 1e-9) else results[0][0]
     if not is_exact and set(best) != set(start):

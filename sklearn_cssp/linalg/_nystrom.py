@@ -259,7 +259,7 @@ def _assemble(cholesky: PartialCholesky, landmarks: Array) -> NystromFit:
 
 def trace_errors(energies: Array, left: float, trace: float) -> Array:
     """The relative error after each feature, from their squared norms and what all leave."""
-    return (left + np.append(np.cumsum(energies[:0:-1])[::-1], 0)) / (trace or 1.0)
+    return (left + blas.tail_sums(energies[1:])) / (trace or 1.0)
 
 
 def _indefinite_fit(problem: KernelProblem, count: int, landmarks: Array | None) -> NystromFit:

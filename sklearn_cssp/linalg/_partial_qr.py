@@ -44,6 +44,10 @@ class PartialQR:
     def room(self) -> int:
         return self.capacity - len(self.pivots)
 
+    def wants_more(self, allowed: float) -> bool:
+        """Whether there is room, and a squared residual above both `allowed` and rounding."""
+        return bool(self.room and self.norms.sum() > allowed and self.norms.max() > self.noise)
+
     def residual(self, columns: Array) -> Array:
         return blas.add_product(self.A.columns(columns), self.Q, self.B[:, columns], -1.0)
 
@@ -168,6 +172,11 @@ def leading_pivots(a: Array, count: int) -> Array:
         packed, _, pivots = lapack_pivoted_qr(a * first_wins(n).astype(a.real.dtype))
         sizes = np.abs(packed.diagonal()[:count])
         return pivots[: np.count_nonzero(sizes > precision.noise_level(a.dtype) * sizes[0])]
-    factorization = PartialQR(DenseMatrix(a), count)
-    factorization.pivot(count)
+    return pivots_by_products(DenseMatrix(a), count)
+
+
+def pivots_by_products(A: Matrix, count: int, allowed: float = 0.0) -> Array:
+    """Pivoted QR's first `count` pivots, or as many as leave the squared error `allowed`."""
+    factorization = PartialQR(A, count)
+    factorization.pivot(count, allowed=allowed)
     return np.array(factorization.pivots, np.intp)

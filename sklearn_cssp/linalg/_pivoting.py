@@ -8,7 +8,12 @@ from ..matrices.memory import require_memory
 from ..sketching.orthogonal import thin_qr
 from ._basis import right_singular_vectors
 from ._options import Options
-from ._partial_qr import PartialQR, lapack_is_faster, lapack_pivoted_qr, leading_pivots
+from ._partial_qr import (
+    lapack_is_faster,
+    lapack_pivoted_qr,
+    leading_pivots,
+    pivots_by_products,
+)
 from ._qr_result import tail_energies
 
 # What a tolerance is taken to need, where the route must be picked before that is known.
@@ -21,9 +26,7 @@ def select_qrcp(A: Matrix, rank: int, options: Options) -> Array:
     if A.is_dense and (m * n < 2**20 or lapack_is_faster(A.shape, rank)):
         require_memory(2 * m * n * A.dtype.itemsize, "method='qrcp'", "Use method='sketch_qr'.")
         return lapack_pivoted_qr(A.toarray())[2][: min(rank, m)]
-    factorization = PartialQR(A, rank)
-    factorization.pivot(rank)
-    return np.array(factorization.pivots, np.intp)
+    return pivots_by_products(A, rank)
 
 
 def qrcp_until(A: Matrix, most: int, tol: float, options: Options) -> Array:
@@ -32,9 +35,7 @@ def qrcp_until(A: Matrix, most: int, tol: float, options: Options) -> Array:
         packed, _, pivots = lapack_pivoted_qr(A.toarray())
         tails = tail_energies(np.triu(packed[: A.shape[1]]))
         return pivots[: min(most, np.count_nonzero(tails > allowed))]
-    factorization = PartialQR(A, most)
-    factorization.pivot(most, allowed=allowed)
-    return np.array(factorization.pivots, np.intp)
+    return pivots_by_products(A, most, allowed)
 
 
 def default_sketch_size(rank: int) -> int:

@@ -9,6 +9,7 @@ from ..matrices import DenseMatrix, Matrix, precision
 from ..matrices.blas import Array
 from ..sketching.summary import RowSummary, SummaryPlan, centered_factor, plan_summary, summarize
 from ._options import Options
+from ._qr_result import singular_level
 
 #: Up to this many columns, an exact n × n factor is affordable (32 MB).
 EXACT_FACTOR_LIMIT = 2048
@@ -31,7 +32,7 @@ class Problem:
     @property
     def rounding(self) -> float:
         """The relative error that an exact fit may show."""
-        return 8 * precision.noise_level(self.matrix.dtype)
+        return singular_level(self.matrix.dtype)
 
     def floors(self, level: float, largest: float) -> Array:
         """For each column, the residual that is negligible beside a column of norm `largest`."""
@@ -44,9 +45,8 @@ class Problem:
             return np.full(n, level * scale)
         # Centring takes the mean away, but leaves the rounding errors that its size caused.
         offsets = np.sqrt(self.n_rows) * (np.abs(precision.double(self.mean)) / self.unit)
-        roundings = (
-            2 if self.matrix.stored else 64
-        )  # an operator's products cancel the mean each time
+        # An operator's products cancel the mean anew each time.
+        roundings = 2 if self.matrix.stored else 64
         return level * scale + roundings * precision.epsilon(self.matrix.dtype) * offsets
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from ..matrices import DenseMatrix, Matrix, blas, precision
 from ..matrices.blas import Array, adjoint, mm
 from ..sketching.orthogonal import thin_qr
+from ._qr_result import tail_energies
 
 
 @dataclass
@@ -49,8 +50,7 @@ class Projection:
 
     def residual_curve(self) -> Array:
         """The squared residual after 0, 1, ... of the columns."""
-        tails = np.cumsum(blas.squared_norms(self.B.T)[::-1])[::-1]
-        return self.residual + np.append(tails, 0)
+        return self.residual + tail_energies(self.B)
 
     def coefficients(self) -> Array:
         return blas.solve_upper(self.B[:, self.columns], self.B)

@@ -28,9 +28,9 @@ def residual_level(dtype: Any) -> float:
     return 400 * precision.epsilon(dtype)
 
 
-def tail_energies(R: Array, beyond: float = 0.0) -> Array:
+def tail_energies(R: Array) -> Array:
     """The squared norm of what is lost by keeping 0, 1, ... rows of R."""
-    return beyond + np.append(np.cumsum(blas.squared_norms(R.T)[::-1])[::-1], 0)
+    return blas.tail_sums(blas.squared_norms(R.T))
 
 
 def numerical_rank(R: Array) -> int:

@@ -16,7 +16,7 @@ def select_rpqr(A: Matrix, rank: int, options: Options) -> Array:
     rng = options.rng()
     factorization = PartialQR(A, rank)
     with stage("randomly pivoted QR", rank) as advance:
-        while factorization.room and factorization.norms.max() > factorization.noise:
+        while factorization.wants_more(0.0):
             weights = factorization.norms * (factorization.norms > factorization.noise)
             proposals = draw_with_replacement(weights, min(_BLOCK, rank + 8), rng)
             gram = blas.gram(precision.double(factorization.residual(proposals)))

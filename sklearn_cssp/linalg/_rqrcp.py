@@ -122,9 +122,7 @@ def _with_products(
     partial.extend(start)
     sketch = S @ A.minus(partial.Q, partial.B)
     with stage("blocks of pivots", limit) as advance:
-        while (
-            partial.room and partial.norms.sum() > allowed and partial.norms.max() > partial.noise
-        ):
+        while partial.wants_more(allowed):
             before = len(partial.pivots)
             sketch[:, partial.norms <= partial.noise] = 0
             block = leading_pivots(sketch, min(block_size, partial.room))

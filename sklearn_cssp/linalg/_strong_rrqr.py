@@ -89,11 +89,7 @@ def strong_factorization(A: Matrix, rank: int | None, tol: float, bound: float) 
     while True:
         partial.pivot(partial.room, allowed=allowed)
         _strengthen(partial, bound)
-        if (
-            not partial.room
-            or partial.norms.sum() <= allowed
-            or partial.norms.max() <= partial.noise
-        ):
+        if not partial.wants_more(allowed):
             return partial
 
 

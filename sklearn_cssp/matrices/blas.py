@@ -161,6 +161,11 @@ def squared_norms(a: Array) -> Array:
     return column_dots(a, a)
 
 
+def tail_sums(values: Array) -> Array:
+    """The sum of what follows the first 0, 1, ... of the values, down to zero."""
+    return np.append(np.cumsum(values[::-1])[::-1], 0)
+
+
 def squared_norm(a: Array) -> float:
     """The squared Frobenius norm."""
     flat = a.ravel(order="K")

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._checks import Seed, as_generator, check_count, check_integer
 from ..matrices import Matrix, as_matrix, precision
-from ..matrices.blas import Array, adjoint, mm
+from ..matrices.blas import Array, adjoint, mm, tail_sums
 from ..matrices.memory import require_memory
 from .factory import make_sketch
 from .gaussian import GaussianSketch
@@ -87,7 +87,7 @@ def range_finder(
         if error <= allowed or len(B) == limit:
             break
     rotation, values, _ = singular_triplets(B)
-    errors = error + np.append(np.cumsum(values[:0:-1] ** 2)[::-1], 0)
+    errors = error + tail_sums(values[1:] ** 2)
     rotation = rotation[:, : 1 + np.count_nonzero(errors[:-1] > allowed)]
     return Range(mm(Q, rotation), mm(adjoint(rotation), B) * unit)
 
