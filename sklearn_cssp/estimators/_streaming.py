@@ -1,14 +1,14 @@
 """`partial_fit`, from a summary of the rows that does not grow with their number."""
 
-import warnings
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from sklearn.utils.metaestimators import available_if
 
 from .._checks import check_flag
-from ..exceptions import RankWarning
+from .._warn import warn
 from ..linalg._methods import METHODS, resolve_method
 from ..linalg._options import Options
 from ..linalg._problem import Problem, from_summary, summary_plan
@@ -63,11 +63,9 @@ class StreamingEstimator(ColumnEstimator):
             is_first, stream = not hasattr(self, "n_components_"), getattr(self, "_stream", None)
             batch = self._matrix(X, reset=is_first)
             if stream is None and not is_first:
-                warnings.warn(
+                warn(
                     "partial_fit after fit starts a new stream, because fit keeps no summary of "
                     "its rows. To add to them, use partial_fit from the first batch on.",
-                    UserWarning,
-                    stacklevel=2,
                 )
             options = self._options(
                 None if stream is None else stream["plan"]["seed"], goal=self._goal()
@@ -84,17 +82,14 @@ class StreamingEstimator(ColumnEstimator):
                     plan, earlier, summarize(batch, plan, None, earlier.n_rows)
                 )
                 dtype = np.result_type(batch.dtype, self.components_.dtype)
-            with warnings.catch_warnings():
-                if summary.n_rows <= (count or 0):  # too few rows so far to have that rank
-                    warnings.simplefilter("ignore", RankWarning)
-                self._solve(from_summary(summary, plan, dtype, options), count, method)
+            problem = from_summary(summary, plan, dtype, options)
+            awaits_rows = summary.n_rows <= (count or 0)
+            self._solve(replace(problem, awaits_rows=awaits_rows), count, method)
             if plan.size is not None and plan.size < 4 * self.rank_:
-                warnings.warn(
+                warn(
                     f"A sketch of {plan.size} rows is too small to judge {self.rank_} columns: the "
                     "true error is well above the reported one. Start again with a sketch_size of "
                     "at least 10 times the number of columns.",
-                    UserWarning,
-                    stacklevel=2,
                 )
             self.n_samples_seen_ = summary.n_rows
             self._stream = {"plan": plan._asdict(), "summary": summary._asdict()}

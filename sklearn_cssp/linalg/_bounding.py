@@ -1,9 +1,8 @@
 """Swaps that bring every interpolation coefficient under a bound."""
 
-import warnings
-
 import numpy as np
 
+from .._warn import warn
 from ..matrices import blas, precision
 from ..matrices.blas import Array
 from ._fit import ColumnFit, Revealed, measure, settle
@@ -55,11 +54,9 @@ def final_coefficients(fit: ColumnFit, bound: float | None) -> Array:
     if bound is None or (largest := precision.largest_entry(W)) <= bound:
         return W
     if largest > _with_slack(bound, W):
-        warnings.warn(
+        warn(
             f"A coefficient of {largest:.3g} exceeds max_coefficient={bound:g}, and no swap that "
             "is allowed lowers it. Loosen include and exclude, or set max_coefficient=None.",
-            UserWarning,
-            stacklevel=4,
         )
         return W
     return np.where(np.abs(W) > bound, W / np.maximum(np.abs(W), bound) * bound, W)

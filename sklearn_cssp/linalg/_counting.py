@@ -1,12 +1,12 @@
 """How many columns: the search for a tolerance, and the warnings about counts."""
 
-import warnings
 from collections.abc import Callable
 from typing import Protocol, TypeVar
 
 from sklearn.exceptions import ConvergenceWarning
 
 from .._progress import report
+from .._warn import warn
 from ..exceptions import RankWarning
 
 _FIRST_COUNT = 8
@@ -75,11 +75,9 @@ def fewest(
 
 def clip_count(count: int | None, available: int, what: str = "columns") -> int | None:
     if count is not None and count > available:
-        warnings.warn(
+        warn(
             f"Asked for {count} {what}, but there are only {available} to choose from. "
             f"Using all {available}.",
-            UserWarning,
-            stacklevel=4,
         )
         return available
     return None if count is None else int(count)
@@ -87,19 +85,17 @@ def clip_count(count: int | None, available: int, what: str = "columns") -> int 
 
 def warn_if_dependent(count: int, rank: int, what: str = "columns") -> None:
     if rank < count:
-        warnings.warn(
+        warn(
             f"The numerical rank is {rank}, so only {rank} of the {count} {what} are independent. "
             "The others add nothing; ask for fewer, or use tol.",
             RankWarning,
-            stacklevel=4,
         )
 
 
 def warn_if_missed(error: float, tol: float, rounding: float) -> None:
     if error > max(tol, rounding):
-        warnings.warn(
+        warn(
             f"tol={tol:g} was not reached: the least error found is {error:.3g}. Raise tol, lift "
             "the other limits on the choice, or try another method.",
             ConvergenceWarning,
-            stacklevel=4,
         )

@@ -12,6 +12,7 @@ import numpy as np
 from ..matrices import DenseMatrix, blas, precision
 from ..matrices.blas import Array
 from ..sketching.orthogonal import thin_qr
+from ._counting import warn_if_dependent
 from ._partial_qr import PartialQR
 from ._problem import Problem
 from ._projection import Projection, project, relative
@@ -135,3 +136,8 @@ def measure(problem: Problem, revealed: Revealed) -> ColumnFit:
 
 def settle(problem: Problem, pivots: Array, count: int) -> ColumnFit:
     return measure(problem, complete(problem, pivots, count))
+
+
+def warn_about_rank(fit: ColumnFit) -> None:
+    if not fit.problem.awaits_rows:
+        warn_if_dependent(len(fit.pivots), fit.rank)

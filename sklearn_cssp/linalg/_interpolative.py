@@ -12,7 +12,7 @@ from ..matrices.blas import Array, adjoint, mm
 from ._basis import row_space_basis
 from ._bounding import bounded, final_coefficients
 from ._counting import fewest, warn_if_dependent
-from ._fit import ColumnFit, measure, reveal, settle
+from ._fit import ColumnFit, measure, reveal, settle, warn_about_rank
 from ._methods import METHODS, resolve_method
 from ._options import Options
 from ._partial_qr import lapack_is_faster
@@ -176,7 +176,7 @@ def fit_interpolative(
 
     if tol is None:
         fit = attempt(rank or independent_count(problem))
-        warn_if_dependent(len(fit.pivots), fit.rank)
+        warn_about_rank(fit)
         return fit
     return fewest(attempt, tol, count_range(problem, rank), rank, problem.rounding)
 

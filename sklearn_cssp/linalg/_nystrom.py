@@ -1,6 +1,5 @@
 """The Nyström approximation `K ≈ K[:, J] K[J, J]⁺ K[J, :]` of a semidefinite matrix."""
 
-import warnings
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,6 +8,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from .._checks import Seed, check_choice, check_count, draw_seed
+from .._warn import warn
 from ..matrices import Matrix, as_matrix, blas, precision
 from ..matrices.blas import Array, adjoint, mm
 from ..matrices.memory import slices
@@ -263,12 +263,10 @@ def trace_errors(energies: Array, left: float, trace: float) -> Array:
 
 
 def _indefinite_fit(problem: KernelProblem, count: int, landmarks: Array | None) -> NystromFit:
-    warnings.warn(
+    warn(
         "The kernel is not positive semidefinite, so no features reproduce it and pivoting has no "
         "error to lower. Using uniform landmarks (unless given) and the magnitudes of the "
         "eigenvalues, as scikit-learn's Nystroem does. A kernel such as 'rbf' avoids this.",
-        UserWarning,
-        stacklevel=4,
     )
     K = problem.K
     pivots = (

@@ -28,6 +28,8 @@ class Problem:
     n_rows: int = 0
     #: The numerical rank that `matrix` can show at most, where it is a sketch.
     sketch_size: int | None = None
+    #: Whether a stream has too few rows so far to show the rank that was asked for.
+    awaits_rows: bool = False
 
     @property
     def rounding(self) -> float:

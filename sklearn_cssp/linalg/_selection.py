@@ -1,6 +1,5 @@
 """Column selection by count, by tolerance or by numerical rank."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -8,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from .._checks import Seed, check_count, draw_seed
+from .._warn import warn
 from ..matrices import DenseMatrix, Matrix, as_matrix
 from ..matrices.blas import Array
 from ._basis import check_basis
 from ._counting import clip_count, fewest, warn_if_dependent
-from ._fit import ColumnFit, complete, reveal, settle
+from ._fit import ColumnFit, complete, reveal, settle, warn_about_rank
 from ._methods import METHODS, resolve_method
 from ._options import Goal, Options, no_columns
 from ._problem import Problem, prepare
@@ -162,11 +162,9 @@ def _independent_columns(problem: Problem) -> Array:
     search = replace(METHODS["rqrcp"], select=spanning_pivots)
     revealed = reveal(problem, search(problem.matrix, count_range(problem, None)[1], options))
     if revealed.rank == problem.sketch_size:
-        warnings.warn(
+        warn(
             f"The numerical rank is at least the {revealed.rank} rows of the sketch that stands "
             "for this input. Raise sketch_size, or give a count or tol.",
-            UserWarning,
-            stacklevel=4,
         )
     return in_order_without_repeats(options.goal.included, revealed.pivots[: revealed.rank])
 
@@ -190,7 +188,7 @@ def fit_columns(
             fit = polish(settle(problem, basis, len(basis)))
         else:
             fit = attempt(rank or max(len(basis), 1))
-        warn_if_dependent(len(fit.pivots), fit.rank)
+        warn_about_rank(fit)
         return fit
 
     def shorten(fit: ColumnFit, error: float) -> tuple[ColumnFit, int]:
