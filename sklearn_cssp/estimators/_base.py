@@ -15,6 +15,7 @@ from .._checks import check_count, check_integer, draw_seed
 from .._progress import reporting
 from ..linalg._options import Options
 from ..matrices import Matrix, as_matrix
+from ..matrices.memory import with_remedy
 from ..matrices.row_blocks import is_dask, is_large_memmap
 
 #: The layout of the fitted state. A change to it needs a migration in `__setstate__`.
@@ -80,11 +81,14 @@ class Estimator(TransformerMixin, BaseEstimator):
         check_count("n_components", self.n_components, self.tol)
         before = dict(vars(self))
         try:
-            with reporting(self.verbose):
+            with reporting(self.verbose), with_remedy(self._memory_remedy()):
                 yield
         except BaseException:
             self.__dict__ = before
             raise
+
+    def _memory_remedy(self) -> str:
+        return "Ask for a smaller n_components; method='sketch_qr' needs the least memory."
 
     def _options(self, seed: int | None = None, **more: Any) -> Options:
         return Options(

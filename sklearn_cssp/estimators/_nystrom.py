@@ -180,6 +180,12 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
             self._store(fit, method if landmarks is None else "given")
         return fit.features
 
+    def _memory_remedy(self) -> str:
+        remedy = "Ask for a smaller n_components; method='rpcholesky' needs the least memory."
+        if self.kernel == "precomputed":
+            return remedy
+        return remedy + " A Dask array, or a memory map above working_memory, is only sampled."
+
     def _checked_landmarks(self, shape: tuple[int, int]) -> Any:
         if self.landmarks is None:
             return None

@@ -126,6 +126,9 @@ class ColumnSubsetSelector(StreamingEstimator):
             self._end_stream(matrix.shape[0])
         return self
 
+    def _memory_remedy(self) -> str:
+        return "Ask for a smaller n_components." if self.supervision else super()._memory_remedy()
+
     def _targets(self, y: Any, n_samples: int) -> Array:
         if y is None:
             raise ValueError(

@@ -51,6 +51,8 @@ def row_space_basis(A: Matrix, rank: int, options: Options, n_power_iter: int = 
     size = options.size(rank, rank + max(_OVERSAMPLING, rank // 5))
     is_small = min(A.shape) <= 2 * size or A.shape[0] * A.shape[1] * min(A.shape) < 4e6
     if options.basis == "svd" or (options.basis == "auto" and is_small):
+        remedy = "Use basis='sketch'." if options.basis == "svd" else None
+        require_memory(64 * min(A.shape) ** 2, "The exact SVD", remedy)
         return _exact_basis(A, rank)
     compressed = range_finder(
         A,
@@ -65,7 +67,6 @@ def row_space_basis(A: Matrix, rank: int, options: Options, n_power_iter: int = 
 
 def _exact_basis(A: Matrix, rank: int) -> Array:
     m, n = A.shape
-    require_memory(64 * min(m, n) ** 2, "The exact SVD", "Use basis='sketch'.")
     if m >= n:
         return right_singular_vectors(triangular_factor(A), rank).astype(A.dtype)
     if A.is_dense:

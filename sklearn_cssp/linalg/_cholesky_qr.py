@@ -8,7 +8,7 @@ from scipy.linalg import LinAlgError, svdvals
 from .._checks import Seed, check_choice, check_flag, draw_seed
 from ..matrices import Matrix, as_matrix, blas, precision
 from ..matrices.blas import Array, lapack, mm
-from ..matrices.memory import require_memory
+from ..matrices.memory import require_memory, with_remedy
 from ..sketching.orthogonal import cholesky_factor, shorten
 from ._options import Options
 
@@ -22,6 +22,7 @@ class QR(NamedTuple):
     R: Array
 
 
+@with_remedy("For the leading part alone, call rqrcp with a rank.")
 def cholesky_qr(
     A: Any,
     *,

@@ -9,7 +9,7 @@ import numpy as np
 from .._checks import Seed, check_flag, check_real, draw_seed
 from ..matrices import Matrix, as_matrix, blas, precision
 from ..matrices.blas import Array, adjoint, mm
-from ..matrices.memory import require_memory
+from ..matrices.memory import require_memory, with_remedy
 from ..sketching.orthogonal import cholesky_factor, thin_qr
 from ._options import Options
 from ._partial_qr import lapack_pivoted_qr, leading_pivots
@@ -22,6 +22,7 @@ _SKETCH_FACTOR = 1.25
 _MOST_DISTORTION = 30
 
 
+@with_remedy("For the leading part alone, call rqrcp with a rank.")
 def cqrrpt(
     A: Any,
     *,

@@ -9,13 +9,14 @@ from scipy.linalg import svdvals
 from .._checks import Seed, check_choice, check_count, check_integer, draw_seed
 from ..matrices import DenseMatrix, Matrix, as_matrix, blas, precision
 from ..matrices.blas import Array, mm
+from ..matrices.memory import with_remedy
 from ..sketching.orthogonal import thin_qr
 from ._aca import aca_cross
 from ._counting import clip_count, fewest, warn_if_dependent, warn_if_missed
 from ._cur_core import CORES, Core, cross_core, optimal_core, sampled_core
 from ._cur_rows import choose_rows
 from ._fit import ColumnFit, settle
-from ._methods import METHODS, resolve_method
+from ._methods import LOWER_RANK, METHODS, resolve_method
 from ._options import Options
 from ._problem import Problem, prepare
 from ._projection import Projection, relative
@@ -76,6 +77,7 @@ class CUR:
         return (y @ self.C) @ self.coefficients
 
 
+@with_remedy(LOWER_RANK)
 def cur(
     A: Any,
     rank: int | None = None,

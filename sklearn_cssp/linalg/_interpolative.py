@@ -9,11 +9,12 @@ import numpy as np
 from .._checks import Seed, check_choice, check_count, check_real, draw_seed
 from ..matrices import DenseMatrix, Matrix, as_matrix
 from ..matrices.blas import Array, adjoint, mm
+from ..matrices.memory import with_remedy
 from ._basis import row_space_basis
 from ._bounding import bounded, final_coefficients
 from ._counting import fewest, warn_if_dependent
 from ._fit import ColumnFit, measure, reveal, settle, warn_about_rank
-from ._methods import METHODS, resolve_method
+from ._methods import LOWER_RANK, METHODS, resolve_method
 from ._options import Options
 from ._partial_qr import lapack_is_faster
 from ._pivoting import row_sketch
@@ -58,6 +59,7 @@ class Interpolative:
         return svd_of_product(matrix.columns(self.columns), self.coefficients)
 
 
+@with_remedy(LOWER_RANK)
 def interpolative(
     A: Any,
     rank: int | None = None,

@@ -60,7 +60,7 @@ def kernel_basis(problem: KernelProblem, rank: int) -> Array:
     if not isinstance(basis, str):
         return given_vectors(basis, rank)
     if basis == "exact" or (basis == "auto" and n <= max(_SMALL_KERNEL, 2 * rank)):
-        require_memory(32 * n * n, "basis='exact'", "Use basis='cholesky'.")
+        require_memory(32 * n * n, "The exact basis", "Use basis='cholesky'.")
         return _leading_eigenvectors(K.toarray(), rank)
     if basis == "sketch":
         size = min(options.size(rank, rank + max(10, rank // 2)), n)

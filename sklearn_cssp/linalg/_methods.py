@@ -65,6 +65,7 @@ METHODS = {
     "column_norm": Method(select_column_norm),
     "uniform": Method(select_uniform),
 }
+LOWER_RANK = "Ask for a lower rank; method='sketch_qr' needs the least memory."
 
 
 def resolve_method(name: str, auto: str, options: Options, A: Matrix | None) -> str:

@@ -11,7 +11,7 @@ from .._checks import Seed, check_choice, check_count, draw_seed
 from .._warn import warn
 from ..matrices import Matrix, as_matrix, blas, precision
 from ..matrices.blas import Array, adjoint, mm
-from ..matrices.memory import slices
+from ..matrices.memory import slices, with_remedy
 from ._basis import check_basis
 from ._counting import clip_count, fewest, warn_if_dependent, warn_if_missed
 from ._landmarks import BUILDERS, CHOOSERS, KERNEL_BASES, NYSTROM_METHODS, KernelProblem
@@ -37,6 +37,7 @@ class Nystrom(NamedTuple):
     factor: Array
 
 
+@with_remedy("Ask for a lower rank; method='rpcholesky' needs the least memory.")
 def nystrom(
     K: Any,
     rank: int | None = None,

@@ -142,8 +142,6 @@ class PartialCholesky:
         require_memory(
             (capacity + len(self._B) + _PROPOSALS) * n * self.K.dtype.itemsize,
             f"A Cholesky factor of {n} x {capacity}",
-            "Ask for fewer landmarks, use method='rpcholesky' or float32, or pass a memory map or "
-            "Dask array, which is sampled.",
         )
         grown = np.empty((capacity, n), self.K.dtype)
         grown[: len(self.pivots)] = self.B

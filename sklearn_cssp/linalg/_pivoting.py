@@ -24,7 +24,7 @@ def select_qrcp(A: Matrix, rank: int, options: Options) -> Array:
     """LAPACK's pivots. Sparse input, and a few of many columns, get the same from products."""
     m, n = A.shape
     if A.is_dense and (m * n < 2**20 or lapack_is_faster(A.shape, rank)):
-        require_memory(2 * m * n * A.dtype.itemsize, "method='qrcp'", "Use method='sketch_qr'.")
+        require_memory(2 * m * n * A.dtype.itemsize, f"Pivoted QR of a {m} x {n} matrix")
         return lapack_pivoted_qr(A.toarray())[2][: min(rank, m)]
     return pivots_by_products(A, rank)
 

@@ -8,7 +8,7 @@ from .._checks import Seed, check_count, check_flag, check_integer, draw_seed
 from .._progress import stage
 from ..matrices import DenseMatrix, Matrix, as_matrix, blas, precision
 from ..matrices.blas import Array, lapack
-from ..matrices.memory import require_memory
+from ..matrices.memory import require_memory, with_remedy
 from ..sketching import make_sketch
 from ._counting import clip_count, warn_if_dependent
 from ._options import Options, no_columns
@@ -19,6 +19,7 @@ _BLOCK_SIZE = 96
 _OVERSAMPLING = 16
 
 
+@with_remedy("Ask for a lower rank.")
 def rqrcp(
     A: Any,
     rank: int | None = None,

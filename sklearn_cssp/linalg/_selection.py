@@ -10,10 +10,11 @@ from .._checks import Seed, check_count, draw_seed
 from .._warn import warn
 from ..matrices import DenseMatrix, Matrix, as_matrix
 from ..matrices.blas import Array
+from ..matrices.memory import with_remedy
 from ._basis import check_basis
 from ._counting import clip_count, fewest, warn_if_dependent
 from ._fit import ColumnFit, complete, reveal, settle, warn_about_rank
-from ._methods import METHODS, resolve_method
+from ._methods import LOWER_RANK, METHODS, resolve_method
 from ._options import Goal, Options, no_columns
 from ._problem import Problem, prepare
 from ._rqrcp import spanning_pivots
@@ -23,6 +24,7 @@ from ._sampling import in_order_without_repeats
 _LARGE_RANK = 256
 
 
+@with_remedy(LOWER_RANK)
 def select_columns(
     A: Any,
     rank: int | None = None,

@@ -7,6 +7,7 @@ import numpy as np
 from .._checks import check_count, check_flag, check_real
 from ..matrices import Matrix, as_matrix, blas, precision
 from ..matrices.blas import Array, adjoint, mm
+from ..matrices.memory import with_remedy
 from ..sketching.orthogonal import householder_qr
 from ._counting import clip_count, warn_if_dependent
 from ._options import Options
@@ -18,6 +19,7 @@ _MOST_GROWTH = 1e3
 _POOL = 1024
 
 
+@with_remedy("Ask for a lower rank.")
 def strong_rrqr(
     A: Any,
     rank: int | None = None,

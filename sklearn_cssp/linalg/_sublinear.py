@@ -7,6 +7,7 @@ import numpy as np
 from .._checks import Seed, check_count, check_integer, draw_seed
 from ..matrices import DenseMatrix, Matrix, as_matrix, precision
 from ..matrices.blas import Array
+from ..matrices.memory import with_remedy
 from ._constraints import select_constrained
 from ._counting import clip_count
 from ._options import Goal, Options, no_columns
@@ -26,6 +27,7 @@ class Cross(NamedTuple):
     columns: Array
 
 
+@with_remedy("Ask for a lower rank.")
 def sublinear_indices(
     A: Any,
     rank: int | None = None,

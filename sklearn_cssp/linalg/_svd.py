@@ -9,6 +9,7 @@ from scipy.linalg import lstsq
 from .._checks import Seed, as_generator, check_count, check_integer, draw_seed
 from ..matrices import DenseMatrix, Matrix, as_matrix, precision
 from ..matrices.blas import Array, adjoint, mm, squared_norms
+from ..matrices.memory import with_remedy
 from ..sketching import make_sketch
 from ..sketching.orthogonal import singular_triplets, thin_qr
 from ._basis import right_singular_vectors
@@ -35,6 +36,7 @@ def svd_of_product(C: Array, P: Array) -> SVD:
     return SVD(U, values * unit, mm(Wh, adjoint(Q)))
 
 
+@with_remedy("Ask for a lower rank, or a smaller sketch_size.")
 def sketched_svd(
     A: Any,
     rank: int,

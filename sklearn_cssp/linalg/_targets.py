@@ -30,7 +30,11 @@ def _encode(y: Array, target_type: str, center: bool) -> Array:
     elif y.dtype == object and not all(isinstance(label, str) for label in y):
         raise ValueError("y has missing labels, or labels of mixed types. Drop or encode them.")
     classes, codes = np.unique(y if numbers is None else numbers, return_inverse=True)
-    require_memory(16 * len(y) * len(classes), "Encoding the classes", "Is y continuous?")
+    require_memory(
+        16 * len(y) * len(classes),
+        "Encoding the classes",
+        "If y is a quantity, pass target_type='continuous'.",
+    )
     return _normalized((codes[:, None] == np.arange(len(classes))).astype(np.float64), center)
 
 

@@ -1,17 +1,17 @@
 """Block sizes, and the refusal of work that cannot fit in memory."""
 
-import os
 from collections.abc import Iterator
-from contextlib import suppress
-from functools import cache
-from pathlib import Path
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 from sklearn import get_config
 
 from ..exceptions import WorkspaceError
+from .machine import machine_bytes
 
 # Large enough for full BLAS speed, small enough for the allocator to reuse.
 BLOCK_BYTES = 2**24
+_remedy: ContextVar[str | None] = ContextVar("remedy", default=None)
 
 
 def block_length(bytes_each: int, limit: int = BLOCK_BYTES) -> int:
@@ -25,21 +25,20 @@ def slices(total: int, length: int) -> Iterator[slice]:
         yield slice(start, min(start + length, total))
 
 
-@cache
-def machine_bytes() -> float:
-    """Physical memory or the container's limit; unlimited where neither can be read."""
-    limits = [float("inf")]
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(ValueError, OSError):
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
-    return min(limits)
+@contextmanager
+def with_remedy(remedy: str) -> Iterator[None]:
+    """What a `WorkspaceError` advises. The outermost holds: it is the call that the user made."""
+    token = _remedy.set(_remedy.get() or remedy)
+    try:
+        yield
+    finally:
+        _remedy.reset(token)
 
 
 def require_memory(n_bytes: float, what: str, remedy: str | None = None) -> None:
+    """`remedy` is for a cause that only the user's own argument can have brought about."""
     if n_bytes > machine_bytes():
-        remedy = remedy or "Ask for a smaller number of components, with method='sketch_qr'."
+        remedy = remedy or _remedy.get() or "Use a smaller input, or float32."
         raise WorkspaceError(
             f"{what} needs {n_bytes / 1e9:,.1f} GB of dense workspace, and this machine has "
             f"{machine_bytes() / 1e9:,.1f} GB of memory. {remedy}"

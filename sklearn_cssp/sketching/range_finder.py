@@ -7,7 +7,7 @@ import numpy as np
 from .._checks import Seed, as_generator, check_count, check_integer
 from ..matrices import Matrix, as_matrix, precision
 from ..matrices.blas import Array, adjoint, mm, tail_sums
-from ..matrices.memory import require_memory
+from ..matrices.memory import require_memory, with_remedy
 from .factory import make_sketch
 from .gaussian import GaussianSketch
 from .orthogonal import orthogonal_to, singular_triplets, thin_qr
@@ -22,6 +22,7 @@ class Range(NamedTuple):
     B: Array
 
 
+@with_remedy("Ask for a lower rank.")
 def range_finder(
     A: Any,
     rank: int | None = None,

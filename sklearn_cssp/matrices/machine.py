@@ -1,0 +1,58 @@
+"""How much memory this process may use."""
+
+import ctypes
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path, PurePosixPath
+
+
+@cache
+def machine_bytes() -> float:
+    """Physical memory or the container's limit; unlimited where neither can be read."""
+    return min(
+        (size for size in (physical_bytes(), *cgroup_limits()) if size > 0), default=float("inf")
+    )
+
+
+def physical_bytes() -> int:
+    """Zero where the system does not tell."""
+    with suppress(AttributeError, ValueError, OSError):
+        pages, page_size = os.sysconf("SC_PHYS_PAGES"), os.sysconf("SC_PAGE_SIZE")
+        if pages > 0 and page_size > 0:
+            return pages * page_size
+    with suppress(AttributeError, OSError):
+        return {"win32": _windows_bytes, "darwin": _macos_bytes}.get(sys.platform, int)()
+    return 0
+
+
+def _windows_bytes() -> int:
+    # MEMORYSTATUSEX: its own length and the load in 32 bits each, then seven sizes.
+    status = (ctypes.c_uint64 * 8)(64)
+    succeeded = vars(ctypes)["windll"].kernel32.GlobalMemoryStatusEx(status)
+    return int(status[1]) if succeeded else 0
+
+
+def _macos_bytes() -> int:
+    size, length = (ctypes.c_uint64 * 1)(), (ctypes.c_size_t * 1)(8)
+    failed = ctypes.CDLL(None).sysctlbyname(b"hw.memsize", size, length, None, ctypes.c_size_t(0))
+    return 0 if failed else int(size[0])
+
+
+def cgroup_limits(root: Path = Path("/")) -> Iterator[int]:
+    """The limits of this process's control groups and of all above them, in versions 1 and 2."""
+    # A container may see its own group as the top one, under a name that is the host's.
+    lines = ["0::/", "0:memory:/"]
+    with suppress(OSError):
+        lines += (root / "proc/self/cgroup").read_text().splitlines()
+    for line in lines:
+        controllers, _, group = line.partition(":")[2].partition(":")
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        name = "memory.limit_in_bytes" if controllers else "memory.max"
+        path = PurePosixPath(group.lstrip("/"))
+        for folder in (path, *path.parents):
+            with suppress(ValueError, OSError):  # "max" is no limit
+                yield int((root / "sys/fs/cgroup" / controllers / folder / name).read_text())
