@@ -1,6 +1,7 @@
 """Matrices that are read one block of rows at a time: memory maps and Dask collections."""
 
 import copy
+import mmap
 import operator
 import sys
 from abc import abstractmethod
@@ -10,17 +11,18 @@ from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
+from sklearn import get_config
 
 from .._progress import stage
 from . import precision
 from .base import Matrix, Part
 from .blas import Array
 from .dense import DenseMatrix
+from .machine import machine_bytes
 from .memory import block_length, slices
 from .sparse import SparseMatrix
 
-# A memory map below this size is cheaper to treat as an array than to reduce.
-SMALL_MEMMAP_BYTES = 2**20
+_JOBLIB_FOLDER = "joblib_memmapping_folder"
 _MEMMAP_BLOCK_BYTES = 2**25
 _FEWEST_MEMMAP_BLOCKS = 32
 
@@ -32,7 +34,20 @@ def is_dask(data: Any) -> bool:
 
 
 def is_large_memmap(data: Any) -> bool:
-    return isinstance(data, np.memmap) and data.ndim == 2 and data.nbytes > SMALL_MEMMAP_BYTES
+    """Whether this is a map that does not fit comfortably in memory. Any other is an array."""
+    if not isinstance(data, np.memmap) or data.ndim != 2 or not _is_on_disk(data):
+        return False
+    if _JOBLIB_FOLDER in str(data.filename):
+        return False  # it is an array of the parent process, and must give the same model
+    comfortable = min(get_config()["working_memory"] * 2**20, machine_bytes() / 8)
+    return data.size * precision.working_dtype(data.dtype).itemsize > comfortable
+
+
+def _is_on_disk(data: Any) -> bool:
+    """A copy of a memory map keeps its class."""
+    while isinstance(data, np.ndarray):
+        data = data.base
+    return isinstance(data, mmap.mmap)
 
 
 def _read(raw: Any, dtype: Any, steps: tuple[Step, ...]) -> Matrix:

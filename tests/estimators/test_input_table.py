@@ -235,5 +235,5 @@ def test_every_kind_of_seed(cls):
 
 @pytest.mark.parametrize("cls", [ColumnSubsetSelector, DEIM, NystromARP])
 def test_a_request_that_cannot_fit(cls):
-    with pytest.raises(WorkspaceError, match=r"GB.*(method|basis)="):
+    with pytest.raises(WorkspaceError, match=r"GB.*smaller n_components"):
         cls(500_000).fit(sparse.eye_array(1_000_000, format="csr"))

@@ -17,6 +17,13 @@ from sklearn_cssp.matrices.row_blocks import MemmapMatrix
 STREAMING = [ColumnSubsetSelector, InterpolativeDecomposition]
 
 
+@pytest.fixture(autouse=True)
+def little_working_memory():
+    """Maps above it are read in blocks."""
+    with config_context(working_memory=1):
+        yield
+
+
 def signal(m, n):
     weights = 0.8 ** np.arange(20)
     return (
