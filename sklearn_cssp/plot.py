@@ -6,9 +6,11 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .estimators import NystromARP
+from .estimators._names import check_features
 from .linalg._lower_bound import best_errors, best_trace_errors
 from .matrices import KernelMatrix, as_matrix
 from .matrices.blas import Array
+from .matrices.frames import column_labels
 from .matrices.kernel_functions import Kernel
 
 __all__ = ["ErrorCurveDisplay", "LandmarkDisplay", "SelectedColumnsDisplay"]
@@ -37,8 +39,12 @@ def _evenly_spaced_rows(X: Any, most: int) -> Array:
 
 def _check_features(estimator: Any, X: Any) -> None:
     check_is_fitted(estimator)
-    if X is not None and (n := as_matrix(X).n_columns) != estimator.n_features_in_:
+    if X is None or not hasattr(estimator, "n_features_in_"):
+        return
+    if (n := as_matrix(X).n_columns) != estimator.n_features_in_:
         raise ValueError(f"X has {n} features, but the fit had {estimator.n_features_in_}.")
+    if column_labels(X) is not None and hasattr(estimator, "feature_names_in_"):
+        check_features(estimator, X, n, reset=False)
 
 
 class ErrorCurveDisplay:
@@ -89,9 +95,10 @@ class ErrorCurveDisplay:
         count, bound = estimator.n_components_, None
         is_kernel = isinstance(estimator, NystromARP)
         if X is not None and is_kernel:
-            kernel, K = Kernel(**estimator._kernel), as_matrix(X)
+            kernel = Kernel(**estimator._kernel)
+            K = estimator._input(X, kernel.function, reset=False)
             if kernel.function != "precomputed":
-                K = KernelMatrix.in_own_unit(kernel, K.as_points())
+                K = KernelMatrix.in_own_unit(kernel, kernel.cast(K.take()))
             bound = best_trace_errors(K, count)
         elif X is not None:
             bound = best_errors(as_matrix(X), count, center=estimator.mean_ is not None)
@@ -235,7 +242,11 @@ class LandmarkDisplay:
     ) -> Self:
         """Plot a fitted estimator's landmarks over up to 20,000 rows of X, in two features."""
         _check_features(estimator, X)
-        if not isinstance(estimator, NystromARP) or estimator.kernel == "precomputed":
+        if (
+            not isinstance(estimator, NystromARP)
+            or estimator.kernel == "precomputed"
+            or estimator.components_.dtype == object
+        ):
             raise TypeError("LandmarkDisplay needs a NystromARP that was fitted on points.")
         pair, n = np.array(features), estimator.n_features_in_
         if pair.shape != (2,) or pair.dtype.kind != "i" or not ((pair >= 0) & (pair < n)).all():

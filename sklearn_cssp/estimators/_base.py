@@ -9,14 +9,18 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._checks import check_count, check_integer, draw_seed
 from .._progress import reporting
 from ..linalg._options import Options
 from ..matrices import Matrix, as_matrix
+from ..matrices.dask_blocks import is_dask
+from ..matrices.frames import is_polars, refuse_dates, refuse_masked
 from ..matrices.memory import with_remedy
-from ..matrices.row_blocks import is_dask, is_large_memmap
+from ..matrices.row_blocks import is_large_memmap
+from ._names import check_features, check_other_labels
 
 #: The layout of the fitted state. A change to it needs a migration in `__setstate__`.
 FORMAT_VERSION = 1
@@ -29,16 +33,6 @@ _COMPLEX = (
 def is_read_in_place(X: Any) -> bool:
     """Whether X must not go through scikit-learn's validation, which would load all of it."""
     return isinstance(X, Matrix | LinearOperator) or is_dask(X) or is_large_memmap(X)
-
-
-def _header(X: Any, matrix: Matrix) -> Any:
-    """One empty row that stands in for such an X where scikit-learn checks the features."""
-    row = np.zeros((1, matrix.n_columns), bool)
-    if not hasattr(X, "to_dask_array"):
-        return row
-    from pandas import DataFrame
-
-    return DataFrame(row, columns=X.columns)
 
 
 def _lazy_for_dask(method: Callable[..., Any]) -> Callable[..., Any]:
@@ -106,34 +100,41 @@ class Estimator(TransformerMixin, BaseEstimator):
 
         NaN and infinity are by default left to the first pass that reads the entries anyway.
         """
+        if not is_read_in_place(X):
+            floats = [np.float64, np.float32]
+            options = {"accept_sparse": ["csr", "csc"], "ensure_all_finite": check_finite}
+            return as_matrix(self._array(X, reset=reset, dtype=floats, **options))
         if not reset:
-            check_is_fitted(self, "n_components_")
-        if is_read_in_place(X):
-            matrix = as_matrix(X)
-            if matrix.dtype.kind == "c":
-                raise ValueError(_COMPLEX)
-            validate_data(self, _header(X, matrix), reset=reset, skip_check_array=True)
-            return matrix
+            check_is_fitted(self)
+        matrix = as_matrix(X)
+        if matrix.dtype.kind == "c":
+            raise ValueError(_COMPLEX)
+        check_features(self, X, matrix.n_columns, reset=reset)
+        check_other_labels(self, X, reset=reset)
+        return matrix
+
+    def _array(self, X: Any, *, reset: bool, **options: Any) -> Any:
+        """scikit-learn's validation, with what it misses, and messages that name a remedy."""
+        if not reset:
+            check_is_fitted(self)
+        refuse_masked(X, "X")
+        refuse_dates(X)
+        check_other_labels(self, X, reset=reset)
         try:
-            X = validate_data(
-                self,
-                X,
-                reset=reset,
-                accept_sparse=["csr", "csc"],
-                dtype=[np.float64, np.float32],
-                ensure_all_finite=check_finite,
-            )
+            if not is_polars(X):
+                return validate_data(self, X, reset=reset, **options)
+            check_features(self, X, X.shape[1], reset=reset)
+            return check_array(X, input_name="X", estimator=self, **options)
         except (ValueError, TypeError) as error:
             if "could not convert string" in str(error):
                 raise ValueError(f"X holds text ({error}). Encode or drop it first.") from error
             if "could not be promoted" in str(error):
                 raise TypeError(
-                    "X has dates or other columns that are not numbers. Encode or drop them first."
+                    "X has columns that are not numbers. Encode or drop them first."
                 ) from error
             if "Complex data" in str(error) or "'complex'" in str(error):
                 raise ValueError(_COMPLEX) from error
             raise
-        return as_matrix(X)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "n_components_")

@@ -14,9 +14,12 @@ from ..linalg._options import Goal
 from ..linalg._projection import interpolation_error
 from ..matrices import as_matrix, precision
 from ..matrices.blas import Array, mm
-from ..matrices.row_blocks import RowBlockMatrix, is_dask
+from ..matrices.dask_blocks import DaskMatrix, is_dask
+from ..matrices.frames import is_polars, refuse_dates, refuse_masked, take_columns
+from ..matrices.row_blocks import RowBlockMatrix, is_large_memmap
 from ._base import Estimator, is_read_in_place
 from ._constraints import constrained_goal
+from ._names import check_other_labels, in_fitted_order
 
 
 def _finite_columns(columns: Array, block: Any) -> Array:
@@ -34,8 +37,8 @@ class ColumnEstimator(SelectorMixin, Estimator):
     exclude: Any
 
     def _goal(self) -> Goal:
-        names = getattr(self, "feature_names_in_", None)
-        return constrained_goal(self.include, self.exclude, self.n_features_in_, names)
+        labels = getattr(self, "feature_names_in_", getattr(self, "_labels", None))
+        return constrained_goal(self.include, self.exclude, self.n_features_in_, labels)
 
     def _store(self, fit: ColumnFit, method: str, coefficients: Array | None = None) -> None:
         order = np.argsort(fit.pivots)
@@ -66,17 +69,50 @@ class ColumnEstimator(SelectorMixin, Estimator):
             ``X[:, selected_columns_]``. Sparse input stays sparse, and Dask input stays lazy.
         """
         check_is_fitted(self)
+        if is_polars(X):
+            return self._array(X, reset=False, dtype=None)[:, self.selected_columns_]
         if not is_read_in_place(X):
+            refuse_masked(X, "X")
+            check_other_labels(self, X, reset=False)
             return super().transform(X)
         matrix = self._matrix(X, reset=False)
         if hasattr(X, "to_dask_array"):
-            return X.map_partitions(_finite_frame, meta=X.dtypes.to_dict()).iloc[
-                :, self.selected_columns_.tolist()
-            ]
+            return take_columns(X.map_partitions(_finite_frame, meta=X), self.selected_columns_)
         if isinstance(matrix, RowBlockMatrix):
             pick = partial(_finite_columns, self.selected_columns_)
-            return matrix.map_rows(pick, self.n_components_, X.dtype)
+            return matrix.map_rows(pick, self.n_components_)
         return matrix.columns(self.selected_columns_)
+
+    def inverse_transform(self, X: Any) -> Any:
+        """Put the chosen columns back in their places, with zeros in all others.
+
+        Parameters
+        ----------
+        X : matrix of shape (n_samples, n_components_)
+            The chosen columns, as :meth:`transform` gives them. A frame's go by their labels.
+
+        Returns
+        -------
+        matrix of shape (n_samples, n_features)
+            Sparse input stays sparse, and Dask input stays lazy.
+        """
+        X = self._chosen_columns(X)
+        if not is_dask(X):
+            return super().inverse_transform(X)
+        place = partial(_in_their_places, self.selected_columns_, self.n_features_in_)
+        return DaskMatrix(X).map_rows(place, self.n_features_in_)
+
+    def _chosen_columns(self, X: Any) -> Any:
+        """The argument of `inverse_transform`, checked and in the order of `transform`."""
+        check_is_fitted(self)
+        refuse_masked(X, "X")
+        shape = (0, DaskMatrix(X).n_columns) if is_dask(X) else np.shape(X)
+        if len(shape) == 2 and shape[1] != self.n_components_:
+            raise ValueError(
+                f"X has a different shape than transform gives: it has {shape[1]} columns, but "
+                f"{type(self).__name__} chose {self.n_components_}. Pass what transform returns."
+            )
+        return in_fitted_order(self, X)
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """Fit, and keep the chosen columns; see :meth:`fit` and :meth:`transform`."""
@@ -110,31 +146,37 @@ class Decomposition(ColumnEstimator):
         Parameters
         ----------
         X : matrix of shape (n_samples, n_components_)
-            The values of the chosen columns, as :meth:`transform` gives them.
+            The chosen columns, as :meth:`transform` gives them. A frame's go by their labels.
 
         Returns
         -------
         ndarray of shape (n_samples, n_features)
             ``X @ components_``, about ``mean_`` if the fit was centred. Lazy for Dask input.
         """
-        check_is_fitted(self)
-        if not is_dask(X):
+        X = self._chosen_columns(X)
+        if not (is_dask(X) or is_large_memmap(X)):
+            refuse_dates(X)
             X = check_array(X, accept_sparse="csr", dtype=[np.float64, np.float32])
         matrix = as_matrix(X)
-        if matrix.n_columns != self.n_components_:
-            raise ValueError(
-                f"X has {matrix.n_columns} columns, but {type(self).__name__} chose "
-                f"{self.n_components_}. Pass what transform returns."
-            )
         rebuild = partial(_rebuild, self.components_, self.mean_, self.selected_columns_)
         if isinstance(matrix, RowBlockMatrix):
             return matrix.map_rows(rebuild, self.n_features_in_, matrix.dtype)
         return rebuild(X)
 
 
+def _in_their_places(columns: Array, n_features: int, Z: Any) -> Any:
+    if sparse.issparse(Z):
+        return type(Z)((Z.data, columns[Z.indices], Z.indptr), shape=(Z.shape[0], n_features))
+    placed = np.zeros((len(Z), n_features), Z.dtype)
+    placed[:, columns] = Z
+    return placed
+
+
 def _rebuild(components: Array, mean: Array | None, columns: Array, Z: Any) -> Array:
     Z = Z.toarray() if sparse.issparse(Z) else Z
-    Z = Z.astype(precision.working_dtype(Z.dtype), copy=False)
-    if mean is None:
-        return mm(Z, components.astype(Z.dtype, copy=False))
-    return (mm(Z - mean[columns], components) + mean).astype(Z.dtype, copy=False)
+    precision.require_finite(Z)
+    dtype = precision.working_dtype(Z.dtype)
+    # Large coefficients cancel, which takes the precision that they were fitted in.
+    Z = Z.astype(np.result_type(dtype, components), copy=False)
+    rebuilt = mm(Z, components) if mean is None else mm(Z - mean[columns], components) + mean
+    return rebuilt.astype(dtype, copy=False)

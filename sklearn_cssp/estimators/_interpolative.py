@@ -154,4 +154,4 @@ class InterpolativeDecomposition(Decomposition, StreamingEstimator):
         """
         C = self._matrix(X, reset=False).columns(self.selected_columns_)
         centered = C if self.mean_ is None else C - self.mean_[self.selected_columns_]
-        return svd_of_product(centered, self.components_)
+        return SVD(*(part.astype(C.dtype) for part in svd_of_product(centered, self.components_)))

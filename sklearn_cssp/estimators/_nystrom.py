@@ -6,17 +6,21 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin
 from sklearn.utils import check_array
+from sklearn.utils.validation import check_is_fitted
 
-from ..linalg._feature_map import FeatureMap, precomputed_error
+from .._checks import is_integer
+from ..linalg._feature_map import FeatureMap, precomputed_error, precomputed_features
 from ..linalg._kernel_fit import KernelFit, fit_on_points, fit_precomputed
 from ..linalg._nystrom import nystrom_method
-from ..matrices import as_matrix
-from ..matrices.blas import Array, mm
+from ..matrices import Matrix, as_matrix
+from ..matrices.blas import Array
+from ..matrices.frames import column_labels, refuse_masked
 from ..matrices.kernel_functions import Kernel
 from ..matrices.kernel_parameters import gamma_in_data_units, make_kernel
-from ..matrices.row_blocks import RowBlockMatrix
-from ._base import Estimator
+from ..matrices.samples import Samples, as_objects, is_table_of_numbers
+from ._base import Estimator, is_read_in_place
 from ._docs import with_shared_docs
+from ._names import check_features
 
 
 @with_shared_docs
@@ -31,8 +35,10 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
     n_components : int or None, default=100
         How many landmarks. With None and no `tol`, the kernel's numerical rank.
     kernel : str or callable, default="rbf"
-        A name that :func:`sklearn.metrics.pairwise.pairwise_kernels` knows, a function of two
-        rows, or "precomputed": X is then n × n at fit and n_test × n_train afterwards.
+        A name that :func:`sklearn.metrics.pairwise.pairwise_kernels` knows, a kernel of
+        :mod:`sklearn.gaussian_process`, a function of two samples, or "precomputed": X is then
+        n × n at fit and n_test × n_train afterwards. A function gets the samples as they are in
+        X, which may then be any sequence: of strings, sets or graphs, for example.
     gamma : float, "scale" or "median", default=None
         None is the kernel's own default. "scale" is ``1 / (n_features * X.var())``, and "median"
         one over the median squared distance between rows. For "laplacian" and "chi2" they use
@@ -166,17 +172,16 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
     def _fit(self, X: Any) -> Array | None:
         with self._fitting():
             method, options = nystrom_method(self.method), self._options()
-            matrix = self._matrix(X, reset=True, check_finite=True)
-            landmarks = self._checked_landmarks(matrix.shape)
+            is_precomputed = self.kernel == "precomputed"
+            data: Any = self._input(X, self.kernel, reset=True)
+            landmarks = self._checked_landmarks(data.shape)
             named = {"gamma": self.gamma, "coef0": self.coef0, "degree": self.degree}
 
             def kernel_for(points: Any) -> Kernel:
                 return make_kernel(points, self.kernel, named, self.kernel_params, self.n_jobs)
 
-            fit_on = fit_precomputed if self.kernel == "precomputed" else fit_on_points
-            fit = fit_on(
-                matrix, kernel_for, self.n_components, self.tol, method, options, landmarks
-            )
+            fit_on = fit_precomputed if is_precomputed else fit_on_points
+            fit = fit_on(data, kernel_for, self.n_components, self.tol, method, options, landmarks)
             self._store(fit, method if landmarks is None else "given")
         return fit.features
 
@@ -186,11 +191,31 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
             return remedy
         return remedy + " A Dask array, or a memory map above working_memory, is only sampled."
 
-    def _checked_landmarks(self, shape: tuple[int, int]) -> Any:
+    def _input(self, X: Any, kernel: Any, *, reset: bool) -> Matrix | Samples:
+        """The precomputed kernel, or the samples. A callable gets them as the user has them."""
+        if not callable(kernel) or is_read_in_place(X):
+            matrix = self._matrix(X, reset=reset, check_finite=True)
+            return matrix if kernel == "precomputed" else Samples(matrix)
+        if is_table_of_numbers(X) if reset else self.components_.dtype != object:
+            return Samples(self._array(X, reset=reset, accept_sparse="csr"))
+        if len(getattr(X, "shape", ())) == 2:
+            check_features(self, X, X.shape[1], reset=reset)
+        elif reset:
+            for name in ("n_features_in_", "feature_names_in_"):
+                self.__dict__.pop(name, None)
+        return Samples(as_objects(X))
+
+    def _checked_landmarks(self, shape: tuple[int, ...]) -> Any:
         if self.landmarks is None:
             return None
-        if np.ndim(self.landmarks) == 2 and self.kernel != "precomputed":
+        refuse_masked(self.landmarks, "landmarks")
+        if len(shape) == 1 and not all(map(is_integer, objects := as_objects(self.landmarks))):
+            return objects
+        if len(shape) == 2 and np.ndim(self.landmarks) == 2 and self.kernel != "precomputed":
             points = check_array(self.landmarks, accept_sparse="csr", input_name="landmarks")
+            names = column_labels(self.landmarks), getattr(self, "feature_names_in_", None)
+            if names[0] is not None and names[1] is not None and list(names[0]) != list(names[1]):
+                raise ValueError("landmarks must have the columns of X, in the same order.")
             if points.shape[1] != shape[1]:
                 raise ValueError(
                     f"landmarks have {points.shape[1]} features, but X has {shape[1]}."
@@ -244,14 +269,11 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
         ndarray of shape (n_samples, n_components_)
             The features; lazy for Dask input.
         """
-        matrix = self._matrix(X, reset=False, check_finite=True)
-        if self._kernel["function"] == "precomputed":
-            return mm(
-                matrix.columns(self.selected_columns_), self.normalization_.T.astype(matrix.dtype)
-            )
-        if isinstance(matrix, RowBlockMatrix):
-            return matrix.map_rows(self._feature_map(), self.n_components_, matrix.dtype)
-        return self._feature_map()(matrix.as_points())
+        check_is_fitted(self)
+        data = self._input(X, self._kernel["function"], reset=False)
+        if isinstance(data, Samples):
+            return self._feature_map()(data)
+        return precomputed_features(data, self.selected_columns_, self.normalization_)
 
     def score(self, X: Any, y: Any = None) -> float:
         """Minus the relative trace error of the features on X.
@@ -272,11 +294,12 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
         float
             At most 0; higher is better.
         """
-        matrix = self._matrix(X, reset=False, check_finite=True)
-        if self._kernel["function"] == "precomputed":
-            rows = as_matrix(self.components_)
-            return -precomputed_error(matrix, self.selected_columns_, rows, self.normalization_)
-        return -float(self._feature_map().error_curve(matrix)[-1])
+        check_is_fitted(self)
+        data = self._input(X, self._kernel["function"], reset=False)
+        if isinstance(data, Samples):
+            return -float(self._feature_map().error_curve(data)[-1])
+        rows = as_matrix(self.components_)
+        return -precomputed_error(data, self.selected_columns_, rows, self.normalization_)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

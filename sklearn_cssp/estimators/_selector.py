@@ -4,7 +4,6 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any, Self
 
-import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice, check_flag, check_integer, check_real
@@ -13,9 +12,8 @@ from ..linalg._methods import resolve_method
 from ..linalg._options import Options
 from ..linalg._problem import Problem
 from ..linalg._selection import checked_request, fit_columns, pose
-from ..linalg._targets import TARGET_TYPES, target_columns
+from ..linalg._targets import TARGET_TYPES, with_targets
 from ..matrices import Matrix
-from ..matrices.blas import Array
 from ._docs import with_shared_docs
 from ._streaming import StreamingEstimator
 
@@ -118,7 +116,12 @@ class ColumnSubsetSelector(StreamingEstimator):
             matrix = self._matrix(X, reset=True)
             goal = self._goal()
             if self.supervision > 0:
-                targets = self._targets(y, matrix.shape[0])
+                if y is None:
+                    raise ValueError(
+                        "ColumnSubsetSelector requires y to be passed, but the target y is None. "
+                        "Pass y, or use supervision=0."
+                    )
+                matrix, targets = with_targets(matrix, y, self.target_type, self.center)
                 goal = replace(goal, targets=targets, supervision=float(self.supervision))
             options = self._options(goal=goal)
             count, method, options = self._request(options, matrix)
@@ -128,19 +131,6 @@ class ColumnSubsetSelector(StreamingEstimator):
 
     def _memory_remedy(self) -> str:
         return "Ask for a smaller n_components." if self.supervision else super()._memory_remedy()
-
-    def _targets(self, y: Any, n_samples: int) -> Array:
-        if y is None:
-            raise ValueError(
-                "ColumnSubsetSelector requires y to be passed, but the target y is None. "
-                "Pass y, or use supervision=0."
-            )
-        y = y.toarray() if hasattr(y, "toarray") else np.asarray(y)
-        if y.ndim not in (1, 2) or len(y) != n_samples or y.size == 0:
-            raise ValueError(
-                f"y has shape {y.shape}, but needs one row for each of {n_samples} samples."
-            )
-        return target_columns(y, self.target_type, self.center)
 
     def _request(self, options: Options, matrix: Matrix | None) -> tuple[int | None, str, Options]:
         method = resolve_method(self.method, "exchange", options, matrix)

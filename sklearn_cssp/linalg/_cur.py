@@ -303,6 +303,7 @@ def _sample_by_leverage(Q: Array, size: int, rng: np.random.Generator) -> tuple[
 
 
 def sampled_error(A: Matrix, columns: Array, coefficients: Array) -> float:
+    A = A.promoted(coefficients.dtype)
     C, unit = DenseMatrix(A.columns(columns)).normalized()
     estimate = _estimate(
         A.scaled(1 / unit), C.toarray(), columns, coefficients, np.random.default_rng(0)

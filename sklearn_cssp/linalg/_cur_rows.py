@@ -41,6 +41,7 @@ def choose_rows(
         indices, pool = A.fold(
             partial(_nominate, 2 * count, most / A.shape[0], options),
             partial(_merge, most, options),
+            by_position=True,
         )
         A = DenseMatrix(pool)
     elif (

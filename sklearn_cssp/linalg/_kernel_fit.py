@@ -6,9 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from .._warn import warn
 from ..matrices import KernelMatrix, Matrix, precision
 from ..matrices.blas import Array
-from ..matrices.kernel_functions import Kernel
+from ..matrices.kernel_functions import Kernel, value_dtype
+from ..matrices.row_order import PERSIST
+from ..matrices.samples import Samples, canonical
 from ._counting import warn_if_missed
 from ._feature_map import FeatureMap
 from ._nystrom import fit_nystrom
@@ -50,7 +53,7 @@ def fit_precomputed(
 
 
 def fit_on_points(
-    X: Matrix,
+    X: Samples,
     kernel_for: Callable[[Any], Kernel],
     rank: int | None,
     tol: float | None,
@@ -60,10 +63,9 @@ def fit_on_points(
 ) -> KernelFit:
     """`landmarks` is None, row indices or points."""
     rows = None if X.in_memory else _sample(X, rank, options.rng().spawn(1)[0])
-    points = X.as_points() if rows is None else X.rows(rows)
-    if rows is not None:
-        precision.require_finite(points)
+    points = X.take(rows)
     kernel = kernel_for(points)
+    points = kernel.cast(points)
 
     def fit_within(points: Any, tol: float | None, given: Array | None) -> KernelFit:
         fit = fit_nystrom(
@@ -76,11 +78,19 @@ def fit_on_points(
     def measured(fit: KernelFit, indices: Array | None) -> KernelFit:
         positions = fit.positions if indices is None else indices[fit.positions]
         curve = fit.map.error_curve(X)
+        if indices is not None and X.rows_moved:
+            warn(
+                "The rows of the Dask collection change their order from one compute to the next. "
+                "The features are right, but the landmarks' row numbers mean nothing, and a seed "
+                f"does not fix the fit. {PERSIST}"
+            )
         return KernelFit(fit.map, positions, fit.rank, curve, None, indices is not None)
 
-    if landmarks is not None and (landmarks.ndim == 2 or rows is not None):
-        indices = None if landmarks.ndim == 2 else landmarks
-        given = landmarks.astype(X.dtype) if indices is None else X.rows(indices)
+    are_points = landmarks is not None and (landmarks.ndim == 2 or landmarks.dtype == object)
+    if landmarks is not None and (are_points or rows is not None):
+        indices = None if are_points else landmarks
+        given = kernel.cast(canonical(landmarks) if indices is None else X.take(indices))
+        given = given.astype(points.dtype) if points.dtype.kind == "f" else given
         return measured(fit_within(given, None, np.arange(given.shape[0])), indices)
     if rows is None:
         return fit_within(points, tol, landmarks)
@@ -92,11 +102,11 @@ def fit_on_points(
         aim *= 0.9 * tol / fit.error_curve[-1]
         fit = measured(fit_within(points, aim, None), rows)
     if tol is not None and len(fit.positions) != rank:
-        warn_if_missed(fit.error_curve[-1], tol, 10 * precision.rank_level(X.dtype))
+        warn_if_missed(fit.error_curve[-1], tol, 10 * precision.rank_level(value_dtype(X)))
     return fit
 
 
-def _sample(X: Matrix, count: int | None, rng: np.random.Generator) -> Array:
+def _sample(X: Samples, count: int | None, rng: np.random.Generator) -> Array:
     """Uniformly random rows, few enough to be far below the input's size."""
     m, n = X.shape
     affordable = min(max(m // 32, 2**20 // n), 2**24 // n, _SAMPLE_ROWS)

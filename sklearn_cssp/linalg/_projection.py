@@ -97,6 +97,7 @@ def interpolation_error(
     A: Matrix, columns: Array, coefficients: Array, mean: Array | None = None
 ) -> float:
     """The relative error of `A[:, columns] @ coefficients`, about `mean` where one is given."""
+    A = A.promoted(coefficients.dtype)
     A = A if mean is None else A.shifted(mean)
     projection = project(A.normalized()[0], columns)
     return float(relative(projection.misfit(columns, coefficients), projection.total))

@@ -30,10 +30,10 @@ class SVD(NamedTuple):
 
 def svd_of_product(C: Array, P: Array) -> SVD:
     """The SVD of `C @ P`: section 5.3 of Woolfe et al."""
-    scaled, unit = DenseMatrix(C).normalized()
+    scaled, unit = DenseMatrix(C).promoted(P.dtype).normalized()
     Q, R = thin_qr(adjoint(P).copy())
     U, values, Wh = singular_triplets(scaled.right(adjoint(R)))
-    return SVD(U, values * unit, mm(Wh, adjoint(Q)))
+    return SVD(*(precision.like(part, C.dtype) for part in (U, values * unit, mm(Wh, adjoint(Q)))))
 
 
 @with_remedy("Ask for a lower rank, or a smaller sketch_size.")
@@ -152,7 +152,7 @@ def spectral_error(
     L, R = _factors(original, approximation)
     if (len(L), R.shape[1]) != original.shape or L.shape[1] != len(R):
         raise ValueError(f"Factors of shapes {L.shape} and {R.shape} do not give {original.shape}.")
-    matrix, unit = original.normalized()
+    matrix, unit = original.promoted(np.result_type(L, R, np.float32)).normalized()
     size = precision.power_of_two(precision.largest_entry(L), matrix.dtype)
     residual = matrix.minus(L / size, R * (size / unit))
     V = as_generator(random_state).standard_normal((matrix.shape[1], _N_PROBES))

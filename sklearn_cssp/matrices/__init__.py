@@ -2,16 +2,17 @@
 
 from typing import Any
 
-import numpy as np
 from scipy.sparse import issparse
 from scipy.sparse.linalg import LinearOperator
 
 from .base import Matrix
+from .dask_blocks import DaskMatrix, is_dask
 from .dense import DenseMatrix
 from .entry import EntryMatrix
+from .frames import numeric_array
 from .kernel import KernelMatrix
 from .operator import OperatorMatrix
-from .row_blocks import DaskMatrix, MemmapMatrix, is_dask, is_large_memmap
+from .row_blocks import MemmapMatrix, is_large_memmap
 from .sparse import SparseMatrix
 
 __all__ = ["DenseMatrix", "EntryMatrix", "KernelMatrix", "Matrix", "as_matrix"]
@@ -34,12 +35,7 @@ def _wrap(data: Any) -> Matrix:
         return MemmapMatrix(data)
     if is_dask(data):
         return DaskMatrix(data)
-    array: Any = data if issparse(data) else np.asarray(data)
+    array: Any = data if issparse(data) else numeric_array(data)
     if array.ndim != 2:
         raise ValueError(f"Expected a 2D matrix, got {array.ndim}D. Reshape it.")
-    if array.dtype == object:
-        try:
-            array = array.astype(np.float64)
-        except (TypeError, ValueError) as error:
-            raise TypeError(f"Expected numbers ({error}). Encode or drop such columns.") from error
     return SparseMatrix(array) if issparse(array) else DenseMatrix(array)

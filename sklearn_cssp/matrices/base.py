@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from hashlib import blake2b
 from typing import Any, Protocol, TypeVar
 
@@ -27,6 +27,12 @@ def unit_vectors(length: int, indices: Array, dtype: Any) -> Array:
     vectors = np.zeros((length, len(indices)), dtype, order="F")
     vectors[indices, np.arange(len(indices))] = 1
     return vectors
+
+
+def _with_rows_of(
+    extra: Array | None, leaf: Callable[..., Part], block: "Matrix", start: int
+) -> Part:
+    return leaf(block, start, None if extra is None else extra[start : start + block.shape[0]])
 
 
 class Matrix(ABC):
@@ -111,10 +117,26 @@ class Matrix(ABC):
         return slices(self.shape[0], block_length(self.dtype.itemsize * width))
 
     def fold(
-        self, leaf: Callable[["Matrix", int], Part], merge: Callable[[Part, Part], Part]
+        self,
+        leaf: Callable[["Matrix", int], Part],
+        merge: Callable[[Part, Part], Part],
+        *,
+        by_position: bool = False,
     ) -> Part:
-        """Merge `leaf(block, first_row)` over row blocks. A matrix in memory is one block."""
+        """Merge `leaf(block, first_row)` over row blocks. A matrix in memory is one block.
+
+        `by_position` says that the result holds only while the rows keep their order.
+        """
         return leaf(self, 0)
+
+    def fold_beside(
+        self,
+        extra: Array | None,
+        leaf: Callable[["Matrix", int, Any], Part],
+        merge: Callable[[Part, Part], Part],
+    ) -> Part:
+        """`fold`, where the leaf also gets the rows of `extra` that belong to its block."""
+        return self.fold(partial(_with_rows_of, extra, leaf), merge)
 
     def toarray(self) -> Array:
         m, n = self.shape
@@ -122,10 +144,6 @@ class Matrix(ABC):
         if n < m:
             return self.columns(np.arange(n))
         return self.rows(np.arange(m))
-
-    def as_points(self) -> Any:
-        """The rows as a dense array or, where they are sparse, a CSR one."""
-        return self.toarray()
 
     def sketched(self, sketch: SketchOperator) -> Array:
         """`S @ A`."""
@@ -213,6 +231,17 @@ class Matrix(ABC):
         from .views import Scaled
 
         return Scaled(self, factor)
+
+    def promoted(self, dtype: Any) -> "Matrix":
+        """This matrix, computing in double precision if `dtype` does."""
+        if np.finfo(dtype).bits <= np.finfo(self.dtype).bits:
+            return self
+        return self._in_dtype(np.result_type(self.dtype, np.float64))
+
+    def _in_dtype(self, dtype: np.dtype[Any]) -> "Matrix":
+        from .views import Promoted
+
+        return Promoted(self, dtype)
 
     def subset(self, columns: Array) -> "Matrix":
         from .views import ColumnSubset

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -73,6 +74,9 @@ class DenseMatrix(Matrix):
 
     def scaled(self, factor: float) -> Matrix:
         return DenseMatrix(self.array * factor)
+
+    def _in_dtype(self, dtype: np.dtype[Any]) -> Matrix:
+        return DenseMatrix(self.array.astype(dtype))
 
     def subset(self, columns: Array) -> Matrix:
         return DenseMatrix(self.columns(columns))

@@ -10,6 +10,7 @@ from .._checks import is_integer
 from . import precision
 from .base import Matrix, SketchOperator
 from .blas import Array, add_product, mm
+from .frames import numeric_array
 from .memory import block_length, slices
 
 # At about a hundred million entries a second, a pass over more would take many minutes.
@@ -117,7 +118,7 @@ class EntryMatrix(ComputedMatrix):
         expected = (len(rows), len(columns))
         if 0 in expected:
             return np.zeros(expected, self.dtype)
-        block = np.asarray(self.function(np.array(rows), np.array(columns)))
+        block = numeric_array(self.function(np.array(rows), np.array(columns)))
         if block.shape != expected:
             raise ValueError(
                 f"The EntryMatrix function returned shape {block.shape} for {expected[0]} rows and "
@@ -135,6 +136,9 @@ class EntryMatrix(ComputedMatrix):
 
     def scaled(self, factor: float) -> Matrix:
         return EntryMatrix(lambda i, j: self.block(i, j) * factor, self.shape, self.dtype)
+
+    def _in_dtype(self, dtype: np.dtype[Any]) -> Matrix:
+        return EntryMatrix(self.block, self.shape, dtype)
 
     def subset(self, columns: Array) -> Matrix:
         shape = (self.shape[0], len(columns))

@@ -9,9 +9,10 @@ from sklearn.utils import check_array
 
 from .blas import Array
 from .entry import ComputedMatrix
+from .frames import refuse_dates, refuse_masked
 from .kernel_functions import Kernel
 from .kernel_parameters import make_kernel
-from .sparse import SparseMatrix
+from .samples import as_objects, canonical, is_table_of_numbers
 
 
 class KernelMatrix(ComputedMatrix):
@@ -20,10 +21,11 @@ class KernelMatrix(ComputedMatrix):
     Parameters
     ----------
     X : array-like or sparse matrix of shape (n, n_features)
-        The points.
+        The points. With a callable kernel, any sequence of n samples.
     kernel : str or callable, default="rbf"
-        A name that :func:`sklearn.metrics.pairwise.pairwise_kernels` knows, or a function of
-        two rows.
+        A name that :func:`sklearn.metrics.pairwise.pairwise_kernels` knows, a kernel of
+        :mod:`sklearn.gaussian_process`, or a function of two samples, which gets them as they
+        are in X.
     gamma : float, "scale" or "median", default=None
         See :class:`NystromARP`.
     coef0, degree : float, default=None
@@ -57,11 +59,15 @@ class KernelMatrix(ComputedMatrix):
     ) -> None:
         if kernel == "precomputed":
             raise ValueError("A precomputed kernel needs no KernelMatrix: pass the array itself.")
-        X = check_array(X, accept_sparse=True, dtype=[np.float64, np.float32])
-        X = SparseMatrix(X).as_points() if sparse.issparse(X) else X
+        refuse_masked(X, "X")
+        if callable(kernel) and not is_table_of_numbers(X):
+            X = as_objects(X)
+        else:
+            refuse_dates(X)
+            X = canonical(check_array(X, accept_sparse="csr"))
         named = {"gamma": gamma, "coef0": coef0, "degree": degree}
         function = make_kernel(X, kernel, named, kernel_params, n_jobs)
-        self._set_up(function, X, function.amplitude)
+        self._set_up(function, function.cast(X), function.amplitude)
 
     @classmethod
     def in_own_unit(cls, kernel: Kernel, X: Any) -> Self:
@@ -73,7 +79,7 @@ class KernelMatrix(ComputedMatrix):
     def _set_up(self, kernel: Kernel, X: Any, amplitude: float) -> None:
         self.kernel, self._amplitude = kernel, amplitude
         self._points = kernel.points(X, kernel.origin(X))
-        self.shape, self.dtype = (X.shape[0], X.shape[0]), X.dtype
+        self.shape, self.dtype = (X.shape[0], X.shape[0]), self._points.dtype
         self.is_known_definite = kernel.is_known_definite
 
     def _in_unit(self, values: Array) -> Array:
@@ -117,6 +123,8 @@ class KernelMatrix(ComputedMatrix):
 
     def row_keys(self, indices: Array) -> list[bytes]:
         points = self._points.X[indices]
+        if points.dtype == object:
+            return [repr(sample).encode() for sample in points]
         if not sparse.issparse(points):
             return [row.tobytes() for row in points + 0]  # adding 0 merges -0.0 with 0.0
         points.eliminate_zeros()

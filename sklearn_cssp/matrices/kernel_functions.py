@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.metrics.pairwise import pairwise_kernels
 from sklearn.preprocessing import normalize
 
 from . import blas, precision
 from .blas import Array, mm
+from .kernel_calls import called_block, called_diagonal, is_kernel_object
 
 #: For each named kernel, the parameters that it takes.
 KERNELS = {
@@ -28,6 +28,10 @@ KERNELS = {
 _PRODUCT_KERNELS = ("linear", "cosine", "poly", "polynomial", "sigmoid")
 # exp(-40) is below rounding beside the diagonal's 1.
 _NEGLIGIBLE_EXPONENT = 40
+
+
+def value_dtype(samples: Any) -> np.dtype[Any]:
+    return np.dtype(np.float32 if samples.dtype == np.float32 else np.float64)
 
 
 def squared_lengths(points: Any) -> Array:
@@ -63,6 +67,14 @@ class Kernel:
             return bool(self.parameters["coef0"] >= 0 and self.parameters["degree"] % 1 == 0)
         return self.function in ("rbf", "laplacian", "chi2", "linear", "cosine")
 
+    def cast(self, X: Any, least: Any = np.float32) -> Any:
+        """X as the kernel takes it, floats in at least the given precision. Refuses NaN."""
+        is_users_code = callable(self.function) and not is_kernel_object(self.function)
+        if X.dtype == object or (is_users_code and X.dtype.kind != "f"):
+            return X
+        precision.require_finite(X.data if sparse.issparse(X) else X)
+        return X.astype(np.result_type(precision.working_dtype(X.dtype), least), copy=False)
+
     def points(self, X: Any, origin: Array | None) -> "Points":
         """X made ready for `block`. Two sets that meet there must have the same origin."""
         X = X if self.unit == 1 else X * X.dtype.type(1 / self.unit)
@@ -80,10 +92,8 @@ class Kernel:
             return self.gaussian(a, b)
         if self.function in _PRODUCT_KERNELS:
             return self._of_products(_inner_products(a.X, b.X))
-        # Threads would cost more than they save on a small block.
-        n_jobs = self.n_jobs if len(a) * len(b) > 2**12 else None
-        block = pairwise_kernels(a.X, b.X, self.function, n_jobs=n_jobs, **self.parameters)
-        return self._finite(np.array(block, dtype=b.X.dtype))
+        block = called_block(self.function, self.parameters, a.X, b.X, self.n_jobs)
+        return self._finite(np.array(block, dtype=b.dtype))
 
     def diagonal(self, a: "Points") -> Array:
         if self.function in ("rbf", "laplacian", "chi2"):
@@ -92,13 +102,8 @@ class Kernel:
             return np.zeros(len(a), a.X.dtype)
         if self.function in _PRODUCT_KERNELS:
             return self._of_products(squared_lengths(a.X))
-        assert callable(self.function)
-        if hasattr(self.function, "diag"):  # the kernels of sklearn.gaussian_process
-            return np.array([self.block(a[[i]], a[[i]])[0, 0] for i in range(len(a))])
-        rows = (a.X[[i]] for i in range(len(a))) if sparse.issparse(a.X) else iter(a.X)
-        values = [self.function(row, row, **self.parameters) for row in rows]
-        values = [value.toarray() if sparse.issparse(value) else value for value in values]
-        return self._finite(np.array(values, dtype=a.X.dtype).reshape(len(a)))
+        values = called_diagonal(self.function, self.parameters, a.X)
+        return self._finite(np.array(values, dtype=a.dtype))
 
     def _of_products(self, products: Array) -> Array:
         if self.function in ("linear", "cosine"):
@@ -156,6 +161,11 @@ class Points:
 
     def __init__(self, kernel: Kernel, X: Any, origin: Array | None) -> None:
         self.kernel, self.X, self.origin = kernel, X, origin
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """That of the kernel's values."""
+        return value_dtype(self.X)
 
     def __len__(self) -> int:
         return self.X.shape[0]

@@ -21,6 +21,12 @@ def double(a: Array) -> Array:
     return a.astype(np.result_type(a.dtype, np.float64), copy=False)
 
 
+def like(a: Array, dtype: Any) -> Array:
+    """`a`, still real or complex, with as many digits as `dtype`."""
+    real = np.finfo(dtype).dtype
+    return a.astype(np.result_type(real, np.complex64) if a.dtype.kind == "c" else real, copy=False)
+
+
 def epsilon(dtype: Any) -> float:
     return float(np.finfo(dtype).eps)
 

@@ -3,7 +3,6 @@
 import copy
 import mmap
 import operator
-import sys
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial, reduce
@@ -29,10 +28,6 @@ _FEWEST_MEMMAP_BLOCKS = 32
 Step = Callable[[Matrix], Matrix]
 
 
-def is_dask(data: Any) -> bool:
-    return "dask" in sys.modules and sys.modules["dask"].is_dask_collection(data)
-
-
 def is_large_memmap(data: Any) -> bool:
     """Whether this is a map that does not fit comfortably in memory. Any other is an array."""
     if not isinstance(data, np.memmap) or data.ndim != 2 or not _is_on_disk(data):
@@ -50,52 +45,100 @@ def _is_on_disk(data: Any) -> bool:
     return isinstance(data, mmap.mmap)
 
 
-def _read(raw: Any, dtype: Any, steps: tuple[Step, ...]) -> Matrix:
-    block: Matrix = (
-        SparseMatrix(raw) if sparse.issparse(raw) else DenseMatrix(np.asarray(raw, dtype=dtype))
-    )
+def _read(dtype: Any, steps: tuple[Step, ...], raw: Any) -> Matrix:
+    wrap = SparseMatrix if sparse.issparse(raw) else DenseMatrix
+    block: Matrix = wrap(raw).promoted(dtype)
     for step in steps:
         block = step(block)
     return block
 
 
-def _rows_within(indices: Array, block: Matrix, start: int) -> list[tuple[Array, Array]]:
-    inside = np.flatnonzero((indices >= start) & (indices < start + block.shape[0]))
-    return [(inside, block.rows(indices[inside] - start))]
+def _on_matrix(
+    read: Callable[[Any], Matrix], leaf: Callable[..., Part], raw: Any, *rest: Any
+) -> Part:
+    return leaf(read(raw), *rest)
+
+
+def _rows_within(indices: Array, raw: Any, start: int) -> list[tuple[Array, Any]]:
+    inside = np.flatnonzero((indices >= start) & (indices < start + raw.shape[0]))
+    return [(inside, raw[indices[inside] - start])]
 
 
 class RowBlockMatrix(Matrix):
-    """Every operation is one `fold` over the blocks."""
+    """Every operation is one pass over the blocks.
+
+    A raw block is an array or a CSR matrix with the input's own values and dtype.
+    """
 
     in_memory = False
+    #: Whether two passes met the rows in different orders.
+    rows_moved = False
     _steps: tuple[Step, ...] = ()
 
     @abstractmethod
-    def fold(
-        self, leaf: Callable[[Matrix, int], Part], merge: Callable[[Part, Part], Part]
-    ) -> Part: ...
+    def fold_raw(
+        self,
+        leaf: Callable[[Any, int], Part],
+        merge: Callable[[Part, Part], Part],
+        *,
+        by_position: bool = False,
+    ) -> Part:
+        """`fold` on the raw blocks."""
 
     @abstractmethod
-    def map_rows(self, function: Callable[[Any], Array], width: int, dtype: Any) -> Any:
-        """Apply a function to each raw block of rows; lazily where the input is lazy."""
+    def map_rows(self, function: Callable[[Any], Any], width: int, dtype: Any = None) -> Any:
+        """Apply a function to each raw block; lazily where the input is lazy.
+
+        It gives dense blocks of `dtype`, or without one, blocks of the input's own kind.
+        """
+
+    def _on_matrices(self, leaf: Callable[..., Part]) -> Callable[..., Part]:
+        return partial(_on_matrix, partial(_read, self.dtype, self._steps), leaf)
+
+    def fold(
+        self,
+        leaf: Callable[[Matrix, int], Part],
+        merge: Callable[[Part, Part], Part],
+        *,
+        by_position: bool = False,
+    ) -> Part:
+        return self.fold_raw(self._on_matrices(leaf), merge, by_position=by_position)
+
+    def raw_rows(self, indices: Array) -> Any:
+        parts = self.fold_raw(partial(_rows_within, indices), operator.add, by_position=True)
+        positions, blocks = zip(*parts, strict=True)
+        is_sparse = any(map(sparse.issparse, blocks))
+        rows = (
+            sparse.vstack([sparse.csr_array(b) for b in blocks], "csr")
+            if is_sparse
+            else np.vstack(blocks)
+        )
+        return rows[np.argsort(np.concatenate(positions))]
 
     def _stacked(self, function: Callable[[Matrix], Array]) -> Array:
-        return np.vstack(self.fold(lambda block, start: [function(block)], operator.add))
+        parts = self.fold(lambda block, start: [function(block)], operator.add, by_position=True)
+        return np.vstack(parts)
 
     def right(self, x: Array) -> Array:
         return self._stacked(lambda block: block.right(x))
 
     def left(self, y: Array) -> Array:
-        return self.fold(lambda block, at: block.left(y[:, at : at + block.shape[0]]), np.add)
+        def leaf(block: Matrix, start: int) -> Array:
+            return block.left(y[:, start : start + block.shape[0]])
+
+        return self.fold(leaf, np.add, by_position=True)
 
     def columns(self, indices: Array) -> Array:
         return self._stacked(lambda block: block.columns(indices))
 
+    def _block(self, raw: Any) -> Matrix:
+        return _read(self.dtype, self._steps, raw)
+
     def rows(self, indices: Array) -> Array:
-        out = np.empty((len(indices), self.shape[1]), self.dtype)
-        for positions, rows in self.fold(partial(_rows_within, indices), operator.add):
-            out[positions] = rows
-        return out
+        return self._block(self.raw_rows(indices)).toarray()
+
+    def native_rows(self, indices: Array) -> Any:
+        return self._block(self.raw_rows(indices)).native_rows(np.arange(len(indices)))
 
     @cached_property
     def squared_column_norms(self) -> Array:
@@ -105,7 +148,7 @@ class RowBlockMatrix(Matrix):
         def leaf(block: Matrix, start: int) -> Array:
             return block.exact_residual_norms(L[start : start + block.shape[0]], R, columns)
 
-        return self.fold(leaf, np.add)
+        return self.fold(leaf, np.add, by_position=True)
 
     def largest_entry(self) -> float:
         return float(self.fold(lambda block, start: block.largest_entry(), np.maximum))
@@ -119,6 +162,11 @@ class RowBlockMatrix(Matrix):
 
     def scaled(self, factor: float) -> Matrix:
         return self if factor == 1 else self._then(operator.methodcaller("scaled", factor))
+
+    def _in_dtype(self, dtype: np.dtype[Any]) -> Matrix:
+        derived = self._then(operator.methodcaller("promoted", dtype))
+        derived.dtype = dtype
+        return derived
 
     def shifted(self, row: Array) -> Matrix:
         return self._then(operator.methodcaller("shifted", row))
@@ -137,93 +185,25 @@ class MemmapMatrix(RowBlockMatrix):
                 yield part
                 advance(part.stop - part.start)
 
-    def _block(self, rows: slice | Array) -> Matrix:
-        return _read(self.array[rows], self.dtype, self._steps)
+    def raw_rows(self, indices: slice | Array) -> Array:
+        return np.asarray(self.array[indices])
 
-    def fold(
-        self, leaf: Callable[[Matrix, int], Part], merge: Callable[[Part, Part], Part]
+    def fold_raw(
+        self,
+        leaf: Callable[[Any, int], Part],
+        merge: Callable[[Part, Part], Part],
+        *,
+        by_position: bool = False,
     ) -> Part:
-        return reduce(merge, (leaf(self._block(part), part.start) for part in self._parts()))
+        return reduce(merge, (leaf(self.raw_rows(part), part.start) for part in self._parts()))
 
-    def map_rows(self, function: Callable[[Any], Array], width: int, dtype: Any) -> Array:
-        out = np.empty((self.shape[0], width), dtype)
+    def map_rows(self, function: Callable[[Any], Any], width: int, dtype: Any = None) -> Array:
+        out = np.empty((self.shape[0], width), self.array.dtype if dtype is None else dtype)
         for part in self._parts():
-            out[part] = function(np.asarray(self.array[part]))
+            out[part] = function(self.raw_rows(part))
         return out
-
-    def rows(self, indices: Array) -> Array:
-        return self._block(np.asarray(indices)).toarray()
 
     def row_blocks(self, columns: Array | None = None) -> Iterator[tuple[slice, Array]]:
         for part in self._parts():
-            block = self._block(part)
+            block = self._block(self.raw_rows(part))
             yield part, block.toarray() if columns is None else block.columns(columns)
-
-
-def _on_block(
-    leaf: Callable[[Matrix, int], Part], dtype: Any, steps: tuple[Step, ...], raw: Any, start: int
-) -> Part:
-    return leaf(_read(raw, dtype, steps), start)
-
-
-class DaskMatrix(RowBlockMatrix):
-    """A Dask array or data frame. Only what the leaves of a fold return ever travels."""
-
-    random_access = False
-
-    def __init__(self, collection: Any) -> None:
-        if collection.ndim != 2:
-            raise ValueError(f"Expected a 2D Dask collection, got {collection.ndim}D. Reshape it.")
-        if hasattr(collection, "to_dask_array"):
-            self.dtype = _frame_dtype(collection)
-            collection = collection.astype(self.dtype).to_dask_array()
-        else:
-            self.dtype = precision.working_dtype(collection.dtype)
-        if np.isnan(collection.shape[1]):
-            collection = collection.copy().compute_chunk_sizes()
-        self.array = collection.rechunk({1: -1}) if collection.numblocks[1] > 1 else collection
-
-    @cached_property
-    def _heights(self) -> tuple[int, ...]:
-        known = not np.isnan(self.array.shape[0])
-        array = self.array if known else self.array.copy().compute_chunk_sizes()
-        return tuple(map(int, array.chunks[0]))
-
-    @property
-    def shape(self) -> tuple[int, int]:  # type: ignore[override]
-        if not sum(self._heights):
-            raise ValueError("The Dask collection is empty. Pass at least one row.")
-        return sum(self._heights), self.n_columns
-
-    @property
-    def n_columns(self) -> int:
-        return int(self.array.shape[1])
-
-    def fold(
-        self, leaf: Callable[[Matrix, int], Part], merge: Callable[[Part, Part], Part]
-    ) -> Part:
-        from dask import delayed
-
-        # Wrapped once, so that what the leaf carries is sent once and not with every task.
-        task = delayed([partial(_on_block, leaf, self.dtype, self._steps)], traverse=False)[0]
-        starts = np.cumsum((0, *self._heights))
-        blocks = zip(self.array.to_delayed().ravel(), starts, self._heights, strict=False)
-        parts = [delayed(operator.call)(task, raw, int(at)) for raw, at, rows in blocks if rows]
-        while len(parts) > 1:
-            pairs = zip(parts[::2], parts[1::2], strict=False)
-            parts = [delayed(merge)(*pair) for pair in pairs] + parts[len(parts) // 2 * 2 :]
-        return parts[0].compute()
-
-    def map_rows(self, function: Callable[[Any], Array], width: int, dtype: Any) -> Any:
-        chunks, meta = (self.array.chunks[0], (width,)), np.empty((0, 0), dtype)
-        return self.array.map_blocks(function, chunks=chunks, dtype=dtype, meta=meta)
-
-    def native_columns(self, indices: Array) -> Any:
-        return self.array[:, indices].astype(self.dtype)
-
-
-def _frame_dtype(frame: Any) -> np.dtype[Any]:
-    text = [name for name, dtype in frame.dtypes.items() if dtype.kind not in "fiub"]
-    if text:
-        raise TypeError(f"The columns {text} are not numeric. Encode or drop them first.")
-    return np.dtype(np.float32 if (frame.dtypes == np.float32).all() else np.float64)

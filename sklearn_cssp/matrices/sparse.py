@@ -92,9 +92,6 @@ class SparseMatrix(Matrix):
         for part in slices(self.shape[0], length):
             yield part, source[part].toarray()
 
-    def as_points(self) -> Any:
-        return self._by_rows
-
     def sketched(self, sketch: SketchOperator) -> Array:
         return sketch.apply_sparse(self._by_long_side)
 
@@ -147,6 +144,9 @@ class SparseMatrix(Matrix):
 
     def scaled(self, factor: float) -> Matrix:
         return SparseMatrix(self.array * self.dtype.type(factor))
+
+    def _in_dtype(self, dtype: np.dtype[Any]) -> Matrix:
+        return SparseMatrix(self.array.astype(dtype))
 
     def subset(self, columns: Array) -> Matrix:
         return SparseMatrix(self._by_columns[:, columns])

@@ -1,7 +1,9 @@
 """Matrices derived from another one without forming them."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import iadd
+from typing import Any
 
 import numpy as np
 
@@ -54,6 +56,30 @@ class Scaled(_View):
 
     def rows(self, indices: Array) -> Array:
         return self.base.rows(indices) * self.factor
+
+
+class Promoted(_View):
+    """Single-precision entries in double-precision products, a block of rows at a time."""
+
+    def __init__(self, base: Matrix, dtype: np.dtype[Any]) -> None:
+        super().__init__(base, base.shape)
+        self.dtype = dtype
+
+    def right(self, x: Array) -> Array:
+        return np.vstack([mm(block, x) for _, block in self.row_blocks()])
+
+    def left(self, y: Array) -> Array:
+        return reduce(iadd, (mm(y[:, part], block) for part, block in self.row_blocks()))
+
+    def columns(self, indices: Array) -> Array:
+        return self.base.columns(indices).astype(self.dtype)
+
+    def rows(self, indices: Array) -> Array:
+        return self.base.rows(indices).astype(self.dtype)
+
+    def row_blocks(self, columns: Array | None = None) -> Iterator[tuple[slice, Array]]:
+        for part, block in self.base.row_blocks(columns):
+            yield part, block.astype(self.dtype)
 
 
 class ColumnSubset(_View):

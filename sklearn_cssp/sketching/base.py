@@ -2,17 +2,17 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import reduce
 from operator import iadd
 from typing import Any, TypeVar
 
 import numpy as np
-from joblib import effective_n_jobs
 
 from .._checks import Seed, check_integer, check_n_jobs, draw_seed
+from .._threads import map_in_threads
 from ..matrices import as_matrix
 from ..matrices.blas import Array, add_product
+from ..matrices.frames import numeric_array
 from ..matrices.memory import require_memory, slices
 
 Item = TypeVar("Item")
@@ -88,7 +88,7 @@ class Sketch(_Operator, ABC):
 
     def __matmul__(self, A: Any) -> Array:
         if np.ndim(A) == 1:
-            return (self @ np.asarray(A)[:, None])[:, 0]
+            return (self @ numeric_array(A)[:, None])[:, 0]
         matrix = as_matrix(A)
         if matrix.shape[0] != self.shape[1]:
             raise ValueError(
@@ -101,7 +101,7 @@ class Sketch(_Operator, ABC):
     def __rmatmul__(self, A: Any) -> Array:
         """``A @ S`` expands d columns to n. It forms the operator."""
         if np.ndim(A) == 1:
-            return (np.asarray(A)[None] @ self)[0]
+            return (numeric_array(A)[None] @ self)[0]
         matrix = as_matrix(A)
         if matrix.shape[1] != self.shape[0]:
             raise ValueError(f"A @ S needs {self.shape[0]} columns. To compress them, use A @ S.T.")
@@ -122,14 +122,8 @@ class Sketch(_Operator, ABC):
         self, function: Callable[[Item], Array], items: Sequence[Item], n_entries: int
     ) -> Iterator[Array]:
         """Results in order. The items never depend on `n_jobs`, so neither do the sums."""
-        small = n_entries < _FEWEST_ENTRIES_FOR_THREADS
-        workers = 1 if small else min(effective_n_jobs(self.n_jobs), len(items))
-        if workers <= 1:
-            yield from map(function, items)
-            return
-        # joblib's own pool polls every 10 ms, which is as long as a whole sketch.
-        with ThreadPoolExecutor(workers) as pool:
-            yield from pool.map(function, items)
+        is_small = n_entries < _FEWEST_ENTRIES_FOR_THREADS
+        return map_in_threads(function, items, 1 if is_small else self.n_jobs)
 
     def _sample(self, population: int) -> Array:
         """d of `population` rows, repeating none before all are used."""

@@ -42,17 +42,17 @@ def summarize(
     A: Matrix, plan: SummaryPlan, targets: Array | None = None, first_row: int = 0
 ) -> RowSummary:
     """One pass over A, which also refuses NaN and infinity."""
-    leaf = partial(_summarize_block, plan, targets, first_row)
-    summary = A.fold(leaf, partial(merge_summaries, plan))
+    leaf = partial(_summarize_block, plan, first_row)
+    summary = A.fold_beside(targets, leaf, partial(merge_summaries, plan))
     precision.require_finite(summary.factor)
     return summary
 
 
 def _summarize_block(
-    plan: SummaryPlan, targets: Array | None, first_row: int, block: Matrix, start: int
+    plan: SummaryPlan, first_row: int, block: Matrix, start: int, targets: Array | None
 ) -> RowSummary:
     m, n = block.shape
-    extra = [] if targets is None else [targets[start : start + m]]
+    extra = [] if targets is None else [targets]
     mean = np.zeros(n)
     with np.errstate(invalid="ignore"):
         if plan.center:

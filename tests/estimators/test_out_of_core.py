@@ -42,13 +42,13 @@ def on_disk(X, folder):
 @pytest.mark.parametrize("cls", ESTIMATORS)
 def test_a_memory_map_is_read_in_blocks_a_few_times(cls, dtype, tmp_path, monkeypatch):
     X = signal(40_000, 60).astype(dtype)
-    mapped, heights, original = on_disk(X, tmp_path), [], MemmapMatrix._block
+    mapped, heights, original = on_disk(X, tmp_path), [], MemmapMatrix.raw_rows
 
     def counted(matrix, rows):
         heights.append((block := original(matrix, rows)).shape[0])
         return block
 
-    monkeypatch.setattr(MemmapMatrix, "_block", counted)
+    monkeypatch.setattr(MemmapMatrix, "raw_rows", counted)
     options = {"gamma": "scale"} if cls is NystromARP else {}
     model = cls(8, random_state=0, **options).fit(mapped)
     assert sum(heights) <= 3.1 * len(X)

@@ -1,0 +1,232 @@
+"""A Dask array or data frame, of which only what the leaves of a pass return ever travels."""
+
+import copy
+import operator
+import sys
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from . import precision
+from .base import Matrix, Part
+from .blas import Array
+from .frames import numeric_array, refuse_dates, refuse_masked
+from .row_blocks import RowBlockMatrix
+from .row_order import RowOrder, fingerprint, refuse_moved_rows, shuffles_in, vouch_for_order
+
+
+def is_dask(data: Any) -> bool:
+    return "dask" in sys.modules and sys.modules["dask"].is_dask_collection(data)
+
+
+def _is_frame(collection: Any) -> bool:
+    return hasattr(collection, "to_dask_array")
+
+
+def _unwrapped(collection: Any) -> Any:
+    """The Dask array inside an xarray."""
+    if _is_frame(collection) or not hasattr(collection, "dims"):
+        return collection
+    if hasattr(collection, "data_vars"):
+        raise TypeError("Expected one array, got an xarray Dataset. Pass one of its variables.")
+    return collection.data
+
+
+def _in_whole_rows(collection: Any) -> Any:
+    collection = _unwrapped(collection)
+    is_split = not _is_frame(collection) and collection.ndim == 2 and collection.numblocks[1] > 1
+    return collection.rechunk({1: -1}) if is_split else collection
+
+
+def _empty_block(array: Any) -> Any:
+    from dask.array.utils import meta_from_array
+
+    return meta_from_array(array)
+
+
+def _delayed_blocks(collection: Any, *, optimize: bool = True) -> list[Any]:
+    blocks = collection.to_delayed(optimize_graph=optimize)
+    return blocks if _is_frame(collection) else list(blocks.ravel())
+
+
+def _raw_block(dtype: np.dtype[Any], block: Any) -> Any:
+    if hasattr(block, "to_scipy_sparse"):
+        block = block.to_scipy_sparse()
+    if sparse.issparse(block):
+        return block.tocsr()
+    if hasattr(block, "iloc"):
+        return block.to_numpy(dtype, **({"na_value": np.nan} if dtype.kind == "f" else {}))
+    return numeric_array(block).astype(dtype, copy=False)
+
+
+def _raw_dtype(collection: Any) -> np.dtype[Any]:
+    refuse_dates(collection)
+    if not _is_frame(collection):
+        return np.dtype(np.float64) if collection.dtype == object else collection.dtype
+    text = [name for name, dtype in collection.dtypes.items() if dtype.kind not in "fiub"]
+    if text:
+        raise TypeError(f"The columns {text} are not numeric. Encode or drop them first.")
+    first, *others = {*collection.dtypes} or {None}
+    return first if isinstance(first, np.dtype) and not others else np.dtype(np.float64)
+
+
+def _plain_values(block: Any) -> Array:
+    refuse_masked(block, "y")
+    return block.toarray() if hasattr(block, "toarray") else np.asarray(block)
+
+
+def gathered_blocks(y: Any) -> list[Array]:
+    """The values of targets, lazy or not, in their blocks of rows."""
+    if not is_dask(y):
+        return [_plain_values(y)]
+    blocks = sys.modules["dask"].compute(*_delayed_blocks(_in_whole_rows(y)))
+    return list(map(_plain_values, blocks))
+
+
+def _on_block(
+    leaf: Callable[..., Part],
+    dtype: Any,
+    is_watched: bool,
+    block: Any,
+    start: int,
+    height: int,
+    *rest: Any,
+) -> tuple[Part, Any]:
+    raw = _raw_block(dtype, block)
+    if any(part.shape[0] != height for part in (raw, *rest)):
+        refuse_moved_rows()
+    return leaf(raw, start, *rest), fingerprint(raw, start) if is_watched else 0
+
+
+def _merge_pairs(merge: Callable[[Part, Part], Part], first: Any, second: Any) -> tuple[Part, Any]:
+    with np.errstate(all="ignore"):
+        fingerprints = first[1] + second[1]
+    return merge(first[0], second[0]), fingerprints
+
+
+def _encoding(
+    encode: Callable[[Array], Array], leaf: Callable[..., Part], block: Matrix, start: int, y: Any
+) -> Part:
+    return leaf(block, start, encode(_plain_values(y)))
+
+
+class DaskMatrix(RowBlockMatrix):
+    random_access = False
+    _targets: tuple[Any, Callable[[Array], Array]] | None = None
+
+    def __init__(self, collection: Any) -> None:
+        collection = _unwrapped(collection)
+        if collection.ndim != 2:
+            raise ValueError(f"Expected a 2D Dask collection, got {collection.ndim}D. Reshape it.")
+        self._frame = collection if _is_frame(collection) else None
+        self._raw_dtype = raw_dtype = _raw_dtype(collection)
+        self.dtype, self._order = precision.working_dtype(raw_dtype), RowOrder()
+        if self._frame is not None:
+            array = collection.astype(raw_dtype).to_dask_array()
+        else:
+            array = (
+                collection.copy().compute_chunk_sizes()
+                if np.isnan(collection.shape[1])
+                else collection
+            )
+        # Before rows are joined: not every sparse format can be sliced.
+        convert = partial(_raw_block, raw_dtype)
+        meta = convert(_empty_block(array))
+        self.array = _in_whole_rows(array.map_blocks(convert, dtype=raw_dtype, meta=meta))
+
+    @cached_property
+    def _heights(self) -> tuple[int, ...]:
+        known = not np.isnan(self.array.shape[0])
+        array = self.array if known else self.array.copy().compute_chunk_sizes()
+        return tuple(map(int, array.chunks[0]))
+
+    @property
+    def shape(self) -> tuple[int, int]:  # type: ignore[override]
+        if not sum(self._heights):
+            raise ValueError("The Dask collection is empty. Pass at least one row.")
+        return sum(self._heights), self.n_columns
+
+    @property
+    def n_columns(self) -> int:
+        return int(self.array.shape[1])
+
+    @property
+    def rows_moved(self) -> bool:  # type: ignore[override]
+        return self._order.has_changed
+
+    def fold_raw(
+        self,
+        leaf: Callable[[Any, int], Part],
+        merge: Callable[[Part, Part], Part],
+        *,
+        by_position: bool = False,
+    ) -> Part:
+        return self._pass(leaf, merge, by_position, _delayed_blocks(self.array))
+
+    def _pass(
+        self,
+        leaf: Callable[..., Part],
+        merge: Callable[[Part, Part], Part],
+        by_position: bool,
+        *blocks: list[Any],
+    ) -> Part:
+        from dask import delayed
+
+        is_watched = by_position or self._order.is_relied_on
+        # Wrapped once, so that what the leaf carries is sent once and not with every task.
+        task = delayed([partial(_on_block, leaf, self._raw_dtype, is_watched)], traverse=False)[0]
+        starts = np.cumsum((0, *self._heights[:-1])).tolist()
+        parts = [
+            delayed(operator.call)(task, block, start, height, *rest)
+            for start, height, block, *rest in zip(starts, self._heights, *blocks, strict=True)
+            if height
+        ]
+        join = delayed(partial(_merge_pairs, merge))
+        while len(parts) > 1:
+            pairs = zip(parts[::2], parts[1::2], strict=False)
+            parts = [join(*pair) for pair in pairs] + parts[len(parts) // 2 * 2 :]
+        result, mark = parts[0].compute(optimize_graph=len(blocks) == 1)
+        if is_watched and not self._order.matches(mark) and by_position:
+            refuse_moved_rows()
+        return result
+
+    def carrying(self, y: Any, heights: tuple[int, ...], encode: Callable[[Array], Array]) -> Self:
+        """This matrix, with `fold_beside` computing a lazy y along with each block.
+
+        Both then come from one run of any shuffle behind them, and so in the same order.
+        """
+        X = self.array if self._frame is None else self._frame
+        y = _in_whole_rows(y) if is_dask(y) else None
+        ours = _delayed_blocks(X, optimize=False)
+        theirs = [] if y is None else _delayed_blocks(y, optimize=False)
+        is_aligned = y is not None and heights == self._heights
+        if not (is_aligned and shuffles_in(ours) == shuffles_in(theirs)):
+            vouch_for_order(ours, theirs)
+        carrier = copy.copy(self)
+        carrier._targets = ((ours, theirs), encode) if is_aligned else None
+        return carrier
+
+    def fold_beside(
+        self,
+        extra: Array | None,
+        leaf: Callable[[Matrix, int, Any], Part],
+        merge: Callable[[Part, Part], Part],
+    ) -> Part:
+        if extra is None or self._targets is None:
+            return super().fold_beside(extra, leaf, merge)
+        blocks, encode = self._targets
+        return self._pass(
+            self._on_matrices(partial(_encoding, encode, leaf)), merge, False, *blocks
+        )
+
+    def map_rows(self, function: Callable[[Any], Any], width: int, dtype: Any = None) -> Any:
+        meta = _empty_block(self.array) if dtype is None else np.empty((0, 0), dtype)
+        chunks = (self.array.chunks[0], (width,))
+        return self.array.map_blocks(function, chunks=chunks, dtype=meta.dtype, meta=meta)
+
+    def native_columns(self, indices: Array) -> Any:
+        pick = operator.itemgetter((slice(None), indices))
+        return self.map_rows(pick, len(indices)).astype(self.dtype)

@@ -1,0 +1,73 @@
+"""What a conversion to an array would lose without a word: masks, dates and column labels."""
+
+import datetime
+import sys
+from typing import Any
+
+import numpy as np
+
+from .blas import Array
+
+DATE_TYPES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
+
+
+def is_polars(data: Any) -> bool:
+    return "polars" in sys.modules and isinstance(data, sys.modules["polars"].DataFrame)
+
+
+def column_labels(data: Any) -> Array | None:
+    """The labels of a pandas, polars or Dask frame, of whatever type. None for anything else."""
+    if not (hasattr(data, "dtypes") and hasattr(data, "columns")):
+        return None
+    return np.fromiter(data.columns, object, len(data.columns))
+
+
+def take_columns(frame: Any, positions: Array) -> Any:
+    return frame[:, positions.tolist()] if is_polars(frame) else frame.iloc[:, positions.tolist()]
+
+
+def refuse_masked(data: Any, name: str = "The input") -> None:
+    parts = data if isinstance(data, list | tuple) else [data]
+    if any(isinstance(part, np.ma.MaskedArray) and np.ma.is_masked(part) for part in parts):
+        raise ValueError(
+            f"{name} has masked entries, which would count with the values under the mask. Drop "
+            "them or fill them in first, for example with sklearn.impute.SimpleImputer."
+        )
+
+
+def refuse_dates(data: Any) -> None:
+    """As numbers they would be in an arbitrary unit, and NaT would be a huge one."""
+    if (labels := column_labels(data)) is not None:
+        dates = [label for label, dtype in zip(labels, data.dtypes, strict=True) if _is_time(dtype)]
+        where = f" in the columns {dates}" if dates else None
+    elif isinstance(data, np.ndarray) and data.dtype == object:
+        types = set(map(type, data.flat))
+        where = "" if any(issubclass(kind, DATE_TYPES) for kind in types) else None
+    else:
+        where = "" if _is_time(getattr(data, "dtype", None)) else None
+    if where is not None:
+        raise TypeError(
+            f"The input has dates or durations{where}, which are not numbers. Encode or drop "
+            "them first: as days since a fixed date, for example, with no NaT."
+        )
+
+
+def _is_time(dtype: Any) -> bool:
+    if hasattr(dtype, "is_temporal"):
+        return bool(dtype.is_temporal())
+    return getattr(dtype, "kind", None) in ("m", "M") or str(dtype).startswith("period")
+
+
+def numeric_array(data: Any) -> Array:
+    """`np.asarray`, for data that is nothing but numbers."""
+    refuse_masked(data)
+    refuse_dates(data)
+    array = np.asarray(data)
+    if array is not data:
+        refuse_dates(array)
+    if array.dtype != object:
+        return array
+    try:
+        return array.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"Expected numbers ({error}). Encode or drop such columns.") from error

@@ -1,0 +1,73 @@
+"""Noticing that a Dask collection gives its rows in another order each time it is computed."""
+
+import re
+from typing import Any, NoReturn
+
+import numpy as np
+from scipy import sparse
+
+from .._warn import warn
+from .blas import Array
+from .dense import DenseMatrix
+from .sparse import SparseMatrix
+
+PERSIST = "Call persist() on the collection first, and take X and y from the result."
+# Shuffles on disk and between workers collect their pieces as they arrive.
+_UNORDERED_TASK = re.compile("diskshuffle|shuffle-barrier")
+
+
+def refuse_moved_rows() -> NoReturn:
+    raise ValueError(
+        "The rows of the Dask collection change from one compute to the next, as their order does "
+        f"after a merge or a shuffle, and this needs them to stay put. {PERSIST}"
+    )
+
+
+def fingerprint(raw: Any, start: int) -> Array:
+    """Sums of each column with weights that belong to the rows' positions."""
+    block = SparseMatrix(raw) if sparse.issparse(raw) else DenseMatrix(raw)
+    with np.errstate(all="ignore"):
+        return block.left(np.random.default_rng(start).standard_normal((2, block.shape[0])))
+
+
+class RowOrder:
+    """The order in which the first pass that relied on it met the rows."""
+
+    def __init__(self) -> None:
+        self._first: Array | None = None
+        self.has_changed = False
+
+    @property
+    def is_relied_on(self) -> bool:
+        return self._first is not None
+
+    def matches(self, mark: Array) -> bool:
+        """Up to rounding, since sums upstream may run in any order."""
+        first = self._first = mark if self._first is None else self._first
+        with np.errstate(all="ignore"):
+            differs = bool((np.abs(mark - first) > 1e-3 * np.abs(first).max(axis=0)).any())
+        self.has_changed |= differs
+        return not differs
+
+
+def shuffles_in(blocks: list[Any]) -> set[str]:
+    keys = blocks[0].__dask_graph__() if blocks else ()
+    names = {key if isinstance(key, str) else str(key[0]) for key in keys}
+    return {name for name in names if _UNORDERED_TASK.search(name)}
+
+
+def vouch_for_order(*collections: list[Any]) -> None:
+    """X and y are paired by position alone, so each must keep its order."""
+    from dask import compute, delayed
+    from dask.base import tokenize
+
+    shuffled = [blocks for blocks in collections if shuffles_in(blocks)]
+    for blocks in shuffled:
+        tokens = [delayed(tokenize)(block) for block in blocks]
+        if compute(*tokens) != compute(*tokens):
+            refuse_moved_rows()
+    if shuffled:
+        warn(
+            "X and y do not come from the same Dask merge or shuffle, which may give its rows in "
+            f"any order. Unless it was sorted afterwards, y may meet the wrong rows. {PERSIST}"
+        )

@@ -1,0 +1,94 @@
+"""The samples that a kernel compares: rows of numbers, or any objects, in memory or in blocks."""
+
+from collections.abc import Callable
+from numbers import Number
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .base import Matrix
+from .blas import Array
+from .row_blocks import RowBlockMatrix
+from .sparse import SparseMatrix
+
+
+def is_table_of_numbers(X: Any) -> bool:
+    if sparse.issparse(X):
+        return True
+    if isinstance(X, list | tuple) and not all(map(_may_be_numbers, X)):
+        return False  # NumPy would take a graph or a mapping apart
+    try:
+        array = np.asarray(X)
+    except ValueError:  # ragged
+        return False
+    if array.dtype == object and array.ndim <= 2:
+        return all(value is None or isinstance(value, Number | np.bool_) for value in array.flat)
+    return array.ndim <= 2 and array.dtype.kind in "biufc"
+
+
+def _may_be_numbers(row: Any) -> bool:
+    return isinstance(row, list | tuple | Number) or hasattr(row, "__array__")
+
+
+def as_objects(X: Any) -> Array:
+    """A vector with one untouched object for each sample."""
+    items = X if isinstance(X, list | tuple) else np.asarray(X)
+    if getattr(items, "ndim", 1) == 0 or len(items) == 0:
+        raise ValueError(f"Expected a sequence of at least one sample, got {X!r}.")
+    return np.fromiter(items, object, len(items))
+
+
+def canonical(points: Any) -> Any:
+    """Sparse points as CSR without repeated entries, in their own dtype."""
+    if not sparse.issparse(points):
+        return points
+    points = points.tocsr()
+    if not points.has_canonical_format:
+        points = points.copy()
+        points.sum_duplicates()
+    return points
+
+
+class Samples:
+    def __init__(self, data: Any) -> None:
+        """`data` is a `Matrix`, an array, a sparse matrix or a vector of objects."""
+        self._blocks = data if isinstance(data, RowBlockMatrix) else None
+        if isinstance(data, SparseMatrix):
+            data = data.array
+        elif isinstance(data, Matrix) and self._blocks is None:
+            data = data.toarray()
+        self._data = canonical(data)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._data.shape
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self._data.dtype
+
+    @property
+    def in_memory(self) -> bool:
+        return self._blocks is None
+
+    @property
+    def rows_moved(self) -> bool:
+        return self._blocks is not None and self._blocks.rows_moved
+
+    def take(self, rows: Array | None = None) -> Any:
+        """Some of the samples, or all."""
+        if self._blocks is None:
+            return self._data if rows is None else self._data[rows]
+        return canonical(self._blocks.raw_rows(np.arange(self.shape[0]) if rows is None else rows))
+
+    def sum_over_blocks(self, function: Callable[[Any], Array]) -> Array:
+        if self._blocks is None:
+            return function(self._data)
+        return self._blocks.fold_raw(lambda raw, start: function(canonical(raw)), np.add)
+
+    def map_blocks(self, function: Callable[[Any], Array], width: int, dtype: Any) -> Any:
+        """Lazy where the samples are."""
+        if self._blocks is None:
+            return function(self._data)
+        return self._blocks.map_rows(lambda raw: function(canonical(raw)), width, dtype)
