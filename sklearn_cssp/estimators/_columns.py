@@ -42,7 +42,7 @@ class ColumnEstimator(SelectorMixin, Estimator):
 
     def _store(self, fit: ColumnFit, method: str, coefficients: Array | None = None) -> None:
         order = np.argsort(fit.pivots)
-        self.method_ = method
+        self.method_ = fit.substitute or method
         self.pivots_, self.selected_columns_ = fit.pivots, fit.pivots[order]
         self.n_components_, self.rank_ = len(order), int(fit.rank)
         self.components_ = (fit.coefficients if coefficients is None else coefficients)[order]

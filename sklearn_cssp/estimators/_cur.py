@@ -141,7 +141,7 @@ class CURDecomposition(Decomposition):
             factors = fit.arranged(matrix, np.argsort(self.pivots_), np.argsort(fit.rows))
             self.selected_rows_, self.n_rows_ = factors.rows, len(factors.rows)
             self.C_, self.U_, self.R_ = factors.C, factors.U, factors.R
-            self._samples_errors = fit.is_estimate
+            self._samples_errors = fit.columns.projection.is_estimate
         return self
 
     def score(self, X: Any, y: Any = None) -> float:

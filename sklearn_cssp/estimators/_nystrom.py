@@ -182,7 +182,7 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
 
             fit_on = fit_precomputed if is_precomputed else fit_on_points
             fit = fit_on(data, kernel_for, self.n_components, self.tol, method, options, landmarks)
-            self._store(fit, method if landmarks is None else "given")
+            self._store(fit, (fit.substitute or method) if landmarks is None else "given")
         return fit.features
 
     def _memory_remedy(self) -> str:

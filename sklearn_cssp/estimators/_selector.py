@@ -142,7 +142,7 @@ class ColumnSubsetSelector(StreamingEstimator):
     def _solve(self, problem: Problem, count: int | None, method: str) -> None:
         fit = fit_columns(problem, count, self.tol, method)
         self._store(fit, method)
-        self._column_norms, self.unexplained_ = column_sizes(fit.projection)
+        self._column_norms, self.unexplained_ = column_sizes(fit)
 
     def explain_dropped(
         self, min_share: float = 0.01, max_terms: int | None = 10
@@ -159,8 +159,8 @@ class ColumnSubsetSelector(StreamingEstimator):
         Returns
         -------
         list of DroppedColumn
-            The most collinear first. Each prints as its relation, and ``pandas.DataFrame`` takes
-            the list.
+            The most collinear first. Each prints as its relation, with the number of terms that
+            were left out, and ``pandas.DataFrame`` takes the list.
 
         Examples
         --------

@@ -3,9 +3,9 @@
 import numpy as np
 
 from .._warn import warn
-from ..matrices import blas, precision
+from ..matrices import precision
 from ..matrices.blas import Array
-from ._fit import ColumnFit, Revealed, measure, settle
+from ._fit import ColumnFit, Revealed, measure, settle, swapped_within_span
 
 _MOST_ROUNDS = 12
 
@@ -15,7 +15,7 @@ def bounded(fit: ColumnFit, bound: float | None) -> ColumnFit:
     if bound is None:
         return fit
     for round_number in range(2 * _MOST_ROUNDS):
-        pivots = _swapped_within_span(fit, bound)
+        pivots = swapped_within_span(fit, _with_slack(bound, fit.coefficients))
         if pivots is None:
             break
         fit = settle(fit.problem, pivots, len(pivots))
@@ -27,25 +27,6 @@ def bounded(fit: ColumnFit, bound: float | None) -> ColumnFit:
 
 def _with_slack(bound: float, W: Array) -> float:
     return bound * (1 + 64 * precision.epsilon(W.dtype))
-
-
-def _swapped_within_span(fit: ColumnFit, bound: float) -> Array | None:
-    """Swap on the coefficients alone, with no pass over the matrix. None if no swap is due."""
-    goal, limit = fit.problem.options.goal, _with_slack(bound, fit.coefficients)
-    if precision.largest_entry(fit.coefficients) <= limit:
-        return None
-    W, pivots = fit.coefficients.copy(), fit.pivots.copy()
-    movable = ~np.isin(pivots, goal.included)[:, None] & goal.free(W.shape[1])
-    for _ in range(10 * len(W)):
-        sizes = np.abs(W) * movable
-        i, j = np.unravel_index(sizes.argmax(), sizes.shape)
-        if sizes[i, j] <= limit:
-            break
-        row = W[i] / W[i, j]
-        blas.add_product(W, W[:, [j]], row[None], -1.0)
-        W[i], pivots[i] = row, j
-    stayed = np.isin(pivots, fit.pivots)
-    return None if stayed.all() else np.concatenate([pivots[stayed], pivots[~stayed]])
 
 
 def final_coefficients(fit: ColumnFit, bound: float | None) -> Array:

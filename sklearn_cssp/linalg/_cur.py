@@ -164,8 +164,6 @@ class CURFit:
     columns: ColumnFit
     rows: Array
     U: Array
-    #: Whether the errors come from a random block.
-    is_estimate: bool = False
 
     @property
     def error(self) -> float:
@@ -278,7 +276,7 @@ def _unread_fit(A: Matrix, problem: Problem, cross: Cross, core: str) -> CURFit:
 
     estimate = _estimate(A, C, pivots, middle.coefficients, problem.options.rng().spawn(2)[1])
     fit = ColumnFit(replace(problem, unit=unit), pivots, rank, estimate, middle.coefficients)
-    return CURFit(fit, cross.rows, middle.U, is_estimate=True)
+    return CURFit(fit, cross.rows, middle.U)
 
 
 def _estimate(
@@ -293,7 +291,7 @@ def _estimate(
     sample = blas.abs2(A.block(i, j) - mm(C[i], coefficients[:, j]))
     residual = (sample / row_chances[:, None] / column_chances).sum()
     residuals = np.full(A.shape[1], residual / A.shape[1])
-    return Projection(A, columns[: len(B)], B, None, residuals)
+    return Projection(A, columns[: len(B)], B, None, residuals, is_estimate=True)
 
 
 def _sample_by_leverage(Q: Array, size: int, rng: np.random.Generator) -> tuple[Array, Array]:

@@ -16,7 +16,12 @@ from ._counting import warn_if_dependent
 from ._partial_qr import PartialQR
 from ._problem import Problem
 from ._projection import Projection, project, relative
+from ._qr_result import inverse_squared_distances
 from ._sampling import in_order_without_repeats
+
+# Pivoted QR overstates a column's distance from the others by less than this, unless it fails.
+_MISSED_BY = 10
+_HARMLESS_COEFFICIENT = 100
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,8 @@ class ColumnFit:
     projection: Projection
     #: Coefficients other than the least-squares ones, with rows in the order of the pivots.
     given_coefficients: Array | None = None
+    #: The method that ran in place of the one asked for.
+    substitute: str | None = None
 
     @cached_property
     def coefficients(self) -> Array:
@@ -42,16 +49,55 @@ class ColumnFit:
 
     @cached_property
     def error(self) -> float:
+        """That of the coefficients, as the user gets it from them."""
         if self.given_coefficients is None:
             return float(self.error_curve[-1])
-        misfit = self.projection.misfit(self.pivots, self.given_coefficients)
-        return float(relative(misfit, self.projection.total))
+        projection = self.projection
+        if len(projection.columns) < len(self.pivots) and not projection.is_estimate:
+            projection = project(projection.A, self.pivots)  # they may use the other pivots too
+        misfit = projection.misfit(self.pivots, self.given_coefficients)
+        return float(relative(misfit, projection.total))
 
     @cached_property
     def error_curve(self) -> Array:
-        curve = self.projection.residual_curve()
-        steps = np.minimum(np.arange(1, len(self.pivots) + 1), len(curve) - 1)
-        return relative(curve[steps], self.projection.total)
+        projection = self.projection
+        curve, spare = projection.residual_curve()[1:], self.pivots[len(projection.columns) :]
+        if len(spare):  # each of these stands for itself, and for nothing else
+            left = projection.column_residuals
+            tail = np.delete(left, spare).sum() + blas.tail_sums(left[spare])[1:]
+            curve = np.append(curve, tail)
+        if self._rounding_errors is not None:
+            curve = np.maximum(curve, curve[-1] + self._rounding_errors.sum())
+        return relative(curve, projection.total)
+
+    @cached_property
+    def column_residuals(self) -> Array:
+        """The squared error of each column with least-squares coefficients."""
+        left = self.projection.column_residuals.copy()
+        left[self.pivots] = 0
+        return left if self._rounding_errors is None else left + self._rounding_errors
+
+    @cached_property
+    def _rounding_errors(self) -> Array | None:
+        """What each column loses where large coefficients cancel; None if that is negligible."""
+        projection, eps = self.projection, precision.epsilon(self.projection.B.dtype)
+        if self.given_coefficients is not None:
+            return None
+        R, W = projection.B[:, projection.columns], self.coefficients[: len(projection.columns)]
+        with np.errstate(over="ignore", invalid="ignore"):
+            expected = eps**2 * (blas.squared_norms(R) * blas.squared_norms(W.T)).sum()
+            if expected <= max(1e-4 * projection.residual, (4 * eps) ** 2 * projection.total):
+                return None
+            errors = blas.squared_norms(precision.double(projection.B - blas.mm(R, W)))
+        errors[self.pivots] = 0
+        return errors
+
+    @property
+    def is_spoilt_by_rounding(self) -> bool:
+        """Whether huge coefficients lose more than the span of the columns does."""
+        projection, level = self.projection, precision.rank_level(self.projection.B.dtype)
+        allowed = max(projection.residual, level**2 * projection.total)
+        return self._rounding_errors is not None and not self._rounding_errors.sum() <= allowed
 
     @property
     def is_exhausted(self) -> bool:
@@ -82,6 +128,8 @@ class Revealed:
     n_above_noise: int
     #: The QR factorization of the columns, where their order did not change.
     qr: tuple[Array, Array] | None
+    #: Whether a pivot was dependent that pivoting took for independent.
+    was_misled: bool = False
 
 
 def reveal(problem: Problem, pivots: Array) -> Revealed:
@@ -90,22 +138,46 @@ def reveal(problem: Problem, pivots: Array) -> Revealed:
     if k == 0:
         return Revealed(pivots, 0, 0, None)
     Q, R = thin_qr(problem.matrix.columns(pivots))
-    largest = float(np.sqrt(blas.squared_norms(R).max()))
+    norms, included = np.sqrt(blas.squared_norms(R)), np.isin(pivots, problem.options.goal.included)
+    largest = float(norms.max())
     floors = problem.floors(precision.rank_level(dtype), largest)[pivots]
+    # The user vouches for an included column, so it is judged by its own size.
+    is_vouched = included & (norms > 0)
+    own = precision.rank_level(dtype) * norms + problem.centring_errors[pivots]
+    floors = np.where(is_vouched, np.minimum(own, floors), floors)
     scaled = precision.double(R) / floors
-    if len(R) == k:
-        # Row i of the inverse has the inverse length of column i's distance from the others.
-        with np.errstate(all="ignore"):
-            if (blas.squared_norms(blas.invert_upper(scaled).T) < 1).all():
-                return Revealed(pivots, k, k, (Q, R))
-    within = PartialQR(DenseMatrix(scaled), k)
-    within.pivot(k, np.where(np.isin(pivots, problem.options.goal.included), 1, np.inf))
-    within.pivot(k, 1.0)
+    if len(R) == k and (inverse_squared_distances(scaled) < 1).all():
+        return Revealed(pivots, k, k, (Q, R))
+    within, was_misled = _independent_columns(DenseMatrix(scaled), included)
     rank = len(within.pivots)
-    within.pivot(k, (problem.floors(precision.noise_level(dtype), largest)[pivots] / floors) ** 2)
+    noise = problem.floors(precision.noise_level(dtype), largest)[pivots]
+    within.pivot(k, (noise / floors) ** 2)
     found = np.array(within.pivots, np.intp)
     order = in_order_without_repeats(np.sort(found[:rank]), found, np.arange(k))
-    return Revealed(pivots[order], rank, len(found), None)
+    return Revealed(pivots[order], rank, len(found), None, was_misled)
+
+
+def _independent_columns(columns: DenseMatrix, included: Array) -> tuple[PartialQR, bool]:
+    """Pivot down to a residual of 1, and say whether pivoting alone missed a dependence.
+
+    As on Kahan's matrix, each column can be far from those before it, and yet one can lie in
+    the span of all the others. That one is barred, and the pivoting is done again.
+    """
+    k = len(included)
+    floors = np.ones(k)
+    while True:
+        within = PartialQR(columns, k)
+        within.pivot(k, np.where(included, floors, np.inf))
+        within.pivot(k, floors)
+        found = np.array(within.pivots, np.intp)
+        closeness = inverse_squared_distances(np.triu(within.B[:, found]))
+        is_dependent = closeness > _MISSED_BY**2
+        if not is_dependent.any():
+            return within, bool(np.isinf(floors).any())
+        movable = is_dependent & ~included[found]
+        floors[
+            found[np.where(movable if movable.any() else is_dependent, closeness, 0).argmax()]
+        ] = np.inf
 
 
 def complete(problem: Problem, pivots: Array, count: int) -> Revealed:
@@ -135,7 +207,32 @@ def measure(problem: Problem, revealed: Revealed) -> ColumnFit:
 
 
 def settle(problem: Problem, pivots: Array, count: int) -> ColumnFit:
-    return measure(problem, complete(problem, pivots, count))
+    fit = measure(problem, complete(problem, pivots, count))
+    if (
+        fit.is_spoilt_by_rounding
+        and (swapped := swapped_within_span(fit, _HARMLESS_COEFFICIENT)) is not None
+    ):
+        return measure(problem, complete(problem, swapped, count))
+    return fit
+
+
+def swapped_within_span(fit: ColumnFit, limit: float) -> Array | None:
+    """Swap for coefficients above the limit, with no pass over the matrix. None if none is due."""
+    goal = fit.problem.options.goal
+    if precision.largest_entry(fit.coefficients) <= limit:
+        return None
+    W, pivots = fit.coefficients.copy(), fit.pivots.copy()
+    movable = ~np.isin(pivots, goal.included)[:, None] & goal.free(W.shape[1])
+    for _ in range(10 * len(W)):
+        sizes = np.abs(W) * movable
+        i, j = np.unravel_index(sizes.argmax(), sizes.shape)
+        if sizes[i, j] <= limit:
+            break
+        row = W[i] / W[i, j]
+        blas.add_product(W, W[:, [j]], row[None], -1.0)
+        W[i], pivots[i] = row, j
+    stayed = np.isin(pivots, fit.pivots)
+    return None if stayed.all() else np.concatenate([pivots[stayed], pivots[~stayed]])
 
 
 def warn_about_rank(fit: ColumnFit) -> None:

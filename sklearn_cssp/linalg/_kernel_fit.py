@@ -33,6 +33,8 @@ class KernelFit:
     #: Those of the training data, where the fit computed them anyway.
     features: Array | None = None
     has_indices: bool = True
+    #: The method that ran in place of the one asked for.
+    substitute: str | None = None
 
 
 def fit_precomputed(
@@ -49,7 +51,9 @@ def fit_precomputed(
     kernel = kernel_for(None)
     fit = fit_nystrom(K, rank, tol, method, options, landmarks)
     feature_map = FeatureMap(kernel, K.native_rows(fit.pivots), fit.whitening)
-    return KernelFit(feature_map, fit.pivots, fit.rank, fit.error_curve, fit.factor)
+    return KernelFit(
+        feature_map, fit.pivots, fit.rank, fit.error_curve, fit.factor, substitute=fit.substitute
+    )
 
 
 def fit_on_points(
@@ -73,7 +77,9 @@ def fit_on_points(
         )
         features = fit.factor if kernel.amplitude == 1 else fit.factor * kernel.amplitude
         feature_map = FeatureMap(kernel, points[fit.pivots], fit.whitening)
-        return KernelFit(feature_map, fit.pivots, fit.rank, fit.error_curve, features)
+        return KernelFit(
+            feature_map, fit.pivots, fit.rank, fit.error_curve, features, substitute=fit.substitute
+        )
 
     def measured(fit: KernelFit, indices: Array | None) -> KernelFit:
         positions = fit.positions if indices is None else indices[fit.positions]
@@ -84,7 +90,9 @@ def fit_on_points(
                 "The features are right, but the landmarks' row numbers mean nothing, and a seed "
                 f"does not fix the fit. {PERSIST}"
             )
-        return KernelFit(fit.map, positions, fit.rank, curve, None, indices is not None)
+        return KernelFit(
+            fit.map, positions, fit.rank, curve, None, indices is not None, fit.substitute
+        )
 
     are_points = landmarks is not None and (landmarks.ndim == 2 or landmarks.dtype == object)
     if landmarks is not None and (are_points or rows is not None):

@@ -100,6 +100,8 @@ class NystromFit:
     #: `factor` is `K[:, pivots] @ whitening`. It is upper triangular where K is definite.
     whitening: Array
     error_curve: Array
+    #: The method that ran in place of the one asked for.
+    substitute: str | None = None
 
     @property
     def error(self) -> float:
@@ -284,4 +286,6 @@ def _indefinite_fit(problem: KernelProblem, count: int, landmarks: Array | None)
     factor = mm(K.columns(pivots), whitening)
     diagonal = problem.diagonal.real
     error = np.abs(diagonal - blas.squared_norms(factor.T)).sum() / (np.abs(diagonal).sum() or 1.0)
-    return NystromFit(pivots, int(kept.sum()), factor, whitening, np.full(len(pivots), error))
+    return NystromFit(
+        pivots, int(kept.sum()), factor, whitening, np.full(len(pivots), error), "uniform"
+    )

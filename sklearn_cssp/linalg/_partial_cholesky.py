@@ -7,6 +7,7 @@ from .._progress import stage
 from ..matrices import Matrix, blas, precision
 from ..matrices.blas import Array, adjoint, lapack
 from ..matrices.memory import require_memory
+from ._qr_result import inverse_squared_distances
 from ._sampling import draw_with_replacement, next_pivots, thin_by_rejection
 
 _PROPOSALS = 160
@@ -39,13 +40,24 @@ def independent_pivots(block: Array, floors: Array) -> tuple[Array, Array]:
     scaled = precision.double(block) / lengths / lengths[:, None]
     R, failed = lapack("potrf", scaled.dtype)(scaled)
     order = np.arange(len(block))
-    with np.errstate(all="ignore"):
-        is_safe = not failed and (blas.squared_norms(blas.invert_upper(R).T) < 1).all()
-    if not is_safe:
-        packed, order, rank, _ = lapack("pstrf", scaled.dtype)(scaled, tol=1.0)
-        rank = rank if scaled.diagonal().real.max() > 1 else 0
-        order, R = order[:rank].astype(np.intp) - 1, np.triu(packed[:rank, :rank])
+    if failed or not (inverse_squared_distances(R) < 1).all():
+        order, R = _by_diagonal_pivoting(scaled)
     return order, (R * lengths[order]).astype(block.dtype)
+
+
+def _by_diagonal_pivoting(block: Array) -> tuple[Array, Array]:
+    """Down to a residual of 1. A pivot that lies in the span of the later ones is left out."""
+    # The floors are this far above rounding, where a distance is no longer even approximate.
+    limit = precision.rank_level(np.float64) / precision.epsilon(np.float64)
+    while block.diagonal().real.max() > 1:
+        packed, order, rank, _ = lapack("pstrf", block.dtype)(block, tol=1.0)
+        order, R = order[:rank].astype(np.intp) - 1, np.triu(packed[:rank, :rank])
+        closeness = inverse_squared_distances(R)
+        if closeness.max() <= limit:
+            return order, R
+        dependent = order[closeness.argmax()]
+        block[dependent] = block[:, dependent] = 0
+    return np.zeros(0, np.intp), block[:0, :0]
 
 
 class PartialCholesky:

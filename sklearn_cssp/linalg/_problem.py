@@ -1,6 +1,7 @@
 """A matrix made ready for selection: checked, scaled, centred and, where need be, reduced."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,8 @@ class Problem:
     sketch_size: int | None = None
     #: Whether a stream has too few rows so far to show the rank that was asked for.
     awaits_rows: bool = False
+    #: What the columns of `matrix`, but not those of `source`, are further multiplied by.
+    column_factors: Array | float = 1.0
 
     @property
     def rounding(self) -> float:
@@ -43,13 +46,17 @@ class Problem:
             scale = self.options.goal.largest_norm(self.matrix) or 1.0
         else:
             scale = max(largest, np.sqrt(self.matrix.squared_size() / n)) or 1.0
+        return level * scale + self.centring_errors
+
+    @cached_property
+    def centring_errors(self) -> Array:
+        """Centring takes the mean away, but leaves the rounding errors that its size caused."""
         if self.mean is None:
-            return np.full(n, level * scale)
-        # Centring takes the mean away, but leaves the rounding errors that its size caused.
+            return np.zeros(self.matrix.shape[1])
         offsets = np.sqrt(self.n_rows) * (np.abs(precision.double(self.mean)) / self.unit)
         # An operator's products cancel the mean anew each time.
         roundings = 2 if self.matrix.stored else 64
-        return level * scale + roundings * precision.epsilon(self.matrix.dtype) * offsets
+        return roundings * precision.epsilon(self.matrix.dtype) * offsets * self.column_factors
 
 
 def summary_plan(
@@ -96,7 +103,7 @@ def from_summary(
 ) -> Problem:
     """The problem on a summary. With A at hand, a sketch's choice is then measured on A."""
     n, mean = len(summary.mean), summary.mean.astype(dtype) if plan.center else None
-    factor = centered_factor(summary) if plan.center else summary.factor
+    factor = summary.factor if mean is None else centered_factor(summary, mean)
     if factor.shape[1] > n:
         goal = replace(options.goal, targets=factor[:, n:].astype(dtype))
         options = replace(options, goal=goal)

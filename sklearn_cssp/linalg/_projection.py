@@ -24,6 +24,8 @@ class Projection:
     #: None where A is read in row blocks: Q is then as tall as A, and the residual is known.
     Q: Array | None
     known_residuals: Array | None = None
+    #: Whether the residuals come from a sample, because A must not be read whole.
+    is_estimate: bool = False
 
     @cached_property
     def column_residuals(self) -> Array:

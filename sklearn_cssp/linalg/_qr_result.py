@@ -33,6 +33,12 @@ def tail_energies(R: Array) -> Array:
     return blas.tail_sums(blas.squared_norms(R.T))
 
 
+def inverse_squared_distances(R: Array) -> Array:
+    """For each column of a triangle, one over its squared distance from the span of the others."""
+    with np.errstate(all="ignore"):
+        return np.nan_to_num(blas.squared_norms(blas.invert_upper(R).T), nan=np.inf, posinf=np.inf)
+
+
 def numerical_rank(R: Array) -> int:
     """From the singular values, which unlike the pivots do not depend on the seed."""
     tails, level = tail_energies(R), singular_level(R.dtype)

@@ -162,7 +162,9 @@ def _independent_columns(problem: Problem) -> Array:
     """The included columns, and a basis of the others that may be chosen."""
     options = replace(problem.options, basis="auto", sketch="auto")
     search = replace(METHODS["rqrcp"], select=spanning_pivots)
-    revealed = reveal(problem, search(problem.matrix, count_range(problem, None)[1], options))
+    pivots = search(problem.matrix, count_range(problem, None)[1], options)
+    if (revealed := reveal(problem, pivots)).was_misled:
+        revealed = complete(problem, pivots, len(pivots))
     if revealed.rank == problem.sketch_size:
         warn(
             f"The numerical rank is at least the {revealed.rank} rows of the sketch that stands "
@@ -187,7 +189,7 @@ def fit_columns(
         basis = no_columns() if rank else _independent_columns(problem)
         is_idle = METHODS[method].searches and problem.options.goal.targets is None
         if is_idle and len(basis) > _LARGE_RANK:
-            fit = polish(settle(problem, basis, len(basis)))
+            fit = replace(polish(settle(problem, basis, len(basis))), substitute="rqrcp")
         else:
             fit = attempt(rank or max(len(basis), 1))
         warn_about_rank(fit)

@@ -34,7 +34,8 @@ class Sketch(_Operator, ABC):
     """A seeded random d × n operator S with ``E[SᴴS] = I``.
 
     ``S @ A`` compresses n rows to d, and ``A @ S.T`` compresses n columns. A may be dense,
-    sparse, a ``LinearOperator`` or a vector. The result is dense, in A's precision.
+    sparse or a vector. For a ``LinearOperator``, write the second as ``(S @ A.T).T``. The result
+    is dense, in A's precision.
 
     Parameters
     ----------

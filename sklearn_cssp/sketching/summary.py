@@ -86,8 +86,10 @@ def _about(mean: Array, summary: RowSummary) -> Array:
     return summary.factor + summary.factor[:, -1:] * shift
 
 
-def centered_factor(summary: RowSummary) -> Array:
-    """Project the column of ones, which comes last, out of the others."""
-    ones = summary.factor[:, -1:] / blas.squared_norm(summary.factor[:, -1]) ** 0.5
-    rest = summary.factor[:, :-1].copy()
-    return blas.add_product(rest, ones, blas.mm(blas.adjoint(ones), rest), -1.0)
+def centered_factor(summary: RowSummary, mean: Array) -> Array:
+    """The factor of A less `mean`, as rounded for the user, beside that of the centred targets."""
+    n, factor = len(mean), _about(mean, summary)
+    ones = factor[:, -1:] / blas.squared_norm(factor[:, -1]) ** 0.5
+    targets = factor[:, n:-1]
+    targets -= ones * blas.mm(blas.adjoint(ones), targets)
+    return factor[:, :-1]
