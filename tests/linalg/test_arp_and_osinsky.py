@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 from helpers import KINDS, decaying, gaussian, oblique_error, orthonormal, right_vectors, span_error
+from linalg.strength import algorithm_2_2, behind_noise
 from numpy.testing import assert_array_equal
 from scipy import linalg, stats
 
@@ -59,19 +60,6 @@ def test_theorem_2_2_and_corollary_3_1():
         )
 
 
-def algorithm_2_2(A, V):
-    """As printed, with the residual formed."""
-    residual, chosen = A - A @ V @ V.conj().T, []
-    for _ in range(V.shape[1]):
-        leverage = linalg.norm(V, axis=1) ** 2
-        ratios = linalg.norm(residual, axis=0) ** 2 / np.maximum(leverage, 1e-300)
-        ratios[chosen] = np.inf
-        chosen.append(j := ratios.argmin())
-        residual = residual - np.outer(residual[:, j], V[j] @ V.conj().T) / leverage[j]
-        V = V @ linalg.null_space(V[[j]])
-    return chosen
-
-
 @pytest.mark.parametrize("dtype", [np.float64, np.complex128])
 @pytest.mark.parametrize("kind", KINDS)
 def test_osinsky_is_algorithm_2_2(kind, dtype):
@@ -114,7 +102,7 @@ def test_example_2_5():
 
 @pytest.mark.parametrize("method", ["arp", "osinsky", "leverage"])
 def test_the_basis_is_a_parameter(method):
-    A = decaying(300, 200)
+    A = behind_noise(decaying(300, 30, rate=0.7), 170)
     own = select_columns(A, method=method, basis=right_vectors(A, 8), random_state=0)
     assert_array_equal(own, select_columns(A, 8, method=method, basis="svd", random_state=0))
     sketched = select_columns(A, 8, method=method, basis="sketch", random_state=0)

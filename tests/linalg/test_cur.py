@@ -18,7 +18,7 @@ def error(A, result):
 
 def projection_error(A, rows, columns):
     left, right = linalg.orth(A[:, columns]), linalg.orth(A[rows].T)
-    return linalg.norm(A - left @ (left.T @ A @ right) @ right.T)
+    return linalg.norm(A - left @ (left.conj().T @ A @ right.conj()) @ right.T)
 
 
 @pytest.mark.parametrize("dtype", DTYPES)
@@ -33,8 +33,16 @@ def test_every_method_and_core(method, core, dtype):
     assert_allclose(
         result.C @ result.U @ result.R, result.toarray(), atol=3e4 * np.finfo(dtype).eps
     )
-    is_blind = method in ("uniform", "column_norm", "leverage")
-    assert error(A, result) < (1000 if is_blind else 30) * svd_error(A, 8)
+    # A zero approximation is at 60 times the SVD's error.
+    is_sampler = method in ("arp", "rpqr", "uniform", "column_norm", "leverage")
+    least = projection_error(A, result.rows, result.columns)
+    assert least < (15 if is_sampler else 3.5) * svd_error(A, 8)
+    if core == "cross":  # sampled crosses have no useful bound, so the formula is the oracle
+        formula = result.C @ linalg.solve(result.C[result.rows], result.R)
+        assert error(A, result) == pytest.approx(linalg.norm(A - formula), rel=1e-2)
+        assert is_sampler or error(A, result) < 6 * svd_error(A, 8)
+    else:
+        assert error(A, result) < (1.001 if core == "optimal" else 1.2) * least
 
 
 @pytest.mark.parametrize("n_rows", [3, 6, 11])
@@ -57,8 +65,11 @@ def test_the_cores_are_their_formulas(kind, method, n_rows):
 
 @pytest.mark.parametrize("kind", ["dense", "csr"])
 def test_products_and_blocks(kind):
-    result = cur(KINDS[kind](decaying(30, 20)), 5, random_state=0)
-    full, x, y = result.toarray(), gaussian((20, 2)), gaussian(30)
+    A, x, y = decaying(30, 20), gaussian((20, 2)), gaussian(30)
+    result = cur(KINDS[kind](A), 5, random_state=0)
+    C, R = A[:, result.columns], A[result.rows]
+    full = C @ linalg.pinv(C) @ A @ linalg.pinv(R) @ R
+    assert_allclose(result.toarray(), full)
     assert_allclose(result @ x, full @ x)
     assert_allclose(y @ result, y @ full)
     assert_allclose(result.block([3, 1], np.array([0, 7, 2])), full[np.ix_([3, 1], [0, 7, 2])])

@@ -68,8 +68,9 @@ def test_an_operator_is_multiplied_with_few_vectors(coefficients, most):
         rmatvec=lambda y: products.append(1) or A.T @ y,
         dtype=float,
     )
-    interpolative(operator, 10, coefficients=coefficients, random_state=0)
+    result = interpolative(operator, 10, coefficients=coefficients, random_state=0)
     assert len(products) <= most
+    assert linalg.norm(residual(A, result)) < 2.5 * svd_error(A, 10)
 
 
 @pytest.mark.parametrize("n", [40, 96])

@@ -4,6 +4,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 from helpers import DTYPES, KINDS, decaying, gaussian, right_vectors
+from linalg.strength import behind_noise
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, stats
 
@@ -81,6 +82,9 @@ def test_every_basis(method, basis):
     J = nystrom(K, 25, method=method, basis=basis, random_state=0).landmarks
     best = linalg.eigvalsh(K.toarray())[:-25].sum()
     assert trace_error(K.toarray(), J) < (2.3 if method == "osinsky" else 5) * best
+    # Uniform landmarks meet that bound of 5 too, but they do not avoid rows of noise.
+    B = behind_noise(decaying(200, 30), 170)
+    assert nystrom(B.T @ B, 8, method=method, basis=basis, random_state=0).landmarks.min() >= 170
 
 
 def median_errors(K, rank):
@@ -144,6 +148,8 @@ def test_a_named_method_runs_with_no_count_too():
     K = KernelMatrix(gaussian((200, 1)))
     J = nystrom(K, method="osinsky", random_state=0).landmarks
     assert_array_equal(J, nystrom(K, method="osinsky", random_state=1).landmarks)
+    # Diagonal pivoting, which finds the count, is deterministic too.
+    assert set(J) != set(nystrom(K, method="greedy").landmarks)
 
 
 @pytest.mark.filterwarnings("ignore::sklearn_cssp.RankWarning")

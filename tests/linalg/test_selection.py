@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from helpers import DTYPES, KINDS, decaying, gaussian, span_error, svd_error, with_spectrum
+from linalg.strength import behind_noise
 from numpy.testing import assert_array_equal
 from scipy import linalg, sparse, stats
 
@@ -13,10 +14,10 @@ from sklearn_cssp.sketching import SKETCHES
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_on_every_kind(method, kind, dtype):
-    A = decaying(90, 70, dtype)
+    A = behind_noise(decaying(90, 30, dtype), 40)
     J = select_columns(KINDS[kind](A), 10, method=method, random_state=0)
     assert len(set(J)) == 10
-    assert span_error(A, J) < 3.4 * svd_error(A, 10)
+    assert method == "uniform" or span_error(A, J) < 3.4 * svd_error(A, 10)
     assert_array_equal(J, select_columns(KINDS[kind](A), 10, method=method, random_state=0))
 
 
@@ -40,7 +41,7 @@ def test_pivoting_in_blocks_gives_lapacks_pivots(rate, dtype):
 @pytest.mark.parametrize("sketch", SKETCHES)
 @pytest.mark.parametrize("method", ["sketch_qr", "sketch_lu", "rqrcp", "exchange", "arp"])
 def test_every_sketch(method, sketch, n_power_iter):
-    A = decaying(300, 200)
+    A = behind_noise(decaying(300, 50), 150)
     options = {"sketch": sketch, "sketch_size": 40, "n_power_iter": n_power_iter, "basis": "sketch"}
     J = select_columns(A, 12, method=method, random_state=0, **options)
     assert span_error(A, J) < 3.6 * svd_error(A, 12)

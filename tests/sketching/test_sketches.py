@@ -13,10 +13,10 @@ from sklearn_cssp.sketching import SKETCHES, SparseSignSketch, SRHTSketch, make_
 def test_both_sides_equal_the_dense_operator(kind, container, dtype):
     A, S = gaussian((203, 11), dtype), make_sketch(kind, 40, 203, random_state=0)
     expected, wrap = S.toarray(dtype) @ A, KINDS[container]
-    for actual in (
-        S @ wrap(A),
-        (wrap(A.T.copy()) @ S.T).T if container != "operator" else expected,
-    ):
+    wide = wrap(A.T.copy())
+    # A LinearOperator's own `@` raises on an operand that it does not know, instead of deferring.
+    from_the_right = S.T.__rmatmul__(wide) if container == "operator" else wide @ S.T
+    for actual in (S @ wrap(A), from_the_right.T):
         assert actual.dtype == dtype
         assert_allclose(actual, expected, atol=500 * np.finfo(dtype).eps)
 
