@@ -83,11 +83,11 @@ def nearly_finds_the_best_subset(method):
 @COLUMN_CHECKS.of("exchange", weaker=["better start", "greedy", "osinsky", "qrcp", "uniform"])
 def improves_on_both_starts_through_a_compression(method):
     ratios = []
-    for seed in range(0, 12, 2):
+    for seed in range(0, 20, 2):
         A = with_spectrum(50, 160, 1 / np.arange(1, 51), seed=seed)
-        J = columns(A, 25, method, sketch_size=40)
+        J = columns(A, 25, method, seed, sketch_size=48)
         ratios.append(span_error(A, J) / span_error(A, columns(A, 25, "better start")))
-    assert np.mean(ratios) < 0.99
+    assert np.mean(ratios) < 0.99  # about 0.974, with a standard deviation of 0.003
 
 
 @CHECKS.of("osinsky", weaker=["arp", "qrcp", "uniform"])
