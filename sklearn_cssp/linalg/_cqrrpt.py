@@ -16,6 +16,7 @@ from ._partial_qr import lapack_pivoted_qr, leading_pivots
 from ._pivoting import select_qrcp
 from ._qr_result import PivotedQR, numerical_rank, residual_level, singular_level
 from ._rqrcp import rqrcp
+from ._scale import warn_if_cut_hides
 
 _SKETCH_FACTOR = 1.25
 # A sketch that stretches or shrinks a pivot by more than this has misjudged the columns.
@@ -86,6 +87,7 @@ def cqrrpt(
             matrix, replace(options, sketch=kind).sketch_rows(matrix, rows, rng), compute_q
         )
         if result is not None:
+            warn_if_cut_hides(matrix, result.pivots[: len(result.R)])
             return result._replace(R=result.R * unit)
     return rqrcp(original, compute_q=compute_q, random_state=rng)
 

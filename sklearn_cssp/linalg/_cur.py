@@ -15,7 +15,7 @@ from ._aca import aca_cross
 from ._counting import clip_count, fewest, warn_if_dependent, warn_if_missed
 from ._cur_core import CORES, Core, cross_core, optimal_core, sampled_core
 from ._cur_rows import choose_rows
-from ._fit import ColumnFit, settle
+from ._fit import ColumnFit, settle, warn_of_hidden_columns
 from ._methods import LOWER_RANK, METHODS, resolve_method
 from ._options import Options
 from ._problem import Problem, prepare
@@ -220,7 +220,10 @@ def fit_cur(
 
     if tol is None and (rank or not is_unread):
         result = attempt(rank or independent_count(problem))
-        warn_if_dependent(rank or len(result.columns.pivots), result.columns.rank)
+        fit, count = result.columns, rank or len(result.columns.pivots)
+        warn_if_dependent(count, fit.rank)
+        if not is_unread and (rank is None or fit.rank < count):
+            warn_of_hidden_columns(problem, fit.pivots[: fit.rank])
         return result
     tol = rounding if tol is None else tol
     if method != "sublinear":

@@ -13,7 +13,7 @@ from ._arp import draw_rows
 from ._basis import check_basis, row_space_basis
 from ._constraints import restricted_basis
 from ._counting import fewest, warn_if_dependent
-from ._fit import ColumnFit, complete, measure, reveal
+from ._fit import ColumnFit, complete, measure, reveal, warn_of_hidden_columns
 from ._interpolation_points import add_points, exchange_points
 from ._options import Options
 from ._osinsky import osinsky_on
@@ -100,6 +100,8 @@ def fit_sensors(
         fit = attempt(count)
         is_blank = isinstance(options.basis, str) and fit.columns.rank == 0
         warn_if_dependent(count, 0 if is_blank else fit.basis.shape[1], "modes at the sensors")
+        if isinstance(options.basis, str) and (n_modes is None or fit.is_exhausted):
+            warn_of_hidden_columns(problem, fit.columns.pivots[: fit.columns.rank])
         return fit
     counts = 1, count_range(problem, n_modes or n_sensors)[1]
     return fewest(attempt, tol, counts, n_modes, problem.rounding)

@@ -18,6 +18,7 @@ from ._problem import Problem
 from ._projection import Projection, project, relative
 from ._qr_result import inverse_squared_distances
 from ._sampling import in_order_without_repeats
+from ._scale import warn_if_scale_hides
 
 # Pivoted QR overstates a column's distance from the others by less than this, unless it fails.
 _MISSED_BY = 10
@@ -235,6 +236,16 @@ def swapped_within_span(fit: ColumnFit, limit: float) -> Array | None:
     return None if stayed.all() else np.concatenate([pivots[stayed], pivots[~stayed]])
 
 
-def warn_about_rank(fit: ColumnFit) -> None:
-    if not fit.problem.awaits_rows:
+def warn_about_rank(fit: ColumnFit, *, is_at_rank: bool) -> None:
+    """`is_at_rank` says that no count was given, so that all other columns count as dependent."""
+    problem, is_short = fit.problem, fit.rank < len(fit.pivots)
+    if not problem.awaits_rows:
         warn_if_dependent(len(fit.pivots), fit.rank)
+    if is_at_rank or is_short or 0 < problem.options.goal.supervision < 1:
+        warn_of_hidden_columns(problem, fit.pivots[: fit.rank])
+
+
+def warn_of_hidden_columns(problem: Problem, basis: Array) -> None:
+    A, goal = problem.matrix, problem.options.goal
+    floors = problem.floors(precision.rank_level(A.dtype), goal.largest_norm(A))
+    warn_if_scale_hides(A, basis, goal.free(A.shape[1]), floors, problem.centring_errors)

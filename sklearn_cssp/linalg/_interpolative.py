@@ -12,7 +12,7 @@ from ..matrices.blas import Array, adjoint, mm
 from ..matrices.memory import with_remedy
 from ._basis import row_space_basis
 from ._bounding import bounded, final_coefficients
-from ._counting import fewest, warn_if_dependent
+from ._counting import fewest
 from ._fit import ColumnFit, measure, reveal, settle, warn_about_rank
 from ._methods import LOWER_RANK, METHODS, resolve_method
 from ._options import Options
@@ -127,7 +127,7 @@ def interpolative(
             fit = _fit_on_proxy(
                 Problem(matrix, matrix, options), rank, method, "sketch", max_coefficient
             )
-        warn_if_dependent(rank, fit.rank)
+        warn_about_rank(fit, is_at_rank=False)
     else:
         problem = pose(matrix, rank, tol, method, options)
         fit = fit_interpolative(problem, rank, tol, method, coefficients, max_coefficient)
@@ -178,7 +178,7 @@ def fit_interpolative(
 
     if tol is None:
         fit = attempt(rank or independent_count(problem))
-        warn_about_rank(fit)
+        warn_about_rank(fit, is_at_rank=rank is None)
         return fit
     return fewest(attempt, tol, count_range(problem, rank), rank, problem.rounding)
 

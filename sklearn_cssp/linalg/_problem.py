@@ -11,6 +11,7 @@ from ..matrices.blas import Array
 from ..sketching.summary import RowSummary, SummaryPlan, centered_factor, plan_summary, summarize
 from ._options import Options
 from ._qr_result import singular_level
+from ._scale import with_unit_columns
 
 #: Up to this many columns, an exact n × n factor is affordable (32 MB).
 EXACT_FACTOR_LIMIT = 2048
@@ -20,7 +21,7 @@ EXACT_FACTOR_LIMIT = 2048
 class Problem:
     #: What the methods run on.
     matrix: Matrix
-    #: What coefficients and errors are measured on: `matrix`, unless that is only a sketch.
+    #: What coefficients and errors are measured on: `matrix`, unless that is a sketch or levelled.
     source: Matrix
     options: Options
     #: Both matrices are the user's, less `mean`, over `unit`.
@@ -95,7 +96,15 @@ def prepare(
     if targets is not None:
         targets = (targets - targets.mean(axis=0) if center else targets).astype(A.dtype)
         options = replace(options, goal=replace(options.goal, targets=targets))
-    return Problem(A, A, options, unit, mean, m)
+    return _levelled(Problem(A, A, options, unit, mean, m))
+
+
+def _levelled(problem: Problem) -> Problem:
+    """With only targets to reconstruct, a column's scale means nothing, and must decide nothing."""
+    if problem.options.goal.supervision < 1:
+        return problem
+    matrix, factors = with_unit_columns(problem.matrix, problem.centring_errors)
+    return replace(problem, matrix=matrix, column_factors=factors)
 
 
 def from_summary(
@@ -109,7 +118,7 @@ def from_summary(
         options = replace(options, goal=goal)
     unit = precision.power_of_two(precision.largest_entry(factor[:, :n]), dtype)
     matrix = source = DenseMatrix((factor[:, :n] / unit).astype(dtype, copy=False))
-    problem = Problem(matrix, source, options, unit, mean, summary.n_rows, plan.size)
+    problem = _levelled(Problem(matrix, source, options, unit, mean, summary.n_rows, plan.size))
     if A is None or plan.size is None:
         return problem
     return replace(problem, source=(A if mean is None else A.shifted(mean)).scaled(1 / unit))

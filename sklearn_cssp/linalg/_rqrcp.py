@@ -14,6 +14,7 @@ from ._counting import clip_count, warn_if_dependent
 from ._options import Options, no_columns
 from ._partial_qr import PartialQR, lapack_pivoted_qr, leading_pivots
 from ._qr_result import PivotedQR, assemble, numerical_rank, singular_level, tail_energies
+from ._scale import warn_if_cut_hides
 
 _BLOCK_SIZE = 96
 _OVERSAMPLING = 16
@@ -89,6 +90,8 @@ def rqrcp(
         kept = numerical_rank(result.R)
     if rank is not None and tol is None:
         warn_if_dependent(rank, kept)
+    if tol is None and kept != rank:
+        warn_if_cut_hides(matrix, result.pivots[:kept])
     Q = result.Q[:, :kept] if compute_q and result.Q is not None else None
     return PivotedQR(Q, result.R[:kept] if unit == 1 else result.R[:kept] * unit, result.pivots)
 

@@ -13,7 +13,7 @@ from ..matrices.blas import Array
 from ..matrices.memory import with_remedy
 from ._basis import check_basis
 from ._counting import clip_count, fewest, warn_if_dependent
-from ._fit import ColumnFit, complete, reveal, settle, warn_about_rank
+from ._fit import ColumnFit, complete, reveal, settle, warn_about_rank, warn_of_hidden_columns
 from ._methods import LOWER_RANK, METHODS, resolve_method
 from ._options import Goal, Options, no_columns
 from ._problem import Problem, prepare
@@ -90,6 +90,8 @@ def select_columns(
         problem = pose(matrix, rank, tol, method, options)
         revealed = complete(problem, pivots_of(problem, rank, method), rank)
         pivots, found = revealed.pivots, revealed.rank
+        if found < rank:
+            warn_of_hidden_columns(problem, pivots[:found])
     warn_if_dependent(rank, found)
     return pivots
 
@@ -192,7 +194,7 @@ def fit_columns(
             fit = replace(polish(settle(problem, basis, len(basis))), substitute="rqrcp")
         else:
             fit = attempt(rank or max(len(basis), 1))
-        warn_about_rank(fit)
+        warn_about_rank(fit, is_at_rank=rank is None)
         return fit
 
     def shorten(fit: ColumnFit, error: float) -> tuple[ColumnFit, int]:

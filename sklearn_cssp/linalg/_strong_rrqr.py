@@ -13,6 +13,7 @@ from ._counting import clip_count, warn_if_dependent
 from ._options import Options
 from ._partial_qr import PartialQR
 from ._qr_result import PivotedQR, assemble, numerical_rank, singular_level
+from ._scale import warn_if_cut_hides
 
 # A swap that raises the volume by more than this cancels as many digits in the updated arrays.
 _MOST_GROWTH = 1e3
@@ -66,6 +67,7 @@ def strong_rrqr(
     check_flag("compute_q", compute_q)
     matrix, unit = as_matrix(A).normalized()
     rank = clip_count(rank, matrix.shape[1])
+    seeks_rank = tol is None
     if rank is None:
         tol = max(tol or 0.0, singular_level(matrix.dtype))
     partial = strong_factorization(matrix, rank, tol or 0.0, bound)
@@ -75,6 +77,8 @@ def strong_rrqr(
     rotation, R = householder_qr(partial.B[:, pivots])
     if rank is not None and tol is None:
         warn_if_dependent(rank, numerical_rank(R))
+    if seeks_rank and len(pivots) != rank:
+        warn_if_cut_hides(matrix, pivots)
     Q = mm(partial.Q, rotation) if compute_q else None
     return assemble(Q, mm(adjoint(rotation), partial.B), pivots, unit)
 

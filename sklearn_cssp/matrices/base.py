@@ -227,7 +227,8 @@ class Matrix(ABC):
 
         return Corrected(self, L, R) if len(R) else self
 
-    def scaled(self, factor: float) -> "Matrix":
+    def scaled(self, factor: float | Array) -> "Matrix":
+        """`A` times one factor, or one for each column."""
         from .views import Scaled
 
         return Scaled(self, factor)

@@ -72,8 +72,8 @@ class DenseMatrix(Matrix):
     def shifted(self, row: Array) -> Matrix:
         return DenseMatrix(self.array - row.astype(self.dtype))
 
-    def scaled(self, factor: float) -> Matrix:
-        return DenseMatrix(self.array * factor)
+    def scaled(self, factor: float | Array) -> Matrix:
+        return DenseMatrix(self.array * precision.like(np.asarray(factor), self.dtype))
 
     def _in_dtype(self, dtype: np.dtype[Any]) -> Matrix:
         return DenseMatrix(self.array.astype(dtype))

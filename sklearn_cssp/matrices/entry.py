@@ -134,8 +134,9 @@ class EntryMatrix(ComputedMatrix):
             )
         return block
 
-    def scaled(self, factor: float) -> Matrix:
-        return EntryMatrix(lambda i, j: self.block(i, j) * factor, self.shape, self.dtype)
+    def scaled(self, factor: float | Array) -> Matrix:
+        factors = np.broadcast_to(factor, self.shape[1])
+        return EntryMatrix(lambda i, j: self.block(i, j) * factors[j], self.shape, self.dtype)
 
     def _in_dtype(self, dtype: np.dtype[Any]) -> Matrix:
         return EntryMatrix(self.block, self.shape, dtype)

@@ -59,5 +59,7 @@ class OperatorMatrix(Matrix):
         residuals = (self.columns(part) - blas.mm(L, R[:, part]) for part in parts)
         return np.concatenate([blas.squared_norms(residual) for residual in residuals])
 
-    def scaled(self, factor: float) -> Matrix:
+    def scaled(self, factor: float | Array) -> Matrix:
+        if np.ndim(factor):
+            return super().scaled(factor)
         return OperatorMatrix(self.operator * self.dtype.type(factor))

@@ -160,8 +160,8 @@ class RowBlockMatrix(Matrix):
             vars(derived).pop(cached, None)
         return derived
 
-    def scaled(self, factor: float) -> Matrix:
-        return self if factor == 1 else self._then(operator.methodcaller("scaled", factor))
+    def scaled(self, factor: float | Array) -> Matrix:
+        return self if np.all(factor == 1) else self._then(operator.methodcaller("scaled", factor))
 
     def _in_dtype(self, dtype: np.dtype[Any]) -> Matrix:
         derived = self._then(operator.methodcaller("promoted", dtype))

@@ -142,8 +142,14 @@ class SparseMatrix(Matrix):
             base = SparseMatrix(sparse.csr_array(self._by_rows) - shift)
         return _ShiftedSparse(base, np.where(full, 0, row))
 
-    def scaled(self, factor: float) -> Matrix:
-        return SparseMatrix(self.array * self.dtype.type(factor))
+    def scaled(self, factor: float | Array) -> "SparseMatrix":
+        factors = np.broadcast_to(precision.like(np.asarray(factor), self.dtype), self.shape[1])
+        array = self.array.copy()
+        is_by_rows = array.format == "csr"
+        array.data *= (
+            factors[array.indices] if is_by_rows else factors.repeat(np.diff(array.indptr))
+        )
+        return SparseMatrix(array)
 
     def _in_dtype(self, dtype: np.dtype[Any]) -> Matrix:
         return SparseMatrix(self.array.astype(dtype))
@@ -161,6 +167,10 @@ class _ShiftedSparse(Corrected):
 
     def __init__(self, base: SparseMatrix, row: Array) -> None:
         super().__init__(base, np.ones((base.shape[0], 1), base.dtype), row[None])
+
+    def scaled(self, factor: float | Array) -> Matrix:
+        row = self.R[0] * precision.like(np.asarray(factor), self.dtype)
+        return _ShiftedSparse(self.base.scaled(factor), row)
 
     def gram(self) -> Array:
         # Row blocks would be dense. The shift is no larger than the spread, so little cancels.

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from . import precision
 from .base import Matrix, SketchOperator
 from .blas import Array, add_product, adjoint, mm
 
@@ -41,21 +42,23 @@ class Transposed(_View):
 
 
 class Scaled(_View):
-    def __init__(self, base: Matrix, factor: float) -> None:
+    def __init__(self, base: Matrix, factor: float | Array) -> None:
         super().__init__(base, base.shape)
-        self.factor = factor
+        self.factors = np.broadcast_to(
+            precision.like(np.asarray(factor), base.dtype), base.shape[1]
+        )
 
     def right(self, x: Array) -> Array:
-        return self.base.right(x) * self.factor
+        return self.base.right(x * self.factors[:, None])
 
     def left(self, y: Array) -> Array:
-        return self.base.left(y) * self.factor
+        return self.base.left(y) * self.factors
 
     def columns(self, indices: Array) -> Array:
-        return self.base.columns(indices) * self.factor
+        return self.base.columns(indices) * self.factors[indices]
 
     def rows(self, indices: Array) -> Array:
-        return self.base.rows(indices) * self.factor
+        return self.base.rows(indices) * self.factors
 
 
 class Promoted(_View):
@@ -139,6 +142,10 @@ class Corrected(_View):
     @cached_property
     def squared_column_norms(self) -> Array:
         return self.base.residual_norms(self.L, self.R)
+
+    def scaled(self, factor: float | Array) -> Matrix:
+        R = self.R * precision.like(np.asarray(factor), self.dtype)
+        return Corrected(self.base.scaled(factor), self.L, R)
 
     def subset(self, columns: Array) -> Matrix:
         return Corrected(self.base.subset(columns), self.L, self.R[:, columns])
