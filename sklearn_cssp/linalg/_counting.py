@@ -56,6 +56,8 @@ def fewest(
             tol = best + rounding
             break
         count, was_exhausted = min(2 * count, most), fits[count].is_exhausted
+    if fits[count].is_exhausted:  # a dependent column is not worth what it saves in rounding
+        tol = max(tol, rounding)
     count = min(tried for tried, fit in fits.items() if fit.error <= tol)
     failed = max([least - 1, *(tried for tried in fits if tried < count)])
     fit, count = (fits[count], count) if shorten is None else shorten(fits[count], tol)

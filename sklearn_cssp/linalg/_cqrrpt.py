@@ -12,8 +12,8 @@ from ..matrices.blas import Array, adjoint, mm
 from ..matrices.memory import require_memory, with_remedy
 from ..sketching.orthogonal import cholesky_factor, thin_qr
 from ._options import Options
-from ._partial_qr import lapack_pivoted_qr, leading_pivots
-from ._pivoting import select_qrcp
+from ._partial_qr import lapack_pivoted_qr
+from ._pivoting import select_qrcp, select_sketch_qr
 from ._qr_result import PivotedQR, numerical_rank, residual_level, singular_level
 from ._rqrcp import rqrcp
 from ._scale import warn_if_cut_hides
@@ -131,4 +131,4 @@ def select_cqrrpt(A: Matrix, rank: int, options: Options) -> Array:
     size = options.size(rank, ceil(_SKETCH_FACTOR * A.shape[1]))
     if size >= A.shape[0]:
         return select_qrcp(A, rank, options)
-    return leading_pivots(options.sketch_rows(A, size, options.rng()), rank)
+    return select_sketch_qr(A, rank, replace(options, sketch_size=size, n_power_iter=0))

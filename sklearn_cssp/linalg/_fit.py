@@ -79,26 +79,39 @@ class ColumnFit:
         return left if self._rounding_errors is None else left + self._rounding_errors
 
     @cached_property
-    def _rounding_errors(self) -> Array | None:
-        """What each column loses where large coefficients cancel; None if that is negligible."""
-        projection, eps = self.projection, precision.epsilon(self.projection.B.dtype)
-        if self.given_coefficients is not None:
-            return None
-        R, W = projection.B[:, projection.columns], self.coefficients[: len(projection.columns)]
+    def _expected_rounding(self) -> float:
+        """The squared error to expect where the terms of the least-squares fit cancel."""
+        B, used = self.projection.B, self.projection.columns
         with np.errstate(over="ignore", invalid="ignore"):
-            expected = eps**2 * (blas.squared_norms(R) * blas.squared_norms(W.T)).sum()
-            if expected <= max(1e-4 * projection.residual, (4 * eps) ** 2 * projection.total):
-                return None
-            errors = blas.squared_norms(precision.double(projection.B - blas.mm(R, W)))
+            terms = blas.squared_norms(B[:, used]) * blas.squared_norms(
+                self.coefficients[: len(used)].T
+            )
+        return precision.epsilon(B.dtype) ** 2 * float(np.nansum(terms))
+
+    def _rounding_exceeds(self, share_of_matrix: float, share_of_residual: float) -> bool:
+        projection = self.projection
+        return (
+            self.given_coefficients is None
+            and self._expected_rounding > share_of_matrix**2 * blas.squared_norm(projection.B)
+            and self._expected_rounding > share_of_residual**2 * projection.residual
+        )
+
+    @cached_property
+    def _rounding_errors(self) -> Array | None:
+        """What each column really loses that way; None if it is negligible."""
+        B, used = self.projection.B, self.projection.columns
+        if not self._rounding_exceeds(self.problem.rounding, 0.01):
+            return None
+        errors = blas.squared_norms(
+            precision.double(B - blas.mm(B[:, used], self.coefficients[: len(used)]))
+        )
         errors[self.pivots] = 0
         return errors
 
     @property
     def is_spoilt_by_rounding(self) -> bool:
         """Whether huge coefficients lose more than the span of the columns does."""
-        projection, level = self.projection, precision.rank_level(self.projection.B.dtype)
-        allowed = max(projection.residual, level**2 * projection.total)
-        return self._rounding_errors is not None and not self._rounding_errors.sum() <= allowed
+        return self._rounding_exceeds(precision.rank_level(self.projection.B.dtype), 1.0)
 
     @property
     def is_exhausted(self) -> bool:

@@ -8,8 +8,9 @@ import numpy as np
 
 from .._checks import Seed, check_choice, check_count, check_real, draw_seed
 from ..matrices import DenseMatrix, Matrix, as_matrix
-from ..matrices.blas import Array, adjoint, mm
+from ..matrices.blas import Array, adjoint
 from ..matrices.memory import with_remedy
+from ..sketching.probing import ProbedRows
 from ._basis import row_space_basis
 from ._bounding import bounded, final_coefficients
 from ._counting import fewest
@@ -189,21 +190,17 @@ def _fit_on_proxy(
     """Least squares on a few rows that stand for A: a sketch, or the basis Vᴴ."""
     A, options = problem.matrix, problem.options
     if coefficients == "sketch":
-        rows = row_sketch(A, options.size(count, max(4 * count, 16)), options)
+        sketch = row_sketch(A, options.size(count, max(4 * count, 16)), count, options)
     else:
         V = row_space_basis(A, count, options)
-        rows = adjoint(V).astype(A.dtype)
+        sketch = ProbedRows(adjoint(V).astype(A.dtype))
         if METHODS[method].takes_basis and V.shape[1] == count:
             problem = replace(problem, options=replace(options, basis=V))
-    proxy = prepare(DenseMatrix(rows), count, replace(options, sketch_size=len(rows)))
+    proxy = prepare(DenseMatrix(sketch.rows), count, replace(options, sketch_size=len(sketch.rows)))
     on_proxy = coefficients == "sketch" and method in _RUN_ON_THE_SKETCH
     pivots = pivots_of(proxy if on_proxy else problem, count, method)
     fit = bounded(settle(proxy, pivots, count), bound)
-    if (
-        coefficients == "sketch"
-        and fit.rank < count
-        and options.missed_rows(A, lambda x: mm(x[:, fit.pivots], fit.coefficients))
-    ):
+    if sketch.misled_on_columns(fit.projection.columns):
         safer = replace(problem, options=replace(options, sketch="gaussian"))
         return _fit_on_proxy(safer, count, method, coefficients, bound)
     return fit

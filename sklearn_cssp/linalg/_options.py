@@ -1,15 +1,15 @@
 """The one vocabulary of options that every selection method is given."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from .._checks import check_choice, check_flag, check_integer, check_n_jobs, check_real
-from ..matrices import Matrix, precision
+from ..matrices import Matrix
 from ..matrices.blas import Array
-from ..sketching import SKETCHES, make_sketch
+from ..sketching import SKETCHES, Sketch, make_sketch
+from ..sketching.probing import ProbedRows, probed_rows
 
 
 def no_columns() -> Array:
@@ -87,20 +87,19 @@ class Options:
     def power_iterations(self, default: int) -> int:
         return default if self.n_power_iter is None else self.n_power_iter
 
-    def missed_rows(self, A: Matrix, approximate: Callable[[Array], Array]) -> bool:
-        """Whether a sketch that showed too low a rank was wrong, by a few Gaussian probes.
-
-        `approximate` maps rows to what the sketch's result makes of them.
-        """
-        if self.sketch == "gaussian":
-            return False
-        probes = make_sketch("gaussian", 4, A.shape[0], random_state=self.seed + 1) @ A
-        limit = precision.cancellation_level(A.dtype) * precision.largest_entry(probes)
-        return precision.largest_entry(probes - approximate(probes)) > limit
-
     def sketch_rows(self, A: Matrix, size: int, rng: np.random.Generator) -> Array:
         """`S @ A` for a new sketch S with `size` rows, or A itself where it has no more."""
         if size >= A.shape[0]:
             return A.rows(np.arange(A.shape[0])) if not A.is_dense else A.toarray()
-        m = A.shape[0]
-        return make_sketch(self.sketch, size, m, like=A, random_state=rng, n_jobs=self.n_jobs) @ A
+        return self._draw(A, size, rng) @ A
+
+    def probed_rows(self, A: Matrix, size: int, rank: int, rng: np.random.Generator) -> ProbedRows:
+        """The same, for a caller that has no other check of the sketch."""
+        if size >= A.shape[0]:
+            return ProbedRows(self.sketch_rows(A, size, rng))
+        return probed_rows(self._draw(A, size, rng), A, rank)
+
+    def _draw(self, A: Matrix, size: int, rng: np.random.Generator) -> Sketch:
+        return make_sketch(
+            self.sketch, size, A.shape[0], like=A, random_state=rng, n_jobs=self.n_jobs
+        )

@@ -1,11 +1,15 @@
 """Selection by pivoted QR or LU, on the matrix or on a sketch of it."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from ..matrices import Matrix
 from ..matrices.blas import Array, adjoint, lapack
 from ..matrices.memory import require_memory
 from ..sketching.orthogonal import thin_qr
+from ..sketching.probing import ProbedRows
 from ._basis import right_singular_vectors
 from ._options import Options
 from ._partial_qr import (
@@ -42,18 +46,28 @@ def default_sketch_size(rank: int) -> int:
     return rank + int(np.clip(rank, 32, 200))
 
 
-def row_sketch(A: Matrix, size: int, options: Options) -> Array:
+def row_sketch(A: Matrix, size: int, rank: int, options: Options) -> ProbedRows:
     """A few rows whose columns have about the geometry of A's."""
-    sketch = options.sketch_rows(A, size, options.rng())
+    sketch = options.probed_rows(A, size, rank, options.rng())
     for _ in range(options.power_iterations(0) if size < A.shape[0] else 0):
-        V = thin_qr(adjoint(sketch))[0]
-        sketch = A.left(adjoint(thin_qr(A.right(V))[0]))
+        V = thin_qr(adjoint(sketch.rows))[0]
+        sketch = ProbedRows(A.left(adjoint(thin_qr(A.right(V))[0])), sketch.probes, min(A.shape))
     return sketch
+
+
+def pivots_on_sketch(
+    A: Matrix, size: int, rank: int, options: Options, pivot: Callable[[Array], Array]
+) -> Array:
+    """The pivots of a sketch, or of a Gaussian one if the probes show that it misled."""
+    sketch = row_sketch(A, size, rank, options)
+    if sketch.misled_on_columns(pivots := pivot(sketch.rows)):
+        return pivot(row_sketch(A, size, rank, replace(options, sketch="gaussian")).rows)
+    return pivots
 
 
 def select_sketch_qr(A: Matrix, rank: int, options: Options) -> Array:
     size = options.size(rank, default_sketch_size(rank))
-    return leading_pivots(row_sketch(A, size, options), rank)
+    return pivots_on_sketch(A, size, rank, options, lambda rows: leading_pivots(rows, rank))
 
 
 def lu_pivots(tall: Array) -> Array:
@@ -67,5 +81,8 @@ def lu_pivots(tall: Array) -> Array:
 
 def select_sketch_lu(A: Matrix, rank: int, options: Options) -> Array:
     """LU looks at `rank` rows only, so a larger sketch is first rotated to its leading ones."""
-    sketch = row_sketch(A, options.size(rank, rank), options)
-    return lu_pivots(right_singular_vectors(sketch, rank) if len(sketch) > rank else sketch.T)
+
+    def pivot(rows: Array) -> Array:
+        return lu_pivots(right_singular_vectors(rows, rank) if len(rows) > rank else rows.T)
+
+    return pivots_on_sketch(A, options.size(rank, rank), rank, options, pivot)

@@ -1,5 +1,6 @@
 """Blocked QR with pivots chosen on a sketch that is updated (RQRCP)."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from ._scale import warn_if_cut_hides
 
 _BLOCK_SIZE = 96
 _OVERSAMPLING = 16
+_MOST_DISTORTION = 30
 
 
 @with_remedy("Ask for a lower rank.")
@@ -137,6 +139,10 @@ def _with_products(
             blas.add_product(sketch, S @ partial.Q[:, before:], partial.B[before:], -1.0)
             advance(len(partial.pivots) - before)
     result = assemble(partial.Q, partial.B, np.array(partial.pivots, np.intp), 1.0)
+    if _was_misled(result.R[len(start) :, len(start) :], partial.norms.max(), A, options):
+        return _with_products(
+            A, limit, allowed, block_size, replace(options, sketch="gaussian"), start
+        )
     return _trimmed(result, float(partial.norms.sum()), allowed)
 
 
@@ -193,7 +199,12 @@ def _with_reflectors(
             left = blas.squared_norm(trailing)
             advance(width)
 
+    largest_left = blas.squared_norms(trailing).max(initial=0)
     del buffers, trailing
+    if _was_misled(R[:done], largest_left, A, options):
+        del R, reflectors
+        safer = replace(options, sketch="gaussian")
+        return _with_reflectors(A, limit, allowed, block_size, safer, compute_q)
     result = _trimmed(PivotedQR(None, R[:done], pivots), left, allowed)
     if not compute_q:
         return result
@@ -201,6 +212,15 @@ def _with_reflectors(
     if Q.size:
         Q = lapack("orgqr", dtype)(Q, scalars[: Q.shape[1]], lwork=128 * limit, overwrite_a=True)[0]
     return result._replace(Q=Q)
+
+
+def _was_misled(R: Array, largest_left: float, A: Matrix, options: Options) -> bool:
+    """Whether a pivot was taken while a far longer column was left: the sketch did not see it."""
+    if options.sketch == "gaussian" or len(R) == 0:
+        return False
+    sizes = np.append(np.abs(R.diagonal()), largest_left**0.5)
+    rounding = precision.rank_level(A.dtype) * A.squared_norm**0.5
+    return bool((sizes > _MOST_DISTORTION * np.minimum.accumulate(sizes) + rounding).any())
 
 
 def _moves(front: Array) -> tuple[Array, Array]:

@@ -214,6 +214,6 @@ def fit_columns(
         pivots = until(problem.matrix, counts[1], tol, problem.options)
         fit = polish(settle(problem, pivots, max(len(pivots), 1)))
         if fit.error <= tol:
-            return shorten(fit, tol)[0]
+            return shorten(fit, max(tol, problem.rounding) if fit.is_exhausted else tol)[0]
         counts = len(fit.pivots) if not fit.is_exhausted else counts[0], counts[1]
     return fewest(attempt, tol, counts, rank, problem.rounding, shorten, nested)

@@ -8,10 +8,11 @@ from scipy.linalg import lstsq
 
 from .._checks import Seed, as_generator, check_count, check_integer, draw_seed
 from ..matrices import DenseMatrix, Matrix, as_matrix, precision
-from ..matrices.blas import Array, adjoint, mm, squared_norms
+from ..matrices.blas import Array, adjoint, mm
 from ..matrices.memory import with_remedy
 from ..sketching import make_sketch
 from ..sketching.orthogonal import singular_triplets, thin_qr
+from ..sketching.probing import probed_rows
 from ._basis import right_singular_vectors
 from ._counting import clip_count
 from ._options import Options
@@ -49,8 +50,8 @@ def sketched_svd(
     """An approximate SVD from one sketch of the rows and one of the columns.
 
     This is section 5.2 of Woolfe, Liberty, Rokhlin and Tygert, "A fast randomized algorithm for
-    the approximation of matrices". A is read again only if the sketches show a lower rank than
-    was asked for, to check that they did not lose it.
+    the approximation of matrices". A few Gaussian probes, taken in the same passes, check the
+    sketches. If one has lost part of A, both are drawn again as Gaussian ones.
 
     Parameters
     ----------
@@ -94,22 +95,18 @@ def sketched_svd(
 
 def _two_sided(A: Matrix, rank: int, size: int, options: Options) -> SVD:
     rng, kind = options.rng(), options.sketch
-    T = options.sketch_rows(A, size, rng)  # step 1
+    T = options.probed_rows(A, size, rank, rng)  # step 1
     F = make_sketch(kind, size, A.shape[1], like=A.T, random_state=rng, n_jobs=options.n_jobs)
-    Z = F @ A.T  # step 2
-    Q, P = right_singular_vectors(T, rank), right_singular_vectors(Z, rank)  # steps 3 and 4
-    if _lost_rank(A, T, Q, options) or _lost_rank(A.T, Z, P, options):
+    Z = probed_rows(F, A.T, rank)  # step 2
+    Q, P = (
+        right_singular_vectors(T.rows, rank),
+        right_singular_vectors(Z.rows, rank),
+    )  # steps 3 and 4
+    if T.misled_on_span(Q) or Z.misled_on_span(P):
         return _two_sided(A, rank, size, replace(options, sketch="gaussian"))
-    X = lstsq(F @ Q.conj(), mm(Z, P), check_finite=False)[0]  # steps 5 to 7
+    X = lstsq(F @ Q.conj(), mm(Z.rows, P), check_finite=False)[0]  # steps 5 to 7
     U, values, Vh = singular_triplets(X.T)
     return SVD(mm(P.conj(), U), values, mm(Vh, adjoint(Q)))
-
-
-def _lost_rank(A: Matrix, sketch: Array, V: Array, options: Options) -> bool:
-    first, last = np.sqrt(squared_norms(mm(sketch, V[:, [0, -1]])))
-    if last > precision.cancellation_level(A.dtype) * first:
-        return False
-    return options.missed_rows(A, lambda rows: mm(mm(rows, V), adjoint(V)))
 
 
 def spectral_error(

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._checks import Seed, check_integer, check_n_jobs, draw_seed
 from .._threads import map_in_threads
-from ..matrices import as_matrix
+from ..matrices import Matrix, as_matrix
 from ..matrices.blas import Array, add_product
 from ..matrices.frames import numeric_array
 from ..matrices.memory import require_memory, slices
@@ -90,14 +90,16 @@ class Sketch(_Operator, ABC):
     def __matmul__(self, A: Any) -> Array:
         if np.ndim(A) == 1:
             return (self @ numeric_array(A)[:, None])[:, 0]
-        matrix = as_matrix(A)
+        self._check_fits(matrix := as_matrix(A))
+        return matrix.sketched(self)
+
+    def _check_fits(self, matrix: Matrix) -> None:
         if matrix.shape[0] != self.shape[1]:
             raise ValueError(
                 f"This sketch compresses a length of {self.shape[1]}, got {matrix.shape[0]}."
             )
         size = self.shape[0] * matrix.shape[1] * matrix.dtype.itemsize
         require_memory(2 * size, f"A sketch of {self.shape[0]} x {matrix.shape[1]}")
-        return matrix.sketched(self)
 
     def __rmatmul__(self, A: Any) -> Array:
         """``A @ S`` expands d columns to n. It forms the operator."""

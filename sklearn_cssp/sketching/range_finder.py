@@ -6,11 +6,13 @@ import numpy as np
 
 from .._checks import Seed, as_generator, check_count, check_integer
 from ..matrices import Matrix, as_matrix, precision
-from ..matrices.blas import Array, adjoint, mm, tail_sums
+from ..matrices.blas import Array, adjoint, mm, squared_norm, tail_sums
 from ..matrices.memory import require_memory, with_remedy
+from .base import Sketch
 from .factory import make_sketch
 from .gaussian import GaussianSketch
 from .orthogonal import orthogonal_to, singular_triplets, thin_qr
+from .probing import MOST_EXCESS, probes_beside
 
 _FIRST_BLOCK = 16
 
@@ -103,11 +105,7 @@ def _basis(
     kind = "gaussian" if kind == "auto" and 2 * size > n else kind
     S = make_sketch(kind, size, n, like=transposed, random_state=rng, n_jobs=n_jobs)
     Q, R = thin_qr((S @ transposed).T)
-    pivots = np.abs(R.diagonal())
-    # A power iteration restores a direction that the sketch only shrank.
-    level = precision.rank_level if n_power_iter else precision.cancellation_level
-    if not isinstance(S, GaussianSketch) and pivots.min() <= level(A.dtype) * pivots.max():
-        # Either A is exhausted or the sketch lost rank. A Gaussian one cannot.
+    if not isinstance(S, GaussianSketch) and _may_have_lost(A, S, Q, R, n_power_iter):
         del Q
         return _basis(A, size, n_power_iter, "gaussian", n_jobs, rng)
     for _ in range(n_power_iter):
@@ -115,3 +113,16 @@ def _basis(
         del Q  # it may be most of the memory in use
         Q = thin_qr(A.right(V))[0]
     return Q
+
+
+def _may_have_lost(A: Matrix, S: Sketch, Q: Array, R: Array, n_power_iter: int) -> bool:
+    pivots = np.abs(R.diagonal())
+    level = precision.rank_level if n_power_iter else precision.cancellation_level
+    if pivots.min() <= level(A.dtype) * pivots.max():
+        return True  # or A is exhausted
+    if n_power_iter:
+        return False  # that restores a direction which the sketch only shrank
+    # Each sample is at least as far from the earlier ones as a new sample is from them all.
+    probes = (probes_beside(S) @ A.T).T
+    left = squared_norm(probes - mm(Q, mm(adjoint(Q), probes)))
+    return left > MOST_EXCESS * len(R) * float(pivots.min()) ** 2
