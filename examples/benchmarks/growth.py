@@ -10,6 +10,7 @@ import numpy as np
 from distributed import Client, LocalCluster
 from inputs import Data, cloud, generated, word_counts
 from measure import duration, peak_bytes, race, seconds, table
+from sklearn import config_context
 from sklearn.preprocessing import scale
 
 from sklearn_cssp import (
@@ -113,7 +114,8 @@ def out_of_core(collection: list[Data], figures: Path) -> str:
         np.save(path := Path(folder, "X.npy"), X)
         for cls in classes:
             record(cls, "in memory", lambda model: model.fit(X))
-            record(cls, "memory map", lambda model: model.fit(np.load(path, mmap_mode="r")))
+            with config_context(working_memory=256):
+                record(cls, "memory map", lambda model: model.fit(np.load(path, mmap_mode="r")))
             if cls is not CURDecomposition:
                 record(cls, "stream of 10 batches", lambda model: stream(model, X))
 
@@ -126,7 +128,8 @@ def out_of_core(collection: list[Data], figures: Path) -> str:
         )
         time, ratio = growth(small, large)
     return (
-        "100,000 × 1,000 (800 MB), k = 20. Dask has two worker processes on this machine, limited "
+        "100,000 × 1,000 (800 MB), k = 20. The memory map is read in blocks, with a "
+        "`working_memory` of 256. Dask has two worker processes on this machine, limited "
         "to 2 GB each, and its time includes generating the blocks at each pass.\n\n"
         + table(
             [

@@ -40,6 +40,7 @@ class InterpolativeDecomposition(Decomposition, StreamingEstimator):
         and Kressner. Least squares is the most accurate.
     max_coefficient : float or None, default=2.0
         Columns are swapped until no entry of ``components_`` is larger in magnitude. At least 1.
+        The swaps can void the error bound of a `method`; None keeps its columns.
     $center
     $constraints
     $basis

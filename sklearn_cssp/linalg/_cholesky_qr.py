@@ -43,7 +43,8 @@ def cholesky_qr(
         Real or complex.
     variant : {"plain", "twice", "jacobi", "lu", "sketch"}, default="twice"
         "plain" is one step, and copes up to κ near 1e4 in double precision. "jacobi" first
-        scales the columns to unit norm. "twice" (CholeskyQR2) copes up to about 1e8. "lu" and
+        scales the columns to unit norm, which widens the range of their scales but is no more
+        accurate. "twice" (CholeskyQR2) copes up to about 1e8. "lu" and
         "sketch" precondition with the triangle of an LU factorization, or of the QR
         factorization of a sketch, and do not depend on κ. "lu" fails on the rare matrices whose
         L factor is ill-conditioned.

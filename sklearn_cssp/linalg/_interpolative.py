@@ -95,6 +95,7 @@ def interpolative(
         formula (2.7) of Cortinovis and Kressner. Both are less accurate than least squares.
     max_coefficient : float or None, default=2.0
         Columns are swapped until no coefficient is larger in magnitude. At least 1.
+        The swaps can void the error bound of a `method`; None keeps its columns.
     basis, sketch, sketch_size, n_power_iter, n_jobs, random_state
         See :func:`select_columns`.
 

@@ -160,3 +160,15 @@ def test_a_basis_does_not_change_the_precision():
     assert (
         interpolative(A, coefficients="arp", basis=gaussian((20, 4))).coefficients.dtype == A.dtype
     )
+
+
+def test_osinskys_bound_holds_only_without_a_limit_on_the_coefficients():
+    """Example 2.5 of Cortinovis and Kressner with 3 in place of 2, as the manual reports it."""
+    rows = np.array([np.append(3, -np.ones(9999)), np.append(9999, np.full(9999, 3))])
+    A = rows / linalg.norm(rows, axis=1)[:, None] * [[1], [1e-4]]
+    free, limited = (
+        linalg.norm(residual(A, interpolative(A, 1, method="osinsky", max_coefficient=limit)))
+        for limit in (None, 2)
+    )
+    assert free <= 2**0.5 * 1e-4
+    assert round(limited / (2**0.5 * 1e-4)) == 24
