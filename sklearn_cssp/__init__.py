@@ -1,6 +1,7 @@
 """Column subset selection, CUR, interpolative and Nyström decompositions for scikit-learn."""
 
 from . import datasets, linalg, sketching
+from ._old_pickles import keep_old_names_importable
 from .estimators import (
     DEIM,
     ColumnSubsetSelector,
@@ -29,12 +30,4 @@ __all__ = [
     "sketching",
 ]
 
-# Pickles name a class by its module. The public one lets the private files move.
-for _estimator in (
-    DEIM,
-    ColumnSubsetSelector,
-    CURDecomposition,
-    InterpolativeDecomposition,
-    NystromARP,
-):
-    _estimator.__module__ = __name__
+keep_old_names_importable()

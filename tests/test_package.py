@@ -1,6 +1,7 @@
 import ast
 import subprocess
 import sys
+from importlib.util import resolve_name
 from pathlib import Path
 
 import numpy as np
@@ -10,27 +11,47 @@ from scipy import linalg
 import sklearn_cssp
 from sklearn_cssp import datasets
 
-LAYERS = ["matrices", "sketching", "linalg", "estimators"]
+PACKAGE = Path(sklearn_cssp.__file__).parent
+FOLDERS = "_core _qr _methods _columns _interpolative _deim _cur _nystrom _lower_bound"
+#: Each may import from those before it. Modules that are not listed import none of these.
+LAYERS = [
+    *("matrices", "sketching", *(f"linalg.{folder}" for folder in FOLDERS.split()), "linalg"),
+    *("estimators", "datasets", "plot", "_old_pickles", "__init__"),
+]
 
 
-def imports(path):
-    return [
-        node
-        for node in ast.walk(ast.parse(path.read_text("utf-8")))
-        if isinstance(node, ast.ImportFrom)
-    ]
+def module_of(path):
+    return ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
 
 
-def test_imports_point_one_way_and_use_public_scikit_learn():
-    for path in Path(sklearn_cssp.__file__).parent.glob("*/*.py"):
-        above = LAYERS[LAYERS.index(path.parent.name) + 1 :]
-        for node in imports(path):
-            parts = (node.module or "").split(".")
-            assert node.level != 2 or parts[0] not in above, path
-            if parts[0] == "sklearn":
-                assert not any(
-                    name.startswith("_") for name in parts + [n.name for n in node.names]
-                )
+def imported_names(path):
+    package = module_of(path).rpartition(".")[0]
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            source = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{source}.{alias.name}" for alias in node.names)
+
+
+def layer_of(name):
+    matches = (f"{name}.".startswith(f"sklearn_cssp.{layer}.") for layer in LAYERS)
+    return next((place for place, is_match in enumerate(matches) if is_match), -1)
+
+
+IMPORTS = {module_of(path): list(imported_names(path)) for path in PACKAGE.rglob("*.py")}
+
+
+def test_imports_point_one_way():
+    assert {layer_of(module) for module in IMPORTS} == set(range(-1, len(LAYERS)))
+    for module, names in IMPORTS.items():
+        assert layer_of(module) != LAYERS.index("linalg") or module.endswith("linalg.__init__")
+        assert [name for name in names if layer_of(name) > layer_of(module)] == [], module
+
+
+def test_only_public_scikit_learn_is_used():
+    names = [name for names in IMPORTS.values() for name in names if name.startswith("sklearn.")]
+    assert [name for name in names if "._" in name] == []
 
 
 def test_importing_loads_no_extra():

@@ -1,11 +1,14 @@
-"""The estimators: they validate, call `linalg`, and store arrays and plain values."""
+"""The estimators: they validate, call `linalg`, and store arrays and plain values.
 
-from ..linalg._explanation import DroppedColumn
-from ._cur import CURDecomposition
-from ._deim import DEIM
-from ._interpolative import InterpolativeDecomposition
-from ._nystrom import NystromARP
-from ._selector import ColumnSubsetSelector
+Pickles name the estimators' modules, which therefore have public names and never move.
+"""
+
+from ..linalg._columns.explanation import DroppedColumn
+from .cur import CURDecomposition
+from .deim import DEIM
+from .interpolative import InterpolativeDecomposition
+from .nystrom import NystromARP
+from .selector import ColumnSubsetSelector
 
 __all__ = [
     "DEIM",
@@ -15,3 +18,5 @@ __all__ = [
     "InterpolativeDecomposition",
     "NystromARP",
 ]
+
+DroppedColumn.__module__ = __name__  # the name under which it is pickled

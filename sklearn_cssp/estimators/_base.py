@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._checks import check_count, check_integer, draw_seed
 from .._progress import reporting
-from ..linalg._options import Options
+from ..linalg._core.options import Options
 from ..matrices import Matrix, as_matrix
 from ..matrices.dask_blocks import is_dask
 from ..matrices.frames import is_polars, refuse_dates, refuse_masked

@@ -9,9 +9,9 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted
 
-from ..linalg._fit import ColumnFit
-from ..linalg._options import Goal
-from ..linalg._projection import interpolation_error
+from ..linalg._columns.fit import ColumnFit
+from ..linalg._core.options import Goal
+from ..linalg._qr.projection import interpolation_error
 from ..matrices import as_matrix, precision
 from ..matrices.blas import Array, mm
 from ..matrices.dask_blocks import DaskMatrix, is_dask

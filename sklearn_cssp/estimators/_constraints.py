@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._warn import warn
-from ..linalg._options import Goal, no_columns
-from ..linalg._sampling import in_order_without_repeats
+from ..linalg._core.options import Goal, no_columns
+from ..linalg._core.sampling import in_order_without_repeats
 from ..matrices.blas import Array
 
 

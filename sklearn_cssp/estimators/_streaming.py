@@ -9,9 +9,9 @@ from sklearn.utils.metaestimators import available_if
 
 from .._checks import check_flag
 from .._warn import warn
-from ..linalg._methods import METHODS, resolve_method
-from ..linalg._options import Options
-from ..linalg._problem import Problem, from_summary, summary_plan
+from ..linalg._columns.problem import Problem, from_summary, summary_plan
+from ..linalg._core.options import Options
+from ..linalg._methods.registry import METHODS, resolve_method
 from ..matrices import Matrix
 from ..sketching.summary import RowSummary, SummaryPlan, merge_summaries, summarize
 from ._columns import ColumnEstimator

@@ -1,21 +1,21 @@
 """Plain functions on matrices: real or complex, in single or double precision."""
 
-from ._arp import arp
-from ._cholesky_qr import QR, cholesky_qr
-from ._cqrrpt import cqrrpt
-from ._cur import CUR, cur
-from ._deim import SENSOR_METHODS
-from ._interpolative import Interpolative, interpolative
-from ._landmarks import NYSTROM_METHODS
-from ._methods import METHODS
-from ._nystrom import Nystrom, nystrom
-from ._osinsky import osinsky
-from ._qr_result import PivotedQR
-from ._rqrcp import rqrcp
-from ._selection import select_columns
-from ._strong_rrqr import strong_rrqr
-from ._sublinear import Cross, sublinear_indices
-from ._svd import SVD, sketched_svd, spectral_error
+from ._columns.selection import select_columns
+from ._cur.decomposition import CUR, cur
+from ._deim.sensors import SENSOR_METHODS
+from ._interpolative.decomposition import Interpolative, interpolative
+from ._interpolative.svd import SVD, sketched_svd, spectral_error
+from ._methods.arp import arp
+from ._methods.osinsky import osinsky
+from ._methods.registry import METHODS
+from ._methods.sublinear import Cross, sublinear_indices
+from ._nystrom.decomposition import Nystrom, nystrom
+from ._nystrom.landmarks import NYSTROM_METHODS
+from ._qr.cholesky_qr import QR, cholesky_qr
+from ._qr.cqrrpt import cqrrpt
+from ._qr.result import PivotedQR
+from ._qr.rqrcp import rqrcp
+from ._qr.strong_rrqr import strong_rrqr
 
 __all__ = [
     "CUR",
@@ -42,3 +42,7 @@ __all__ = [
     "strong_rrqr",
     "sublinear_indices",
 ]
+
+# Results are pickled under their public names, so that the private files can move.
+for _result in (CUR, QR, SVD, Cross, Interpolative, Nystrom, PivotedQR):
+    _result.__module__ = __name__

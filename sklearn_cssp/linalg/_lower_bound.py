@@ -4,11 +4,11 @@ import numpy as np
 
 from ..matrices import Matrix, blas
 from ..matrices.blas import Array, adjoint
-from ._basis import row_space_basis
-from ._landmarks import KernelProblem, kernel_basis
-from ._nystrom import trace_errors
-from ._options import Options
-from ._problem import prepare
+from ._columns.problem import prepare
+from ._core.basis import row_space_basis
+from ._core.options import Options
+from ._nystrom.decomposition import trace_errors
+from ._nystrom.landmarks import KernelProblem, kernel_basis
 
 # Up to this order the exact decomposition takes a second or two.
 _EXACT_ORDER = 2000

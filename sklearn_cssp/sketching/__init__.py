@@ -21,3 +21,5 @@ __all__ = [
     "make_sketch",
     "range_finder",
 ]
+
+Range.__module__ = __name__  # the name under which it is pickled

@@ -6,7 +6,7 @@ from helpers import decaying, gaussian, span_error, svd_error, with_spectrum
 from scipy import linalg, sparse
 
 from sklearn_cssp.linalg import select_columns
-from sklearn_cssp.linalg._swap_state import ColumnModel, SwapState
+from sklearn_cssp.linalg._methods.swap_state import ColumnModel, SwapState
 
 
 def greedy_by_definition(A, rank):

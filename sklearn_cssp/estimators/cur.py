@@ -1,0 +1,166 @@
+"""The CUR decomposition as a transformer."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from ..linalg._cur.decomposition import cur_method, fit_cur, sampled_error
+from ._columns import Decomposition
+from ._docs import with_shared_docs
+
+
+@with_shared_docs
+class CURDecomposition(Decomposition):
+    """Approximate X as ``C_ @ U_ @ R_``, from some of its columns and some of its rows.
+
+    ``components_`` is ``U_ @ R_`` evaluated stably, and ``inverse_transform`` uses it. The
+    explicit product with ``U_`` loses accuracy where the error is small.
+
+    Parameters
+    ----------
+    $count
+    n_rows : int, default=None
+        How many rows to choose; by default as many as columns.
+    method : str, default="auto"
+        A key of :data:`sklearn_cssp.linalg.METHODS`. "auto" is "exchange", but "sublinear" for
+        an :class:`EntryMatrix` with a cross or sampled core.
+    core : {"optimal", "cross", "sampled"}, default="optimal"
+        "optimal" is ``C⁺ X R⁺``. "cross" is the regularised inverse of the intersection, with
+        the rows chosen given the columns. "sampled" is the optimal core of a random submatrix.
+        With "sublinear" or partial "aca", the last two never read all of an
+        :class:`EntryMatrix`, and the errors are then estimates from a random block.
+    n_iter : int, default=2
+        For "sublinear": the iterations of Cortinovis and Ying's Algorithm 2. 0 gives their
+        Algorithm 1. `sketch_size` is the size of the first sample.
+    n_uniform : int, default=None
+        For "sublinear": how many indices of each step are random; see
+        :func:`sklearn_cssp.linalg.sublinear_indices`.
+    keep_indices : bool, default=False
+        For "sublinear": keep every index visited, which gives more than were asked for.
+    pivoting : {"auto", "full", "partial"}, default="auto"
+        For "aca". "auto" is full pivoting on a stored matrix, and partial otherwise.
+    $constraints
+    $basis
+    $backend
+
+    Attributes
+    ----------
+    $fitted
+    selected_rows_ : ndarray of shape (n_rows_,)
+        The chosen rows, ascending.
+    n_rows_ : int
+        How many rows were chosen.
+    C_ : matrix of shape (n_samples, n_components_)
+        ``X[:, selected_columns_]``: sparse for sparse X, and lazy for Dask input.
+    U_ : ndarray of shape (n_components_, n_rows_)
+        The core.
+    R_ : matrix of shape (n_rows_, n_features)
+        ``X[selected_rows_]``, sparse for sparse X.
+    $seen
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> from sklearn_cssp import CURDecomposition
+    >>> model = CURDecomposition(20, n_rows=40, random_state=0).fit(load_digits().data)
+    >>> model.C_.shape, model.U_.shape, model.R_.shape
+    ((1797, 20), (20, 40), (40, 64))
+    """
+
+    def __init__(
+        self,
+        n_components: int | None = None,
+        *,
+        n_rows: int | None = None,
+        tol: float | None = None,
+        method: str = "auto",
+        core: str = "optimal",
+        n_iter: int = 2,
+        n_uniform: int | None = None,
+        keep_indices: bool = False,
+        pivoting: str = "auto",
+        include: Any = None,
+        exclude: Any = None,
+        basis: Any = "auto",
+        sketch: str = "auto",
+        sketch_size: int | None = None,
+        n_power_iter: int | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.n_rows = n_rows
+        self.tol = tol
+        self.method = method
+        self.core = core
+        self.n_iter = n_iter
+        self.n_uniform = n_uniform
+        self.keep_indices = keep_indices
+        self.pivoting = pivoting
+        self.include = include
+        self.exclude = exclude
+        self.basis = basis
+        self.sketch = sketch
+        self.sketch_size = sketch_size
+        self.n_power_iter = n_power_iter
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Choose the columns and the rows, and fit the core.
+
+        Parameters
+        ----------
+        X : matrix of shape (n_samples, n_features)
+            An array, a data frame, a sparse matrix, a memory map, a Dask collection or an
+            :class:`EntryMatrix`.
+        y : ignored
+            Present for pipelines.
+
+        Returns
+        -------
+        self
+        """
+        with self._fitting():
+            matrix = self._matrix(X, reset=True)
+            options = self._options(
+                goal=self._goal(),
+                n_iter=self.n_iter,
+                n_uniform=self.n_uniform,
+                keep_indices=self.keep_indices,
+                pivoting=self.pivoting,
+            )
+            method = cur_method(matrix, self.method, self.core, options)
+            fit = fit_cur(
+                matrix, self.n_components, self.n_rows, self.tol, method, self.core, options
+            )
+            self._store(fit.columns, method)
+            factors = fit.arranged(matrix, np.argsort(self.pivots_), np.argsort(fit.rows))
+            self.selected_rows_, self.n_rows_ = factors.rows, len(factors.rows)
+            self.C_, self.U_, self.R_ = factors.C, factors.U, factors.R
+            self._samples_errors = fit.columns.projection.is_estimate
+        return self
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Minus the relative Frobenius error of reconstructing X from its chosen columns.
+
+        Parameters
+        ----------
+        X : matrix of shape (n_samples, n_features)
+            The data. After a fit that did not read all of an :class:`EntryMatrix`, the error on
+            one is estimated from a random block.
+        y : ignored
+            Present for pipelines.
+
+        Returns
+        -------
+        float
+            At most 0; higher is better.
+        """
+        check_is_fitted(self)
+        if self._samples_errors and not (matrix := self._matrix(X, reset=False)).stored:
+            return -sampled_error(matrix, self.selected_columns_, self.components_)
+        return super().score(X)

@@ -1,0 +1,133 @@
+"""Sensor placement by the discrete empirical interpolation method."""
+
+from typing import Any, Self
+
+from .._checks import check_choice, check_flag, check_integer
+from ..linalg._columns.problem import prepare
+from ..linalg._deim.sensors import SENSOR_METHODS, fit_sensors, sensor_request
+from ._columns import Decomposition
+from ._docs import with_shared_docs
+
+
+@with_shared_docs
+class DEIM(Decomposition):
+    """Place sensors, and reconstruct a whole field from their values.
+
+    Rows of X are snapshots and columns are candidate sensors. The field is reconstructed in the
+    span of the snapshots' leading modes.
+
+    Parameters
+    ----------
+    n_components : int, default=None
+        How many modes. With neither this nor `tol`, the numerical rank, or all of a given
+        `basis`, and at most `n_sensors`. Modes beyond the rank are left out, with a
+        :class:`RankWarning`.
+    n_sensors : int, default=None
+        How many sensors; by default one for each mode. With more, the reconstruction is by least
+        squares, and each extra sensor is the one that lowers its error most.
+    tol : float, default=None
+        Use as few modes as leave this relative Frobenius error on the snapshots.
+    method : str, default="auto"
+        "auto" is "exchange": the better of "osinsky" and "qdeim" (pivoted QR) on the snapshots,
+        improved by swaps. The others are "arp", "deim" (the original greedy rule), "rdeim"
+        (leverage-score sampling thinned by strong RRQR) and "uniform".
+    $center
+    $constraints
+    basis : {"auto", "sketch", "svd"} or array of shape (n_features, r), default="auto"
+        Where the modes come from. "auto" is the exact SVD on small input and a sketch otherwise.
+        An array is made orthonormal.
+    $backend
+
+    Attributes
+    ----------
+    $fitted
+    basis_ : ndarray of shape (n_features, n_modes_)
+        The orthonormal modes V. ``n_components_`` counts the sensors.
+    n_modes_ : int
+        How many modes are used.
+    error_constant_ : float
+        ``‖V[selected_columns_]⁺‖₂``: the error for any field is at most this times that of its
+        best approximation by the modes.
+    $seen
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> from sklearn_cssp import DEIM
+    >>> X = load_digits().data
+    >>> model = DEIM(10, n_sensors=20, random_state=0).fit(X[:1000])
+    >>> model.inverse_transform(model.transform(X[1000:])).shape
+    (797, 64)
+    """
+
+    def __init__(
+        self,
+        n_components: int | None = None,
+        *,
+        n_sensors: int | None = None,
+        tol: float | None = None,
+        method: str = "auto",
+        center: bool = False,
+        include: Any = None,
+        exclude: Any = None,
+        basis: Any = "auto",
+        sketch: str = "auto",
+        sketch_size: int | None = None,
+        n_power_iter: int | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.n_sensors = n_sensors
+        self.tol = tol
+        self.method = method
+        self.center = center
+        self.include = include
+        self.exclude = exclude
+        self.basis = basis
+        self.sketch = sketch
+        self.sketch_size = sketch_size
+        self.n_power_iter = n_power_iter
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Find the modes and place the sensors.
+
+        Parameters
+        ----------
+        X : matrix of shape (n_samples, n_features)
+            The snapshots.
+        y : ignored
+            Present for pipelines.
+
+        Returns
+        -------
+        self
+        """
+        with self._fitting():
+            check_flag("center", self.center)
+            check_integer("n_sensors", self.n_sensors, optional=True)
+            check_choice("method", self.method, ("auto", *SENSOR_METHODS))
+            method = "exchange" if self.method == "auto" else self.method
+            matrix = self._matrix(X, reset=True)
+            n_modes, n_sensors, options = sensor_request(
+                matrix.n_columns,
+                self.n_components,
+                self.n_sensors,
+                self.tol,
+                self._options(goal=self._goal()),
+            )
+            count = n_sensors or n_modes
+            is_narrow = matrix.stored and (count is None or matrix.n_columns <= 32 * count)
+            problem = prepare(matrix, count, options, center=self.center, reduce=is_narrow)
+            fit = fit_sensors(problem, n_modes, n_sensors, self.tol, method)
+            self._store(fit.columns, method)
+            self.basis_, self.n_modes_ = fit.basis, fit.basis.shape[1]
+            self.error_constant_ = fit.error_constant
+        return self
+
+    def _memory_remedy(self) -> str:
+        return "Ask for a smaller n_components."

@@ -1,0 +1,158 @@
+"""The interpolative decomposition as a transformer."""
+
+from typing import Any, Self
+
+from .._checks import check_flag
+from ..linalg._columns.problem import Problem
+from ..linalg._columns.selection import pose
+from ..linalg._core.options import Options
+from ..linalg._interpolative.coefficient_bound import final_coefficients
+from ..linalg._interpolative.decomposition import (
+    check_settings,
+    checked_id_request,
+    fastest_method,
+    fit_interpolative,
+)
+from ..linalg._interpolative.svd import SVD, svd_of_product
+from ..linalg._methods.registry import resolve_method
+from ..matrices import Matrix
+from ._columns import Decomposition
+from ._docs import with_shared_docs
+from ._streaming import StreamingEstimator
+
+
+@with_shared_docs
+class InterpolativeDecomposition(Decomposition, StreamingEstimator):
+    """Express every column through a few original ones, with small coefficients.
+
+    ``components_`` holds the exact identity on the chosen columns.
+
+    Parameters
+    ----------
+    $count
+    method : str, default="auto"
+        A key of :data:`sklearn_cssp.linalg.METHODS`. "auto" is the fastest accurate route:
+        "sketch_qr"; "rqrcp" for a tolerance; "qrcp" on small input. "exchange" finds better
+        columns, more slowly; "auto" takes it for memory maps, streams and Dask, where reading
+        the rows costs more.
+    coefficients : {"least_squares", "sketch", "arp"}, default="least_squares"
+        Where ``components_`` come from: X, a sketch of X alone, or formula (2.7) of Cortinovis
+        and Kressner. Least squares is the most accurate.
+    max_coefficient : float or None, default=2.0
+        Columns are swapped until no entry of ``components_`` is larger in magnitude. At least 1.
+        The swaps can void the error bound of a `method`; None keeps its columns.
+    $center
+    $constraints
+    $basis
+    $backend
+
+    Attributes
+    ----------
+    $fitted
+    n_samples_seen_ : int
+        The rows behind the fit.
+    $seen
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy.linalg import hilbert
+    >>> from sklearn_cssp import InterpolativeDecomposition
+    >>> X = hilbert(100)
+    >>> model = InterpolativeDecomposition(tol=1e-10, random_state=0).fit(X)
+    >>> model.n_components_, np.allclose(model.inverse_transform(model.transform(X)), X)
+    (14, True)
+    """
+
+    def __init__(
+        self,
+        n_components: int | None = None,
+        *,
+        tol: float | None = None,
+        method: str = "auto",
+        coefficients: str = "least_squares",
+        max_coefficient: float | None = 2.0,
+        center: bool = False,
+        include: Any = None,
+        exclude: Any = None,
+        basis: Any = "auto",
+        sketch: str = "auto",
+        sketch_size: int | None = None,
+        n_power_iter: int | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.tol = tol
+        self.method = method
+        self.coefficients = coefficients
+        self.max_coefficient = max_coefficient
+        self.center = center
+        self.include = include
+        self.exclude = exclude
+        self.basis = basis
+        self.sketch = sketch
+        self.sketch_size = sketch_size
+        self.n_power_iter = n_power_iter
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Choose the columns and fit the coefficients.
+
+        Parameters
+        ----------
+        X : matrix of shape (n_samples, n_features)
+            An array, a data frame, a sparse matrix, a memory map or a Dask collection.
+        y : ignored
+            Present for pipelines.
+
+        Returns
+        -------
+        self
+        """
+        with self._fitting():
+            check_flag("center", self.center)
+            matrix = self._matrix(X, reset=True)
+            count, method, options = self._request(self._options(goal=self._goal()), matrix)
+            self._solve(pose(matrix, count, self.tol, method, options, self.center), count, method)
+            self._end_stream(matrix.shape[0])
+        return self
+
+    def _request(self, options: Options, matrix: Matrix | None) -> tuple[int | None, str, Options]:
+        check_settings(self.coefficients, self.max_coefficient)
+        method = resolve_method(
+            self.method,
+            fastest_method(matrix, self.n_components, self.tol, self.coefficients),
+            options,
+            matrix,
+        )
+        count, options = checked_id_request(
+            self.n_features_in_, self.n_components, self.tol, method, self.coefficients, options
+        )
+        return count, method, options
+
+    def _solve(self, problem: Problem, count: int | None, method: str) -> None:
+        fit = fit_interpolative(
+            problem, count, self.tol, method, self.coefficients, self.max_coefficient
+        )
+        self._store(fit, method, final_coefficients(fit, self.max_coefficient))
+
+    def to_svd(self, X: Any) -> SVD:
+        """The SVD of X's reconstruction, less ``mean_`` if the fit was centred.
+
+        Parameters
+        ----------
+        X : matrix of shape (n_samples, n_features)
+            The data. Only its chosen columns are used.
+
+        Returns
+        -------
+        SVD
+            The named tuple ``(U, s, Vh)``, with ``n_components_`` singular values.
+        """
+        C = self._matrix(X, reset=False).columns(self.selected_columns_)
+        centered = C if self.mean_ is None else C - self.mean_[self.selected_columns_]
+        return SVD(*(part.astype(C.dtype) for part in svd_of_product(centered, self.components_)))

@@ -1,0 +1,309 @@
+"""Kernel features from well-chosen landmarks."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import ClassNamePrefixFeaturesOutMixin
+from sklearn.utils import check_array
+from sklearn.utils.validation import check_is_fitted
+
+from .._checks import is_integer
+from ..linalg._nystrom.decomposition import nystrom_method
+from ..linalg._nystrom.feature_map import FeatureMap, precomputed_error, precomputed_features
+from ..linalg._nystrom.from_data import KernelFit, fit_on_points, fit_precomputed
+from ..matrices import Matrix, as_matrix
+from ..matrices.blas import Array
+from ..matrices.frames import column_labels, refuse_masked
+from ..matrices.kernel_functions import Kernel
+from ..matrices.kernel_parameters import gamma_in_data_units, make_kernel
+from ..matrices.samples import Samples, as_objects, is_table_of_numbers
+from ._base import Estimator, is_read_in_place
+from ._docs import with_shared_docs
+from ._names import check_features
+
+
+@with_shared_docs
+class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
+    """Features Z with ``Z Zᵀ ≈ K``, from landmarks chosen for the kernel's trace error.
+
+    A drop-in for :class:`sklearn.kernel_approximation.Nystroem`. The kernel matrix is never
+    formed: memory is proportional to ``n_samples * n_components``.
+
+    Parameters
+    ----------
+    n_components : int or None, default=100
+        How many landmarks. With None and no `tol`, the kernel's numerical rank.
+    kernel : str or callable, default="rbf"
+        A name that :func:`sklearn.metrics.pairwise.pairwise_kernels` knows, a kernel of
+        :mod:`sklearn.gaussian_process`, a function of two samples, or "precomputed": X is then
+        n × n at fit and n_test × n_train afterwards. A function gets the samples as they are in
+        X, which may then be any sequence: of strings, sets or graphs, for example.
+    gamma : float, "scale" or "median", default=None
+        None is the kernel's own default. "scale" is ``1 / (n_features * X.var())``, and "median"
+        one over the median squared distance between rows. For "laplacian" and "chi2" they use
+        the standard deviation and that kernel's distance, so that the data's unit never matters.
+    coef0, degree : float, default=None
+        For the polynomial and sigmoid kernels.
+    kernel_params : dict, default=None
+        Further keywords for the kernel.
+    tol : float, default=None
+        Use as few landmarks as leave this relative trace error. The first of `tol` and
+        `n_components` to be reached wins, so pass ``n_components=None`` for no limit.
+    method : str, default="auto"
+        "auto" is "exchange": an ARP draw improved by exchanges. "rpcholesky" (randomly pivoted
+        Cholesky) is the fastest good one. "arp" and "osinsky" are sections 5.1 and 5.2 of
+        Cortinovis and Kressner. "greedy" is diagonal pivoting; "leverage" and "uniform" sample.
+    landmarks : array-like, default=None
+        Your own, in place of a method and a count: row indices, or points of shape
+        (n_landmarks, n_features).
+    basis : {"auto", "exact", "sketch", "cholesky"} or array of shape (n_samples, r), default="auto"
+        For "arp", "osinsky" and "leverage": exact eigenvectors, those of a sketch of K computed
+        in blocks, or those of a randomly pivoted Cholesky factor. "auto" is the last, except on
+        a few hundred rows.
+    $backend
+
+    Attributes
+    ----------
+    components_ : matrix of shape (n_components_, n_features)
+        The landmarks.
+    normalization_ : ndarray of shape (n_components_, n_components_)
+        ``Z = kernel(X, components_) @ normalization_.T``. It is an inverse Cholesky factor, so
+        that the first features are those of the first ``pivots_``.
+    selected_columns_ : ndarray of shape (n_components_,) or None
+        The landmarks' rows in X, ascending. None where `landmarks` were points.
+    component_indices_ : ndarray of shape (n_components_,) or None
+        The same, under scikit-learn's name.
+    pivots_ : ndarray of shape (n_components_,) or None
+        The same, most important first.
+    n_components_ : int
+        How many landmarks there are.
+    rank_ : int
+        How many of them are independent. The features of the others are zero.
+    reconstruction_error_ : float
+        The relative trace error on the training data.
+    error_curve_ : ndarray of shape (n_components_,)
+        That error after each feature.
+    gamma_ : float or None
+        The gamma in use, where the kernel has one.
+    $seen
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> from sklearn_cssp import NystromARP
+    >>> model = NystromARP(50, gamma="scale", random_state=0)
+    >>> model.fit_transform(load_digits().data).shape, round(model.reconstruction_error_, 1)
+    ((1797, 50), 0.2)
+    """
+
+    def __init__(
+        self,
+        n_components: int | None = 100,
+        *,
+        kernel: str | Callable[..., Any] = "rbf",
+        gamma: float | str | None = None,
+        coef0: float | None = None,
+        degree: float | None = None,
+        kernel_params: dict[str, Any] | None = None,
+        tol: float | None = None,
+        method: str = "auto",
+        landmarks: Any = None,
+        basis: Any = "auto",
+        sketch: str = "auto",
+        sketch_size: int | None = None,
+        n_power_iter: int | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.kernel = kernel
+        self.gamma = gamma
+        self.coef0 = coef0
+        self.degree = degree
+        self.kernel_params = kernel_params
+        self.tol = tol
+        self.method = method
+        self.landmarks = landmarks
+        self.basis = basis
+        self.sketch = sketch
+        self.sketch_size = sketch_size
+        self.n_power_iter = n_power_iter
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Choose the landmarks.
+
+        Parameters
+        ----------
+        X : matrix of shape (n_samples, n_features)
+            An array, a data frame, a sparse matrix, a memory map or a Dask collection.
+        y : ignored
+            Present for pipelines.
+
+        Returns
+        -------
+        self
+        """
+        self._fit(X)
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """Choose the landmarks, and return the features that this computed on the way.
+
+        Parameters
+        ----------
+        X : matrix of shape (n_samples, n_features)
+            The data.
+        y : ignored
+            Present for pipelines.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components_)
+            The features; lazy for Dask input.
+        """
+        features = self._fit(X)
+        return self.transform(X) if features is None else features
+
+    def _fit(self, X: Any) -> Array | None:
+        with self._fitting():
+            method, options = nystrom_method(self.method), self._options()
+            is_precomputed = self.kernel == "precomputed"
+            data: Any = self._input(X, self.kernel, reset=True)
+            landmarks = self._checked_landmarks(data.shape)
+            named = {"gamma": self.gamma, "coef0": self.coef0, "degree": self.degree}
+
+            def kernel_for(points: Any) -> Kernel:
+                return make_kernel(points, self.kernel, named, self.kernel_params, self.n_jobs)
+
+            fit_on = fit_precomputed if is_precomputed else fit_on_points
+            fit = fit_on(data, kernel_for, self.n_components, self.tol, method, options, landmarks)
+            self._store(fit, (fit.substitute or method) if landmarks is None else "given")
+        return fit.features
+
+    def _memory_remedy(self) -> str:
+        remedy = "Ask for a smaller n_components; method='rpcholesky' needs the least memory."
+        if self.kernel == "precomputed":
+            return remedy
+        return remedy + " A Dask array, or a memory map above working_memory, is only sampled."
+
+    def _input(self, X: Any, kernel: Any, *, reset: bool) -> Matrix | Samples:
+        """The precomputed kernel, or the samples. A callable gets them as the user has them."""
+        if not callable(kernel) or is_read_in_place(X):
+            matrix = self._matrix(X, reset=reset, check_finite=True)
+            return matrix if kernel == "precomputed" else Samples(matrix)
+        if is_table_of_numbers(X) if reset else self.components_.dtype != object:
+            return Samples(self._array(X, reset=reset, accept_sparse="csr"))
+        if len(getattr(X, "shape", ())) == 2:
+            check_features(self, X, X.shape[1], reset=reset)
+        elif reset:
+            for name in ("n_features_in_", "feature_names_in_"):
+                self.__dict__.pop(name, None)
+        return Samples(as_objects(X))
+
+    def _checked_landmarks(self, shape: tuple[int, ...]) -> Any:
+        if self.landmarks is None:
+            return None
+        refuse_masked(self.landmarks, "landmarks")
+        if len(shape) == 1 and not all(map(is_integer, objects := as_objects(self.landmarks))):
+            return objects
+        if len(shape) == 2 and np.ndim(self.landmarks) == 2 and self.kernel != "precomputed":
+            points = check_array(self.landmarks, accept_sparse="csr", input_name="landmarks")
+            names = column_labels(self.landmarks), getattr(self, "feature_names_in_", None)
+            if names[0] is not None and names[1] is not None and list(names[0]) != list(names[1]):
+                raise ValueError("landmarks must have the columns of X, in the same order.")
+            if points.shape[1] != shape[1]:
+                raise ValueError(
+                    f"landmarks have {points.shape[1]} features, but X has {shape[1]}."
+                )
+            return points
+        rows = np.asarray(self.landmarks)
+        is_index = rows.ndim == 1 and rows.size > 0 and rows.dtype.kind in "iu"
+        if not is_index or rows.min() < 0 or rows.max() >= shape[0] or len(set(rows)) < len(rows):
+            raise ValueError(
+                f"landmarks must be distinct row indices below {shape[0]} or, unless the kernel is "
+                "precomputed, a 2D array of points."
+            )
+        return rows.astype(np.intp)
+
+    def _store(self, fit: KernelFit, method: str) -> None:
+        kernel, order = fit.map.kernel, np.argsort(fit.positions)
+        self.method_, self.gamma_ = method, gamma_in_data_units(kernel)
+        self.pivots_ = fit.positions if fit.has_indices else None
+        self.selected_columns_: Any = fit.positions[order] if fit.has_indices else None
+        self.component_indices_ = self.selected_columns_
+        self.components_ = fit.map.landmarks[order]
+        self.normalization_ = fit.map.whitening[order].T / kernel.amplitude
+        self.n_components_, self.rank_ = len(order), fit.rank
+        self.error_curve_, self.reconstruction_error_ = fit.error_curve, float(fit.error_curve[-1])
+        self._pivot_order = np.argsort(order)
+        self._kernel: dict[str, Any] = {
+            "function": kernel.function,
+            "parameters": kernel.parameters,
+            "unit": kernel.unit,
+        }
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.n_components_
+
+    def _feature_map(self) -> FeatureMap:
+        kernel, order = Kernel(**self._kernel, n_jobs=self.n_jobs), self._pivot_order
+        whitening = self.normalization_.T[order] * kernel.amplitude
+        return FeatureMap(kernel, self.components_[order], whitening)
+
+    def transform(self, X: Any) -> Any:
+        """Compute the features, a batch of rows at a time.
+
+        Parameters
+        ----------
+        X : matrix of shape (n_samples, n_features)
+            The data; with a precomputed kernel, the kernel between it and the training data.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components_)
+            The features; lazy for Dask input.
+        """
+        check_is_fitted(self)
+        data = self._input(X, self._kernel["function"], reset=False)
+        if isinstance(data, Samples):
+            return self._feature_map()(data)
+        return precomputed_features(data, self.selected_columns_, self.normalization_)
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Minus the relative trace error of the features on X.
+
+        A precomputed test kernel has no diagonal, so there it is minus the relative Frobenius
+        error of that kernel. Scores compare landmarks under one kernel, not different kernels:
+        a flatter kernel is always easier to approximate.
+
+        Parameters
+        ----------
+        X : matrix of shape (n_samples, n_features)
+            The data, which may be new.
+        y : ignored
+            Present for pipelines.
+
+        Returns
+        -------
+        float
+            At most 0; higher is better.
+        """
+        check_is_fitted(self)
+        data = self._input(X, self._kernel["function"], reset=False)
+        if isinstance(data, Samples):
+            return -float(self._feature_map().error_curve(data)[-1])
+        rows = as_matrix(self.components_)
+        return -precomputed_error(data, self.selected_columns_, rows, self.normalization_)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.pairwise = self.kernel == "precomputed"
+        if self.kernel in ("chi2", "additive_chi2"):
+            tags.input_tags.sparse, tags.input_tags.positive_only = False, True
+        return tags

@@ -1,0 +1,192 @@
+"""Feature selection by column subset selection."""
+
+from dataclasses import replace
+from numbers import Real
+from typing import Any, Self
+
+from sklearn.utils.validation import check_is_fitted
+
+from .._checks import check_choice, check_flag, check_integer, check_real
+from ..linalg._columns.explanation import DroppedColumn, column_sizes, explain_columns
+from ..linalg._columns.problem import Problem
+from ..linalg._columns.selection import checked_request, fit_columns, pose
+from ..linalg._columns.targets import TARGET_TYPES, with_targets
+from ..linalg._core.options import Options
+from ..linalg._methods.registry import resolve_method
+from ..matrices import Matrix
+from ._docs import with_shared_docs
+from ._streaming import StreamingEstimator
+
+
+@with_shared_docs
+class ColumnSubsetSelector(StreamingEstimator):
+    """Keep the original features from which all the others are best reconstructed.
+
+    Columns are weighed by their scale: standardise those in different units first.
+
+    Parameters
+    ----------
+    $count
+    method : str, default="auto"
+        A key of :data:`sklearn_cssp.linalg.METHODS`. "auto" is "exchange", which finds the best
+        columns.
+    supervision : float, default=0.0
+        From 0 to 1: the weight of the targets in what the columns must reconstruct, after X and
+        the targets are each normalised. At 0, y is ignored. Only "exchange" can use it.
+    target_type : {"auto", "classes", "continuous"}, default="auto"
+        How y is read. "auto" takes text, and whole numbers that repeat often, as classes.
+    $center
+    $constraints
+    $basis
+    $backend
+
+    Attributes
+    ----------
+    $fitted
+    unexplained_ : ndarray of shape (n_features,)
+        For each column, the norm of its residual over its own norm: 0 if it is kept or is a
+        combination of the kept ones, 1 if they say nothing about it.
+    n_samples_seen_ : int
+        The rows behind the fit.
+    $seen
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> from sklearn_cssp import ColumnSubsetSelector
+    >>> X = load_digits().data
+    >>> selector = ColumnSubsetSelector(20, random_state=0).fit(X)
+    >>> selector.transform(X).shape, round(selector.reconstruction_error_, 2)
+    ((1797, 20), 0.23)
+    """
+
+    def __init__(
+        self,
+        n_components: int | None = None,
+        *,
+        tol: float | None = None,
+        method: str = "auto",
+        supervision: float = 0.0,
+        target_type: str = "auto",
+        center: bool = False,
+        include: Any = None,
+        exclude: Any = None,
+        basis: Any = "auto",
+        sketch: str = "auto",
+        sketch_size: int | None = None,
+        n_power_iter: int | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.tol = tol
+        self.method = method
+        self.supervision = supervision
+        self.target_type = target_type
+        self.center = center
+        self.include = include
+        self.exclude = exclude
+        self.basis = basis
+        self.sketch = sketch
+        self.sketch_size = sketch_size
+        self.n_power_iter = n_power_iter
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Choose the columns.
+
+        Parameters
+        ----------
+        X : matrix of shape (n_samples, n_features)
+            An array, a data frame, a sparse matrix, a memory map or a Dask collection.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
+            Class labels or regression targets, needed where ``supervision > 0``.
+
+        Returns
+        -------
+        self
+        """
+        with self._fitting():
+            check_flag("center", self.center)
+            check_real("supervision", self.supervision, 0, 1)
+            check_choice("target_type", self.target_type, TARGET_TYPES)
+            matrix = self._matrix(X, reset=True)
+            goal = self._goal()
+            if self.supervision > 0:
+                if y is None:
+                    raise ValueError(
+                        "ColumnSubsetSelector requires y to be passed, but the target y is None. "
+                        "Pass y, or use supervision=0."
+                    )
+                matrix, targets = with_targets(matrix, y, self.target_type, self.center)
+                goal = replace(goal, targets=targets, supervision=float(self.supervision))
+            options = self._options(goal=goal)
+            count, method, options = self._request(options, matrix)
+            self._solve(pose(matrix, count, self.tol, method, options, self.center), count, method)
+            self._end_stream(matrix.shape[0])
+        return self
+
+    def _memory_remedy(self) -> str:
+        return "Ask for a smaller n_components." if self.supervision else super()._memory_remedy()
+
+    def _request(self, options: Options, matrix: Matrix | None) -> tuple[int | None, str, Options]:
+        method = resolve_method(self.method, "exchange", options, matrix)
+        count, options = checked_request(
+            self.n_features_in_, self.n_components, self.tol, method, options
+        )
+        return count, method, options
+
+    def _solve(self, problem: Problem, count: int | None, method: str) -> None:
+        fit = fit_columns(problem, count, self.tol, method)
+        self._store(fit, method)
+        self._column_norms, self.unexplained_ = column_sizes(fit)
+
+    def explain_dropped(
+        self, min_share: float = 0.01, max_terms: int | None = 10
+    ) -> list[DroppedColumn]:
+        """Say which kept columns explain each dropped one, and how well.
+
+        Parameters
+        ----------
+        min_share : float, default=0.01
+            Leave out a term whose norm is below this share of the dropped column's.
+        max_terms : int or None, default=10
+            Keep at most this many terms for a column, the largest.
+
+        Returns
+        -------
+        list of DroppedColumn
+            The most collinear first. Each prints as its relation, with the number of terms that
+            were left out, and ``pandas.DataFrame`` takes the list.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from sklearn_cssp import ColumnSubsetSelector
+        >>> a, b = np.random.default_rng(0).standard_normal((2, 50))
+        >>> selector = ColumnSubsetSelector(include=[0, 1]).fit(np.column_stack([a, b, a - 2 * b]))
+        >>> print(selector.explain_dropped()[0])
+        x2 = -2 * x1 + 1 * x0 (unexplained: 0.0%)
+        """
+        check_is_fitted(self)
+        check_real("min_share", min_share, 0)
+        check_integer("max_terms", max_terms, optional=True)
+        names = getattr(self, "feature_names_in_", [f"x{j}" for j in range(self.n_features_in_)])
+        return explain_columns(
+            self.selected_columns_,
+            self.components_,
+            self.mean_,
+            self._column_norms,
+            self.unexplained_,
+            list(names),
+            min_share,
+            max_terms,
+        )
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = isinstance(self.supervision, Real) and self.supervision != 0
+        return tags

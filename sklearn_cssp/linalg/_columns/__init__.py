@@ -1,0 +1,1 @@
+"""From a request and a method's pivots to a measured fit."""

@@ -1,0 +1,264 @@
+"""From a method's pivots to a fit that keeps the package's promises.
+
+Whatever the method, the columns are distinct, the independent ones come first, and no dependent
+column is taken while an independent one is left.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...matrices import DenseMatrix, blas, precision
+from ...matrices.blas import Array
+from ...sketching.orthogonal import thin_qr
+from .._core.counting import warn_if_dependent
+from .._core.sampling import in_order_without_repeats
+from .._qr.partial import PartialQR
+from .._qr.projection import Projection, project, relative
+from .._qr.result import inverse_squared_distances
+from .._qr.scale import warn_if_scale_hides
+from .problem import Problem
+
+# Pivoted QR overstates a column's distance from the others by less than this, unless it fails.
+_MISSED_BY = 10
+_HARMLESS_COEFFICIENT = 100
+
+
+@dataclass(frozen=True)
+class ColumnFit:
+    problem: Problem
+    pivots: Array
+    #: How many of the pivots are numerically independent.
+    rank: int
+    #: On the leading pivots: the independent ones, and any more that stand above rounding.
+    projection: Projection
+    #: Coefficients other than the least-squares ones, with rows in the order of the pivots.
+    given_coefficients: Array | None = None
+    #: The method that ran in place of the one asked for.
+    substitute: str | None = None
+
+    @cached_property
+    def coefficients(self) -> Array:
+        if self.given_coefficients is not None:
+            return self.given_coefficients
+        W = self.projection.coefficients()
+        if len(W) < len(self.pivots):
+            W = np.vstack([W, np.zeros((len(self.pivots) - len(W), W.shape[1]), W.dtype)])
+        W[:, self.pivots] = np.eye(len(self.pivots))
+        return W
+
+    @cached_property
+    def error(self) -> float:
+        """That of the coefficients, as the user gets it from them."""
+        if self.given_coefficients is None:
+            return float(self.error_curve[-1])
+        projection = self.projection
+        if len(projection.columns) < len(self.pivots) and not projection.is_estimate:
+            projection = project(projection.A, self.pivots)  # they may use the other pivots too
+        misfit = projection.misfit(self.pivots, self.given_coefficients)
+        return float(relative(misfit, projection.total))
+
+    @cached_property
+    def error_curve(self) -> Array:
+        projection = self.projection
+        curve, spare = projection.residual_curve()[1:], self.pivots[len(projection.columns) :]
+        if len(spare):  # each of these stands for itself, and for nothing else
+            left = projection.column_residuals
+            tail = np.delete(left, spare).sum() + blas.tail_sums(left[spare])[1:]
+            curve = np.append(curve, tail)
+        if self._rounding_errors is not None:
+            curve = np.maximum(curve, curve[-1] + self._rounding_errors.sum())
+        return relative(curve, projection.total)
+
+    @cached_property
+    def column_residuals(self) -> Array:
+        """The squared error of each column with least-squares coefficients."""
+        left = self.projection.column_residuals.copy()
+        left[self.pivots] = 0
+        return left if self._rounding_errors is None else left + self._rounding_errors
+
+    @cached_property
+    def _expected_rounding(self) -> float:
+        """The squared error to expect where the terms of the least-squares fit cancel."""
+        B, used = self.projection.B, self.projection.columns
+        with np.errstate(over="ignore", invalid="ignore"):
+            terms = blas.squared_norms(B[:, used]) * blas.squared_norms(
+                self.coefficients[: len(used)].T
+            )
+        return precision.epsilon(B.dtype) ** 2 * float(np.nansum(terms))
+
+    def _rounding_exceeds(self, share_of_matrix: float, share_of_residual: float) -> bool:
+        projection = self.projection
+        return (
+            self.given_coefficients is None
+            and self._expected_rounding > share_of_matrix**2 * blas.squared_norm(projection.B)
+            and self._expected_rounding > share_of_residual**2 * projection.residual
+        )
+
+    @cached_property
+    def _rounding_errors(self) -> Array | None:
+        """What each column really loses that way; None if it is negligible."""
+        B, used = self.projection.B, self.projection.columns
+        if not self._rounding_exceeds(self.problem.rounding, 0.01):
+            return None
+        errors = blas.squared_norms(
+            precision.double(B - blas.mm(B[:, used], self.coefficients[: len(used)]))
+        )
+        errors[self.pivots] = 0
+        return errors
+
+    @property
+    def is_spoilt_by_rounding(self) -> bool:
+        """Whether huge coefficients lose more than the span of the columns does."""
+        return self._rounding_exceeds(precision.rank_level(self.projection.B.dtype), 1.0)
+
+    @property
+    def is_exhausted(self) -> bool:
+        """Whether more columns would add nothing."""
+        included = self.problem.options.goal.included
+        return len(np.setdiff1d(self.pivots[self.rank :], included)) > 0
+
+    def leading(self, count: int) -> "ColumnFit":
+        """The fit on the first `count` pivots, and on any included ones after them."""
+        rest = self.pivots[count:]
+        pivots = np.append(
+            self.pivots[:count], rest[np.isin(rest, self.problem.options.goal.included)]
+        )
+        return ColumnFit(
+            self.problem, pivots, min(self.rank, count), self.projection.leading(count)
+        )
+
+    def with_coefficients(self, coefficients: Array) -> "ColumnFit":
+        return replace(self, given_coefficients=coefficients)
+
+
+@dataclass(frozen=True)
+class Revealed:
+    """Pivots with the independent ones first."""
+
+    pivots: Array
+    rank: int
+    n_above_noise: int
+    #: The QR factorization of the columns, where their order did not change.
+    qr: tuple[Array, Array] | None
+    #: Whether a pivot was dependent that pivoting took for independent.
+    was_misled: bool = False
+
+
+def reveal(problem: Problem, pivots: Array) -> Revealed:
+    """Find which of the pivots are independent. Reads only their columns."""
+    k, dtype = len(pivots), problem.matrix.dtype
+    if k == 0:
+        return Revealed(pivots, 0, 0, None)
+    Q, R = thin_qr(problem.matrix.columns(pivots))
+    norms, included = np.sqrt(blas.squared_norms(R)), np.isin(pivots, problem.options.goal.included)
+    largest = float(norms.max())
+    floors = problem.floors(precision.rank_level(dtype), largest)[pivots]
+    # The user vouches for an included column, so it is judged by its own size.
+    is_vouched = included & (norms > 0)
+    own = precision.rank_level(dtype) * norms + problem.centring_errors[pivots]
+    floors = np.where(is_vouched, np.minimum(own, floors), floors)
+    scaled = precision.double(R) / floors
+    if len(R) == k and (inverse_squared_distances(scaled) < 1).all():
+        return Revealed(pivots, k, k, (Q, R))
+    within, was_misled = _independent_columns(DenseMatrix(scaled), included)
+    rank = len(within.pivots)
+    noise = problem.floors(precision.noise_level(dtype), largest)[pivots]
+    within.pivot(k, (noise / floors) ** 2)
+    found = np.array(within.pivots, np.intp)
+    order = in_order_without_repeats(np.sort(found[:rank]), found, np.arange(k))
+    return Revealed(pivots[order], rank, len(found), None, was_misled)
+
+
+def _independent_columns(columns: DenseMatrix, included: Array) -> tuple[PartialQR, bool]:
+    """Pivot down to a residual of 1, and say whether pivoting alone missed a dependence.
+
+    As on Kahan's matrix, each column can be far from those before it, and yet one can lie in
+    the span of all the others. That one is barred, and the pivoting is done again.
+    """
+    k = len(included)
+    floors = np.ones(k)
+    while True:
+        within = PartialQR(columns, k)
+        within.pivot(k, np.where(included, floors, np.inf))
+        within.pivot(k, floors)
+        found = np.array(within.pivots, np.intp)
+        closeness = inverse_squared_distances(np.triu(within.B[:, found]))
+        is_dependent = closeness > _MISSED_BY**2
+        if not is_dependent.any():
+            return within, bool(np.isinf(floors).any())
+        movable = is_dependent & ~included[found]
+        floors[
+            found[np.where(movable if movable.any() else is_dependent, closeness, 0).argmax()]
+        ] = np.inf
+
+
+def complete(problem: Problem, pivots: Array, count: int) -> Revealed:
+    """Make the pivots `count` in number, replacing dependent ones by pivoted QR on the rest."""
+    revealed = reveal(problem, pivots)
+    if revealed.rank == count:
+        return revealed
+    A, goal = problem.matrix, problem.options.goal
+    kept = revealed.pivots[: revealed.rank]
+    missing = count - len(np.union1d(kept, goal.included))
+    largest, free = goal.largest_norm(A), goal.free(A.shape[1])
+    rest = PartialQR(A, len(kept) + missing, largest)
+    rest.extend(kept)
+    for level in (precision.rank_level(A.dtype), precision.noise_level(A.dtype)):
+        rest.pivot(missing, np.where(free, problem.floors(level, largest) ** 2, np.inf))
+    # Past the rank: the method's own picks, then the others, with zero columns last.
+    spare = in_order_without_repeats(pivots, np.flatnonzero(free))
+    spare = spare[np.argsort(A.squared_column_norms[spare] == 0, kind="stable")]
+    chosen = in_order_without_repeats(goal.included, np.array(rest.pivots, np.intp), spare)
+    return reveal(problem, chosen[:count])
+
+
+def measure(problem: Problem, revealed: Revealed) -> ColumnFit:
+    qr = revealed.qr if problem.source is problem.matrix else None
+    projection = project(problem.source, revealed.pivots[: revealed.n_above_noise], qr)
+    return ColumnFit(problem, revealed.pivots, revealed.rank, projection)
+
+
+def settle(problem: Problem, pivots: Array, count: int) -> ColumnFit:
+    fit = measure(problem, complete(problem, pivots, count))
+    if (
+        fit.is_spoilt_by_rounding
+        and (swapped := swapped_within_span(fit, _HARMLESS_COEFFICIENT)) is not None
+    ):
+        return measure(problem, complete(problem, swapped, count))
+    return fit
+
+
+def swapped_within_span(fit: ColumnFit, limit: float) -> Array | None:
+    """Swap for coefficients above the limit, with no pass over the matrix. None if none is due."""
+    goal = fit.problem.options.goal
+    if precision.largest_entry(fit.coefficients) <= limit:
+        return None
+    W, pivots = fit.coefficients.copy(), fit.pivots.copy()
+    movable = ~np.isin(pivots, goal.included)[:, None] & goal.free(W.shape[1])
+    for _ in range(10 * len(W)):
+        sizes = np.abs(W) * movable
+        i, j = np.unravel_index(sizes.argmax(), sizes.shape)
+        if sizes[i, j] <= limit:
+            break
+        row = W[i] / W[i, j]
+        blas.add_product(W, W[:, [j]], row[None], -1.0)
+        W[i], pivots[i] = row, j
+    stayed = np.isin(pivots, fit.pivots)
+    return None if stayed.all() else np.concatenate([pivots[stayed], pivots[~stayed]])
+
+
+def warn_about_rank(fit: ColumnFit, *, is_at_rank: bool) -> None:
+    """`is_at_rank` says that no count was given, so that all other columns count as dependent."""
+    problem, is_short = fit.problem, fit.rank < len(fit.pivots)
+    if not problem.awaits_rows:
+        warn_if_dependent(len(fit.pivots), fit.rank)
+    if is_at_rank or is_short or 0 < problem.options.goal.supervision < 1:
+        warn_of_hidden_columns(problem, fit.pivots[: fit.rank])
+
+
+def warn_of_hidden_columns(problem: Problem, basis: Array) -> None:
+    A, goal = problem.matrix, problem.options.goal
+    floors = problem.floors(precision.rank_level(A.dtype), goal.largest_norm(A))
+    warn_if_scale_hides(A, basis, goal.free(A.shape[1]), floors, problem.centring_errors)

@@ -1,0 +1,126 @@
+"""Labels and regression targets as columns to reconstruct."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...matrices import Matrix, precision
+from ...matrices.blas import Array
+from ...matrices.dask_blocks import DaskMatrix, gathered_blocks
+from ...matrices.frames import DATE_TYPES
+from ...matrices.memory import require_memory
+
+TARGET_TYPES = ("auto", "classes", "continuous")
+
+
+def with_targets(A: Matrix, y: Any, target_type: str, center: bool) -> tuple[Matrix, Array]:
+    """A, and one column for each continuous target and each class. Every target has unit norm."""
+    blocks = gathered_blocks(y)
+    values = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+    if values.ndim not in (1, 2) or len(values) != A.shape[0] or values.size == 0:
+        raise ValueError(
+            f"y has shape {values.shape}, but needs one row for each of {A.shape[0]} samples."
+        )
+    encodings = [_fit_encoding(target, target_type, center) for target in _each_target(values)]
+    encode = partial(_encode, encodings)
+    if isinstance(A, DaskMatrix):
+        A = A.carrying(y, tuple(map(len, blocks)), encode)
+    return A, encode(values)
+
+
+@dataclass(frozen=True)
+class _Encoding:
+    #: None for a continuous target.
+    classes: Array | None
+    unit: float = 1.0
+    #: Taken off before the mean, so that a constant becomes exactly zero.
+    first: Array | float = 0.0
+    mean: Array | float = 0.0
+    norm: float = 1.0
+
+    def __call__(self, y: Array) -> Array:
+        numbers = _as_numbers(y)
+        values = (y if numbers is None else numbers)[:, None]
+        if self.classes is not None:
+            values = np.searchsorted(self.classes, values) == np.arange(len(self.classes))
+        return (values / self.unit - self.first - self.mean) / self.norm
+
+
+def _each_target(y: Array) -> Array:
+    return y.reshape(len(y), -1).T
+
+
+def _encode(encodings: list[_Encoding], y: Array) -> Array:
+    pairs = zip(encodings, _each_target(y), strict=True)
+    return np.hstack([encoding(target) for encoding, target in pairs])
+
+
+def _fit_encoding(y: Array, target_type: str, center: bool) -> _Encoding:
+    encoding = _Encoding(_classes(y, target_type))
+    columns = encoding(y)
+    unit = precision.power_of_two(precision.largest_entry(columns), columns.dtype)
+    columns /= unit
+    encoding = replace(encoding, unit=unit)
+    if center:
+        first = columns[0].copy()
+        columns -= first
+        encoding = replace(encoding, first=first, mean=columns.mean(axis=0))
+        columns -= encoding.mean
+    return replace(encoding, norm=np.sqrt((columns**2).sum()) or 1.0)
+
+
+def _classes(y: Array, target_type: str) -> Array | None:
+    if y.dtype.kind == "c":
+        raise ValueError("Complex data not supported in y. Pass its two parts as two targets.")
+    numbers = _as_numbers(y)
+    if numbers is None and target_type == "continuous":
+        raise ValueError("target_type='continuous' needs numbers in y. Use 'classes' for labels.")
+    if numbers is not None:
+        if not np.isfinite(numbers).all():
+            missing = "NaT" if _holds_times(y) else "NaN or infinity"
+            raise ValueError(f"y contains {missing}. Drop those rows, or use supervision=0.")
+        is_quantity = _holds_times(y) or not _are_labels(numbers)
+        if target_type == "continuous" or (target_type == "auto" and is_quantity):
+            return None
+    elif y.dtype == object and not all(isinstance(label, str) for label in y):
+        raise ValueError("y has missing labels, or labels of mixed types. Drop or encode them.")
+    classes = np.unique(y if numbers is None else numbers)
+    remedy = "If y is a quantity, pass target_type='continuous'."
+    require_memory(16 * len(y) * len(classes), "Encoding the classes", remedy)
+    return classes
+
+
+def _holds_times(y: Array) -> bool:
+    return y.dtype.kind in "mM" or (y.dtype == object and any(isinstance(v, DATE_TYPES) for v in y))
+
+
+def _as_numbers(y: Any) -> Array | None:
+    if y.dtype.kind in "UST" or (y.dtype == object and any(isinstance(value, str) for value in y)):
+        return None
+    if y.dtype.kind in "mM":
+        return np.where(np.isnat(y), np.nan, y.astype(np.int64))
+    try:
+        return (
+            np.array([_seconds(value) for value in y]) if _holds_times(y) else y.astype(np.float64)
+        )
+    except (TypeError, ValueError):
+        return None
+
+
+def _seconds(time: Any) -> float:
+    if not isinstance(time, DATE_TYPES) or time != time:
+        return np.nan
+    if getattr(time, "tzinfo", None):
+        return time.timestamp()  # type: ignore[union-attr]
+    is_span = isinstance(time, np.timedelta64) or hasattr(time, "total_seconds")
+    return int(np.array(time, "m8[us]" if is_span else "M8[us]").astype(np.int64)) / 1e6
+
+
+def _are_labels(y: Array) -> bool:
+    """Whole numbers that repeat often. Counts and scores with many values are a regression."""
+    return bool(
+        (y == np.round(y)).all()
+        and len(np.unique(y)) <= max(2, min(len(y) / 2, 2 * len(y) ** 0.5 + 8))
+    )

@@ -1,0 +1,1 @@
+"""What every algorithm shares: options, sampling, the basis, and the search for a count."""

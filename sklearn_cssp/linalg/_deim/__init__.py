@@ -1,0 +1,1 @@
+"""Sensors for the discrete empirical interpolation method."""

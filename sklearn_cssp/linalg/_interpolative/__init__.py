@@ -1,0 +1,1 @@
+"""The interpolative decomposition, and SVDs from low-rank forms."""

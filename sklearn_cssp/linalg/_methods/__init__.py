@@ -1,0 +1,1 @@
+"""The methods that choose columns, and their registry."""

@@ -1,0 +1,20 @@
+"""Sampling that does not adapt to what has been chosen, always without replacement."""
+
+from ...matrices import Matrix, blas
+from ...matrices.blas import Array
+from .._core.basis import row_space_basis
+from .._core.options import Options
+from .._core.sampling import draw_without_replacement
+
+
+def select_leverage(A: Matrix, rank: int, options: Options) -> Array:
+    leverage = blas.squared_norms(row_space_basis(A, rank, options).T)
+    return draw_without_replacement(leverage, rank, options.rng())
+
+
+def select_column_norm(A: Matrix, rank: int, options: Options) -> Array:
+    return draw_without_replacement(A.squared_column_norms, rank, options.rng())
+
+
+def select_uniform(A: Matrix, rank: int, options: Options) -> Array:
+    return options.rng().permutation(A.shape[1])[:rank]

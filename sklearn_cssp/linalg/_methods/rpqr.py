@@ -1,0 +1,29 @@
+"""Randomly pivoted QR: each column is drawn in proportion to its squared residual."""
+
+import numpy as np
+
+from ..._progress import stage
+from ...matrices import Matrix, blas, precision
+from ...matrices.blas import Array
+from .._core.options import Options
+from .._core.sampling import draw_with_replacement, thin_by_rejection
+from .._qr.partial import PartialQR
+
+_BLOCK = 128
+
+
+def select_rpqr(A: Matrix, rank: int, options: Options) -> Array:
+    rng = options.rng()
+    factorization = PartialQR(A, rank)
+    with stage("randomly pivoted QR", rank) as advance:
+        while factorization.wants_more(0.0):
+            weights = factorization.norms * (factorization.norms > factorization.noise)
+            proposals = draw_with_replacement(weights, min(_BLOCK, rank + 8), rng)
+            gram = blas.gram(precision.double(factorization.residual(proposals)))
+            # Thresholds on the fresh norms always admit the first proposal, and never a repeat.
+            thresholds = np.maximum(rng.random(len(gram)), 1e-10) * gram.diagonal().real
+            accepted = thin_by_rejection(gram, thresholds, factorization.room)
+            factorization.norms[proposals] = gram.diagonal().real
+            factorization.extend(proposals[accepted])
+            advance(len(accepted))
+    return np.array(factorization.pivots, np.intp)

@@ -1,0 +1,182 @@
+"""Rows and columns from a few sampled ones: Algorithms 1 and 2 of Cortinovis and Ying."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._checks import Seed, check_count, check_integer, draw_seed
+from ...matrices import DenseMatrix, Matrix, as_matrix, precision
+from ...matrices.blas import Array
+from ...matrices.memory import with_remedy
+from .._core.counting import clip_count
+from .._core.options import Goal, Options, no_columns
+from .._core.sampling import fill_uniformly, in_order_without_repeats
+from .._qr.result import singular_level
+from .._qr.strong_rrqr import strong_factorization
+from .constraints import select_constrained
+
+# With a tolerance: the first sample, and the rows by which a sample must exceed the rank it shows.
+_FIRST_SAMPLE = 16
+_MARGIN = 4
+
+
+class Cross(NamedTuple):
+    """Indices in pivot order."""
+
+    rows: Array
+    columns: Array
+
+
+@with_remedy("Ask for a lower rank.")
+def sublinear_indices(
+    A: Any,
+    rank: int | None = None,
+    *,
+    n_rows: int | None = None,
+    tol: float | None = None,
+    sketch_size: int | None = None,
+    n_uniform: int | None = None,
+    n_iter: int = 2,
+    keep_indices: bool = False,
+    bound: float = 2.0,
+    random_state: Seed = None,
+) -> Cross:
+    """Choose rows and columns while reading only a few of each.
+
+    These are the algorithms of Cortinovis and Ying, "A sublinear-time randomized algorithm for
+    column and row subset selection based on strong rank-revealing QR factorizations". A step
+    reads some rows, takes columns from them by strong RRQR, and adds uniformly random ones;
+    where the residual is zero, the pivots are random too. The method misses whatever lives in a
+    few rows and in a few columns at once (their Example 4).
+
+    Parameters
+    ----------
+    A : matrix of shape (m, n)
+        Typically an ``EntryMatrix``.
+    rank : int, default=None
+        The number of columns, ℓₐ + ℓ_b in the paper.
+    n_rows : int, default=None
+        The number of rows; by default the same.
+    tol : float, default=None
+        Run strong RRQR to this accuracy on each sample (Remark 2). Samples grow until they
+        exceed the rank that they show. With neither `rank` nor `tol`, the accuracy is rounding.
+    sketch_size : int, default=None
+        ℓ₀, the rows sampled at first; by default twice the rank.
+    n_uniform : int, default=None
+        ℓ_b, how many indices of each step are random. None adds as many random indices as
+        pivots in the steps that only explore, and none in the steps that give the result.
+    n_iter : int, default=2
+        H, the iterations of Algorithm 2. 0 gives Algorithm 1.
+    keep_indices : bool, default=False
+        Return every index that was visited (Remark 18), which is more than `rank`.
+    bound : float, default=2.0
+        The bound of the strong RRQR. The paper's experiments use 1.1.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the samples.
+
+    Returns
+    -------
+    Cross
+        The named tuple ``(rows, columns)``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_cssp.linalg import sublinear_indices
+    >>> A = np.zeros((1000, 1000))
+    >>> A[0] = A[:, 0] = 1
+    >>> rows, columns = sublinear_indices(A, 2, random_state=0)
+    >>> 0 in rows and 0 in columns
+    True
+    """
+    check_count("rank", rank, tol)
+    check_integer("n_rows", n_rows, optional=True)
+    matrix = as_matrix(A)
+    options = Options(
+        draw_seed(random_state),
+        sketch_size=sketch_size,
+        bound=bound,
+        n_iter=n_iter,
+        n_uniform=n_uniform,
+        keep_indices=keep_indices,
+    )
+    if rank is None and tol is None:
+        tol = precision.rank_level(matrix.dtype)
+    rank, n_rows = clip_count(rank, matrix.shape[1]), clip_count(n_rows, matrix.shape[0], "rows")
+    return sublinear_cross(matrix, rank, n_rows, tol, options)
+
+
+def sublinear_cross(
+    A: Matrix, rank: int | None, n_rows: int | None, tol: float | None, options: Options
+) -> Cross:
+    (m, n), rng = A.shape, options.rng()
+    first_size = options.sketch_size or (2 * rank if rank and tol is None else _FIRST_SAMPLE)
+
+    def sample(length: int) -> Array:
+        return rng.choice(length, min(first_size, length), replace=False)
+
+    def columns_from(rows: Array, is_last: bool) -> Array:
+        return _step(A, rows, rank, tol, is_last, options.goal, options, rng)
+
+    def rows_from(columns: Array, n_chosen: int, is_last: bool) -> Array:
+        count = n_rows or (min(rank, m) if rank and tol is None else min(n_chosen, m))
+        return _step(A.T, columns, count, None, is_last, Goal(), options, rng)
+
+    visited_rows, visited_columns = [sample(m)], []
+    if options.n_iter == 0:  # Algorithm 1
+        visited_columns.append(columns_from(visited_rows[0], True))
+        visited_rows.append(rows_from(sample(n), len(visited_columns[0]), True))
+    for iteration in range(options.n_iter):  # Algorithm 2
+        is_last = iteration == options.n_iter - 1
+        columns = columns_from(visited_rows[-1], is_last)
+        n_pivots = (
+            len(columns) if is_last or options.n_uniform is not None else -(-len(columns) // 2)
+        )
+        visited_columns.append(columns)
+        visited_rows.append(rows_from(columns, n_pivots, is_last))
+    if options.keep_indices:
+        visits = (visited_rows, visited_columns)
+        return Cross(*(in_order_without_repeats(*reversed(visited)) for visited in visits))
+    return Cross(visited_rows[-1], visited_columns[-1])
+
+
+def _step(
+    A: Matrix,
+    rows: Array,
+    count: int | None,
+    tol: float | None,
+    is_last: bool,
+    goal: Goal,
+    options: Options,
+    rng: np.random.Generator,
+) -> Array:
+    """Columns from the given rows: pivots of a strong RRQR, then uniformly random ones."""
+    m, n = A.shape
+    most = count or n - len(goal.excluded)
+    n_uniform = options.n_uniform or 0
+    if tol is None and n_uniform > most:
+        raise ValueError(f"n_uniform={n_uniform} is more than the {most} indices asked for.")
+    n_pivots = max(most - n_uniform if tol is None else most, len(goal.included))
+    accuracy = max(tol or 0.0, singular_level(A.dtype))
+
+    def strong(block: Matrix, rank: int, _: Options) -> Array:
+        return np.array(strong_factorization(block, rank, accuracy, options.bound).pivots, np.intp)
+
+    while True:
+        block = DenseMatrix(A.rows(rows)).normalized()[0]
+        pivots = (
+            select_constrained(strong, block, n_pivots, Options(goal=goal))
+            if n_pivots
+            else no_columns()
+        )
+        if tol is None or len(pivots) == most or len(rows) >= min(m, len(pivots) + _MARGIN):
+            break
+        rows = fill_uniformly(rows, 2 * len(rows) + _MARGIN, np.ones(m, bool), rng)
+    total = most if tol is None else min(max(len(pivots) + n_uniform, 1), most)
+    if options.n_uniform is None and not is_last:
+        total *= 2
+    return fill_uniformly(pivots, total, goal.allowed(n), rng)
+
+
+def select_sublinear(A: Matrix, rank: int, options: Options) -> Array:
+    return sublinear_cross(A, rank, None, None, options).columns

@@ -1,0 +1,291 @@
+"""The Nyström approximation `K ≈ K[:, J] K[J, J]⁺ K[J, :]` of a semidefinite matrix."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import eigh
+
+from ..._checks import Seed, check_choice, check_count, draw_seed
+from ..._warn import warn
+from ...matrices import Matrix, as_matrix, blas, precision
+from ...matrices.blas import Array, adjoint, mm
+from ...matrices.memory import slices, with_remedy
+from .._core.basis import check_basis
+from .._core.counting import clip_count, fewest, warn_if_dependent, warn_if_missed
+from .._core.options import Options
+from .._core.sampling import in_order_without_repeats
+from .landmarks import BUILDERS, CHOOSERS, KERNEL_BASES, NYSTROM_METHODS, KernelProblem
+from .partial_cholesky import (
+    IndefiniteError,
+    PartialCholesky,
+    independent_pivots,
+    pivot_floors,
+    require_definite,
+)
+
+_DEFINITENESS_SAMPLE = 48
+# The landmarks of an indefinite kernel, for which no error can be aimed at, if no count is given.
+_INDEFINITE_COUNT = 100
+
+
+class Nystrom(NamedTuple):
+    """``K ≈ factor @ factorᴴ``, exact in the rows and columns `landmarks` (in pivot order)."""
+
+    landmarks: Array
+    factor: Array
+
+
+@with_remedy("Ask for a lower rank; method='rpcholesky' needs the least memory.")
+def nystrom(
+    K: Any,
+    rank: int | None = None,
+    *,
+    tol: float | None = None,
+    method: str = "auto",
+    basis: Any = "auto",
+    sketch: str = "auto",
+    sketch_size: int | None = None,
+    n_power_iter: int | None = None,
+    n_jobs: int | None = None,
+    random_state: Seed = None,
+) -> Nystrom:
+    """Approximate a positive semidefinite matrix through a few of its columns.
+
+    Parameters
+    ----------
+    K : matrix of shape (n, n)
+        Symmetric or Hermitian: an array, a sparse matrix, or a lazy ``KernelMatrix`` or
+        ``EntryMatrix``. An indefinite one gives a warning, and uniform landmarks.
+    rank : int, default=None
+        How many landmarks. With neither `rank` nor `tol`, the numerical rank.
+    tol : float, default=None
+        Use as few landmarks as leave this relative trace error.
+    method : str, default="auto"
+        One of :data:`NYSTROM_METHODS`; see :class:`sklearn_cssp.NystromARP`.
+    basis : {"auto", "exact", "sketch", "cholesky"} or array of shape (n, r), default="auto"
+        The basis of "arp", "osinsky" and "leverage".
+    sketch_size : int, default=None
+        The size of the sketch or of the Cholesky factor behind the basis.
+    sketch, n_power_iter, n_jobs, random_state
+        See :func:`select_columns`.
+
+    Returns
+    -------
+    Nystrom
+        The named tuple ``(landmarks, factor)``; the factor has shape (n, rank).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_cssp import KernelMatrix
+    >>> from sklearn_cssp.linalg import nystrom
+    >>> K = KernelMatrix(np.linspace(0, 1, 10_000)[:, None], gamma=10.0)
+    >>> landmarks, F = nystrom(K, 12, random_state=0)
+    >>> F.shape, bool(1 - (F**2).sum() / 10_000 < 1e-6)
+    ((10000, 12), True)
+    """
+    check_count("rank", rank, tol)
+    options = Options(draw_seed(random_state), sketch, sketch_size, n_power_iter, n_jobs, basis)
+    fit = fit_nystrom(as_matrix(K), rank, tol, nystrom_method(method), options)
+    return Nystrom(fit.pivots, fit.factor)
+
+
+@dataclass(frozen=True)
+class NystromFit:
+    pivots: Array
+    rank: int
+    factor: Array
+    #: `factor` is `K[:, pivots] @ whitening`. It is upper triangular where K is definite.
+    whitening: Array
+    error_curve: Array
+    #: The method that ran in place of the one asked for.
+    substitute: str | None = None
+
+    @property
+    def error(self) -> float:
+        return float(self.error_curve[-1])
+
+    @property
+    def is_exhausted(self) -> bool:
+        return self.rank < len(self.pivots)
+
+    def leading(self, count: int) -> "NystromFit":
+        return NystromFit(
+            self.pivots[:count],
+            min(self.rank, count),
+            self.factor[:, :count],
+            self.whitening[:count, :count],
+            self.error_curve[:count],
+        )
+
+
+def nystrom_method(name: str) -> str:
+    check_choice("method", name, ("auto", *NYSTROM_METHODS))
+    return "exchange" if name == "auto" else name
+
+
+def fit_nystrom(
+    K: Matrix,
+    rank: int | None,
+    tol: float | None,
+    method: str,
+    options: Options,
+    landmarks: Array | None = None,
+) -> NystromFit:
+    """`landmarks`, where given, take the place of a count, a tolerance and a method."""
+    n = K.shape[0]
+    if K.shape != (n, n):
+        raise ValueError(f"A kernel matrix must be square, got shape {K.shape}.")
+    if K.stored:
+        K.normalized()  # refuses NaN and infinity
+    basis = check_basis(options.basis, n, KERNEL_BASES)
+    if rank is None and tol is None and not isinstance(basis, str):
+        rank = basis.shape[1]
+    rank = clip_count(rank, n, "landmarks") if landmarks is None else len(landmarks)
+    problem = KernelProblem(K, K.diagonal(), replace(options, basis=basis))
+    try:
+        _check_sample(problem)
+        if landmarks is None and (tol is not None or rank is None):
+            return _by_accuracy(problem, rank, tol, method)
+        assert rank is not None
+        if landmarks is None:
+            fit = _attempt(problem, rank, method)
+        else:
+            fit = _assemble(_factored(problem, landmarks, rank), landmarks)
+    except IndefiniteError:
+        return _indefinite_fit(problem, rank or min(n, _INDEFINITE_COUNT), landmarks)
+    warn_if_dependent(rank, fit.rank, "landmarks")
+    return fit
+
+
+def _check_sample(problem: KernelProblem) -> None:
+    K, n = problem.K, problem.K.shape[0]
+    if K.is_known_definite:
+        return
+    sample = np.random.default_rng(0).choice(n, min(n, _DEFINITENESS_SAMPLE), replace=False)
+    sample = np.union1d(sample, [problem.diagonal.real.argmin()])
+    block = K.block(sample, sample)
+    if precision.largest_entry(block - adjoint(block)) > 1e-3 * precision.largest_entry(block):
+        raise ValueError("The kernel matrix is not symmetric. For a general matrix, use cur.")
+    require_definite(block)
+
+
+def _by_accuracy(
+    problem: KernelProblem, rank: int | None, tol: float | None, method: str
+) -> NystromFit:
+    n, basis = problem.K.shape[0], problem.options.basis
+    most = min(rank or n, n if isinstance(basis, str) else basis.shape[1])
+
+    def shorten(fit: NystromFit, error: float) -> tuple[NystromFit, int]:
+        reached = np.flatnonzero(fit.error_curve <= error)
+        count = max(min(reached[0] + 1 if len(reached) else most, fit.rank), 1)
+        return fit.leading(count), count
+
+    rounding = precision.rank_level(problem.K.dtype)
+    if tol is not None and method in CHOOSERS:
+        attempt = partial(_attempt, problem, method=method)
+        return fewest(attempt, tol, (1, most), rank, rounding, shorten, method == "uniform")
+    cholesky = problem.cholesky(most, grows=True)
+    BUILDERS.get(method, BUILDERS["greedy"])(cholesky, problem.options.rng(), tol or 0.0)
+    pivots = np.array(cholesky.pivots, np.intp)
+    if method in CHOOSERS:  # the factor was only to find the numerical rank
+        fit = _attempt(problem, max(len(pivots), 1), method)
+    else:
+        fit = _completed(problem, pivots, max(len(pivots), 1), cholesky)
+    fit, count = shorten(fit, -1.0 if tol is None else tol)
+    if tol is None:
+        warn_if_dependent(count, fit.rank, "landmarks")
+    elif count != rank:
+        warn_if_missed(fit.error, tol, rounding)
+    return fit
+
+
+def _attempt(problem: KernelProblem, count: int, method: str) -> NystromFit:
+    if method in CHOOSERS:
+        return _completed(problem, CHOOSERS[method](problem, count), count)
+    cholesky = problem.cholesky(count)
+    BUILDERS[method](cholesky, problem.options.rng(), 0.0)
+    return _completed(problem, np.array(cholesky.pivots, np.intp), count, cholesky)
+
+
+def _factored(problem: KernelProblem, pivots: Array, count: int) -> PartialCholesky:
+    cholesky = problem.cholesky(count)
+    if len(pivots):
+        cholesky.extend(pivots)
+    return cholesky
+
+
+def _completed(
+    problem: KernelProblem, pivots: Array, count: int, cholesky: PartialCholesky | None = None
+) -> NystromFit:
+    """Replace dependent pivots by diagonal pivoting, and past the rank by distinct rows."""
+    if cholesky is not None and len(pivots):
+        floors = pivot_floors(problem.diagonal)[pivots]
+        if len(independent_pivots(blas.gram(cholesky.B[:, pivots]), floors)[0]) < len(pivots):
+            cholesky = None  # rounding let a dependent pivot through
+    if cholesky is None:
+        cholesky = _factored(problem, pivots, count)
+        cholesky.pivot()
+    cholesky.drop_overshoot()
+    return _assemble(
+        cholesky, _with_distinct_rows(problem, np.array(cholesky.pivots, np.intp), count)
+    )
+
+
+def _with_distinct_rows(problem: KernelProblem, chosen: Array, count: int) -> Array:
+    """Fill up at random, repeating no row while another is left."""
+    if len(chosen) >= count:
+        return chosen
+    K, order = problem.K, problem.options.rng().permutation(problem.K.shape[0])
+    order = in_order_without_repeats(chosen, order)
+    first_of: dict[bytes, int] = {}
+    for part in slices(len(order), 256):
+        for key, index in zip(K.row_keys(order[part]), order[part], strict=True):
+            first_of.setdefault(key, index)
+        if len(first_of) >= count:
+            break
+    return in_order_without_repeats(chosen, np.array(list(first_of.values())), order)[:count]
+
+
+def _assemble(cholesky: PartialCholesky, landmarks: Array) -> NystromFit:
+    B, rank, count = cholesky.B, len(cholesky.pivots), len(landmarks)
+    pivots = in_order_without_repeats(np.array(cholesky.pivots, np.intp), landmarks)
+    whitening = np.zeros((count, count), B.dtype)
+    whitening[:rank, :rank] = blas.invert_upper(B[:, pivots[:rank]])
+    if rank < count:
+        B = np.vstack([B, np.zeros((count - rank, B.shape[1]), B.dtype)])
+    curve = trace_errors(blas.squared_norms(B.T), np.abs(cholesky.residuals).sum(), cholesky.trace)
+    return NystromFit(pivots, rank, adjoint(B), whitening, curve)
+
+
+def trace_errors(energies: Array, left: float, trace: float) -> Array:
+    """The relative error after each feature, from their squared norms and what all leave."""
+    return (left + blas.tail_sums(energies[1:])) / (trace or 1.0)
+
+
+def _indefinite_fit(problem: KernelProblem, count: int, landmarks: Array | None) -> NystromFit:
+    warn(
+        "The kernel is not positive semidefinite, so no features reproduce it and pivoting has no "
+        "error to lower. Using uniform landmarks (unless given) and the magnitudes of the "
+        "eigenvalues, as scikit-learn's Nystroem does. A kernel such as 'rbf' avoids this.",
+    )
+    K = problem.K
+    pivots = (
+        _with_distinct_rows(problem, np.zeros(0, np.intp), count)
+        if landmarks is None
+        else landmarks
+    )
+    values, vectors = eigh(precision.double(K.block(pivots, pivots)), check_finite=False)
+    sizes = np.abs(values)
+    kept = sizes > precision.rank_level(K.dtype) * sizes.max()
+    whitening = mm(vectors[:, kept] / np.sqrt(sizes[kept]), adjoint(vectors[:, kept])).astype(
+        K.dtype
+    )
+    factor = mm(K.columns(pivots), whitening)
+    diagonal = problem.diagonal.real
+    error = np.abs(diagonal - blas.squared_norms(factor.T)).sum() / (np.abs(diagonal).sum() or 1.0)
+    return NystromFit(
+        pivots, int(kept.sum()), factor, whitening, np.full(len(pivots), error), "uniform"
+    )

@@ -1,0 +1,161 @@
+"""The methods that choose Nyström landmarks, and their table."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import eigh
+
+from ...matrices import EntryMatrix, Matrix, blas, precision
+from ...matrices.blas import Array, adjoint, mm
+from ...matrices.memory import require_memory
+from ...sketching import make_sketch
+from ...sketching.orthogonal import thin_qr
+from .._core.basis import given_vectors, right_singular_vectors
+from .._core.options import Goal, Options
+from .._core.sampling import draw_in_proportion, draw_without_replacement
+from .._methods.arp import draw_rows
+from .._methods.local_search import by_importance, improve
+from .._methods.osinsky import osinsky_on_gram
+from .._methods.swap_state import ColumnModel, SwapState
+from .partial_cholesky import PartialCholesky
+
+KERNEL_BASES = ("auto", "exact", "sketch", "cholesky")
+# Up to this order, the kernel matrix is no larger than a few Cholesky factors.
+_SMALL_KERNEL = 512
+# Entries that all exchanges together may read: well below what the factors cost.
+_EXCHANGE_WORK = 2e9
+_FEWEST_SAMPLED_ROWS = 8000
+_ROWS_FOR_EACH_CANDIDATE = 12
+
+
+@dataclass(frozen=True)
+class KernelProblem:
+    K: Matrix
+    diagonal: Array
+    options: Options
+
+    def cholesky(self, limit: int, *, grows: bool = False) -> PartialCholesky:
+        return PartialCholesky(self.K, self.diagonal, limit, grows=grows)
+
+    def pool_size(self, rank: int) -> int:
+        return self.options.size(rank, rank + int(np.clip(rank // 2, 120, 400)))
+
+    def pool(self, rank: int, rng: np.random.Generator) -> PartialCholesky:
+        """A randomly pivoted Cholesky factor with pivots to spare."""
+        pool = self.cholesky(self.pool_size(rank))
+        pool.sample(rng)
+        return pool
+
+
+def _leading_eigenvectors(block: Array, rank: int) -> Array:
+    vectors = eigh(precision.double(block), lower=False, driver="evd", check_finite=False)[1]
+    return vectors[:, ::-1][:, :rank].copy()
+
+
+def kernel_basis(problem: KernelProblem, rank: int) -> Array:
+    """Orthonormal V that approximates the leading eigenvectors of K."""
+    K, options, n = problem.K, problem.options, problem.K.shape[0]
+    basis, rng = options.basis, options.rng().spawn(1)[0]
+    if not isinstance(basis, str):
+        return given_vectors(basis, rank)
+    if basis == "exact" or (basis == "auto" and n <= max(_SMALL_KERNEL, 2 * rank)):
+        require_memory(32 * n * n, "The exact basis", "Use basis='cholesky'.")
+        return _leading_eigenvectors(K.toarray(), rank)
+    if basis == "sketch":
+        size = min(options.size(rank, rank + max(10, rank // 2)), n)
+        S = make_sketch(options.sketch, size, n, like=K, random_state=rng, n_jobs=options.n_jobs)
+        Q = thin_qr(adjoint(S @ K))[0]
+        for _ in range(options.power_iterations(1)):
+            Q = thin_qr(K.right(Q))[0]
+        return mm(Q, _leading_eigenvectors(mm(adjoint(Q), K.right(Q)), rank))
+    B = problem.pool(rank, rng).B
+    return right_singular_vectors(B, rank) if len(B) else np.eye(n, 1)
+
+
+def _arp(problem: KernelProblem, rank: int) -> Array:
+    return draw_rows(kernel_basis(problem, rank), problem.options.rng())
+
+
+def _osinsky(problem: KernelProblem, rank: int) -> Array:
+    return osinsky_on_gram(problem.K, problem.diagonal, kernel_basis(problem, rank), Goal())
+
+
+def _exchange(problem: KernelProblem, rank: int) -> Array:
+    """Exchanges on all rows or, where there are many, on a weighted sample that stands for them."""
+    rng, n = problem.options.rng(), problem.K.shape[0]
+    size = max(_FEWEST_SAMPLED_ROWS, _ROWS_FOR_EACH_CANDIDATE * problem.pool_size(rank))
+    if n < 2 * size:
+        return _exchange_within_pool(problem, rank, rng)
+    # What a short factor leaves marks the rare rows, which a uniform sample would miss.
+    scout = problem.cholesky(-(-rank // 2))
+    scout.sample(rng)
+    weights, found = scout.weights, np.array(scout.pivots, np.intp)
+    del scout
+    if not weights.any():
+        return found
+    importance = weights / weights.mean() + 0.5
+    importance[found] = np.inf
+    rows, chances = draw_in_proportion(importance, size, rng)
+    K, roots = problem.K, (chances**-0.5).astype(problem.diagonal.real.dtype)
+    sample = EntryMatrix(
+        lambda i, j: K.block(rows[i], rows[j]) * roots[i, None] * roots[j],
+        (len(rows),) * 2,
+        K.dtype,
+    )
+    sample.is_known_definite = K.is_known_definite
+    smaller = KernelProblem(sample, problem.diagonal[rows] * roots**2, problem.options)
+    return rows[_exchange_within_pool(smaller, rank, rng)]
+
+
+def _exchange_within_pool(problem: KernelProblem, rank: int, rng: np.random.Generator) -> Array:
+    """An ARP draw from a Cholesky factor's pivots, improved by exchanges among them.
+
+    For landmarks within that pool the factor gives the trace error exactly, up to a constant, so
+    one Gram product is all that the search costs in n.
+    """
+    pool = problem.pool(rank, rng)
+    pivots, size = np.array(pool.pivots, np.intp), len(pool.pivots)
+    if size <= rank:
+        return pivots
+    gram = precision.double(blas.gram_upper(pool.B.T)).conj() / pool.trace
+    choices = precision.double(pool.B[:, pivots]) / pool.trace**0.5
+    del pool
+    values, vectors = eigh(gram, lower=False, driver="evd", check_finite=False)
+    aims = vectors * np.sqrt(np.maximum(values, 0))
+    start = draw_rows(thin_qr(mm(adjoint(choices), vectors[:, -rank:]))[0], rng)
+
+    floor = precision.rank_level(problem.K.dtype) / problem.K.shape[0]
+    everything = np.ones(size, bool)
+    model = ColumnModel(
+        np.hstack([choices, aims]), size, slice(size, None), np.zeros(size), everything, floor
+    )
+    best, error = improve(model, SwapState(model, start, rank), 0, _EXCHANGE_WORK)
+    if blas.squared_norm(aims[rank:]) < error:
+        best = np.arange(rank)  # the pool's own first pivots
+    return pivots[by_importance(model, best, 0)]
+
+
+def _leverage(problem: KernelProblem, rank: int) -> Array:
+    leverage = blas.squared_norms(kernel_basis(problem, rank).T)
+    return draw_without_replacement(leverage, rank, problem.options.rng())
+
+
+def _uniform(problem: KernelProblem, rank: int) -> Array:
+    return problem.options.rng().permutation(problem.K.shape[0])[:rank]
+
+
+#: Methods that return pivots, which are then factored.
+CHOOSERS: dict[str, Callable[[KernelProblem, int], Array]] = {
+    "exchange": _exchange,
+    "arp": _arp,
+    "osinsky": _osinsky,
+    "leverage": _leverage,
+    "uniform": _uniform,
+}
+#: Methods that build the factor as they choose, and stop at a tolerance by themselves.
+BUILDERS: dict[str, Callable[[PartialCholesky, np.random.Generator, float], None]] = {
+    "rpcholesky": PartialCholesky.sample,
+    "greedy": lambda cholesky, rng, tol: cholesky.pivot(tol),
+}
+NYSTROM_METHODS = (*CHOOSERS, *BUILDERS)

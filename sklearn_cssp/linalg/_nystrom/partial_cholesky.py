@@ -1,0 +1,168 @@
+"""A Cholesky factorization of a semidefinite matrix that grows by chosen pivots."""
+
+import numpy as np
+from scipy.linalg import eigvalsh
+
+from ..._progress import stage
+from ...matrices import Matrix, blas, precision
+from ...matrices.blas import Array, adjoint, lapack
+from ...matrices.memory import require_memory
+from .._core.sampling import draw_with_replacement, next_pivots, thin_by_rejection
+from .._qr.result import inverse_squared_distances
+
+_PROPOSALS = 160
+_FIRST_CAPACITY = 256
+
+
+class IndefiniteError(Exception):
+    """The matrix has a negative eigenvalue that rounding does not explain."""
+
+
+def require_definite(block: Array) -> None:
+    values = eigvalsh(precision.double(block), check_finite=False)
+    level = max(precision.cancellation_level(np.float64), 100 * precision.epsilon(block.dtype))
+    if values[0] < -level * values[-1]:
+        raise IndefiniteError
+
+
+def pivot_floors(diagonal: Array) -> Array:
+    """The residual diagonal entries that count as zero."""
+    sizes = np.abs(diagonal.real).astype(np.float64)
+    return precision.rank_level(diagonal.dtype) * np.maximum(sizes, sizes.mean() or 1.0)
+
+
+def independent_pivots(block: Array, floors: Array) -> tuple[Array, Array]:
+    """The positions in a semidefinite block that are independent, and their Cholesky factor.
+
+    They keep their order where that is safe, and are otherwise ordered by diagonal pivoting.
+    """
+    lengths = np.sqrt(floors)
+    scaled = precision.double(block) / lengths / lengths[:, None]
+    R, failed = lapack("potrf", scaled.dtype)(scaled)
+    order = np.arange(len(block))
+    if failed or not (inverse_squared_distances(R) < 1).all():
+        order, R = _by_diagonal_pivoting(scaled)
+    return order, (R * lengths[order]).astype(block.dtype)
+
+
+def _by_diagonal_pivoting(block: Array) -> tuple[Array, Array]:
+    """Down to a residual of 1. A pivot that lies in the span of the later ones is left out."""
+    # The floors are this far above rounding, where a distance is no longer even approximate.
+    limit = precision.rank_level(np.float64) / precision.epsilon(np.float64)
+    while block.diagonal().real.max() > 1:
+        packed, order, rank, _ = lapack("pstrf", block.dtype)(block, tol=1.0)
+        order, R = order[:rank].astype(np.intp) - 1, np.triu(packed[:rank, :rank])
+        closeness = inverse_squared_distances(R)
+        if closeness.max() <= limit:
+            return order, R
+        dependent = order[closeness.argmax()]
+        block[dependent] = block[:, dependent] = 0
+    return np.zeros(0, np.intp), block[:0, :0]
+
+
+class PartialCholesky:
+    """`K ≈ BᴴB` through `pivots`, with the diagonal of what is left."""
+
+    def __init__(self, K: Matrix, diagonal: Array, limit: int, *, grows: bool = False) -> None:
+        self.K, self.limit = K, min(limit, K.shape[0])
+        self.pivots: list[int] = []
+        self.residuals = diagonal.real.astype(np.float64)
+        self.trace, self.floors = float(self.residuals.sum()), pivot_floors(diagonal)
+        self._rounding = float(self.floors.sum())
+        self._suspicious = -1e4 * float(self.floors.max())
+        self._B = np.empty((0, K.shape[0]), K.dtype)
+        self._reserve(min(self.limit, _FIRST_CAPACITY) if grows else self.limit)
+
+    @property
+    def B(self) -> Array:
+        return self._B[: len(self.pivots)]
+
+    @property
+    def weights(self) -> Array:
+        return self.residuals * (self.residuals > self.floors)
+
+    def wants_more(self, tol: float) -> bool:
+        left = np.maximum(self.residuals, 0).sum()
+        return (
+            len(self.pivots) < self.limit and left > tol * self.trace and bool(self.weights.any())
+        )
+
+    def residual_block(self, indices: Array) -> Array:
+        known = self.B[:, indices]
+        return self.K.block(indices, indices) - blas.gram(known)
+
+    def extend(self, indices: Array, block: Array | None = None) -> None:
+        """Add those of the pivots that are independent. `block` is their residual block."""
+        block = self.residual_block(indices) if block is None else block
+        order, R = independent_pivots(block, self.floors[indices])
+        added, done = indices[order], len(self.pivots)
+        if done + len(added) > len(self._B):
+            self._reserve(min(self.limit, max(2 * done, done + len(added))))
+        new = self._B[done : done + len(added)]
+        self.K.write_rows(added, new)
+        blas.add_product(new, adjoint(self.B[:, added]), self.B, -1.0)
+        blas.divide_by_pivoted_triangle(new.T, R.conj())
+        new[:, self.pivots], new[:, added] = 0, R
+        self.pivots.extend(added.tolist())
+        self.residuals -= blas.squared_norms(new)
+        self.residuals[self.pivots] = 0
+        # The rejected ones are dependent, whatever the running diagonal says.
+        self.floors[indices] = np.inf
+        self._check_definite()
+
+    def sample(self, rng: np.random.Generator, tol: float = 0.0) -> None:
+        """Randomly pivoted Cholesky, in blocks of proposals that are thinned by rejection."""
+        with stage("randomly pivoted Cholesky", self.limit) as advance:
+            while self.wants_more(tol):
+                before, room = len(self.pivots), self.limit - len(self.pivots)
+                proposals = draw_with_replacement(self.weights, min(_PROPOSALS, 2 * room + 8), rng)
+                distinct, places = np.unique(proposals, return_inverse=True)
+                block = self.residual_block(distinct)[np.ix_(places, places)]
+                self.residuals[proposals] = block.diagonal().real
+                thresholds = rng.random(len(block)) * self.residuals[proposals]
+                thresholds = np.maximum(thresholds, self.floors[proposals])
+                accepted = thin_by_rejection(precision.double(block), thresholds, room)
+                if len(accepted):
+                    self.extend(proposals[accepted], block[np.ix_(accepted, accepted)])
+                advance(len(self.pivots) - before)
+
+    def pivot(self, tol: float = 0.0) -> None:
+        """Diagonal pivoting."""
+        with stage("diagonal pivoting", self.limit) as advance:
+            while self.wants_more(tol):
+                before, weights = len(self.pivots), self.weights
+                floor = float(self.floors[weights > 0].max())
+                n_candidates = min(_PROPOSALS, len(weights) // 8)
+                room = self.limit - before
+                self.extend(next_pivots(weights, self.residual_block, n_candidates, room, floor))
+                advance(len(self.pivots) - before)
+
+    def drop_overshoot(self) -> None:
+        """Undo the last pivots where they were noise in K's entries, which they then amplify."""
+        residuals, kept = self.residuals.copy(), len(self.pivots)
+        least = np.abs(residuals).sum()
+        if -residuals[residuals < 0].sum() <= max(least / 10, self._rounding):
+            return
+        for count in range(kept - 1, 0, -1):
+            residuals += blas.abs2(self._B[count])
+            if (error := np.abs(residuals).sum()) < least:
+                least, kept, self.residuals = error, count, residuals.copy()
+        del self.pivots[kept:]
+
+    def _reserve(self, capacity: int) -> None:
+        n = self.K.shape[0]
+        require_memory(
+            (capacity + len(self._B) + _PROPOSALS) * n * self.K.dtype.itemsize,
+            f"A Cholesky factor of {n} x {capacity}",
+        )
+        grown = np.empty((capacity, n), self.K.dtype)
+        grown[: len(self.pivots)] = self.B
+        self._B = grown
+
+    def _check_definite(self) -> None:
+        lowest = int(self.residuals.argmin())
+        if not self.K.is_known_definite and not self.residuals[lowest] >= self._suspicious:
+            # Rounding, amplified by poor pivots, can do this too: ask the entries themselves.
+            witnesses = np.append(self.pivots, lowest).astype(np.intp)
+            require_definite(self.K.block(witnesses, witnesses))
+            self._suspicious = 100 * self.residuals[lowest]

@@ -1,0 +1,1 @@
+"""QR factorizations, and the least-squares fit on chosen columns."""

@@ -1,0 +1,88 @@
+"""Selection by pivoted QR or LU, on the matrix or on a sketch of it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ...matrices import Matrix
+from ...matrices.blas import Array, adjoint, lapack
+from ...matrices.memory import require_memory
+from ...sketching.orthogonal import thin_qr
+from ...sketching.probing import ProbedRows
+from .._core.basis import right_singular_vectors
+from .._core.options import Options
+from .partial import (
+    lapack_is_faster,
+    lapack_pivoted_qr,
+    leading_pivots,
+    pivots_by_products,
+)
+from .result import tail_energies
+
+# What a tolerance is taken to need, where the route must be picked before that is known.
+_TYPICAL_COUNT = 40
+
+
+def select_qrcp(A: Matrix, rank: int, options: Options) -> Array:
+    """LAPACK's pivots. Sparse input, and a few of many columns, get the same from products."""
+    m, n = A.shape
+    if A.is_dense and (m * n < 2**20 or lapack_is_faster(A.shape, rank)):
+        require_memory(2 * m * n * A.dtype.itemsize, f"Pivoted QR of a {m} x {n} matrix")
+        return lapack_pivoted_qr(A.toarray())[2][: min(rank, m)]
+    return pivots_by_products(A, rank)
+
+
+def qrcp_until(A: Matrix, most: int, tol: float, options: Options) -> Array:
+    allowed = tol**2 * A.squared_norm
+    if A.is_dense and lapack_is_faster(A.shape, _TYPICAL_COUNT):
+        packed, _, pivots = lapack_pivoted_qr(A.toarray())
+        tails = tail_energies(np.triu(packed[: A.shape[1]]))
+        return pivots[: min(most, np.count_nonzero(tails > allowed))]
+    return pivots_by_products(A, most, allowed)
+
+
+def default_sketch_size(rank: int) -> int:
+    return rank + int(np.clip(rank, 32, 200))
+
+
+def row_sketch(A: Matrix, size: int, rank: int, options: Options) -> ProbedRows:
+    """A few rows whose columns have about the geometry of A's."""
+    sketch = options.probed_rows(A, size, rank, options.rng())
+    for _ in range(options.power_iterations(0) if size < A.shape[0] else 0):
+        V = thin_qr(adjoint(sketch.rows))[0]
+        sketch = ProbedRows(A.left(adjoint(thin_qr(A.right(V))[0])), sketch.probes, min(A.shape))
+    return sketch
+
+
+def pivots_on_sketch(
+    A: Matrix, size: int, rank: int, options: Options, pivot: Callable[[Array], Array]
+) -> Array:
+    """The pivots of a sketch, or of a Gaussian one if the probes show that it misled."""
+    sketch = row_sketch(A, size, rank, options)
+    if sketch.misled_on_columns(pivots := pivot(sketch.rows)):
+        return pivot(row_sketch(A, size, rank, replace(options, sketch="gaussian")).rows)
+    return pivots
+
+
+def select_sketch_qr(A: Matrix, rank: int, options: Options) -> Array:
+    size = options.size(rank, default_sketch_size(rank))
+    return pivots_on_sketch(A, size, rank, options, lambda rows: leading_pivots(rows, rank))
+
+
+def lu_pivots(tall: Array) -> Array:
+    """The rows that LU with partial pivoting takes, one for each column."""
+    _, swaps, _ = lapack("getrf", tall.dtype)(tall)
+    order = np.arange(len(tall))
+    for step, row in enumerate(swaps):
+        order[step], order[row] = order[row], order[step]
+    return order[: len(swaps)]
+
+
+def select_sketch_lu(A: Matrix, rank: int, options: Options) -> Array:
+    """LU looks at `rank` rows only, so a larger sketch is first rotated to its leading ones."""
+
+    def pivot(rows: Array) -> Array:
+        return lu_pivots(right_singular_vectors(rows, rank) if len(rows) > rank else rows.T)
+
+    return pivots_on_sketch(A, options.size(rank, rank), rank, options, pivot)

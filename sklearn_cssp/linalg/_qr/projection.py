@@ -1,0 +1,105 @@
+"""The least-squares fit of a matrix on some of its columns."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from ...matrices import DenseMatrix, Matrix, blas, precision
+from ...matrices.blas import Array, adjoint, mm
+from ...sketching.orthogonal import thin_qr
+from .result import tail_energies
+
+
+@dataclass
+class Projection:
+    """`A ≈ Q B`, where the first i columns of Q span the first i of `columns`.
+
+    The residual is measured only when it is asked for, since that can cost as much as B did.
+    """
+
+    A: Matrix
+    columns: Array
+    B: Array
+    #: None where A is read in row blocks: Q is then as tall as A, and the residual is known.
+    Q: Array | None
+    known_residuals: Array | None = None
+    #: Whether the residuals come from a sample, because A must not be read whole.
+    is_estimate: bool = False
+
+    @cached_property
+    def column_residuals(self) -> Array:
+        """The squared residual of each column."""
+        residuals = self.known_residuals
+        if residuals is None:
+            assert self.Q is not None
+            residuals = self.A.residual_norms(self.Q, self.B, projection=True)
+        residuals[self.columns] = 0
+        return residuals
+
+    @cached_property
+    def residual(self) -> float:
+        if self.known_residuals is None:
+            difference = self.A.squared_norm - blas.squared_norm(self.B)
+            if difference > precision.cancellation_level(self.A.dtype) * self.A.squared_norm:
+                return difference
+        return float(self.column_residuals.sum())
+
+    @property
+    def total(self) -> float:
+        """The squared norm of A."""
+        return self.residual + blas.squared_norm(self.B)
+
+    def residual_curve(self) -> Array:
+        """The squared residual after 0, 1, ... of the columns."""
+        return self.residual + tail_energies(self.B)
+
+    def coefficients(self) -> Array:
+        return blas.solve_upper(self.B[:, self.columns], self.B)
+
+    def misfit(self, columns: Array, coefficients: Array) -> float:
+        """`‖A - A[:, columns] @ coefficients‖²`, for columns within this projection's span."""
+        return self.residual + blas.squared_norm(self.B - mm(self.B[:, columns], coefficients))
+
+    def leading(self, count: int) -> "Projection":
+        residuals = self.column_residuals + blas.squared_norms(self.B[count:])
+        Q = None if self.Q is None else self.Q[:, :count]
+        return Projection(self.A, self.columns[:count], self.B[:count], Q, residuals)
+
+
+def project(A: Matrix, columns: Array, qr: tuple[Array, Array] | None = None) -> Projection:
+    """One pass over A. `qr` factors the columns, where the caller has that already."""
+    if not A.in_memory:
+        B, residuals = A.fold(partial(_project_block, columns), partial(_merge, columns))
+        return Projection(A, columns, B, None, residuals)
+    Q, R = qr or thin_qr(A.columns(columns))
+    B = A.left(adjoint(Q))
+    B[:, columns] = R
+    return Projection(A, columns, B, Q)
+
+
+def _project_block(columns: Array, block: Matrix, start: int) -> tuple[Array, Array]:
+    projection = project(block, columns)
+    return projection.B, projection.column_residuals
+
+
+def _merge(
+    columns: Array, first: tuple[Array, Array], second: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    B, residuals = _project_block(columns, DenseMatrix(np.vstack([first[0], second[0]])), 0)
+    return B, residuals + first[1] + second[1]
+
+
+def relative(squared: Array | float, total: float) -> Array:
+    """A relative error from squares; 0 for a zero matrix."""
+    return np.sqrt(np.divide(squared, total or 1.0))
+
+
+def interpolation_error(
+    A: Matrix, columns: Array, coefficients: Array, mean: Array | None = None
+) -> float:
+    """The relative error of `A[:, columns] @ coefficients`, about `mean` where one is given."""
+    A = A.promoted(coefficients.dtype)
+    A = A if mean is None else A.shifted(mean)
+    projection = project(A.normalized()[0], columns)
+    return float(relative(projection.misfit(columns, coefficients), projection.total))
