@@ -9,7 +9,7 @@ from sklearn.utils.metaestimators import available_if
 
 from .._checks import check_flag
 from .._warn import warn
-from ..linalg._columns.problem import Problem, from_summary, summary_plan
+from ..linalg._columns.problem import Problem, choose_summary, from_summary
 from ..linalg._core.options import Options
 from ..linalg._methods.registry import METHODS, resolve_method
 from ..matrices import Matrix
@@ -72,7 +72,7 @@ class StreamingEstimator(ColumnEstimator):
             )
             count, method, options = self._request(options, None)
             if stream is None:
-                plan = summary_plan((None, batch.n_columns), count, options, self.center)
+                plan = choose_summary((None, batch.n_columns), count, options, self.center)
                 summary, dtype = summarize(batch, plan), batch.dtype
             else:
                 plan, earlier = SummaryPlan(**stream["plan"]), RowSummary(**stream["summary"])

@@ -4,7 +4,7 @@ from typing import Any, Self
 
 from .._checks import check_flag
 from ..linalg._columns.problem import Problem
-from ..linalg._columns.selection import pose
+from ..linalg._columns.selection import prepare_for_method
 from ..linalg._core.options import Options
 from ..linalg._interpolative.coefficient_bound import final_coefficients
 from ..linalg._interpolative.decomposition import (
@@ -117,7 +117,11 @@ class InterpolativeDecomposition(Decomposition, StreamingEstimator):
             check_flag("center", self.center)
             matrix = self._matrix(X, reset=True)
             count, method, options = self._request(self._options(goal=self._goal()), matrix)
-            self._solve(pose(matrix, count, self.tol, method, options, self.center), count, method)
+            self._solve(
+                prepare_for_method(matrix, count, self.tol, method, options, self.center),
+                count,
+                method,
+            )
             self._end_stream(matrix.shape[0])
         return self
 

@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._checks import check_choice, check_flag, check_integer, check_real
 from ..linalg._columns.explanation import DroppedColumn, column_sizes, explain_columns
 from ..linalg._columns.problem import Problem
-from ..linalg._columns.selection import checked_request, fit_columns, pose
+from ..linalg._columns.selection import checked_request, fit_columns, prepare_for_method
 from ..linalg._columns.targets import TARGET_TYPES, with_targets
 from ..linalg._core.options import Options
 from ..linalg._methods.registry import resolve_method
@@ -125,7 +125,11 @@ class ColumnSubsetSelector(StreamingEstimator):
                 goal = replace(goal, targets=targets, supervision=float(self.supervision))
             options = self._options(goal=goal)
             count, method, options = self._request(options, matrix)
-            self._solve(pose(matrix, count, self.tol, method, options, self.center), count, method)
+            self._solve(
+                prepare_for_method(matrix, count, self.tol, method, options, self.center),
+                count,
+                method,
+            )
             self._end_stream(matrix.shape[0])
         return self
 

@@ -116,7 +116,7 @@ class Matrix(ABC):
         width = self.shape[1] if columns is None else len(columns)
         return slices(self.shape[0], block_length(self.dtype.itemsize * width))
 
-    def fold(
+    def reduce_blocks(
         self,
         leaf: Callable[["Matrix", int], Part],
         merge: Callable[[Part, Part], Part],
@@ -129,14 +129,14 @@ class Matrix(ABC):
         """
         return leaf(self, 0)
 
-    def fold_beside(
+    def reduce_blocks_beside(
         self,
         extra: Array | None,
         leaf: Callable[["Matrix", int, Any], Part],
         merge: Callable[[Part, Part], Part],
     ) -> Part:
-        """`fold`, where the leaf also gets the rows of `extra` that belong to its block."""
-        return self.fold(partial(_with_rows_of, extra, leaf), merge)
+        """`reduce_blocks`, where the leaf also gets its block's rows of `extra`."""
+        return self.reduce_blocks(partial(_with_rows_of, extra, leaf), merge)
 
     def toarray(self) -> Array:
         m, n = self.shape
@@ -223,9 +223,9 @@ class Matrix(ABC):
 
     def minus(self, L: Array, R: Array) -> "Matrix":
         """`A - L R`, not formed."""
-        from .views import Corrected
+        from .views import MinusLowRank
 
-        return Corrected(self, L, R) if len(R) else self
+        return MinusLowRank(self, L, R) if len(R) else self
 
     def scaled(self, factor: float | Array) -> "Matrix":
         """`A` times one factor, or one for each column."""

@@ -157,7 +157,7 @@ class DaskMatrix(RowBlockMatrix):
     def rows_moved(self) -> bool:  # type: ignore[override]
         return self._order.has_changed
 
-    def fold_raw(
+    def reduce_raw_blocks(
         self,
         leaf: Callable[[Any, int], Part],
         merge: Callable[[Part, Part], Part],
@@ -194,7 +194,7 @@ class DaskMatrix(RowBlockMatrix):
         return result
 
     def carrying(self, y: Any, heights: tuple[int, ...], encode: Callable[[Array], Array]) -> Self:
-        """This matrix, with `fold_beside` computing a lazy y along with each block.
+        """This matrix, with `reduce_blocks_beside` computing a lazy y along with each block.
 
         Both then come from one run of any shuffle behind them, and so in the same order.
         """
@@ -209,14 +209,14 @@ class DaskMatrix(RowBlockMatrix):
         carrier._targets = ((ours, theirs), encode) if is_aligned else None
         return carrier
 
-    def fold_beside(
+    def reduce_blocks_beside(
         self,
         extra: Array | None,
         leaf: Callable[[Matrix, int, Any], Part],
         merge: Callable[[Part, Part], Part],
     ) -> Part:
         if extra is None or self._targets is None:
-            return super().fold_beside(extra, leaf, merge)
+            return super().reduce_blocks_beside(extra, leaf, merge)
         blocks, encode = self._targets
         return self._pass(
             self._on_matrices(partial(_encoding, encode, leaf)), merge, False, *blocks

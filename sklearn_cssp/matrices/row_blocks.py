@@ -76,14 +76,14 @@ class RowBlockMatrix(Matrix):
     _steps: tuple[Step, ...] = ()
 
     @abstractmethod
-    def fold_raw(
+    def reduce_raw_blocks(
         self,
         leaf: Callable[[Any, int], Part],
         merge: Callable[[Part, Part], Part],
         *,
         by_position: bool = False,
     ) -> Part:
-        """`fold` on the raw blocks."""
+        """`reduce_blocks` on the raw blocks."""
 
     @abstractmethod
     def map_rows(self, function: Callable[[Any], Any], width: int, dtype: Any = None) -> Any:
@@ -95,17 +95,19 @@ class RowBlockMatrix(Matrix):
     def _on_matrices(self, leaf: Callable[..., Part]) -> Callable[..., Part]:
         return partial(_on_matrix, partial(_read, self.dtype, self._steps), leaf)
 
-    def fold(
+    def reduce_blocks(
         self,
         leaf: Callable[[Matrix, int], Part],
         merge: Callable[[Part, Part], Part],
         *,
         by_position: bool = False,
     ) -> Part:
-        return self.fold_raw(self._on_matrices(leaf), merge, by_position=by_position)
+        return self.reduce_raw_blocks(self._on_matrices(leaf), merge, by_position=by_position)
 
     def raw_rows(self, indices: Array) -> Any:
-        parts = self.fold_raw(partial(_rows_within, indices), operator.add, by_position=True)
+        parts = self.reduce_raw_blocks(
+            partial(_rows_within, indices), operator.add, by_position=True
+        )
         positions, blocks = zip(*parts, strict=True)
         is_sparse = any(map(sparse.issparse, blocks))
         rows = (
@@ -116,7 +118,9 @@ class RowBlockMatrix(Matrix):
         return rows[np.argsort(np.concatenate(positions))]
 
     def _stacked(self, function: Callable[[Matrix], Array]) -> Array:
-        parts = self.fold(lambda block, start: [function(block)], operator.add, by_position=True)
+        parts = self.reduce_blocks(
+            lambda block, start: [function(block)], operator.add, by_position=True
+        )
         return np.vstack(parts)
 
     def right(self, x: Array) -> Array:
@@ -126,7 +130,7 @@ class RowBlockMatrix(Matrix):
         def leaf(block: Matrix, start: int) -> Array:
             return block.left(y[:, start : start + block.shape[0]])
 
-        return self.fold(leaf, np.add, by_position=True)
+        return self.reduce_blocks(leaf, np.add, by_position=True)
 
     def columns(self, indices: Array) -> Array:
         return self._stacked(lambda block: block.columns(indices))
@@ -142,16 +146,16 @@ class RowBlockMatrix(Matrix):
 
     @cached_property
     def squared_column_norms(self) -> Array:
-        return self.fold(lambda block, start: block.squared_column_norms, np.add)
+        return self.reduce_blocks(lambda block, start: block.squared_column_norms, np.add)
 
     def exact_residual_norms(self, L: Array, R: Array, columns: Array | None) -> Array:
         def leaf(block: Matrix, start: int) -> Array:
             return block.exact_residual_norms(L[start : start + block.shape[0]], R, columns)
 
-        return self.fold(leaf, np.add, by_position=True)
+        return self.reduce_blocks(leaf, np.add, by_position=True)
 
     def largest_entry(self) -> float:
-        return float(self.fold(lambda block, start: block.largest_entry(), np.maximum))
+        return float(self.reduce_blocks(lambda block, start: block.largest_entry(), np.maximum))
 
     def _then(self, step: Step) -> Self:
         derived = copy.copy(self)
@@ -188,7 +192,7 @@ class MemmapMatrix(RowBlockMatrix):
     def raw_rows(self, indices: slice | Array) -> Array:
         return np.asarray(self.array[indices])
 
-    def fold_raw(
+    def reduce_raw_blocks(
         self,
         leaf: Callable[[Any, int], Part],
         merge: Callable[[Part, Part], Part],

@@ -85,7 +85,7 @@ class Samples:
     def sum_over_blocks(self, function: Callable[[Any], Array]) -> Array:
         if self._blocks is None:
             return function(self._data)
-        return self._blocks.fold_raw(lambda raw, start: function(canonical(raw)), np.add)
+        return self._blocks.reduce_raw_blocks(lambda raw, start: function(canonical(raw)), np.add)
 
     def map_blocks(self, function: Callable[[Any], Array], width: int, dtype: Any) -> Any:
         """Lazy where the samples are."""

@@ -11,7 +11,7 @@ from . import precision
 from .base import Matrix, SketchOperator
 from .blas import Array, abs2
 from .memory import block_length, slices
-from .views import Corrected
+from .views import MinusLowRank
 
 _LONG_SUM = 256
 
@@ -162,7 +162,7 @@ class SparseMatrix(Matrix):
         return SparseMatrix(self._by_long_side.T)
 
 
-class _ShiftedSparse(Corrected):
+class _ShiftedSparse(MinusLowRank):
     base: SparseMatrix
 
     def __init__(self, base: SparseMatrix, row: Array) -> None:

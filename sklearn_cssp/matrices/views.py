@@ -112,7 +112,7 @@ class ColumnSubset(_View):
         return self.base.squared_column_norms[self.indices]
 
 
-class Corrected(_View):
+class MinusLowRank(_View):
     """`A - L R`: centred sparse data, or what some columns leave unexplained."""
 
     def __init__(self, base: Matrix, L: Array, R: Array) -> None:
@@ -145,14 +145,14 @@ class Corrected(_View):
 
     def scaled(self, factor: float | Array) -> Matrix:
         R = self.R * precision.like(np.asarray(factor), self.dtype)
-        return Corrected(self.base.scaled(factor), self.L, R)
+        return MinusLowRank(self.base.scaled(factor), self.L, R)
 
     def subset(self, columns: Array) -> Matrix:
-        return Corrected(self.base.subset(columns), self.L, self.R[:, columns])
+        return MinusLowRank(self.base.subset(columns), self.L, self.R[:, columns])
 
     @property
     def T(self) -> Matrix:
-        return Corrected(self.base.T, self.R.T, self.L.T)
+        return MinusLowRank(self.base.T, self.R.T, self.L.T)
 
 
 class SideBySide(_View):

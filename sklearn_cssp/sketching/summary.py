@@ -21,6 +21,15 @@ class SummaryPlan(NamedTuple):
     #: Whether a column of ones is carried along, by which the result can be centred.
     center: bool
 
+    @classmethod
+    def of_size(
+        cls, n_columns: int, size: int, sketch: str, seed: int, center: bool
+    ) -> "SummaryPlan":
+        """An exact factor where it is no larger than the sketch would be."""
+        # Only these two have independent columns, which lets each block draw its own part.
+        kind = "gaussian" if sketch == "gaussian" else "sparse_sign"
+        return cls(None if n_columns <= size else size, kind, seed, center)
+
 
 class RowSummary(NamedTuple):
     """Rows that stand for `[A - mean, targets, ones]`. Their number does not grow with A's."""
@@ -31,19 +40,12 @@ class RowSummary(NamedTuple):
     mean: Array
 
 
-def plan_summary(n_columns: int, size: int, sketch: str, seed: int, center: bool) -> SummaryPlan:
-    """An exact factor where it is no larger than the sketch would be."""
-    # Only these two have independent columns, which lets each block draw its own part.
-    kind = "gaussian" if sketch == "gaussian" else "sparse_sign"
-    return SummaryPlan(None if n_columns <= size else size, kind, seed, center)
-
-
 def summarize(
     A: Matrix, plan: SummaryPlan, targets: Array | None = None, first_row: int = 0
 ) -> RowSummary:
     """One pass over A, which also refuses NaN and infinity."""
     leaf = partial(_summarize_block, plan, first_row)
-    summary = A.fold_beside(targets, leaf, partial(merge_summaries, plan))
+    summary = A.reduce_blocks_beside(targets, leaf, partial(merge_summaries, plan))
     precision.require_finite(summary.factor)
     return summary
 

@@ -134,7 +134,7 @@ class ColumnFit:
 
 
 @dataclass(frozen=True)
-class Revealed:
+class OrderedPivots:
     """Pivots with the independent ones first."""
 
     pivots: Array
@@ -146,11 +146,11 @@ class Revealed:
     was_misled: bool = False
 
 
-def reveal(problem: Problem, pivots: Array) -> Revealed:
+def independent_first(problem: Problem, pivots: Array) -> OrderedPivots:
     """Find which of the pivots are independent. Reads only their columns."""
     k, dtype = len(pivots), problem.matrix.dtype
     if k == 0:
-        return Revealed(pivots, 0, 0, None)
+        return OrderedPivots(pivots, 0, 0, None)
     Q, R = thin_qr(problem.matrix.columns(pivots))
     norms, included = np.sqrt(blas.squared_norms(R)), np.isin(pivots, problem.options.goal.included)
     largest = float(norms.max())
@@ -161,14 +161,14 @@ def reveal(problem: Problem, pivots: Array) -> Revealed:
     floors = np.where(is_vouched, np.minimum(own, floors), floors)
     scaled = precision.double(R) / floors
     if len(R) == k and (inverse_squared_distances(scaled) < 1).all():
-        return Revealed(pivots, k, k, (Q, R))
+        return OrderedPivots(pivots, k, k, (Q, R))
     within, was_misled = _independent_columns(DenseMatrix(scaled), included)
     rank = len(within.pivots)
     noise = problem.floors(precision.noise_level(dtype), largest)[pivots]
     within.pivot(k, (noise / floors) ** 2)
     found = np.array(within.pivots, np.intp)
     order = in_order_without_repeats(np.sort(found[:rank]), found, np.arange(k))
-    return Revealed(pivots[order], rank, len(found), None, was_misled)
+    return OrderedPivots(pivots[order], rank, len(found), None, was_misled)
 
 
 def _independent_columns(columns: DenseMatrix, included: Array) -> tuple[PartialQR, bool]:
@@ -194,13 +194,13 @@ def _independent_columns(columns: DenseMatrix, included: Array) -> tuple[Partial
         ] = np.inf
 
 
-def complete(problem: Problem, pivots: Array, count: int) -> Revealed:
+def replace_dependent(problem: Problem, pivots: Array, count: int) -> OrderedPivots:
     """Make the pivots `count` in number, replacing dependent ones by pivoted QR on the rest."""
-    revealed = reveal(problem, pivots)
-    if revealed.rank == count:
-        return revealed
+    ordered = independent_first(problem, pivots)
+    if ordered.rank == count:
+        return ordered
     A, goal = problem.matrix, problem.options.goal
-    kept = revealed.pivots[: revealed.rank]
+    kept = ordered.pivots[: ordered.rank]
     missing = count - len(np.union1d(kept, goal.included))
     largest, free = goal.largest_norm(A), goal.free(A.shape[1])
     rest = PartialQR(A, len(kept) + missing, largest)
@@ -211,22 +211,22 @@ def complete(problem: Problem, pivots: Array, count: int) -> Revealed:
     spare = in_order_without_repeats(pivots, np.flatnonzero(free))
     spare = spare[np.argsort(A.squared_column_norms[spare] == 0, kind="stable")]
     chosen = in_order_without_repeats(goal.included, np.array(rest.pivots, np.intp), spare)
-    return reveal(problem, chosen[:count])
+    return independent_first(problem, chosen[:count])
 
 
-def measure(problem: Problem, revealed: Revealed) -> ColumnFit:
-    qr = revealed.qr if problem.source is problem.matrix else None
-    projection = project(problem.source, revealed.pivots[: revealed.n_above_noise], qr)
-    return ColumnFit(problem, revealed.pivots, revealed.rank, projection)
+def fit_least_squares(problem: Problem, ordered: OrderedPivots) -> ColumnFit:
+    qr = ordered.qr if problem.source is problem.matrix else None
+    projection = project(problem.source, ordered.pivots[: ordered.n_above_noise], qr)
+    return ColumnFit(problem, ordered.pivots, ordered.rank, projection)
 
 
-def settle(problem: Problem, pivots: Array, count: int) -> ColumnFit:
-    fit = measure(problem, complete(problem, pivots, count))
+def fit_pivots(problem: Problem, pivots: Array, count: int) -> ColumnFit:
+    fit = fit_least_squares(problem, replace_dependent(problem, pivots, count))
     if (
         fit.is_spoilt_by_rounding
         and (swapped := swapped_within_span(fit, _HARMLESS_COEFFICIENT)) is not None
     ):
-        return measure(problem, complete(problem, swapped, count))
+        return fit_least_squares(problem, replace_dependent(problem, swapped, count))
     return fit
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...matrices import DenseMatrix, Matrix, precision
 from ...matrices.blas import Array
-from ...sketching.summary import RowSummary, SummaryPlan, centered_factor, plan_summary, summarize
+from ...sketching.summary import RowSummary, SummaryPlan, centered_factor, summarize
 from .._core.options import Options
 from .._qr.result import singular_level
 from .._qr.scale import with_unit_columns
@@ -60,7 +60,7 @@ class Problem:
         return roundings * precision.epsilon(self.matrix.dtype) * offsets * self.column_factors
 
 
-def summary_plan(
+def choose_summary(
     shape: tuple[int | None, int], rank: int | None, options: Options, center: bool
 ) -> SummaryPlan:
     """The plan for m rows (None for a stream), of which `rank` columns are wanted."""
@@ -72,7 +72,9 @@ def summary_plan(
         helpful = max(1024, 40 * rank) if rank else EXACT_FACTOR_LIMIT
         affordable = min(2**25 // n, m // 48 if m else helpful)
         size = min(helpful, max(affordable, 16 * rank + 128 if rank else 512))
-    return plan_summary(n, options.size(rank or 1, size), options.sketch, options.seed, center)
+    return SummaryPlan.of_size(
+        n, options.size(rank or 1, size), options.sketch, options.seed, center
+    )
 
 
 def prepare(
@@ -81,10 +83,10 @@ def prepare(
     """`reduce` asks for a tall matrix in memory to be replaced by its triangular factor."""
     (m, n), targets = A.shape, options.goal.targets
     if not A.in_memory:
-        plan = summary_plan((m, n), rank, options, center)
+        plan = choose_summary((m, n), rank, options, center)
         return from_summary(summarize(A, plan, targets), plan, A.dtype, options, A)
     if reduce and m >= 4 * n and n <= 2 * EXACT_FACTOR_LIMIT and m * n > 2**16:
-        plan = plan_summary(n, n, options.sketch, options.seed, center)
+        plan = SummaryPlan.of_size(n, n, options.sketch, options.seed, center)
         return from_summary(summarize(A, plan, targets), plan, A.dtype, options)
 
     A, unit = A.normalized()

@@ -12,12 +12,19 @@ from ...matrices import DenseMatrix, Matrix, as_matrix
 from ...matrices.blas import Array
 from ...matrices.memory import with_remedy
 from .._core.basis import check_basis
-from .._core.counting import clip_count, fewest, warn_if_dependent
+from .._core.counting import clip_count, search_smallest_count, warn_if_dependent
 from .._core.options import Goal, Options, no_columns
 from .._core.sampling import in_order_without_repeats
 from .._methods.registry import LOWER_RANK, METHODS, resolve_method
 from .._qr.rqrcp import spanning_pivots
-from .fit import ColumnFit, complete, reveal, settle, warn_about_rank, warn_of_hidden_columns
+from .fit import (
+    ColumnFit,
+    fit_pivots,
+    independent_first,
+    replace_dependent,
+    warn_about_rank,
+    warn_of_hidden_columns,
+)
 from .problem import Problem, prepare
 
 # Above this numerical rank, ordering a basis by importance costs far more than finding it.
@@ -83,27 +90,31 @@ def select_columns(
     method = resolve_method(method, "exchange", options, matrix)
     rank, options = checked_request(matrix.shape[1], rank, tol, method, options)
     if rank is None or tol is not None:
-        return fit_columns(pose(matrix, rank, tol, method, options), rank, tol, method).pivots
+        return fit_columns(
+            prepare_for_method(matrix, rank, tol, method, options), rank, tol, method
+        ).pivots
     if METHODS[method].samples_entries and not matrix.stored:
-        pivots, found, _ = reveal_unread(matrix, METHODS[method](matrix, rank, options), options)
+        pivots, found, _ = order_unread_pivots(
+            matrix, METHODS[method](matrix, rank, options), options
+        )
     else:
-        problem = pose(matrix, rank, tol, method, options)
-        revealed = complete(problem, pivots_of(problem, rank, method), rank)
-        pivots, found = revealed.pivots, revealed.rank
+        problem = prepare_for_method(matrix, rank, tol, method, options)
+        ordered = replace_dependent(problem, pivots_of(problem, rank, method), rank)
+        pivots, found = ordered.pivots, ordered.rank
         if found < rank:
             warn_of_hidden_columns(problem, pivots[:found])
     warn_if_dependent(rank, found)
     return pivots
 
 
-def reveal_unread(A: Matrix, pivots: Array, options: Options) -> tuple[Array, int, Array]:
+def order_unread_pivots(A: Matrix, pivots: Array, options: Options) -> tuple[Array, int, Array]:
     """Order the pivots, independent ones first, reading only their columns, which come third."""
     C = A.columns(pivots)
     scaled = DenseMatrix(C).normalized()[0]
     included = np.flatnonzero(np.isin(pivots, options.goal.included))
     inner = replace(options, goal=Goal(included))
-    revealed = reveal(Problem(scaled, scaled, inner), np.arange(len(pivots)))
-    return pivots[revealed.pivots], revealed.rank, C.take(revealed.pivots, axis=1)
+    ordered = independent_first(Problem(scaled, scaled, inner), np.arange(len(pivots)))
+    return pivots[ordered.pivots], ordered.rank, C.take(ordered.pivots, axis=1)
 
 
 def checked_request(
@@ -126,7 +137,7 @@ def allowed_count(n: int, count: int | None, options: Options) -> int | None:
     return clip_count(count, n - len(options.goal.excluded))
 
 
-def pose(
+def prepare_for_method(
     A: Matrix,
     rank: int | None,
     tol: float | None,
@@ -165,14 +176,14 @@ def _independent_columns(problem: Problem) -> Array:
     options = replace(problem.options, basis="auto", sketch="auto")
     search = replace(METHODS["rqrcp"], select=spanning_pivots)
     pivots = search(problem.matrix, count_range(problem, None)[1], options)
-    if (revealed := reveal(problem, pivots)).was_misled:
-        revealed = complete(problem, pivots, len(pivots))
-    if revealed.rank == problem.sketch_size:
+    if (ordered := independent_first(problem, pivots)).was_misled:
+        ordered = replace_dependent(problem, pivots, len(pivots))
+    if ordered.rank == problem.sketch_size:
         warn(
-            f"The numerical rank is at least the {revealed.rank} rows of the sketch that stands "
+            f"The numerical rank is at least the {ordered.rank} rows of the sketch that stands "
             "for this input. Raise sketch_size, or give a count or tol.",
         )
-    return in_order_without_repeats(options.goal.included, revealed.pivots[: revealed.rank])
+    return in_order_without_repeats(options.goal.included, ordered.pivots[: ordered.rank])
 
 
 def fit_columns(
@@ -185,13 +196,13 @@ def fit_columns(
     """Choose and fit columns. `polish` may swap columns of each fit before it is judged."""
 
     def attempt(count: int) -> ColumnFit:
-        return polish(settle(problem, pivots_of(problem, count, method), count))
+        return polish(fit_pivots(problem, pivots_of(problem, count, method), count))
 
     if tol is None:
         basis = no_columns() if rank else _independent_columns(problem)
         is_idle = METHODS[method].searches and problem.options.goal.targets is None
         if is_idle and len(basis) > _LARGE_RANK:
-            fit = replace(polish(settle(problem, basis, len(basis))), substitute="rqrcp")
+            fit = replace(polish(fit_pivots(problem, basis, len(basis))), substitute="rqrcp")
         else:
             fit = attempt(rank or max(len(basis), 1))
         warn_about_rank(fit, is_at_rank=rank is None)
@@ -212,8 +223,8 @@ def fit_columns(
     )
     if until and problem.matrix.is_dense and not problem.options.goal.is_constrained:
         pivots = until(problem.matrix, counts[1], tol, problem.options)
-        fit = polish(settle(problem, pivots, max(len(pivots), 1)))
+        fit = polish(fit_pivots(problem, pivots, max(len(pivots), 1)))
         if fit.error <= tol:
             return shorten(fit, max(tol, problem.rounding) if fit.is_exhausted else tol)[0]
         counts = len(fit.pivots) if not fit.is_exhausted else counts[0], counts[1]
-    return fewest(attempt, tol, counts, rank, problem.rounding, shorten, nested)
+    return search_smallest_count(attempt, tol, counts, rank, problem.rounding, shorten, nested)

@@ -22,7 +22,7 @@ class Attempt(Protocol):
 Fit = TypeVar("Fit", bound=Attempt)
 
 
-def fewest(
+def search_smallest_count(
     attempt: Callable[[int], Fit],
     tol: float,
     counts: tuple[int, int],

@@ -11,16 +11,16 @@ from ...matrices import DenseMatrix, Matrix, as_matrix, blas, precision
 from ...matrices.blas import Array, mm
 from ...matrices.memory import with_remedy
 from ...sketching.orthogonal import thin_qr
-from .._columns.fit import ColumnFit, settle, warn_of_hidden_columns
+from .._columns.fit import ColumnFit, fit_pivots, warn_of_hidden_columns
 from .._columns.problem import Problem, prepare
 from .._columns.selection import (
     checked_request,
     count_range,
     independent_count,
+    order_unread_pivots,
     pivots_of,
-    reveal_unread,
 )
-from .._core.counting import clip_count, fewest, warn_if_dependent, warn_if_missed
+from .._core.counting import clip_count, search_smallest_count, warn_if_dependent, warn_if_missed
 from .._core.options import Options
 from .._core.sampling import draw_in_proportion
 from .._methods.aca import aca_cross
@@ -217,7 +217,7 @@ def fit_cur(
             assert count is not None
             height = n_rows or min(count, A.shape[0])
             if method != "aca":
-                fit = settle(problem, pivots_of(problem, count, method), count)
+                fit = fit_pivots(problem, pivots_of(problem, count, method), count)
                 return _with_core(
                     scaled, fit, *choose_rows(scaled, fit, height, method, core), core
                 )
@@ -233,7 +233,9 @@ def fit_cur(
         return result
     tol = rounding if tol is None else tol
     if method != "sublinear":
-        return fewest(attempt, tol, count_range(problem, rank), rank, problem.rounding)
+        return search_smallest_count(
+            attempt, tol, count_range(problem, rank), rank, problem.rounding
+        )
     # Remark 2 bounds the error on a sample only, so the result is checked and run again.
     for retry in range(_MOST_RETRIES):
         result = attempt(rank, max(tol / 4**retry, problem.rounding), retry)
@@ -262,7 +264,7 @@ def _local_core(
 
 def _read_fit(A: Matrix, problem: Problem, cross: Cross, core: str) -> CURFit:
     """Indices that came as a pair, on a matrix that can be read whole."""
-    fit = settle(problem, cross.columns, len(cross.columns))
+    fit = fit_pivots(problem, cross.columns, len(cross.columns))
     if np.isin(fit.pivots[: fit.rank], cross.columns).all():
         R = A.rows(cross.rows)
         if core == "optimal" or _rank(R[:, fit.pivots]) >= min(fit.rank, len(R)):
@@ -278,7 +280,7 @@ def _rank(a: Array) -> int:
 
 def _unread_fit(A: Matrix, problem: Problem, cross: Cross, core: str) -> CURFit:
     """Read only the crosses and a random block, on which the error is estimated."""
-    pivots, rank, C = reveal_unread(A, cross.columns, problem.options)
+    pivots, rank, C = order_unread_pivots(A, cross.columns, problem.options)
     scaled, unit = DenseMatrix(C).normalized()
     C, A = scaled.toarray(), A if unit == 1 else A.scaled(1 / unit)
     middle = _local_core(A, A.rows(cross.rows), cross.rows, pivots, core, problem)

@@ -8,7 +8,7 @@ import numpy as np
 from ...matrices import DenseMatrix, Matrix
 from ...matrices.blas import Array, adjoint
 from ...sketching.orthogonal import thin_qr
-from .._columns.fit import ColumnFit, complete
+from .._columns.fit import ColumnFit, replace_dependent
 from .._columns.problem import Problem
 from .._core.options import Goal, Options
 from .._core.sampling import fill_uniformly
@@ -38,7 +38,7 @@ def choose_rows(
     if not A.in_memory:
         # A tournament: each block nominates some rows, and the method picks among those.
         most = max(8 * count, min(_POOL_ROWS, _POOL_ENTRIES // A.shape[1]))
-        indices, pool = A.fold(
+        indices, pool = A.reduce_blocks(
             partial(_nominate, 2 * count, most / A.shape[0], options),
             partial(_merge, most, options),
             by_position=True,
@@ -64,7 +64,7 @@ def choose_rows(
 def _pivot_rows(A: Matrix, count: int, method: str, options: Options) -> Array:
     transposed, count = A.T, min(count, A.shape[0])
     pivots = METHODS[method](transposed, count, options)
-    return complete(Problem(transposed, transposed, options), pivots, count).pivots
+    return replace_dependent(Problem(transposed, transposed, options), pivots, count).pivots
 
 
 def _interpolating_rows(

@@ -9,11 +9,17 @@ from scipy.linalg import svdvals
 from ...matrices import DenseMatrix, Matrix, blas, precision
 from ...matrices.blas import Array, adjoint, mm
 from ...sketching.orthogonal import singular_triplets
-from .._columns.fit import ColumnFit, complete, measure, reveal, warn_of_hidden_columns
+from .._columns.fit import (
+    ColumnFit,
+    fit_least_squares,
+    independent_first,
+    replace_dependent,
+    warn_of_hidden_columns,
+)
 from .._columns.problem import Problem
 from .._columns.selection import allowed_count, count_range, independent_count
 from .._core.basis import check_basis, row_space_basis
-from .._core.counting import fewest, warn_if_dependent
+from .._core.counting import search_smallest_count, warn_if_dependent
 from .._core.options import Options
 from .._core.sampling import draw_without_replacement, fill_uniformly
 from .._methods.arp import draw_rows
@@ -86,7 +92,7 @@ def fit_sensors(
         V = _modes(problem, count)
         wanted = n_sensors or max(count, len(options.goal.included))
         sensors = choose_points(problem.matrix, V, wanted, method, options)
-        columns = measure(problem, reveal(problem, sensors))
+        columns = fit_least_squares(problem, independent_first(problem, sensors))
         U, values, Wh = singular_triplets(V[columns.pivots])
         kept = values > precision.rank_level(V.dtype)
         coefficients = mm(U[:, kept] / values[kept], mm(Wh[kept], adjoint(V)))
@@ -104,7 +110,7 @@ def fit_sensors(
             warn_of_hidden_columns(problem, fit.columns.pivots[: fit.columns.rank])
         return fit
     counts = 1, count_range(problem, n_modes or n_sensors)[1]
-    return fewest(attempt, tol, counts, n_modes, problem.rounding)
+    return search_smallest_count(attempt, tol, counts, n_modes, problem.rounding)
 
 
 def _modes(problem: Problem, count: int) -> Array:
@@ -152,10 +158,8 @@ def full_rank_points(V: Array, points: Array, count: int, options: Options) -> A
     modes, included = DenseMatrix(adjoint(V)), options.goal.included
     problem = Problem(modes, modes, replace(options, basis="auto"))
     most = min(count, V.shape[1] + len(included), len(V) - len(options.goal.excluded))
-    revealed = reveal(problem, points)
-    if revealed.rank < V.shape[1]:
-        revealed = complete(problem, points, most)
-    is_needed = (np.arange(len(revealed.pivots)) < revealed.rank) | np.isin(
-        revealed.pivots, included
-    )
-    return revealed.pivots[is_needed]
+    ordered = independent_first(problem, points)
+    if ordered.rank < V.shape[1]:
+        ordered = replace_dependent(problem, points, most)
+    is_needed = (np.arange(len(ordered.pivots)) < ordered.rank) | np.isin(ordered.pivots, included)
+    return ordered.pivots[is_needed]

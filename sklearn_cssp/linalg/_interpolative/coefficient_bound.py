@@ -5,7 +5,13 @@ import numpy as np
 from ..._warn import warn
 from ...matrices import precision
 from ...matrices.blas import Array
-from .._columns.fit import ColumnFit, Revealed, measure, settle, swapped_within_span
+from .._columns.fit import (
+    ColumnFit,
+    OrderedPivots,
+    fit_least_squares,
+    fit_pivots,
+    swapped_within_span,
+)
 
 _MOST_ROUNDS = 12
 
@@ -18,10 +24,12 @@ def bounded(fit: ColumnFit, bound: float | None) -> ColumnFit:
         pivots = swapped_within_span(fit, _with_slack(bound, fit.coefficients))
         if pivots is None:
             break
-        fit = settle(fit.problem, pivots, len(pivots))
+        fit = fit_pivots(fit.problem, pivots, len(pivots))
         if round_number >= _MOST_ROUNDS:
             # Pivots near rounding level have coefficients that are noise, and never settle.
-            fit = measure(fit.problem, Revealed(fit.pivots, fit.rank, fit.rank, None))
+            fit = fit_least_squares(
+                fit.problem, OrderedPivots(fit.pivots, fit.rank, fit.rank, None)
+            )
     return fit
 
 

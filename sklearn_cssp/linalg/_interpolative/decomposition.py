@@ -11,7 +11,13 @@ from ...matrices import DenseMatrix, Matrix, as_matrix
 from ...matrices.blas import Array, adjoint
 from ...matrices.memory import with_remedy
 from ...sketching.probing import ProbedRows
-from .._columns.fit import ColumnFit, measure, reveal, settle, warn_about_rank
+from .._columns.fit import (
+    ColumnFit,
+    fit_least_squares,
+    fit_pivots,
+    independent_first,
+    warn_about_rank,
+)
 from .._columns.problem import Problem, prepare
 from .._columns.selection import (
     checked_request,
@@ -19,10 +25,10 @@ from .._columns.selection import (
     fit_columns,
     independent_count,
     pivots_of,
-    pose,
+    prepare_for_method,
 )
 from .._core.basis import row_space_basis
-from .._core.counting import fewest
+from .._core.counting import search_smallest_count
 from .._core.options import Options
 from .._methods.registry import LOWER_RANK, METHODS, resolve_method
 from .._qr.partial import lapack_is_faster
@@ -131,7 +137,7 @@ def interpolative(
             )
         warn_about_rank(fit, is_at_rank=False)
     else:
-        problem = pose(matrix, rank, tol, method, options)
+        problem = prepare_for_method(matrix, rank, tol, method, options)
         fit = fit_interpolative(problem, rank, tol, method, coefficients, max_coefficient)
     return Interpolative(fit.pivots, final_coefficients(fit, max_coefficient))
 
@@ -174,7 +180,7 @@ def fit_interpolative(
 
     def attempt(count: int) -> ColumnFit:
         proxy = _fit_on_proxy(problem, count, method, coefficients, bound)
-        fit = measure(problem, reveal(problem, proxy.pivots))
+        fit = fit_least_squares(problem, independent_first(problem, proxy.pivots))
         rows = np.argsort(proxy.pivots)[np.argsort(np.argsort(fit.pivots))]
         return fit.with_coefficients(proxy.coefficients[rows])
 
@@ -182,7 +188,7 @@ def fit_interpolative(
         fit = attempt(rank or independent_count(problem))
         warn_about_rank(fit, is_at_rank=rank is None)
         return fit
-    return fewest(attempt, tol, count_range(problem, rank), rank, problem.rounding)
+    return search_smallest_count(attempt, tol, count_range(problem, rank), rank, problem.rounding)
 
 
 def _fit_on_proxy(
@@ -200,7 +206,7 @@ def _fit_on_proxy(
     proxy = prepare(DenseMatrix(sketch.rows), count, replace(options, sketch_size=len(sketch.rows)))
     on_proxy = coefficients == "sketch" and method in _RUN_ON_THE_SKETCH
     pivots = pivots_of(proxy if on_proxy else problem, count, method)
-    fit = bounded(settle(proxy, pivots, count), bound)
+    fit = bounded(fit_pivots(proxy, pivots, count), bound)
     if sketch.misled_on_columns(fit.projection.columns):
         safer = replace(problem, options=replace(options, sketch="gaussian"))
         return _fit_on_proxy(safer, count, method, coefficients, bound)

@@ -81,12 +81,12 @@ def _osinsky_start(model: ColumnModel, rank: int, options: Options) -> Array:
     n = model.n_choices
     choices = DenseMatrix(model.columns[:, :n])
     V = row_space_basis(choices, rank, Options(options.seed))
-    if model.prefers_gram and not model.outside.any():
+    if model.prefers_gram and not model.cut_off_energy.any():
         tail = choices.squared_norm - blas.squared_norm(choices.right(V))
         if tail > precision.cancellation_level(V.dtype) * choices.squared_norm:
             gram = DenseMatrix(adjoint(model.gram[:, :n]))
             return osinsky_on_gram(gram, gram.diagonal(), V, options.goal)
-    return osinsky_on(choices, V, options.goal, model.outside)
+    return osinsky_on(choices, V, options.goal, model.cut_off_energy)
 
 
 def _weighted_targets(A: Matrix, goal: Goal) -> Array | None:
@@ -119,7 +119,7 @@ def _model(A: Matrix, rank: int, options: Options) -> tuple[ColumnModel, bool]:
     )
     height = (short if is_exact else size) + 4 * rank
     require_memory(32 * height * n, f"method='exchange' with {rank} of {n} columns")
-    outside = np.zeros(n)
+    cut_off_energy = np.zeros(n)
     if not is_exact:
         Q, B = range_finder(
             A,
@@ -133,7 +133,7 @@ def _model(A: Matrix, rank: int, options: Options) -> tuple[ColumnModel, bool]:
             extra = orthogonal_to(Q, targets[:, : m - size].astype(Q.dtype))
             Q, B = np.hstack([Q, extra]), np.vstack([B, A.left(adjoint(extra))])
             targets = blas.mm(adjoint(Q), targets)
-        outside = A.residual_norms(Q, B, projection=True)
+        cut_off_energy = A.residual_norms(Q, B, projection=True)
         columns = _beside(B, targets)
     elif m <= 2 * n and A.is_dense:
         columns = _beside(A.toarray(), targets)
@@ -146,8 +146,8 @@ def _model(A: Matrix, rank: int, options: Options) -> tuple[ColumnModel, bool]:
     model = ColumnModel(
         columns=precision.double(columns) / np.sqrt(largest),
         n_choices=n,
-        aims=slice(0 if goal.supervision < 1 else n, None),
-        outside=outside / largest,
+        to_reconstruct=slice(0 if goal.supervision < 1 else n, None),
+        cut_off_energy=cut_off_energy / largest,
         allowed=goal.allowed(n),
         floor=precision.rank_level(A.dtype) ** 2,
     )

@@ -86,10 +86,10 @@ def by_importance(model: ColumnModel, chosen: Array, n_fixed: int) -> Array:
     if k > _MOST_GREEDILY_ORDERED or len(R) < k:
         order = lapack_pivoted_qr(R)[2]
     else:
-        aims = adjoint(shorten(adjoint(B[:, model.aims])))
+        to_reconstruct = adjoint(shorten(adjoint(B[:, model.to_reconstruct])))
         tiny = precision.noise_level(R.dtype) ** 2 * blas.squared_norm(R)
         within = ColumnModel(
-            np.hstack([R, aims]), k, slice(k, None), np.zeros(k), np.ones(k, bool), tiny
+            np.hstack([R, to_reconstruct]), k, slice(k, None), np.zeros(k), np.ones(k, bool), tiny
         )
         order = np.array(greedy(within, k, np.arange(n_fixed)).chosen, np.intp)
     return chosen[in_order_without_repeats(np.arange(n_fixed), order, np.arange(k))]

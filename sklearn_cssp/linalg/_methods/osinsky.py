@@ -50,11 +50,11 @@ def osinsky(A: Any, V: Any) -> Array:
     return osinsky_on(matrix, np.asarray(check_basis(V, matrix.shape[1], ())), Goal())
 
 
-def osinsky_on(A: Matrix, V: Array, goal: Goal, outside: Array | None = None) -> Array:
-    """`outside` is energy that each column has in a direction of its own, beyond A."""
+def osinsky_on(A: Matrix, V: Array, goal: Goal, cut_off_energy: Array | None = None) -> Array:
+    """`cut_off_energy` is energy that each column has in a direction of its own, beyond A."""
     projected, Vh = A.right(V), adjoint(V)
     norms = A.residual_norms(projected, Vh)
-    extra = np.zeros(len(V)) if outside is None else outside
+    extra = np.zeros(len(V)) if cut_off_energy is None else cut_off_energy
 
     def gram_column(j: int) -> Array:
         residual = A.columns(np.array([j]))[:, 0] - mm(projected, V[j].conj())

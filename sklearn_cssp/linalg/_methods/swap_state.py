@@ -1,9 +1,10 @@
 """The gains of adding and of exchanging columns, kept current by low-rank corrections.
 
-With E the residual of all columns given the chosen ones, and G = EᴴE, adding column j lowers
-the squared error by f_j / g_j, where g_j = G[j, j] and f_j = ‖G[j, aims]‖². Dropping the chosen
+With E the residual of all columns given the chosen ones, G = EᴴE, and T the columns
+that are to be reconstructed, adding column j lowers
+the squared error by f_j / g_j, where g_j = G[j, j] and f_j = ‖G[j, T]‖². Dropping the chosen
 column i gives back one row c of coefficients, so that G grows by cᴴc and the error by
-loss = ‖c[aims]‖². With h = G[:, aims] c[aims]ᴴ, exchanging i for j then gains
+loss = ‖c[T]‖². With h = G[:, T] c[T]ᴴ, exchanging i for j then gains
 
     (f_j + 2 Re(c_j h_j) - loss g_j) / (g_j + |c_j|²).
 
@@ -36,9 +37,9 @@ class ColumnModel:
     columns: Array
     n_choices: int
     #: The columns whose residual is the error.
-    aims: slice
+    to_reconstruct: slice
     #: The energy that each choice has in a direction of its own, which compression cut off.
-    outside: Array
+    cut_off_energy: Array
     #: A mask of the choices that may enter.
     allowed: Array
     #: A squared norm up to this is rounding.
@@ -55,30 +56,37 @@ class ColumnModel:
 
     @cached_property
     def total(self) -> float:
-        return _energy(self.columns, self.outside, self.aims)
+        return _energy(self.columns, self.cut_off_energy, self.to_reconstruct)
 
     def project(self, chosen: Array) -> "_Projected":
-        columns, outside = self.columns, self.outside.copy()
-        if outside.any():  # the chosen columns' own directions become rows
+        columns, cut_off_energy = self.columns, self.cut_off_energy.copy()
+        if cut_off_energy.any():  # the chosen columns' own directions become rows
             columns = np.pad(columns, ((0, len(chosen)), (0, 0)))
-            columns[len(self.columns) + np.arange(len(chosen)), chosen] = np.sqrt(outside[chosen])
-            outside[chosen] = 0
+            columns[len(self.columns) + np.arange(len(chosen)), chosen] = np.sqrt(
+                cut_off_energy[chosen]
+            )
+            cut_off_energy[chosen] = 0
         Q, R = thin_qr(columns[:, chosen])
         B = mm(adjoint(Q), columns)
         return _Projected(
-            columns, outside, Q, R, B, self.total - blas.squared_norm(B[:, self.aims])
+            columns,
+            cut_off_energy,
+            Q,
+            R,
+            B,
+            self.total - blas.squared_norm(B[:, self.to_reconstruct]),
         )
 
     def error(self, chosen: Array) -> float:
         projected = self.project(chosen)
         if projected.rough_error > _NORM_TRUST * self.total:
             return projected.rough_error
-        return _energy(projected.residual(chosen), projected.outside, self.aims)
+        return _energy(projected.residual(chosen), projected.cut_off_energy, self.to_reconstruct)
 
 
 class _Projected(NamedTuple):
     columns: Array
-    outside: Array
+    cut_off_energy: Array
     Q: Array
     R: Array
     B: Array
@@ -91,8 +99,10 @@ class _Projected(NamedTuple):
         return E
 
 
-def _energy(columns: Array, outside: Array, aims: slice) -> float:
-    return float(blas.squared_norms(columns[:, aims]).sum() + outside[aims].sum())
+def _energy(columns: Array, cut_off_energy: Array, to_reconstruct: slice) -> float:
+    return float(
+        blas.squared_norms(columns[:, to_reconstruct]).sum() + cut_off_energy[to_reconstruct].sum()
+    )
 
 
 def _gram_rows(E: Array, n: int) -> Array:
@@ -106,16 +116,16 @@ def _gram_rows(E: Array, n: int) -> Array:
 class SwapState:
     def __init__(self, model: ColumnModel, chosen: Array, capacity: int) -> None:
         projected, (n, k) = model.project(chosen), (model.n_choices, len(chosen))
-        R, B, self._outside = projected.R, projected.B, projected.outside
+        R, B, self._cut_off_energy = projected.R, projected.B, projected.cut_off_energy
         width, dtype = B.shape[1], B.dtype
         self.model, self.chosen, self._explicit = model, list(chosen), model.prefers_gram
-        self._aim_mask = np.zeros(width)
-        self._aim_mask[model.aims] = 1
+        self._error_mask = np.zeros(width)
+        self._error_mask[model.to_reconstruct] = 1
         self._open = model.allowed.copy()
         self._open[chosen] = False
 
         is_mild = projected.rough_error > 100 * _ERROR_TRUST * model.total
-        if self._explicit and is_mild and not model.outside.any():
+        if self._explicit and is_mild and not model.cut_off_energy.any():
             # Little cancels, so the model's one Gram matrix serves, trusted as from the start.
             self._base = blas.add_product(model.gram.copy(), adjoint(B[:, :n]), B, -1.0)
             self.error, self._first_error = projected.rough_error, model.total
@@ -123,18 +133,18 @@ class SwapState:
         else:
             E = projected.residual(chosen)
             self._base = _gram_rows(E, n) if self._explicit else E
-            self.error = self._first_error = _energy(E, self._outside, model.aims)
+            self.error = self._first_error = _energy(E, self._cut_off_energy, model.to_reconstruct)
             inside = peaks = blas.squared_norms(E[:, :n])
-        self._g = inside + self._outside
-        self._least_g = np.maximum(_NORM_TRUST * (peaks + self._outside), model.floor)
-        aimed = self._base[:, model.aims]
+        self._g = inside + self._cut_off_energy
+        self._least_g = np.maximum(_NORM_TRUST * (peaks + self._cut_off_energy), model.floor)
+        counted = self._base[:, model.to_reconstruct]
         if self._explicit:
-            self._f = blas.squared_norms(aimed.T)
-        elif aimed.shape[1] <= len(E):
-            self._f = blas.squared_norms(mm(adjoint(aimed), E))[:n]
+            self._f = blas.squared_norms(counted.T)
+        elif counted.shape[1] <= len(E):
+            self._f = blas.squared_norms(mm(adjoint(counted), E))[:n]
         else:
-            self._f = blas.column_dots(E, mm(blas.gram(adjoint(aimed)), E))[:n]
-        self._f += self._aim_mask[:n] * self._outside * (2 * inside + self._outside)
+            self._f = blas.column_dots(E, mm(blas.gram(adjoint(counted)), E))[:n]
+        self._f += self._error_mask[:n] * self._cut_off_energy * (2 * inside + self._cut_off_energy)
 
         # Row i of the duals is orthogonal to every chosen column but the i-th, and the
         # coefficients of all columns on the chosen ones are W - corrections @ rows.
@@ -171,9 +181,9 @@ class SwapState:
         rows, n = self._rows[: self._n_rows], self.model.n_choices
         W = blas.add_product(self._W.copy(), self._corrections[:, : len(rows)], rows, -1.0)
         W /= np.sqrt(blas.squared_norms(self._duals.T))[:, None]
-        aimed = W.conj() * self._aim_mask
-        losses = blas.squared_norms(aimed.T)[:, None]
-        best = self._gains(W[:, :n], self._times_gram(aimed), losses).max(axis=1)
+        counted = W.conj() * self._error_mask
+        losses = blas.squared_norms(counted.T)[:, None]
+        best = self._gains(W[:, :n], self._times_gram(counted), losses).max(axis=1)
         order = np.argsort(-best, kind="stable")
         return order[best[order] > least_gain]
 
@@ -181,8 +191,8 @@ class SwapState:
         rows, n = self._rows[: self._n_rows], self.model.n_choices
         length = blas.squared_norm(self._duals[position]) ** 0.5
         c = (self._W[position] - mm(self._corrections[position, : len(rows)], rows)) / length
-        aimed = c.conj() * self._aim_mask
-        h, loss = self._times_gram(aimed), blas.squared_norm(aimed)
+        counted = c.conj() * self._error_mask
+        h, loss = self._times_gram(counted), blas.squared_norm(counted)
         gains = self._gains(c[:n], h, loss)
         if not gains.max() > least_gain:
             return False
@@ -211,14 +221,16 @@ class SwapState:
     def _add(self, position: int, direction: Array) -> None:
         j, rows = self.chosen[position], self._rows[: self._n_rows]
         v = self._base[j].copy() if self._explicit else mm(self._base[:, j].conj(), self._base)
-        v[j] += self._outside[j]
+        v[j] += self._cut_off_energy[j]
         v += mm(self._signs[: len(rows)] * rows[:, j].conj(), rows)
         length = max(v[j].real, self._least_g[j]) ** 0.5
         v /= length
         shares = (self._W[:, j] - mm(self._corrections[:, : len(rows)], rows[:, j])) / length
         shares[position] = -1 / length
-        aimed = v.conj() * self._aim_mask
-        self._record(v, self._times_gram(aimed), blas.squared_norm(aimed), -1, shares, direction)
+        counted = v.conj() * self._error_mask
+        self._record(
+            v, self._times_gram(counted), blas.squared_norm(counted), -1, shares, direction
+        )
         self._open[j] = False
 
     def _times_gram(self, x: Array) -> Array:
@@ -229,7 +241,9 @@ class SwapState:
         else:
             product = mm(mm(x, self._base.T).conj(), self._base)[..., :n].conj()
         weights = mm(x, rows.T) * self._signs[: len(rows)]
-        return product + mm(weights.conj(), rows)[..., :n].conj() + self._outside * x[..., :n]
+        return (
+            product + mm(weights.conj(), rows)[..., :n].conj() + self._cut_off_energy * x[..., :n]
+        )
 
     def _record(
         self, row: Array, h: Array, energy: float, sign: int, shares: Array, direction: Array

@@ -13,7 +13,7 @@ from ...matrices import Matrix, as_matrix, blas, precision
 from ...matrices.blas import Array, adjoint, mm
 from ...matrices.memory import slices, with_remedy
 from .._core.basis import check_basis
-from .._core.counting import clip_count, fewest, warn_if_dependent, warn_if_missed
+from .._core.counting import clip_count, search_smallest_count, warn_if_dependent, warn_if_missed
 from .._core.options import Options
 from .._core.sampling import in_order_without_repeats
 from .landmarks import BUILDERS, CHOOSERS, KERNEL_BASES, NYSTROM_METHODS, KernelProblem
@@ -186,7 +186,9 @@ def _by_accuracy(
     rounding = precision.rank_level(problem.K.dtype)
     if tol is not None and method in CHOOSERS:
         attempt = partial(_attempt, problem, method=method)
-        return fewest(attempt, tol, (1, most), rank, rounding, shorten, method == "uniform")
+        return search_smallest_count(
+            attempt, tol, (1, most), rank, rounding, shorten, method == "uniform"
+        )
     cholesky = problem.cholesky(most, grows=True)
     BUILDERS.get(method, BUILDERS["greedy"])(cholesky, problem.options.rng(), tol or 0.0)
     pivots = np.array(cholesky.pivots, np.intp)

@@ -122,16 +122,21 @@ def _exchange_within_pool(problem: KernelProblem, rank: int, rng: np.random.Gene
     choices = precision.double(pool.B[:, pivots]) / pool.trace**0.5
     del pool
     values, vectors = eigh(gram, lower=False, driver="evd", check_finite=False)
-    aims = vectors * np.sqrt(np.maximum(values, 0))
+    to_reconstruct = vectors * np.sqrt(np.maximum(values, 0))
     start = draw_rows(thin_qr(mm(adjoint(choices), vectors[:, -rank:]))[0], rng)
 
     floor = precision.rank_level(problem.K.dtype) / problem.K.shape[0]
     everything = np.ones(size, bool)
     model = ColumnModel(
-        np.hstack([choices, aims]), size, slice(size, None), np.zeros(size), everything, floor
+        np.hstack([choices, to_reconstruct]),
+        size,
+        slice(size, None),
+        np.zeros(size),
+        everything,
+        floor,
     )
     best, error = improve(model, SwapState(model, start, rank), 0, _EXCHANGE_WORK)
-    if blas.squared_norm(aims[rank:]) < error:
+    if blas.squared_norm(to_reconstruct[rank:]) < error:
         best = np.arange(rank)  # the pool's own first pivots
     return pivots[by_importance(model, best, 0)]
 

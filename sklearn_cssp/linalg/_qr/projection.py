@@ -70,7 +70,7 @@ class Projection:
 def project(A: Matrix, columns: Array, qr: tuple[Array, Array] | None = None) -> Projection:
     """One pass over A. `qr` factors the columns, where the caller has that already."""
     if not A.in_memory:
-        B, residuals = A.fold(partial(_project_block, columns), partial(_merge, columns))
+        B, residuals = A.reduce_blocks(partial(_project_block, columns), partial(_merge, columns))
         return Projection(A, columns, B, None, residuals)
     Q, R = qr or thin_qr(A.columns(columns))
     B = A.left(adjoint(Q))

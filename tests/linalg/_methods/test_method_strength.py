@@ -18,7 +18,9 @@ from helpers import (
     svd_error,
     with_spectrum,
 )
-from linalg.strength import (
+from numpy.testing import assert_array_equal
+from scipy import linalg
+from strength import (
     Checks,
     algorithm_2_2,
     assert_fails,
@@ -37,8 +39,6 @@ from linalg.strength import (
     volume_law,
     watched,
 )
-from numpy.testing import assert_array_equal
-from scipy import linalg
 
 from sklearn_cssp import EntryMatrix
 from sklearn_cssp.datasets import make_kahan

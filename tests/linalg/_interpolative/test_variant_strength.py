@@ -2,9 +2,9 @@
 
 import numpy as np
 from helpers import decaying, gaussian, orthogonality, right_vectors, with_spectrum
-from linalg.strength import Checks, assert_fails, watched
 from numpy.testing import assert_allclose
 from scipy import linalg
+from strength import Checks, assert_fails, watched
 
 from sklearn_cssp.linalg import cholesky_qr, interpolative
 

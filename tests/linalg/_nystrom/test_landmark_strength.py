@@ -8,7 +8,8 @@ from functools import cache
 
 import numpy as np
 from helpers import decaying, right_vectors, span_error
-from linalg.strength import (
+from numpy.testing import assert_array_equal
+from strength import (
     Checks,
     algorithm_2_2,
     assert_fails,
@@ -23,7 +24,6 @@ from linalg.strength import (
     uniform_law,
     volume_law,
 )
-from numpy.testing import assert_array_equal
 
 from sklearn_cssp.linalg import NYSTROM_METHODS, nystrom, select_columns
 

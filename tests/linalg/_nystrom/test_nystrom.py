@@ -4,9 +4,9 @@ from itertools import combinations
 import numpy as np
 import pytest
 from helpers import DTYPES, KINDS, decaying, gaussian, right_vectors
-from linalg.strength import behind_noise
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, stats
+from strength import behind_noise
 
 from sklearn_cssp import KernelMatrix, datasets
 from sklearn_cssp.linalg import NYSTROM_METHODS, nystrom, osinsky

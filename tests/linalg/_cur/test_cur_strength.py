@@ -7,7 +7,9 @@ from functools import cache
 
 import numpy as np
 from helpers import decaying, gaussian, right_vectors, span_error
-from linalg.strength import (
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import linalg
+from strength import (
     Checks,
     algorithm_2_2,
     assert_fails,
@@ -22,8 +24,6 @@ from linalg.strength import (
     uniform_law,
     volume_law,
 )
-from numpy.testing import assert_allclose, assert_array_equal
-from scipy import linalg
 
 from sklearn_cssp import EntryMatrix
 from sklearn_cssp.datasets import make_kahan

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 from helpers import DTYPES, KINDS, decaying, gaussian, span_error, svd_error, with_spectrum
-from linalg.strength import behind_noise
 from numpy.testing import assert_array_equal
 from scipy import linalg, sparse, stats
+from strength import behind_noise
 
 from sklearn_cssp import RankWarning, WorkspaceError
 from sklearn_cssp.linalg import METHODS, select_columns

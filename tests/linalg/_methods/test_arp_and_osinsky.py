@@ -6,9 +6,9 @@ from itertools import combinations
 import numpy as np
 import pytest
 from helpers import KINDS, decaying, gaussian, oblique_error, orthonormal, right_vectors, span_error
-from linalg.strength import algorithm_2_2, behind_noise
 from numpy.testing import assert_array_equal
 from scipy import linalg, stats
+from strength import algorithm_2_2, behind_noise
 
 from sklearn_cssp import datasets
 from sklearn_cssp.linalg import arp, osinsky, select_columns

@@ -7,7 +7,8 @@ from math import comb, prod
 
 import numpy as np
 from helpers import decaying, gaussian, oblique_error, right_vectors
-from linalg.strength import (
+from numpy.testing import assert_array_equal
+from strength import (
     N_DRAWS,
     Checks,
     algorithm_2_2,
@@ -21,7 +22,6 @@ from linalg.strength import (
     uniform_law,
     volume_law,
 )
-from numpy.testing import assert_array_equal
 
 from sklearn_cssp import DEIM
 from sklearn_cssp.linalg import SENSOR_METHODS, select_columns
