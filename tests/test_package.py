@@ -1,6 +1,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -83,3 +84,18 @@ def test_prescribed_spectra():
     steps = linalg.svdvals(datasets.make_woolfe_steps(100, random_state=0))
     assert_allclose(steps[[9, 10, 64]], [1, 1e-2, 1e-12], rtol=1e-3)
     assert np.count_nonzero(datasets.make_woolfe_sparse(10, random_state=0)) == 11
+
+
+def test_no_modules_import_each_other():
+    graph = {
+        m: {name.rpartition(".")[0] for name in names} & IMPORTS.keys()
+        for m, names in IMPORTS.items()
+    }
+    assert len(list(TopologicalSorter(graph).static_order())) == len(IMPORTS)
+
+
+def test_only_the_matrices_ask_what_kind_a_matrix_is():
+    for path in PACKAGE.rglob("*.py"):
+        nodes = ast.walk(ast.parse(path.read_text("utf-8")))
+        asks = any(isinstance(node, ast.Attribute) and node.attr == "access" for node in nodes)
+        assert not asks or path.parent.name == "matrices", path

@@ -6,6 +6,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from ..linalg._cur.decomposition import cur_method, fit_cur, sampled_error
+from ..matrices.access import is_computed_on_demand
 from ._columns import Decomposition
 from ._docs import with_shared_docs
 
@@ -161,6 +162,6 @@ class CURDecomposition(Decomposition):
             At most 0; higher is better.
         """
         check_is_fitted(self)
-        if self._samples_errors and not (matrix := self._matrix(X, reset=False)).stored:
+        if self._samples_errors and is_computed_on_demand(matrix := self._matrix(X, reset=False)):
             return -sampled_error(matrix, self.selected_columns_, self.components_)
         return super().score(X)

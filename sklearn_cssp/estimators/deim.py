@@ -5,6 +5,7 @@ from typing import Any, Self
 from .._checks import check_choice, check_flag, check_integer
 from ..linalg._columns.problem import prepare
 from ..linalg._deim.sensors import SENSOR_METHODS, fit_sensors, sensor_request
+from ..matrices.access import is_computed_on_demand
 from ._columns import Decomposition
 from ._docs import with_shared_docs
 
@@ -121,7 +122,9 @@ class DEIM(Decomposition):
                 self._options(goal=self._goal()),
             )
             count = n_sensors or n_modes
-            is_narrow = matrix.stored and (count is None or matrix.n_columns <= 32 * count)
+            is_narrow = not is_computed_on_demand(matrix) and (
+                count is None or matrix.n_columns <= 32 * count
+            )
             problem = prepare(matrix, count, options, center=self.center, reduce=is_narrow)
             fit = fit_sensors(problem, n_modes, n_sensors, self.tol, method)
             self._store(fit.columns, method)

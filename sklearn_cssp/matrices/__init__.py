@@ -5,6 +5,7 @@ from typing import Any
 from scipy.sparse import issparse
 from scipy.sparse.linalg import LinearOperator
 
+from .access import offers_single_rows
 from .base import Matrix
 from .dask_blocks import DaskMatrix, is_dask
 from .dense import DenseMatrix
@@ -21,7 +22,7 @@ __all__ = ["DenseMatrix", "EntryMatrix", "KernelMatrix", "Matrix", "as_matrix"]
 def as_matrix(data: Any) -> Matrix:
     """Wrap any supported input, without reading its entries."""
     matrix = _wrap(data)
-    if matrix.n_columns == 0 or (matrix.random_access and matrix.shape[0] == 0):
+    if matrix.n_columns == 0 or (offers_single_rows(matrix) and matrix.shape[0] == 0):
         raise ValueError(f"The matrix is empty, with shape {matrix.shape}. Pass at least 1 x 1.")
     return matrix
 

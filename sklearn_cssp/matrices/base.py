@@ -3,12 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
-from hashlib import blake2b
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from . import blas, precision
+from .access import Access
 from .blas import Array, adjoint, mm
 from .memory import block_length, require_memory, slices
 
@@ -36,7 +36,7 @@ def _with_rows_of(
 
 
 class Matrix(ABC):
-    """An m × n matrix. A subclass gives the two products; the rest has defaults.
+    """An m × n matrix. A subclass of `views.WithViews` gives the two products, and no more.
 
     The products, `columns`, `rows` and `block` return new dense arrays. `row_blocks` and
     `toarray` may return views of the user's data, which must not be written to.
@@ -45,18 +45,7 @@ class Matrix(ABC):
     shape: tuple[int, int]
     dtype: np.dtype[Any]
 
-    #: "C" or "F" for a dense array in memory, "sparse", or "implicit".
-    layout = "implicit"
-    #: False where every product is a pass over disk or cluster: such a matrix is reduced first.
-    in_memory = True
-    #: False where entries are computed on demand, so that reading all of them is avoided.
-    stored = True
-    #: True where a block costs only its own entries, although the matrix is not stored.
-    has_cheap_blocks = False
-    #: True where the matrix is positive semidefinite by construction.
-    is_known_definite = False
-    #: False where single rows and columns cannot be read without a pass over everything.
-    random_access = True
+    access: Access
 
     @abstractmethod
     def right(self, x: Array) -> Array:
@@ -71,10 +60,6 @@ class Matrix(ABC):
         """Known without counting the rows, which for a Dask collection can take a pass."""
         return self.shape[1]
 
-    @property
-    def is_dense(self) -> bool:
-        return self.layout in ("C", "F")
-
     def columns(self, indices: Array) -> Array:
         return self.right(unit_vectors(self.shape[1], indices, self.dtype))
 
@@ -86,18 +71,9 @@ class Matrix(ABC):
             return self.rows(rows)[:, columns]
         return self.columns(columns)[rows]
 
-    def write_rows(self, indices: Array, out: Array) -> None:
-        """`rows` into a C-ordered buffer, since touching fresh memory is dear."""
-        for part in slices(len(indices), 128):
-            out[part] = self.rows(indices[part])
-
     def diagonal(self) -> Array:
         parts = [np.arange(s.start, s.stop) for s in slices(min(self.shape), 64)]
         return np.concatenate([self.block(part, part).diagonal() for part in parts])
-
-    def row_keys(self, indices: Array) -> list[bytes]:
-        """Values that are equal where the rows are."""
-        return [blake2b(row.tobytes()).digest() for row in self.rows(indices) + 0]
 
     def native_columns(self, indices: Array) -> Any:
         """Columns in the input's own kind of container: sparse stays sparse, lazy stays lazy."""
@@ -221,45 +197,29 @@ class Matrix(ABC):
         ones = np.ones((self.shape[0], 1), self.dtype)
         return self.minus(ones, row[None].astype(self.dtype))
 
-    def minus(self, L: Array, R: Array) -> "Matrix":
-        """`A - L R`, not formed."""
-        from .views import MinusLowRank
-
-        return MinusLowRank(self, L, R) if len(R) else self
-
-    def scaled(self, factor: float | Array) -> "Matrix":
-        """`A` times one factor, or one for each column."""
-        from .views import Scaled
-
-        return Scaled(self, factor)
-
     def promoted(self, dtype: Any) -> "Matrix":
         """This matrix, computing in double precision if `dtype` does."""
         if np.finfo(dtype).bits <= np.finfo(self.dtype).bits:
             return self
         return self._in_dtype(np.result_type(self.dtype, np.float64))
 
-    def _in_dtype(self, dtype: np.dtype[Any]) -> "Matrix":
-        from .views import Promoted
+    @abstractmethod
+    def _in_dtype(self, dtype: np.dtype[Any]) -> "Matrix": ...
 
-        return Promoted(self, dtype)
+    @abstractmethod
+    def minus(self, L: Array, R: Array) -> "Matrix":
+        """`A - L R`, not formed."""
 
-    def subset(self, columns: Array) -> "Matrix":
-        from .views import ColumnSubset
+    @abstractmethod
+    def scaled(self, factor: float | Array) -> "Matrix":
+        """`A` times one factor, or one for each column."""
 
-        return ColumnSubset(self, columns)
-
-    def beside(self, extra: Array) -> "Matrix":
-        """`[A, extra]`, not formed."""
-        from .views import SideBySide
-
-        return SideBySide(self, extra)
+    @abstractmethod
+    def subset(self, columns: Array) -> "Matrix": ...
 
     @property
-    def T(self) -> "Matrix":
-        from .views import Transposed
-
-        return Transposed(self)
+    @abstractmethod
+    def T(self) -> "Matrix": ...
 
     def _operand(self, x: Array) -> Array:
         """`x` in this matrix's precision, so that a product never converts the matrix."""

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from . import precision
+from .access import Access
 from .base import Matrix, Part
 from .blas import Array
 from .frames import numeric_array, refuse_dates, refuse_masked
@@ -114,7 +115,7 @@ def _encoding(
 
 
 class DaskMatrix(RowBlockMatrix):
-    random_access = False
+    access = Access.TASKS
     _targets: tuple[Any, Callable[[Array], Array]] | None = None
 
     def __init__(self, collection: Any) -> None:

@@ -7,18 +7,20 @@ from typing import Any
 import numpy as np
 
 from . import blas, precision
+from .access import Access
 from .base import Matrix, SketchOperator
 from .blas import Array, mm
+from .views import WithViews
 
 
-class DenseMatrix(Matrix):
+class DenseMatrix(WithViews):
     def __init__(self, array: Array) -> None:
         dtype = precision.working_dtype(array.dtype)
         contiguous = array.flags.c_contiguous or array.flags.f_contiguous
         # BLAS would copy a strided array at every product; once is enough.
         self.array = array.astype(dtype, order="K", copy=not contiguous)
         self.shape, self.dtype = (array.shape[0], array.shape[1]), dtype
-        self.layout = "C" if self.array.flags.c_contiguous else "F"
+        self.access = Access.ROW_MAJOR if self.array.flags.c_contiguous else Access.COLUMN_MAJOR
 
     def right(self, x: Array) -> Array:
         return mm(self.array, self._operand(x))
@@ -27,7 +29,7 @@ class DenseMatrix(Matrix):
         return mm(self._operand(y), self.array)
 
     def columns(self, indices: Array) -> Array:
-        if self.layout == "C":
+        if self.access is Access.ROW_MAJOR:
             return self.array.take(indices, axis=1)
         return self.array.T.take(indices, axis=0).T
 

@@ -8,20 +8,21 @@ import numpy as np
 
 from .._checks import is_integer
 from . import precision
+from .access import Access
 from .base import Matrix, SketchOperator
 from .blas import Array, add_product, mm
 from .frames import numeric_array
 from .memory import block_length, slices
+from .views import WithViews
 
 # At about a hundred million entries a second, a pass over more would take many minutes.
 _MOST_ENTRIES_IN_A_PASS = 1e11
 
 
-class ComputedMatrix(Matrix):
+class ComputedMatrix(WithViews):
     """Everything that a matrix offers, from its blocks."""
 
-    stored = False
-    has_cheap_blocks = True
+    access = Access.ENTRIES
     _instead_of_a_pass = "Use method='sublinear' with core='cross', which reads only a few rows."
 
     @abstractmethod

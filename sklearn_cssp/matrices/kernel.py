@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
 from sklearn.utils import check_array
 
 from .blas import Array
@@ -80,7 +79,6 @@ class KernelMatrix(ComputedMatrix):
         self.kernel, self._amplitude = kernel, amplitude
         self._points = kernel.points(X, kernel.origin(X))
         self.shape, self.dtype = (X.shape[0], X.shape[0]), self._points.dtype
-        self.is_known_definite = kernel.is_known_definite
 
     def _in_unit(self, values: Array) -> Array:
         return values if self._amplitude == 1 else values * self._amplitude * self._amplitude
@@ -99,12 +97,6 @@ class KernelMatrix(ComputedMatrix):
             return np.zeros((0, self.shape[1]), self.dtype)
         return self._in_unit(self.kernel.block(self._points[indices], self._points))
 
-    def write_rows(self, indices: Array, out: Array) -> None:
-        if self.kernel.function != "rbf" or sparse.issparse(self._points.X):
-            super().write_rows(indices, out)
-        elif len(indices):
-            self.kernel.gaussian(self._points[indices], self._points, out)
-
     def columns(self, indices: Array) -> Array:
         """The given columns, whole."""
         return self.rows(indices).T
@@ -120,16 +112,6 @@ class KernelMatrix(ComputedMatrix):
         self._allow_pass()
         for part in self._row_slices(None):
             yield part, self.rows(np.arange(part.start, part.stop))
-
-    def row_keys(self, indices: Array) -> list[bytes]:
-        points = self._points.X[indices]
-        if points.dtype == object:
-            return [repr(sample).encode() for sample in points]
-        if not sparse.issparse(points):
-            return [row.tobytes() for row in points + 0]  # adding 0 merges -0.0 with 0.0
-        points.eliminate_zeros()
-        spans = map(slice, points.indptr[:-1], points.indptr[1:])
-        return [points.indices[span].tobytes() + points.data[span].tobytes() for span in spans]
 
     @property
     def T(self) -> Self:

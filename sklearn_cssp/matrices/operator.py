@@ -6,15 +6,17 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from . import blas, precision
+from .access import Access
 from .base import Matrix
 from .blas import Array, adjoint
 from .memory import block_length, slices
+from .views import WithViews
 
 _N_PROBES = 4
 
 
-class OperatorMatrix(Matrix):
-    stored = False
+class OperatorMatrix(WithViews):
+    access = Access.PRODUCTS
 
     def __init__(self, operator: LinearOperator) -> None:
         self.operator = operator

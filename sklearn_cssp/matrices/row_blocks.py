@@ -14,12 +14,14 @@ from sklearn import get_config
 
 from .._progress import stage
 from . import precision
+from .access import Access
 from .base import Matrix, Part
 from .blas import Array
 from .dense import DenseMatrix
 from .machine import machine_bytes
 from .memory import block_length, slices
 from .sparse import SparseMatrix
+from .views import WithViews
 
 _JOBLIB_FOLDER = "joblib_memmapping_folder"
 _MEMMAP_BLOCK_BYTES = 2**25
@@ -64,13 +66,12 @@ def _rows_within(indices: Array, raw: Any, start: int) -> list[tuple[Array, Any]
     return [(inside, raw[indices[inside] - start])]
 
 
-class RowBlockMatrix(Matrix):
+class RowBlockMatrix(WithViews):
     """Every operation is one pass over the blocks.
 
     A raw block is an array or a CSR matrix with the input's own values and dtype.
     """
 
-    in_memory = False
     #: Whether two passes met the rows in different orders.
     rows_moved = False
     _steps: tuple[Step, ...] = ()
@@ -177,6 +178,8 @@ class RowBlockMatrix(Matrix):
 
 
 class MemmapMatrix(RowBlockMatrix):
+    access = Access.DISK
+
     def __init__(self, array: Array) -> None:
         self.array = array
         self.shape = (array.shape[0], array.shape[1])

@@ -69,7 +69,8 @@ class Samples:
         return self._data.dtype
 
     @property
-    def in_memory(self) -> bool:
+    def is_whole(self) -> bool:
+        """Whether all of the samples are in memory."""
         return self._blocks is None
 
     @property

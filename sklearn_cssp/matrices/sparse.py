@@ -8,16 +8,17 @@ import numpy as np
 from scipy import sparse
 
 from . import precision
+from .access import Access
 from .base import Matrix, SketchOperator
 from .blas import Array, abs2
 from .memory import block_length, slices
-from .views import MinusLowRank
+from .views import MinusLowRank, WithViews
 
 _LONG_SUM = 256
 
 
-class SparseMatrix(Matrix):
-    layout = "sparse"
+class SparseMatrix(WithViews):
+    access = Access.STORED
 
     def __init__(self, array: Any) -> None:
         self.shape, self.dtype = array.shape, precision.working_dtype(array.dtype)

@@ -8,13 +8,35 @@ from typing import Any
 import numpy as np
 
 from . import precision
+from .access import Access, is_computed_on_demand
 from .base import Matrix, SketchOperator
 from .blas import Array, add_product, adjoint, mm
 
 
-class _View(Matrix):
+class WithViews(Matrix):
+    """A matrix whose derived matrices are views, unless it knows a better way."""
+
+    def minus(self, L: Array, R: Array) -> Matrix:
+        return MinusLowRank(self, L, R) if len(R) else self
+
+    def scaled(self, factor: float | Array) -> Matrix:
+        return Scaled(self, factor)
+
+    def _in_dtype(self, dtype: np.dtype[Any]) -> Matrix:
+        return Promoted(self, dtype)
+
+    def subset(self, columns: Array) -> Matrix:
+        return ColumnSubset(self, columns)
+
+    @property
+    def T(self) -> Matrix:
+        return Transposed(self)
+
+
+class _View(WithViews):
     def __init__(self, base: Matrix, shape: tuple[int, int]) -> None:
-        self.base, self.shape, self.dtype, self.stored = base, shape, base.dtype, base.stored
+        self.base, self.shape, self.dtype = base, shape, base.dtype
+        self.access = Access.PRODUCTS if is_computed_on_demand(base) else Access.STORED
 
 
 class Transposed(_View):

@@ -4,6 +4,7 @@ from typing import Any
 
 from .._checks import Seed, check_choice
 from ..matrices import Matrix, as_matrix
+from ..matrices.access import rows_are_strided
 from .base import Sketch
 from .gaussian import GaussianSketch
 from .sparse_sign import SparseSignSketch
@@ -75,6 +76,6 @@ def _fastest_safe_kind(sketch_size: int, A: Matrix | None) -> str:
     m, n = A.shape
     if m * sketch_size < 2**14 and m * n < 2**17:
         return "gaussian"  # building a sparse operator would cost more than the product
-    if A.layout == "F" and sketch_size < 128 and n > 256:
+    if rows_are_strided(A) and sketch_size < 128 and n > 256:
         return "gaussian"  # BLAS reads F-order in place; the sparse product must transpose it
     return "sparse_sign"

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import qr
 
 from ..matrices import Matrix, blas, precision
+from ..matrices.access import is_computed_on_demand, is_out_of_core
 from ..matrices.blas import Array, adjoint, mm
 from .base import Sketch
 from .gaussian import GaussianSketch
@@ -95,7 +96,7 @@ def probed_rows(S: Sketch, A: Matrix, rank: int) -> ProbedRows:
     # Such a sketch fails once in 10,000 times on the worst input, so a cheap look is enough.
     is_ample = isinstance(S, SparseSignSketch) and size >= max(rank + 32, 1.1 * rank)
     probes = probes_beside(S, 1 if is_ample else N_PROBES)
-    if A.stored and A.in_memory:
+    if not is_computed_on_demand(A) and not is_out_of_core(A):
         return ProbedRows(S @ A, A.left(probes.toarray(A.dtype)), size)
     S._check_fits(A)
     both = A.sketched(_Stacked(S, probes))

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..matrices import DenseMatrix, Matrix, blas, precision
 from ..matrices.blas import Array
+from ..matrices.views import SideBySide
 from .factory import make_sketch
 from .orthogonal import triangular_factor
 
@@ -63,7 +64,7 @@ def _summarize_block(
             block = block.shifted(mean)
             extra.append(np.ones((m, 1)))
         if extra:
-            block = block.beside(np.hstack(extra).astype(block.dtype))
+            block = SideBySide(block, np.hstack(extra).astype(block.dtype))
         if plan.size is None:
             return RowSummary(triangular_factor(block), m, mean)
         rng = np.random.default_rng([plan.seed, first_row + start])

@@ -8,6 +8,7 @@ from scipy.sparse.linalg import LinearOperator
 from sklearn_cssp import EntryMatrix
 from sklearn_cssp.matrices import as_matrix, blas
 from sklearn_cssp.matrices.row_blocks import MemmapMatrix
+from sklearn_cssp.matrices.views import SideBySide
 
 SOME = np.array([7, 0, 3])
 VIEWS = {
@@ -17,7 +18,7 @@ VIEWS = {
     "subset": lambda M, A: (M.subset(np.arange(20, 1, -2)), A[:, 20:1:-2]),
     "centred": lambda M, A: (M.shifted(M.column_means()), A - A.mean(axis=0)),
     "minus": lambda M, A: (M.minus(A[:, :2], A[:2]), A - A[:, :2] @ A[:2]),
-    "beside": lambda M, A: (M.beside(A[:, :2]), np.hstack([A, A[:, :2]])),
+    "beside": lambda M, A: (SideBySide(M, A[:, :2]), np.hstack([A, A[:, :2]])),
 }
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...matrices import DenseMatrix, Matrix, precision
+from ...matrices.access import is_computed_on_demand, is_out_of_core
 from ...matrices.blas import Array
 from ...sketching.summary import RowSummary, SummaryPlan, centered_factor, summarize
 from .._core.options import Options
@@ -56,7 +57,7 @@ class Problem:
             return np.zeros(self.matrix.shape[1])
         offsets = np.sqrt(self.n_rows) * (np.abs(precision.double(self.mean)) / self.unit)
         # An operator's products cancel the mean anew each time.
-        roundings = 2 if self.matrix.stored else 64
+        roundings = 2 if not is_computed_on_demand(self.matrix) else 64
         return roundings * precision.epsilon(self.matrix.dtype) * offsets * self.column_factors
 
 
@@ -82,7 +83,7 @@ def prepare(
 ) -> Problem:
     """`reduce` asks for a tall matrix in memory to be replaced by its triangular factor."""
     (m, n), targets = A.shape, options.goal.targets
-    if not A.in_memory:
+    if is_out_of_core(A):
         plan = choose_summary((m, n), rank, options, center)
         return from_summary(summarize(A, plan, targets), plan, A.dtype, options, A)
     if reduce and m >= 4 * n and n <= 2 * EXACT_FACTOR_LIMIT and m * n > 2**16:

@@ -9,6 +9,7 @@ import numpy as np
 from ..._checks import Seed, check_count, draw_seed
 from ..._warn import warn
 from ...matrices import DenseMatrix, Matrix, as_matrix
+from ...matrices.access import is_computed_on_demand, is_one_array
 from ...matrices.blas import Array
 from ...matrices.memory import with_remedy
 from .._core.basis import check_basis
@@ -93,7 +94,7 @@ def select_columns(
         return fit_columns(
             prepare_for_method(matrix, rank, tol, method, options), rank, tol, method
         ).pivots
-    if METHODS[method].samples_entries and not matrix.stored:
+    if METHODS[method].samples_entries and is_computed_on_demand(matrix):
         pivots, found, _ = order_unread_pivots(
             matrix, METHODS[method](matrix, rank, options), options
         )
@@ -148,7 +149,7 @@ def prepare_for_method(
     """Prepare A. A tall one is reduced first where it would otherwise be read many times."""
     chosen = METHODS[method]
     is_repeated = rank is None if tol is None else not chosen.nested
-    reduce = is_repeated and not chosen.samples_entries and A.stored
+    reduce = is_repeated and not chosen.samples_entries and not is_computed_on_demand(A)
     return prepare(A, rank, options, center=center, reduce=reduce)
 
 
@@ -221,7 +222,7 @@ def fit_columns(
         METHODS[method].nested,
         METHODS[method].until,
     )
-    if until and problem.matrix.is_dense and not problem.options.goal.is_constrained:
+    if until and is_one_array(problem.matrix) and not problem.options.goal.is_constrained:
         pivots = until(problem.matrix, counts[1], tol, problem.options)
         fit = polish(fit_pivots(problem, pivots, max(len(pivots), 1)))
         if fit.error <= tol:

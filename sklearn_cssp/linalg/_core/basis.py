@@ -7,6 +7,7 @@ from scipy.linalg import eigh
 
 from ..._checks import check_choice
 from ...matrices import Matrix, as_matrix, blas, precision
+from ...matrices.access import is_one_array
 from ...matrices.blas import Array, adjoint, mm
 from ...matrices.memory import require_memory
 from ...sketching import range_finder
@@ -69,7 +70,7 @@ def _exact_basis(A: Matrix, rank: int) -> Array:
     m, n = A.shape
     if m >= n:
         return right_singular_vectors(triangular_factor(A), rank).astype(A.dtype)
-    if A.is_dense:
+    if is_one_array(A):
         return right_singular_vectors(A.toarray(), rank)
     left = right_singular_vectors(triangular_factor(A.T), rank)
     return right_singular_vectors(A.left(left.T), rank)

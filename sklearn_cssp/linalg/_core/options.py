@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._checks import check_choice, check_flag, check_integer, check_n_jobs, check_real
 from ...matrices import Matrix
+from ...matrices.access import is_one_array
 from ...matrices.blas import Array
 from ...sketching import SKETCHES, Sketch, make_sketch
 from ...sketching.probing import ProbedRows, probed_rows
@@ -90,7 +91,7 @@ class Options:
     def sketch_rows(self, A: Matrix, size: int, rng: np.random.Generator) -> Array:
         """`S @ A` for a new sketch S with `size` rows, or A itself where it has no more."""
         if size >= A.shape[0]:
-            return A.rows(np.arange(A.shape[0])) if not A.is_dense else A.toarray()
+            return A.rows(np.arange(A.shape[0])) if not is_one_array(A) else A.toarray()
         return self._draw(A, size, rng) @ A
 
     def probed_rows(self, A: Matrix, size: int, rank: int, rng: np.random.Generator) -> ProbedRows:

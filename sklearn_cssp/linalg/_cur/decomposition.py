@@ -8,6 +8,7 @@ from scipy.linalg import svdvals
 
 from ..._checks import Seed, check_choice, check_count, check_integer, draw_seed
 from ...matrices import DenseMatrix, Matrix, as_matrix, blas, precision
+from ...matrices.access import computes_single_entries, is_computed_on_demand, is_out_of_core
 from ...matrices.blas import Array, mm
 from ...matrices.memory import with_remedy
 from ...sketching.orthogonal import thin_qr
@@ -188,7 +189,7 @@ class CURFit:
 
 def cur_method(A: Matrix, method: str, core: str, options: Options) -> str:
     check_choice("core", core, CORES)
-    auto = "sublinear" if A.has_cheap_blocks and core != "optimal" else "exchange"
+    auto = "sublinear" if computes_single_entries(A) and core != "optimal" else "exchange"
     return resolve_method(method, auto, options, A)
 
 
@@ -204,9 +205,9 @@ def fit_cur(
     check_integer("n_rows", n_rows, optional=True)
     rank, options = checked_request(A.shape[1], rank, tol, method, options)
     n_rows = clip_count(n_rows, A.shape[0], "rows")
-    is_unread = METHODS[method].samples_entries and not A.stored and core != "optimal"
+    is_unread = METHODS[method].samples_entries and is_computed_on_demand(A) and core != "optimal"
     problem = Problem(A, A, options) if is_unread else prepare(A, rank, options)
-    scaled = problem.source if A.in_memory else A.scaled(1 / problem.unit)
+    scaled = problem.source if not is_out_of_core(A) else A.scaled(1 / problem.unit)
     rounding = precision.rank_level(A.dtype)
 
     def attempt(count: int | None, accuracy: float | None = None, retry: int = 0) -> CURFit:

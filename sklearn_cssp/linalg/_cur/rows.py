@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from ...matrices import DenseMatrix, Matrix
+from ...matrices.access import is_one_array, is_out_of_core
 from ...matrices.blas import Array, adjoint
 from ...sketching.orthogonal import thin_qr
 from .._columns.fit import ColumnFit, replace_dependent
@@ -35,7 +36,7 @@ def choose_rows(
     if isinstance(fit.problem.options.basis, str):
         options = replace(options, basis=fit.problem.options.basis)
     indices = None
-    if not A.in_memory:
+    if is_out_of_core(A):
         # A tournament: each block nominates some rows, and the method picks among those.
         most = max(8 * count, min(_POOL_ROWS, _POOL_ENTRIES // A.shape[1]))
         indices, pool = A.reduce_blocks(
@@ -46,7 +47,7 @@ def choose_rows(
         A = DenseMatrix(pool)
     elif (
         METHODS[method].takes_targets
-        and A.is_dense
+        and is_one_array(A)
         and A.shape[0] > 2 * (most := max(_SEARCHED_ROWS, 64 * count))
     ):
         indices, pool = _nominate(2 * count, most / A.shape[0], options, A, 0)

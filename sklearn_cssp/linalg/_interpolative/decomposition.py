@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._checks import Seed, check_choice, check_count, check_real, draw_seed
 from ...matrices import DenseMatrix, Matrix, as_matrix
+from ...matrices.access import is_one_array, is_out_of_core
 from ...matrices.blas import Array, adjoint
 from ...matrices.memory import with_remedy
 from ...sketching.probing import ProbedRows
@@ -127,7 +128,9 @@ def interpolative(
     auto = fastest_method(matrix, rank, tol, coefficients)
     method = resolve_method(method, auto, options, matrix)
     rank, options = checked_id_request(matrix.shape[1], rank, tol, method, coefficients, options)
-    is_one_pass = coefficients == "sketch" and method in _RUN_ON_THE_SKETCH and matrix.in_memory
+    is_one_pass = (
+        coefficients == "sketch" and method in _RUN_ON_THE_SKETCH and not is_out_of_core(matrix)
+    )
     if is_one_pass and rank and tol is None:
         # Only power iterations would square the entries, so the sketch can be checked instead of A.
         matrix = matrix.normalized()[0] if n_power_iter else matrix
@@ -157,9 +160,9 @@ def checked_id_request(
 def fastest_method(A: Matrix | None, rank: int | None, tol: float | None, coefficients: str) -> str:
     if coefficients != "least_squares":
         return "arp" if coefficients == "arp" else "sketch_qr"
-    if A is None or not A.in_memory:
+    if A is None or is_out_of_core(A):
         return "exchange"  # on a summary, the best columns cost nothing beside the passes
-    if not A.is_dense:
+    if not is_one_array(A):
         return "sketch_qr"
     m, n = A.shape
     if tol is not None or rank is None:

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._progress import stage
 from ...matrices import Matrix, precision
+from ...matrices.access import is_computed_on_demand
 from ...matrices.blas import Array
 from ...matrices.memory import require_memory
 from .._core.options import Options
@@ -17,7 +18,9 @@ _MOST_EMPTY_ROWS = 8
 def aca_cross(A: Matrix, rank: int, n_rows: int, options: Options) -> Cross:
     """Full pivoting searches all of the residual at each step, partial pivoting one row of it."""
     (m, n), goal, rng = A.shape, options.goal, options.rng()
-    is_full = options.pivoting == "full" or (options.pivoting == "auto" and A.stored)
+    is_full = options.pivoting == "full" or (
+        options.pivoting == "auto" and not is_computed_on_demand(A)
+    )
     steps = min(max(rank, n_rows), m, n)
     require_memory((m + n) * steps * A.dtype.itemsize, f"{steps} crosses of a {m} x {n} matrix")
     L, R = np.empty((m, steps), A.dtype, order="F"), np.empty((steps, n), A.dtype)

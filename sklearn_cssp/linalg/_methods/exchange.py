@@ -6,8 +6,10 @@ from functools import partial
 import numpy as np
 
 from ...matrices import DenseMatrix, Matrix, blas, precision
+from ...matrices.access import is_one_array
 from ...matrices.blas import Array, adjoint, lapack
 from ...matrices.memory import require_memory
+from ...matrices.views import SideBySide
 from ...sketching import range_finder
 from ...sketching.orthogonal import orthogonal_to, thin_qr, triangular_factor
 from .._core.basis import row_space_basis
@@ -113,7 +115,7 @@ def _model(A: Matrix, rank: int, options: Options) -> tuple[ColumnModel, bool]:
     size = options.size(rank, rank + int(np.clip(3 * rank, 50, max(150, rank))))
     short = min(m, n)
     is_small = m * n * short <= _EXACT_WORK and n * short <= 2**21
-    is_cheap = A.is_dense and (is_small or short <= 1.5 * size)
+    is_cheap = is_one_array(A) and (is_small or short <= 1.5 * size)
     is_exact = short <= size or (
         options.sketch_size is None and (is_cheap or (n <= 8 * size and m >= 2 * n))
     )
@@ -135,12 +137,12 @@ def _model(A: Matrix, rank: int, options: Options) -> tuple[ColumnModel, bool]:
             targets = blas.mm(adjoint(Q), targets)
         cut_off_energy = A.residual_norms(Q, B, projection=True)
         columns = _beside(B, targets)
-    elif m <= 2 * n and A.is_dense:
+    elif m <= 2 * n and is_one_array(A):
         columns = _beside(A.toarray(), targets)
     elif m <= n:
         columns = _beside(A.rows(np.arange(m)), targets)
     else:
-        columns = _short_factor(A.beside(targets) if targets is not None else A, rank)
+        columns = _short_factor(SideBySide(A, targets) if targets is not None else A, rank)
 
     largest = goal.largest_norm(A) ** 2 or 1.0
     model = ColumnModel(

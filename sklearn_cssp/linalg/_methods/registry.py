@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ..._checks import check_choice, quoted
 from ...matrices import Matrix
+from ...matrices.access import offers_single_rows
 from ...matrices.blas import Array
 from .._core.options import Options
 from .._qr.cqrrpt import select_cqrrpt
@@ -78,7 +79,7 @@ def resolve_method(name: str, auto: str, options: Options, A: Matrix | None) -> 
             f"method={name!r} cannot use the targets that supervision > 0 asks for. "
             f"Use method={quoted(able)}, or supervision=0."
         )
-    if METHODS[name].samples_entries and not (A is not None and A.random_access):
+    if METHODS[name].samples_entries and not (A is not None and offers_single_rows(A)):
         able = [key for key, method in METHODS.items() if not method.samples_entries]
         raise ValueError(
             f"method={name!r} reads single rows and columns, which Dask input and streams do not "

@@ -10,8 +10,10 @@ from scipy.linalg import eigh
 from ..._checks import Seed, check_choice, check_count, draw_seed
 from ..._warn import warn
 from ...matrices import Matrix, as_matrix, blas, precision
+from ...matrices.access import is_computed_on_demand
 from ...matrices.blas import Array, adjoint, mm
 from ...matrices.memory import slices, with_remedy
+from ...matrices.semidefinite import is_known_definite, row_keys
 from .._core.basis import check_basis
 from .._core.counting import clip_count, search_smallest_count, warn_if_dependent, warn_if_missed
 from .._core.options import Options
@@ -138,7 +140,7 @@ def fit_nystrom(
     n = K.shape[0]
     if K.shape != (n, n):
         raise ValueError(f"A kernel matrix must be square, got shape {K.shape}.")
-    if K.stored:
+    if not is_computed_on_demand(K):
         K.normalized()  # refuses NaN and infinity
     basis = check_basis(options.basis, n, KERNEL_BASES)
     if rank is None and tol is None and not isinstance(basis, str):
@@ -162,7 +164,7 @@ def fit_nystrom(
 
 def _check_sample(problem: KernelProblem) -> None:
     K, n = problem.K, problem.K.shape[0]
-    if K.is_known_definite:
+    if is_known_definite(K):
         return
     sample = np.random.default_rng(0).choice(n, min(n, _DEFINITENESS_SAMPLE), replace=False)
     sample = np.union1d(sample, [problem.diagonal.real.argmin()])
@@ -244,7 +246,7 @@ def _with_distinct_rows(problem: KernelProblem, chosen: Array, count: int) -> Ar
     order = in_order_without_repeats(chosen, order)
     first_of: dict[bytes, int] = {}
     for part in slices(len(order), 256):
-        for key, index in zip(K.row_keys(order[part]), order[part], strict=True):
+        for key, index in zip(row_keys(K, order[part]), order[part], strict=True):
             first_of.setdefault(key, index)
         if len(first_of) >= count:
             break

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._warn import warn
 from ...matrices import KernelMatrix, Matrix, precision
+from ...matrices.access import offers_single_rows
 from ...matrices.blas import Array
 from ...matrices.kernel_functions import Kernel, value_dtype
 from ...matrices.row_order import PERSIST
@@ -46,7 +47,7 @@ def fit_precomputed(
     options: Options,
     landmarks: Any,
 ) -> KernelFit:
-    if not K.random_access:
+    if not offers_single_rows(K):
         raise ValueError("A precomputed kernel cannot be a Dask collection. Pass the points.")
     kernel = kernel_for(None)
     fit = fit_nystrom(K, rank, tol, method, options, landmarks)
@@ -66,7 +67,7 @@ def fit_on_points(
     landmarks: Any,
 ) -> KernelFit:
     """`landmarks` is None, row indices or points."""
-    rows = None if X.in_memory else _sample(X, rank, options.rng().spawn(1)[0])
+    rows = None if X.is_whole else _sample(X, rank, options.rng().spawn(1)[0])
     points = X.take(rows)
     kernel = kernel_for(points)
     points = kernel.cast(points)

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigh
 
-from ...matrices import EntryMatrix, Matrix, blas, precision
+from ...matrices import Matrix, blas, precision
 from ...matrices.blas import Array, adjoint, mm
 from ...matrices.memory import require_memory
+from ...matrices.semidefinite import WeightedSample
 from ...sketching import make_sketch
 from ...sketching.orthogonal import thin_qr
 from .._core.basis import given_vectors, right_singular_vectors
@@ -98,12 +99,7 @@ def _exchange(problem: KernelProblem, rank: int) -> Array:
     importance[found] = np.inf
     rows, chances = draw_in_proportion(importance, size, rng)
     K, roots = problem.K, (chances**-0.5).astype(problem.diagonal.real.dtype)
-    sample = EntryMatrix(
-        lambda i, j: K.block(rows[i], rows[j]) * roots[i, None] * roots[j],
-        (len(rows),) * 2,
-        K.dtype,
-    )
-    sample.is_known_definite = K.is_known_definite
+    sample = WeightedSample(K, rows, roots)
     smaller = KernelProblem(sample, problem.diagonal[rows] * roots**2, problem.options)
     return rows[_exchange_within_pool(smaller, rank, rng)]
 

@@ -7,6 +7,7 @@ from ..._progress import stage
 from ...matrices import Matrix, blas, precision
 from ...matrices.blas import Array, adjoint, lapack
 from ...matrices.memory import require_memory
+from ...matrices.semidefinite import is_known_definite, write_rows
 from .._core.sampling import draw_with_replacement, next_pivots, thin_by_rejection
 from .._qr.result import inverse_squared_distances
 
@@ -99,7 +100,7 @@ class PartialCholesky:
         if done + len(added) > len(self._B):
             self._reserve(min(self.limit, max(2 * done, done + len(added))))
         new = self._B[done : done + len(added)]
-        self.K.write_rows(added, new)
+        write_rows(self.K, added, new)
         blas.add_product(new, adjoint(self.B[:, added]), self.B, -1.0)
         blas.divide_by_pivoted_triangle(new.T, R.conj())
         new[:, self.pivots], new[:, added] = 0, R
@@ -161,7 +162,7 @@ class PartialCholesky:
 
     def _check_definite(self) -> None:
         lowest = int(self.residuals.argmin())
-        if not self.K.is_known_definite and not self.residuals[lowest] >= self._suspicious:
+        if not is_known_definite(self.K) and not self.residuals[lowest] >= self._suspicious:
             # Rounding, amplified by poor pivots, can do this too: ask the entries themselves.
             witnesses = np.append(self.pivots, lowest).astype(np.intp)
             require_definite(self.K.block(witnesses, witnesses))

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._progress import stage
 from ...matrices import DenseMatrix, Matrix, blas, precision
+from ...matrices.access import is_one_array
 from ...matrices.blas import Array, adjoint, lapack, mm
 from ...matrices.memory import block_length, require_memory, slices
 from ...sketching.orthogonal import orthogonal_to
@@ -101,7 +102,7 @@ class PartialQR:
         floors = self.noise if floors is None else floors
         count = min(count, self.room)
         m, n = self.A.shape
-        n_candidates = min(_CANDIDATES, n // 8, block_length(8 * m)) if self.A.is_dense else 0
+        n_candidates = min(_CANDIDATES, n // 8, block_length(8 * m)) if is_one_array(self.A) else 0
 
         def gram_of(columns: Array) -> Array:
             return blas.gram_upper(precision.double(self.residual(columns)))

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...matrices import Matrix
+from ...matrices.access import is_one_array
 from ...matrices.blas import Array, adjoint, lapack
 from ...matrices.memory import require_memory
 from ...sketching.orthogonal import thin_qr
@@ -27,7 +28,7 @@ _TYPICAL_COUNT = 40
 def select_qrcp(A: Matrix, rank: int, options: Options) -> Array:
     """LAPACK's pivots. Sparse input, and a few of many columns, get the same from products."""
     m, n = A.shape
-    if A.is_dense and (m * n < 2**20 or lapack_is_faster(A.shape, rank)):
+    if is_one_array(A) and (m * n < 2**20 or lapack_is_faster(A.shape, rank)):
         require_memory(2 * m * n * A.dtype.itemsize, f"Pivoted QR of a {m} x {n} matrix")
         return lapack_pivoted_qr(A.toarray())[2][: min(rank, m)]
     return pivots_by_products(A, rank)
@@ -35,7 +36,7 @@ def select_qrcp(A: Matrix, rank: int, options: Options) -> Array:
 
 def qrcp_until(A: Matrix, most: int, tol: float, options: Options) -> Array:
     allowed = tol**2 * A.squared_norm
-    if A.is_dense and lapack_is_faster(A.shape, _TYPICAL_COUNT):
+    if is_one_array(A) and lapack_is_faster(A.shape, _TYPICAL_COUNT):
         packed, _, pivots = lapack_pivoted_qr(A.toarray())
         tails = tail_energies(np.triu(packed[: A.shape[1]]))
         return pivots[: min(most, np.count_nonzero(tails > allowed))]

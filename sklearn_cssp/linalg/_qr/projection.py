@@ -6,6 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ...matrices import DenseMatrix, Matrix, blas, precision
+from ...matrices.access import is_out_of_core
 from ...matrices.blas import Array, adjoint, mm
 from ...sketching.orthogonal import thin_qr
 from .result import tail_energies
@@ -69,7 +70,7 @@ class Projection:
 
 def project(A: Matrix, columns: Array, qr: tuple[Array, Array] | None = None) -> Projection:
     """One pass over A. `qr` factors the columns, where the caller has that already."""
-    if not A.in_memory:
+    if is_out_of_core(A):
         B, residuals = A.reduce_blocks(partial(_project_block, columns), partial(_merge, columns))
         return Projection(A, columns, B, None, residuals)
     Q, R = qr or thin_qr(A.columns(columns))

@@ -8,6 +8,7 @@ import numpy as np
 from ..._checks import Seed, check_count, check_flag, check_integer, draw_seed
 from ..._progress import stage
 from ...matrices import DenseMatrix, Matrix, as_matrix, blas, precision
+from ...matrices.access import is_one_array
 from ...matrices.blas import Array, lapack
 from ...matrices.memory import require_memory, with_remedy
 from ...sketching import make_sketch
@@ -110,7 +111,7 @@ def _factor(
 ) -> PivotedQR:
     """Stop at `rank` columns, at the squared error `allowed`, or where only rounding is left."""
     limit = min(*A.shape, rank or A.shape[1])
-    if A.is_dense and 4 * limit > min(A.shape):
+    if is_one_array(A) and 4 * limit > min(A.shape):
         return _with_reflectors(A, limit, allowed, block_size, options, compute_q)
     return _with_products(A, limit, allowed, block_size, options, no_columns())
 

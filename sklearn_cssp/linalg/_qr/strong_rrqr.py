@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._checks import check_count, check_flag, check_real
 from ...matrices import Matrix, as_matrix, blas, precision
+from ...matrices.access import is_one_array
 from ...matrices.blas import Array, adjoint, mm
 from ...matrices.memory import with_remedy
 from ...sketching.orthogonal import householder_qr
@@ -86,7 +87,7 @@ def strong_rrqr(
 def strong_factorization(A: Matrix, rank: int | None, tol: float, bound: float) -> PartialQR:
     """Stop at `rank` columns, at the relative error `tol`, or where only rounding is left."""
     partial, allowed, (m, n) = PartialQR(A, rank or A.shape[1]), tol**2 * A.squared_norm, A.shape
-    if A.is_dense and n > 16 * max(_POOL, m):
+    if is_one_array(A) and n > 16 * max(_POOL, m):
         # Any start ends strong, and one from a spread of the columns saves most passes.
         pool = np.linspace(0, n - 1, max(_POOL, 4 * m)).astype(np.intp)
         start = strong_factorization(A.subset(pool), partial.capacity, tol, bound)
