@@ -7,8 +7,8 @@ from ..matrices.blas import Array, adjoint
 from ._columns.problem import prepare
 from ._core.basis import row_space_basis
 from ._core.options import Options
-from ._nystrom.decomposition import trace_errors
 from ._nystrom.landmarks import KernelProblem, kernel_basis
+from ._nystrom.trace_error import trace_errors
 
 # Up to this order the exact decomposition takes a second or two.
 _EXACT_ORDER = 2000

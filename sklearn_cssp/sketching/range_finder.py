@@ -12,6 +12,7 @@ from .base import Sketch
 from .factory import make_sketch
 from .gaussian import GaussianSketch
 from .orthogonal import orthogonal_to, singular_triplets, thin_qr
+from .power import power_iterate, there_and_back
 from .probing import MOST_EXCESS, probes_beside
 
 _FIRST_BLOCK = 16
@@ -100,19 +101,18 @@ def _basis(
 ) -> Array:
     m, n = A.shape
     require_memory(2 * (m + n) * size * A.dtype.itemsize, f"A basis of {size} for {m} x {n}")
-    transposed = A.T
     # As many samples as there are columns must not lose any, which only a Gaussian ensures.
     kind = "gaussian" if kind == "auto" and 2 * size > n else kind
-    S = make_sketch(kind, size, n, like=transposed, random_state=rng, n_jobs=n_jobs)
-    Q, R = thin_qr((S @ transposed).T)
-    if not isinstance(S, GaussianSketch) and _may_have_lost(A, S, Q, R, n_power_iter):
-        del Q
-        return _basis(A, size, n_power_iter, "gaussian", n_jobs, rng)
-    for _ in range(n_power_iter):
-        V = thin_qr(adjoint(A.left(adjoint(Q))))[0]
-        del Q  # it may be most of the memory in use
-        Q = thin_qr(A.right(V))[0]
-    return Q
+    S = make_sketch(kind, size, n, like=A.T, random_state=rng, n_jobs=n_jobs)
+    return power_iterate(_first_basis(A, S, n_power_iter, rng), n_power_iter, there_and_back(A))
+
+
+def _first_basis(A: Matrix, S: Sketch, n_power_iter: int, rng: np.random.Generator) -> Array:
+    Q, R = thin_qr((S @ A.T).T)
+    if isinstance(S, GaussianSketch) or not _may_have_lost(A, S, Q, R, n_power_iter):
+        return Q
+    del Q  # it may be most of the memory in use
+    return _first_basis(A, GaussianSketch(*S.shape, random_state=rng), n_power_iter, rng)
 
 
 def _may_have_lost(A: Matrix, S: Sketch, Q: Array, R: Array, n_power_iter: int) -> bool:

@@ -7,10 +7,8 @@ import numpy as np
 
 from ..._checks import check_choice, check_flag, check_integer, check_n_jobs, check_real
 from ...matrices import Matrix
-from ...matrices.access import is_one_array
 from ...matrices.blas import Array
-from ...sketching import SKETCHES, Sketch, make_sketch
-from ...sketching.probing import ProbedRows, probed_rows
+from ...sketching import SKETCHES
 
 
 def no_columns() -> Array:
@@ -87,20 +85,3 @@ class Options:
 
     def power_iterations(self, default: int) -> int:
         return default if self.n_power_iter is None else self.n_power_iter
-
-    def sketch_rows(self, A: Matrix, size: int, rng: np.random.Generator) -> Array:
-        """`S @ A` for a new sketch S with `size` rows, or A itself where it has no more."""
-        if size >= A.shape[0]:
-            return A.rows(np.arange(A.shape[0])) if not is_one_array(A) else A.toarray()
-        return self._draw(A, size, rng) @ A
-
-    def probed_rows(self, A: Matrix, size: int, rank: int, rng: np.random.Generator) -> ProbedRows:
-        """The same, for a caller that has no other check of the sketch."""
-        if size >= A.shape[0]:
-            return ProbedRows(self.sketch_rows(A, size, rng))
-        return probed_rows(self._draw(A, size, rng), A, rank)
-
-    def _draw(self, A: Matrix, size: int, rng: np.random.Generator) -> Sketch:
-        return make_sketch(
-            self.sketch, size, A.shape[0], like=A, random_state=rng, n_jobs=self.n_jobs
-        )

@@ -31,9 +31,9 @@ from .._columns.selection import (
 from .._core.basis import row_space_basis
 from .._core.counting import search_smallest_count
 from .._core.options import Options
+from .._core.row_sketch import row_sketch
 from .._methods.registry import LOWER_RANK, METHODS, resolve_method
 from .._qr.partial import lapack_is_faster
-from .._qr.pivoting import row_sketch
 from .coefficient_bound import bounded, final_coefficients
 from .svd import SVD, svd_of_product
 

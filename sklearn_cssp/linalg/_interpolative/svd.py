@@ -10,12 +10,13 @@ from ..._checks import Seed, as_generator, check_count, check_integer, draw_seed
 from ...matrices import DenseMatrix, Matrix, as_matrix, precision
 from ...matrices.blas import Array, adjoint, mm
 from ...matrices.memory import with_remedy
-from ...sketching import make_sketch
 from ...sketching.orthogonal import singular_triplets, thin_qr
+from ...sketching.power import sharpen_range
 from ...sketching.probing import probed_rows
 from .._core.basis import right_singular_vectors
 from .._core.counting import clip_count
 from .._core.options import Options
+from .._core.row_sketch import draw_sketch
 from .._qr.result import PivotedQR
 
 _N_PROBES = 4
@@ -94,9 +95,9 @@ def sketched_svd(
 
 
 def _two_sided(A: Matrix, rank: int, size: int, options: Options) -> SVD:
-    rng, kind = options.rng(), options.sketch
-    T = options.probed_rows(A, size, rank, rng)  # step 1
-    F = make_sketch(kind, size, A.shape[1], like=A.T, random_state=rng, n_jobs=options.n_jobs)
+    rng = options.rng()
+    T = probed_rows(draw_sketch(A, size, options, rng), A, rank)  # step 1
+    F = draw_sketch(A.T, size, options, rng)
     Z = probed_rows(F, A.T, rank)  # step 2
     Q, P = (
         right_singular_vectors(T.rows, rank),
@@ -154,8 +155,8 @@ def spectral_error(
     residual = matrix.minus(L / size, R * (size / unit))
     V = as_generator(random_state).standard_normal((matrix.shape[1], _N_PROBES))
     V = V.astype(np.result_type(matrix.dtype, L, R))
-    for _ in range(n_iter):
-        V, triangle = thin_qr(adjoint(residual.left(adjoint(thin_qr(residual.right(V))[0]))))
+    Q = sharpen_range(residual, residual.right(V), n_iter - 1)
+    triangle = thin_qr(adjoint(residual.left(adjoint(Q))))[1]
     return float(singular_triplets(triangle)[1][0]) * unit
 
 

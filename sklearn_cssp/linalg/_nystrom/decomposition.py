@@ -26,6 +26,7 @@ from .partial_cholesky import (
     pivot_floors,
     require_definite,
 )
+from .trace_error import trace_error, trace_errors
 
 _DEFINITENESS_SAMPLE = 48
 # The landmarks of an indefinite kernel, for which no error can be aimed at, if no count is given.
@@ -264,11 +265,6 @@ def _assemble(cholesky: PartialCholesky, landmarks: Array) -> NystromFit:
     return NystromFit(pivots, rank, adjoint(B), whitening, curve)
 
 
-def trace_errors(energies: Array, left: float, trace: float) -> Array:
-    """The relative error after each feature, from their squared norms and what all leave."""
-    return (left + blas.tail_sums(energies[1:])) / (trace or 1.0)
-
-
 def _indefinite_fit(problem: KernelProblem, count: int, landmarks: Array | None) -> NystromFit:
     warn(
         "The kernel is not positive semidefinite, so no features reproduce it and pivoting has no "
@@ -288,8 +284,7 @@ def _indefinite_fit(problem: KernelProblem, count: int, landmarks: Array | None)
         K.dtype
     )
     factor = mm(K.columns(pivots), whitening)
-    diagonal = problem.diagonal.real
-    error = np.abs(diagonal - blas.squared_norms(factor.T)).sum() / (np.abs(diagonal).sum() or 1.0)
+    error = trace_error(problem.diagonal, factor)
     return NystromFit(
         pivots, int(kept.sum()), factor, whitening, np.full(len(pivots), error), "uniform"
     )

@@ -15,7 +15,7 @@ from ...matrices.kernel_functions import Kernel, Points, value_dtype
 from ...matrices.memory import block_length, slices
 from ...matrices.row_blocks import RowBlockMatrix
 from ...matrices.samples import Samples
-from .decomposition import trace_errors
+from .trace_error import trace_error, trace_errors, trace_sums
 
 
 @dataclass(frozen=True)
@@ -57,21 +57,13 @@ class FeatureMap:
     def __call__(self, X: Samples) -> Any:
         return X.map_blocks(self._features, len(self.whitening), value_dtype(X))
 
-    def _energies(self, X: Any) -> Array:
-        """Each feature's squared norm, then the trace that all leave, then the whole trace."""
-        sums = np.zeros(len(self.whitening) + 2)
-        for _, points, features in self._batches(X):
-            diagonal = self.kernel.diagonal(points).astype(np.float64)
-            sums[:-2] += blas.squared_norms(features)
-            sums[-2:] += (
-                np.abs(diagonal - blas.squared_norms(features.T)).sum(),
-                np.abs(diagonal).sum(),
-            )
-        return sums
+    def _trace_sums(self, X: Any) -> Array:
+        parts = (trace_sums(self.kernel.diagonal(points), Z) for _, points, Z in self._batches(X))
+        return sum(parts, np.zeros(len(self.whitening) + 2))
 
     def error_curve(self, X: Samples) -> Array:
         """The relative trace error on X after each feature. One pass."""
-        sums = X.sum_over_blocks(self._energies)
+        sums = X.sum_over_blocks(self._trace_sums)
         if not self._is_triangular:  # such features do not improve one by one
             sums[:-2] = 0
         return trace_errors(sums[:-2], sums[-2], sums[-1])
@@ -115,10 +107,7 @@ def precomputed_error(K: Matrix, landmarks: Array, rows: Matrix, normalization: 
     K = K.promoted(normalization.dtype)
     features = mm(K.columns(landmarks), normalization.T)
     if K.shape[0] == K.shape[1] and _are_same_rows(K.rows(landmarks), rows.toarray()):
-        diagonal = K.diagonal().astype(np.float64)
-        return float(
-            np.abs(diagonal - blas.squared_norms(features.T)).sum() / (np.abs(diagonal).sum() or 1)
-        )
+        return trace_error(K.diagonal(), features)
     scaled, unit = K.normalized()
     left = scaled.residual_norms(features / unit**0.5, rows.left(normalization) / unit**0.5).sum()
     return float(np.sqrt(left / (scaled.squared_norm or 1.0)))

@@ -12,6 +12,7 @@ from ...matrices.memory import require_memory
 from ...matrices.semidefinite import WeightedSample
 from ...sketching import make_sketch
 from ...sketching.orthogonal import thin_qr
+from ...sketching.power import power_iterate
 from .._core.basis import given_vectors, right_singular_vectors
 from .._core.options import Goal, Options
 from .._core.sampling import draw_in_proportion, draw_without_replacement
@@ -66,9 +67,7 @@ def kernel_basis(problem: KernelProblem, rank: int) -> Array:
     if basis == "sketch":
         size = min(options.size(rank, rank + max(10, rank // 2)), n)
         S = make_sketch(options.sketch, size, n, like=K, random_state=rng, n_jobs=options.n_jobs)
-        Q = thin_qr(adjoint(S @ K))[0]
-        for _ in range(options.power_iterations(1)):
-            Q = thin_qr(K.right(Q))[0]
+        Q = power_iterate(thin_qr(adjoint(S @ K))[0], options.power_iterations(1), [K.right])
         return mm(Q, _leading_eigenvectors(mm(adjoint(Q), K.right(Q)), rank))
     B = problem.pool(rank, rng).B
     return right_singular_vectors(B, rank) if len(B) else np.eye(n, 1)

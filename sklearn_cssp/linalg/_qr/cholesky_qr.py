@@ -11,6 +11,7 @@ from ...matrices.blas import Array, lapack, mm
 from ...matrices.memory import require_memory, with_remedy
 from ...sketching.orthogonal import cholesky_factor, shorten
 from .._core.options import Options
+from .._core.row_sketch import sketch_rows
 
 VARIANTS = ("plain", "twice", "jacobi", "lu", "sketch")
 
@@ -125,6 +126,6 @@ def _preconditioner(A: Matrix, array: Array, variant: str, options: Options) -> 
     if variant == "lu":
         return np.triu(lapack("getrf", A.dtype)(array)[0][:n])
     if variant == "sketch":
-        sketch = options.sketch_rows(A, 2 * n + 8, options.rng())
+        sketch = sketch_rows(A, 2 * n + 8, options, options.rng())
         return shorten(np.vstack([sketch, np.zeros((1, n), A.dtype)]))
     return None

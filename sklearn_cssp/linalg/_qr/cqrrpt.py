@@ -12,6 +12,7 @@ from ...matrices.blas import Array, adjoint, mm
 from ...matrices.memory import require_memory, with_remedy
 from ...sketching.orthogonal import cholesky_factor, thin_qr
 from .._core.options import Options
+from .._core.row_sketch import sketch_rows
 from .partial import lapack_pivoted_qr
 from .pivoting import select_qrcp, select_sketch_qr
 from .result import PivotedQR, numerical_rank, residual_level, singular_level
@@ -84,7 +85,7 @@ def cqrrpt(
         if rows >= m:
             break
         result = _attempt(
-            matrix, replace(options, sketch=kind).sketch_rows(matrix, rows, rng), compute_q
+            matrix, sketch_rows(matrix, rows, replace(options, sketch=kind), rng), compute_q
         )
         if result is not None:
             warn_if_cut_hides(matrix, result.pivots[: len(result.R)])

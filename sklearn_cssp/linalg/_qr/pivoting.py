@@ -7,12 +7,11 @@ import numpy as np
 
 from ...matrices import Matrix
 from ...matrices.access import is_one_array
-from ...matrices.blas import Array, adjoint, lapack
+from ...matrices.blas import Array, lapack
 from ...matrices.memory import require_memory
-from ...sketching.orthogonal import thin_qr
-from ...sketching.probing import ProbedRows
 from .._core.basis import right_singular_vectors
 from .._core.options import Options
+from .._core.row_sketch import row_sketch
 from .partial import (
     lapack_is_faster,
     lapack_pivoted_qr,
@@ -45,15 +44,6 @@ def qrcp_until(A: Matrix, most: int, tol: float, options: Options) -> Array:
 
 def default_sketch_size(rank: int) -> int:
     return rank + int(np.clip(rank, 32, 200))
-
-
-def row_sketch(A: Matrix, size: int, rank: int, options: Options) -> ProbedRows:
-    """A few rows whose columns have about the geometry of A's."""
-    sketch = options.probed_rows(A, size, rank, options.rng())
-    for _ in range(options.power_iterations(0) if size < A.shape[0] else 0):
-        V = thin_qr(adjoint(sketch.rows))[0]
-        sketch = ProbedRows(A.left(adjoint(thin_qr(A.right(V))[0])), sketch.probes, min(A.shape))
-    return sketch
 
 
 def pivots_on_sketch(

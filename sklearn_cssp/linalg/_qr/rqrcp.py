@@ -11,9 +11,9 @@ from ...matrices import DenseMatrix, Matrix, as_matrix, blas, precision
 from ...matrices.access import is_one_array
 from ...matrices.blas import Array, lapack
 from ...matrices.memory import require_memory, with_remedy
-from ...sketching import make_sketch
 from .._core.counting import clip_count, warn_if_dependent
 from .._core.options import Options, no_columns
+from .._core.row_sketch import draw_sketch, sketch_rows
 from .partial import PartialQR, lapack_pivoted_qr, leading_pivots
 from .result import PivotedQR, assemble, numerical_rank, singular_level, tail_energies
 from .scale import warn_if_cut_hides
@@ -120,12 +120,10 @@ def _with_products(
     A: Matrix, limit: int, allowed: float, block_size: int, options: Options, start: Array
 ) -> PivotedQR:
     """For few columns or implicit input: the trailing matrix is never formed."""
-    partial, m = PartialQR(A, limit), A.shape[0]
+    partial = PartialQR(A, limit)
     block_size = min(block_size, limit)
     size = options.size(block_size, block_size + _OVERSAMPLING)
-    S = make_sketch(
-        options.sketch, size, m, like=A, random_state=options.rng(), n_jobs=options.n_jobs
-    )
+    S = draw_sketch(A, size, options, options.rng())
     partial.extend(start)
     sketch = S @ A.minus(partial.Q, partial.B)
     with stage("blocks of pivots", limit) as advance:
@@ -153,7 +151,7 @@ def _with_reflectors(
     (m, n), dtype, rng = A.shape, A.dtype, options.rng()
     require_memory(4 * m * n * dtype.itemsize, f"rqrcp of a {m} x {n} matrix")
     size = options.size(block_size, block_size + _OVERSAMPLING)
-    sketch = np.array(options.sketch_rows(A, size, rng), order="F")
+    sketch = np.array(sketch_rows(A, size, options, rng), order="F")
     # LAPACK's wrappers take no strides, so the trailing matrix moves between two buffers.
     buffers = [np.empty(m * n, dtype) for _ in range(2)]
     trailing = buffers[0].reshape((m, n), order="F")
@@ -169,7 +167,7 @@ def _with_reflectors(
             width = min(block_size, limit - done)
             if not blas.squared_norm(sketch) > 1e-4 * left:
                 # The sketch lost rank, or rounding wore it out.
-                fresh = Options(sketch="gaussian").sketch_rows(DenseMatrix(trailing), size, rng)
+                fresh = sketch_rows(DenseMatrix(trailing), size, Options(sketch="gaussian"), rng)
                 sketch = np.array(fresh, order="F")
             to, source = _moves(lapack_pivoted_qr(sketch)[2][:width])
             for array in (trailing, sketch, R[:done, done:], pivots[None, done:]):
