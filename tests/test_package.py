@@ -99,3 +99,9 @@ def test_only_the_matrices_ask_what_kind_a_matrix_is():
         nodes = ast.walk(ast.parse(path.read_text("utf-8")))
         asks = any(isinstance(node, ast.Attribute) and node.attr == "access" for node in nodes)
         assert not asks or path.parent.name == "matrices", path
+
+
+def test_the_estimators_reach_linalg_through_its_folders_alone():
+    for module, names in IMPORTS.items():
+        if layer_of(module) == LAYERS.index("estimators"):
+            assert [n for n in names if ".linalg." in n and n.count(".") > 3] == [], module

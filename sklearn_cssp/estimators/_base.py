@@ -12,9 +12,10 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._checks import check_count, check_integer, draw_seed
+from .._checks import check_count, check_integer
 from .._progress import reporting
-from ..linalg._core.options import Options
+from ..linalg._columns import Request
+from ..linalg._core import Options
 from ..matrices import Matrix, as_matrix
 from ..matrices.dask_blocks import is_dask
 from ..matrices.frames import is_polars, refuse_dates, refuse_masked
@@ -84,16 +85,16 @@ class Estimator(TransformerMixin, BaseEstimator):
     def _memory_remedy(self) -> str:
         return "Ask for a smaller n_components; method='sketch_qr' needs the least memory."
 
-    def _options(self, seed: int | None = None, **more: Any) -> Options:
-        return Options(
-            draw_seed(self.random_state) if seed is None else seed,
+    def _request(self) -> Request:
+        options = Options.from_arguments(
+            self.random_state,
             self.sketch,
             self.sketch_size,
             self.n_power_iter,
             self.n_jobs,
             self.basis,
-            **more,
         )
+        return Request(self.n_components, self.tol, self.method, options)
 
     def _matrix(self, X: Any, *, reset: bool, check_finite: bool = False) -> Matrix:
         """Record or check X's features, and wrap it.

@@ -1,5 +1,6 @@
 """The base of the four estimators whose `transform` keeps some of the columns."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,9 +10,8 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted
 
-from ..linalg._columns.fit import ColumnFit
-from ..linalg._core.options import Goal
-from ..linalg._qr.projection import interpolation_error
+from .._checks import check_flag
+from ..linalg._columns import ColumnFit, Request, interpolation_error
 from ..matrices import as_matrix, precision
 from ..matrices.blas import Array, mm
 from ..matrices.dask_blocks import DaskMatrix, is_dask
@@ -36,13 +36,15 @@ class ColumnEstimator(SelectorMixin, Estimator):
     include: Any
     exclude: Any
 
-    def _goal(self) -> Goal:
+    def _request(self) -> Request:
+        check_flag("center", center := getattr(self, "center", False))
         labels = getattr(self, "feature_names_in_", getattr(self, "_labels", None))
-        return constrained_goal(self.include, self.exclude, self.n_features_in_, labels)
+        goal = constrained_goal(self.include, self.exclude, self.n_features_in_, labels)
+        return replace(super()._request(), goal=goal, center=bool(center))
 
-    def _store(self, fit: ColumnFit, method: str, coefficients: Array | None = None) -> None:
+    def _store(self, fit: ColumnFit, coefficients: Array | None = None) -> None:
         order = np.argsort(fit.pivots)
-        self.method_ = fit.substitute or method
+        self.method_ = fit.method
         self.pivots_, self.selected_columns_ = fit.pivots, fit.pivots[order]
         self.n_components_, self.rank_ = len(order), int(fit.rank)
         self.components_ = (fit.coefficients if coefficients is None else coefficients)[order]

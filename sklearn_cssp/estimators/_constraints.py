@@ -1,12 +1,12 @@
 """`include` and `exclude`, from indices, masks or names."""
 
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from .._warn import warn
-from ..linalg._core.options import Goal, no_columns
-from ..linalg._core.sampling import in_order_without_repeats
+from ..linalg._core import Goal
 from ..matrices.blas import Array
 
 
@@ -24,7 +24,7 @@ def constrained_goal(include: Any, exclude: Any, n_features: int, labels: Array 
 
 def _indices(parameter: str, columns: Any, n_features: int, labels: Array | None) -> Array:
     if columns is None:
-        return no_columns()
+        return np.zeros(0, np.intp)
     if isinstance(columns, set | frozenset):
         columns = sorted(columns, key=str)
     items = np.atleast_1d(np.asarray(columns, dtype=object))
@@ -39,7 +39,7 @@ def _indices(parameter: str, columns: Any, n_features: int, labels: Array | None
         return _masked(columns, items.astype(bool), positions)
     indices = [_matches(parameter, item, n_features, positions) for item in items]
     _warn_of_integer_labels(parameter, items, positions)
-    return in_order_without_repeats(no_columns(), *map(np.array, indices))
+    return np.array(list(dict.fromkeys(chain(*indices))), np.intp)
 
 
 def _masked(mask: Any, flags: Array, positions: dict[Any, list[int]]) -> Array:

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from ..linalg._cur.decomposition import cur_method, fit_cur, sampled_error
+from ..linalg._cur import CrossSettings, arranged, fit_cur, sampled_error
 from ..matrices.access import is_computed_on_demand
 from ._columns import Decomposition
 from ._docs import with_shared_docs
@@ -127,19 +127,10 @@ class CURDecomposition(Decomposition):
         """
         with self._fitting():
             matrix = self._matrix(X, reset=True)
-            options = self._options(
-                goal=self._goal(),
-                n_iter=self.n_iter,
-                n_uniform=self.n_uniform,
-                keep_indices=self.keep_indices,
-                pivoting=self.pivoting,
-            )
-            method = cur_method(matrix, self.method, self.core, options)
-            fit = fit_cur(
-                matrix, self.n_components, self.n_rows, self.tol, method, self.core, options
-            )
-            self._store(fit.columns, method)
-            factors = fit.arranged(matrix, np.argsort(self.pivots_), np.argsort(fit.rows))
+            settings = CrossSettings(self.n_iter, self.n_uniform, self.keep_indices, self.pivoting)
+            fit = fit_cur(matrix, self._request(), self.n_rows, self.core, settings)
+            self._store(fit.columns)
+            factors = arranged(fit, matrix, np.argsort(self.pivots_), np.argsort(fit.rows))
             self.selected_rows_, self.n_rows_ = factors.rows, len(factors.rows)
             self.C_, self.U_, self.R_ = factors.C, factors.U, factors.R
             self._samples_errors = fit.columns.projection.is_estimate

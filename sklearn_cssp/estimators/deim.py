@@ -2,10 +2,7 @@
 
 from typing import Any, Self
 
-from .._checks import check_choice, check_flag, check_integer
-from ..linalg._columns.problem import prepare
-from ..linalg._deim.sensors import SENSOR_METHODS, fit_sensors, sensor_request
-from ..matrices.access import is_computed_on_demand
+from ..linalg._deim import fit_sensors
 from ._columns import Decomposition
 from ._docs import with_shared_docs
 
@@ -109,25 +106,8 @@ class DEIM(Decomposition):
         self
         """
         with self._fitting():
-            check_flag("center", self.center)
-            check_integer("n_sensors", self.n_sensors, optional=True)
-            check_choice("method", self.method, ("auto", *SENSOR_METHODS))
-            method = "exchange" if self.method == "auto" else self.method
-            matrix = self._matrix(X, reset=True)
-            n_modes, n_sensors, options = sensor_request(
-                matrix.n_columns,
-                self.n_components,
-                self.n_sensors,
-                self.tol,
-                self._options(goal=self._goal()),
-            )
-            count = n_sensors or n_modes
-            is_narrow = not is_computed_on_demand(matrix) and (
-                count is None or matrix.n_columns <= 32 * count
-            )
-            problem = prepare(matrix, count, options, center=self.center, reduce=is_narrow)
-            fit = fit_sensors(problem, n_modes, n_sensors, self.tol, method)
-            self._store(fit.columns, method)
+            fit = fit_sensors(self._matrix(X, reset=True), self._request(), self.n_sensors)
+            self._store(fit.columns)
             self.basis_, self.n_modes_ = fit.basis, fit.basis.shape[1]
             self.error_constant_ = fit.error_constant
         return self

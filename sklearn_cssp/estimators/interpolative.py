@@ -2,19 +2,8 @@
 
 from typing import Any, Self
 
-from .._checks import check_flag
-from ..linalg._columns.problem import Problem
-from ..linalg._columns.selection import prepare_for_method
-from ..linalg._core.options import Options
-from ..linalg._interpolative.coefficient_bound import final_coefficients
-from ..linalg._interpolative.decomposition import (
-    check_settings,
-    checked_id_request,
-    fastest_method,
-    fit_interpolative,
-)
-from ..linalg._interpolative.svd import SVD, svd_of_product
-from ..linalg._methods.registry import resolve_method
+from ..linalg._columns import Request, Stream
+from ..linalg._interpolative import SVD, fit_interpolative, svd_of_product
 from ..matrices import Matrix
 from ._columns import Decomposition
 from ._docs import with_shared_docs
@@ -114,35 +103,11 @@ class InterpolativeDecomposition(Decomposition, StreamingEstimator):
         self
         """
         with self._fitting():
-            check_flag("center", self.center)
-            matrix = self._matrix(X, reset=True)
-            count, method, options = self._request(self._options(goal=self._goal()), matrix)
-            self._solve(
-                prepare_for_method(matrix, count, self.tol, method, options, self.center),
-                count,
-                method,
-            )
-            self._end_stream(matrix.shape[0])
+            self._fit(self._matrix(X, reset=True), self._request())
         return self
 
-    def _request(self, options: Options, matrix: Matrix | None) -> tuple[int | None, str, Options]:
-        check_settings(self.coefficients, self.max_coefficient)
-        method = resolve_method(
-            self.method,
-            fastest_method(matrix, self.n_components, self.tol, self.coefficients),
-            options,
-            matrix,
-        )
-        count, options = checked_id_request(
-            self.n_features_in_, self.n_components, self.tol, method, self.coefficients, options
-        )
-        return count, method, options
-
-    def _solve(self, problem: Problem, count: int | None, method: str) -> None:
-        fit = fit_interpolative(
-            problem, count, self.tol, method, self.coefficients, self.max_coefficient
-        )
-        self._store(fit, method, final_coefficients(fit, self.max_coefficient))
+    def _fit(self, A: Matrix | Stream, request: Request) -> None:
+        self._store(*fit_interpolative(A, request, self.coefficients, self.max_coefficient))
 
     def to_svd(self, X: Any) -> SVD:
         """The SVD of X's reconstruction, less ``mean_`` if the fit was centred.

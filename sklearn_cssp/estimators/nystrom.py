@@ -9,9 +9,13 @@ from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import is_integer
-from ..linalg._nystrom.decomposition import nystrom_method
-from ..linalg._nystrom.feature_map import FeatureMap, precomputed_error, precomputed_features
-from ..linalg._nystrom.from_data import KernelFit, fit_on_points, fit_precomputed
+from ..linalg._nystrom import (
+    FeatureMap,
+    KernelFit,
+    fit_landmarks,
+    precomputed_error,
+    precomputed_features,
+)
 from ..matrices import Matrix, as_matrix
 from ..matrices.blas import Array
 from ..matrices.frames import column_labels, refuse_masked
@@ -171,18 +175,15 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
 
     def _fit(self, X: Any) -> Array | None:
         with self._fitting():
-            method, options = nystrom_method(self.method), self._options()
-            is_precomputed = self.kernel == "precomputed"
-            data: Any = self._input(X, self.kernel, reset=True)
+            data = self._input(X, self.kernel, reset=True)
             landmarks = self._checked_landmarks(data.shape)
             named = {"gamma": self.gamma, "coef0": self.coef0, "degree": self.degree}
 
             def kernel_for(points: Any) -> Kernel:
                 return make_kernel(points, self.kernel, named, self.kernel_params, self.n_jobs)
 
-            fit_on = fit_precomputed if is_precomputed else fit_on_points
-            fit = fit_on(data, kernel_for, self.n_components, self.tol, method, options, landmarks)
-            self._store(fit, (fit.substitute or method) if landmarks is None else "given")
+            fit = fit_landmarks(data, kernel_for, self._request(), landmarks)
+            self._store(fit)
         return fit.features
 
     def _memory_remedy(self) -> str:
@@ -230,9 +231,9 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
             )
         return rows.astype(np.intp)
 
-    def _store(self, fit: KernelFit, method: str) -> None:
+    def _store(self, fit: KernelFit) -> None:
         kernel, order = fit.map.kernel, np.argsort(fit.positions)
-        self.method_, self.gamma_ = method, gamma_in_data_units(kernel)
+        self.method_, self.gamma_ = fit.method, gamma_in_data_units(kernel)
         self.pivots_ = fit.positions if fit.has_indices else None
         self.selected_columns_: Any = fit.positions[order] if fit.has_indices else None
         self.component_indices_ = self.selected_columns_

@@ -1,18 +1,20 @@
 """Feature selection by column subset selection."""
 
-from dataclasses import replace
 from numbers import Real
 from typing import Any, Self
 
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_choice, check_flag, check_integer, check_real
-from ..linalg._columns.explanation import DroppedColumn, column_sizes, explain_columns
-from ..linalg._columns.problem import Problem
-from ..linalg._columns.selection import checked_request, fit_columns, prepare_for_method
-from ..linalg._columns.targets import TARGET_TYPES, with_targets
-from ..linalg._core.options import Options
-from ..linalg._methods.registry import resolve_method
+from .._checks import check_integer, check_real
+from ..linalg._columns import (
+    DroppedColumn,
+    Labels,
+    Request,
+    Stream,
+    column_sizes,
+    explain_columns,
+    fit_selector,
+)
 from ..matrices import Matrix
 from ._docs import with_shared_docs
 from ._streaming import StreamingEstimator
@@ -110,43 +112,23 @@ class ColumnSubsetSelector(StreamingEstimator):
         self
         """
         with self._fitting():
-            check_flag("center", self.center)
-            check_real("supervision", self.supervision, 0, 1)
-            check_choice("target_type", self.target_type, TARGET_TYPES)
+            labels = Labels(y, self.target_type, self.supervision)
             matrix = self._matrix(X, reset=True)
-            goal = self._goal()
-            if self.supervision > 0:
-                if y is None:
-                    raise ValueError(
-                        "ColumnSubsetSelector requires y to be passed, but the target y is None. "
-                        "Pass y, or use supervision=0."
-                    )
-                matrix, targets = with_targets(matrix, y, self.target_type, self.center)
-                goal = replace(goal, targets=targets, supervision=float(self.supervision))
-            options = self._options(goal=goal)
-            count, method, options = self._request(options, matrix)
-            self._solve(
-                prepare_for_method(matrix, count, self.tol, method, options, self.center),
-                count,
-                method,
-            )
-            self._end_stream(matrix.shape[0])
+            if y is None and self.supervision:
+                raise ValueError(
+                    "ColumnSubsetSelector requires y to be passed, but the target y is None. "
+                    "Pass y, or use supervision=0."
+                )
+            self._fit(matrix, self._request(), labels if self.supervision else None)
         return self
+
+    def _fit(self, A: Matrix | Stream, request: Request, labels: Labels | None = None) -> None:
+        fit = fit_selector(A, request, labels)
+        self._store(fit)
+        self._column_norms, self.unexplained_ = column_sizes(fit)
 
     def _memory_remedy(self) -> str:
         return "Ask for a smaller n_components." if self.supervision else super()._memory_remedy()
-
-    def _request(self, options: Options, matrix: Matrix | None) -> tuple[int | None, str, Options]:
-        method = resolve_method(self.method, "exchange", options, matrix)
-        count, options = checked_request(
-            self.n_features_in_, self.n_components, self.tol, method, options
-        )
-        return count, method, options
-
-    def _solve(self, problem: Problem, count: int | None, method: str) -> None:
-        fit = fit_columns(problem, count, self.tol, method)
-        self._store(fit, method)
-        self._column_norms, self.unexplained_ = column_sizes(fit)
 
     def explain_dropped(
         self, min_share: float = 0.01, max_terms: int | None = 10

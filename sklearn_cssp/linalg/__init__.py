@@ -6,9 +6,10 @@ from ._deim.sensors import SENSOR_METHODS
 from ._interpolative.decomposition import Interpolative, interpolative
 from ._interpolative.svd import SVD, sketched_svd, spectral_error
 from ._methods.arp import arp
+from ._methods.cross import Cross
 from ._methods.osinsky import osinsky
 from ._methods.registry import METHODS
-from ._methods.sublinear import Cross, sublinear_indices
+from ._methods.sublinear import sublinear_indices
 from ._nystrom.decomposition import Nystrom, nystrom
 from ._nystrom.landmarks import NYSTROM_METHODS
 from ._qr.cholesky_qr import QR, cholesky_qr

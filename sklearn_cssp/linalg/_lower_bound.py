@@ -5,8 +5,9 @@ import numpy as np
 from ..matrices import Matrix, blas
 from ..matrices.blas import Array, adjoint
 from ._columns.problem import prepare
+from ._columns.request import Request
 from ._core.basis import row_space_basis
-from ._core.options import Options
+from ._core.options import Basis, Options
 from ._nystrom.landmarks import KernelProblem, kernel_basis
 from ._nystrom.trace_error import trace_errors
 
@@ -22,8 +23,10 @@ def _curve(energies: Array, left: float, count: int) -> Array:
 def best_errors(A: Matrix, count: int, *, center: bool) -> Array:
     """The relative Frobenius errors of the truncated SVDs of ranks 1 to `count`."""
     basis = "svd" if min(A.shape) <= _EXACT_ORDER else "sketch"
-    A = prepare(A, None, Options(), center=center).matrix
-    V = row_space_basis(A, count, Options(basis=basis, sketch_size=2 * count + 20), n_power_iter=6)
+    A = prepare(A, Request(None, None, center=center)).matrix
+    V = row_space_basis(
+        A, count, Options(basis=Basis(basis), sketch_size=2 * count + 20), n_power_iter=6
+    )
     projected = A.right(V)
     left = A.residual_norms(projected, adjoint(V)).sum()
     return np.sqrt(_curve(blas.squared_norms(projected), left, count))
@@ -33,7 +36,7 @@ def best_trace_errors(K: Matrix, count: int) -> Array:
     """The relative trace errors of the truncated eigendecompositions."""
     diagonal = K.diagonal()
     basis = "exact" if K.shape[0] <= _EXACT_ORDER else "cholesky"
-    problem = KernelProblem(K, diagonal, Options(basis=basis, sketch_size=4 * count + 100))
+    problem = KernelProblem(K, diagonal, Options(basis=Basis(basis), sketch_size=4 * count + 100))
     V = kernel_basis(problem, count)
     energies = np.maximum(blas.column_dots(V, K.right(V)), 0)
     return _curve(energies, max(float(diagonal.sum() - energies.sum()), 0.0), count)

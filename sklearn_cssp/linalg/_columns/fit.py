@@ -4,7 +4,7 @@ Whatever the method, the columns are distinct, the independent ones come first, 
 column is taken while an independent one is left.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -35,8 +35,8 @@ class ColumnFit:
     projection: Projection
     #: Coefficients other than the least-squares ones, with rows in the order of the pivots.
     given_coefficients: Array | None = None
-    #: The method that ran in place of the one asked for.
-    substitute: str | None = None
+    #: The name of the method that chose the pivots, once a driver has set it.
+    method: str = ""
 
     @cached_property
     def coefficients(self) -> Array:
@@ -116,21 +116,16 @@ class ColumnFit:
     @property
     def is_exhausted(self) -> bool:
         """Whether more columns would add nothing."""
-        included = self.problem.options.goal.included
+        included = self.problem.goal.included
         return len(np.setdiff1d(self.pivots[self.rank :], included)) > 0
 
     def leading(self, count: int) -> "ColumnFit":
         """The fit on the first `count` pivots, and on any included ones after them."""
         rest = self.pivots[count:]
-        pivots = np.append(
-            self.pivots[:count], rest[np.isin(rest, self.problem.options.goal.included)]
-        )
+        pivots = np.append(self.pivots[:count], rest[np.isin(rest, self.problem.goal.included)])
         return ColumnFit(
             self.problem, pivots, min(self.rank, count), self.projection.leading(count)
         )
-
-    def with_coefficients(self, coefficients: Array) -> "ColumnFit":
-        return replace(self, given_coefficients=coefficients)
 
 
 @dataclass(frozen=True)
@@ -152,7 +147,7 @@ def independent_first(problem: Problem, pivots: Array) -> OrderedPivots:
     if k == 0:
         return OrderedPivots(pivots, 0, 0, None)
     Q, R = thin_qr(problem.matrix.columns(pivots))
-    norms, included = np.sqrt(blas.squared_norms(R)), np.isin(pivots, problem.options.goal.included)
+    norms, included = np.sqrt(blas.squared_norms(R)), np.isin(pivots, problem.goal.included)
     largest = float(norms.max())
     floors = problem.floors(precision.rank_level(dtype), largest)[pivots]
     # The user vouches for an included column, so it is judged by its own size.
@@ -199,7 +194,7 @@ def replace_dependent(problem: Problem, pivots: Array, count: int) -> OrderedPiv
     ordered = independent_first(problem, pivots)
     if ordered.rank == count:
         return ordered
-    A, goal = problem.matrix, problem.options.goal
+    A, goal = problem.matrix, problem.goal
     kept = ordered.pivots[: ordered.rank]
     missing = count - len(np.union1d(kept, goal.included))
     largest, free = goal.largest_norm(A), goal.free(A.shape[1])
@@ -232,7 +227,7 @@ def fit_pivots(problem: Problem, pivots: Array, count: int) -> ColumnFit:
 
 def swapped_within_span(fit: ColumnFit, limit: float) -> Array | None:
     """Swap for coefficients above the limit, with no pass over the matrix. None if none is due."""
-    goal = fit.problem.options.goal
+    goal = fit.problem.goal
     if precision.largest_entry(fit.coefficients) <= limit:
         return None
     W, pivots = fit.coefficients.copy(), fit.pivots.copy()
@@ -252,13 +247,14 @@ def swapped_within_span(fit: ColumnFit, limit: float) -> Array | None:
 def warn_about_rank(fit: ColumnFit, *, is_at_rank: bool) -> None:
     """`is_at_rank` says that no count was given, so that all other columns count as dependent."""
     problem, is_short = fit.problem, fit.rank < len(fit.pivots)
-    if not problem.awaits_rows:
+    awaits_rows = problem.stream_state is not None and problem.n_rows <= len(fit.pivots)
+    if not awaits_rows:
         warn_if_dependent(len(fit.pivots), fit.rank)
-    if is_at_rank or is_short or 0 < problem.options.goal.supervision < 1:
+    if is_at_rank or is_short or 0 < problem.goal.supervision < 1:
         warn_of_hidden_columns(problem, fit.pivots[: fit.rank])
 
 
 def warn_of_hidden_columns(problem: Problem, basis: Array) -> None:
-    A, goal = problem.matrix, problem.options.goal
+    A, goal = problem.matrix, problem.goal
     floors = problem.floors(precision.rank_level(A.dtype), goal.largest_norm(A))
     warn_if_scale_hides(A, basis, goal.free(A.shape[1]), floors, problem.centring_errors)

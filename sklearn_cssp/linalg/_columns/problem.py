@@ -10,9 +10,11 @@ from ...matrices import DenseMatrix, Matrix, precision
 from ...matrices.access import is_computed_on_demand, is_out_of_core
 from ...matrices.blas import Array
 from ...sketching.summary import RowSummary, SummaryPlan, centered_factor, summarize
+from .._core.goal import Goal
 from .._core.options import Options
 from .._qr.result import singular_level
 from .._qr.scale import with_unit_columns
+from .request import Request
 
 #: Up to this many columns, an exact n × n factor is affordable (32 MB).
 EXACT_FACTOR_LIMIT = 2048
@@ -25,14 +27,15 @@ class Problem:
     #: What coefficients and errors are measured on: `matrix`, unless that is a sketch or levelled.
     source: Matrix
     options: Options
+    goal: Goal
     #: Both matrices are the user's, less `mean`, over `unit`.
     unit: float = 1.0
     mean: Array | None = None
     n_rows: int = 0
     #: The numerical rank that `matrix` can show at most, where it is a sketch.
     sketch_size: int | None = None
-    #: Whether a stream has too few rows so far to show the rank that was asked for.
-    awaits_rows: bool = False
+    #: For a stream: the plain values from which its next batch goes on.
+    stream_state: dict[str, Any] | None = None
     #: What the columns of `matrix`, but not those of `source`, are further multiplied by.
     column_factors: Array | float = 1.0
 
@@ -44,8 +47,8 @@ class Problem:
     def floors(self, level: float, largest: float) -> Array:
         """For each column, the residual that is negligible beside a column of norm `largest`."""
         n = self.matrix.shape[1]
-        if len(self.options.goal.excluded):
-            scale = self.options.goal.largest_norm(self.matrix) or 1.0
+        if len(self.goal.excluded):
+            scale = self.goal.largest_norm(self.matrix) or 1.0
         else:
             scale = max(largest, np.sqrt(self.matrix.squared_size() / n)) or 1.0
         return level * scale + self.centring_errors
@@ -61,34 +64,39 @@ class Problem:
         return roundings * precision.epsilon(self.matrix.dtype) * offsets * self.column_factors
 
 
-def choose_summary(
-    shape: tuple[int | None, int], rank: int | None, options: Options, center: bool
-) -> SummaryPlan:
-    """The plan for m rows (None for a stream), of which `rank` columns are wanted."""
-    m, n = shape
-    if n <= EXACT_FACTOR_LIMIT and (m is None or rank is None):
-        size = n  # only this gives exact errors without another pass
-    else:
-        # As large as helps, but far below the input's size and below about 256 MB.
-        helpful = max(1024, 40 * rank) if rank else EXACT_FACTOR_LIMIT
-        affordable = min(2**25 // n, m // 48 if m else helpful)
-        size = min(helpful, max(affordable, 16 * rank + 128 if rank else 512))
-    return SummaryPlan.of_size(
-        n, options.size(rank or 1, size), options.sketch, options.seed, center
-    )
+def choose_summary(m: int | None, n: int, request: Request) -> SummaryPlan:
+    """How to summarise m rows (None for a stream) of n columns."""
+    rank, options = request.rank, request.options
+    # Only an exact factor gives a stream exact errors, and shows any rank.
+    needs_exact = n <= EXACT_FACTOR_LIMIT and (m is None or rank is None)
+    size = options.size(rank or 1, n if needs_exact else _summary_size(m, n, rank))
+    return SummaryPlan.of_size(n, size, options.sketch, options.seed, request.center)
 
 
-def prepare(
-    A: Matrix, rank: int | None, options: Options, *, center: bool = False, reduce: bool = False
-) -> Problem:
-    """`reduce` asks for a tall matrix in memory to be replaced by its triangular factor."""
-    (m, n), targets = A.shape, options.goal.targets
+def _summary_size(m: int | None, n: int, rank: int | None) -> int:
+    helpful = max(1024, 40 * rank) if rank else EXACT_FACTOR_LIMIT
+    # Below about 256 MB, and far below the input's own size.
+    affordable = min(2**25 // n, m // 48 if m else helpful)
+    needed = 16 * rank + 128 if rank else 512
+    return min(helpful, max(affordable, needed))
+
+
+def _factor_pays(A: Matrix) -> bool:
+    """Whether A's triangular factor is much smaller than A, affordable, and worth the detour."""
+    m, n = A.shape
+    is_tall, is_affordable, is_tiny = m >= 4 * n, n <= 2 * EXACT_FACTOR_LIMIT, m * n <= 2**16
+    return is_tall and is_affordable and not is_tiny and not is_computed_on_demand(A)
+
+
+def prepare(A: Matrix, request: Request, *, is_read_often: bool = False) -> Problem:
+    """A tall matrix that `is_read_often` is replaced by its triangular factor."""
+    (m, n), options, goal, center = A.shape, request.options, request.goal, request.center
     if is_out_of_core(A):
-        plan = choose_summary((m, n), rank, options, center)
-        return from_summary(summarize(A, plan, targets), plan, A.dtype, options, A)
-    if reduce and m >= 4 * n and n <= 2 * EXACT_FACTOR_LIMIT and m * n > 2**16:
+        plan = choose_summary(m, n, request)
+        return from_summary(summarize(A, plan, goal.targets), plan, A.dtype, request, A)
+    if is_read_often and _factor_pays(A):
         plan = SummaryPlan.of_size(n, n, options.sketch, options.seed, center)
-        return from_summary(summarize(A, plan, targets), plan, A.dtype, options)
+        return from_summary(summarize(A, plan, goal.targets), plan, A.dtype, request)
 
     A, unit = A.normalized()
     mean = None
@@ -96,32 +104,31 @@ def prepare(
         mean = A.column_means()
         A, rescaling = A.shifted(mean).normalized()
         mean, unit = mean * unit, unit * rescaling
-    if targets is not None:
-        targets = (targets - targets.mean(axis=0) if center else targets).astype(A.dtype)
-        options = replace(options, goal=replace(options.goal, targets=targets))
-    return _levelled(Problem(A, A, options, unit, mean, m))
+    if (targets := goal.targets) is not None:
+        targets = targets - targets.mean(axis=0) if center else targets
+        goal = replace(goal, targets=targets.astype(A.dtype))
+    return _levelled(Problem(A, A, options, goal, unit, mean, m))
 
 
 def _levelled(problem: Problem) -> Problem:
     """With only targets to reconstruct, a column's scale means nothing, and must decide nothing."""
-    if problem.options.goal.supervision < 1:
+    if problem.goal.supervision < 1:
         return problem
     matrix, factors = with_unit_columns(problem.matrix, problem.centring_errors)
     return replace(problem, matrix=matrix, column_factors=factors)
 
 
 def from_summary(
-    summary: RowSummary, plan: SummaryPlan, dtype: Any, options: Options, A: Matrix | None = None
+    summary: RowSummary, plan: SummaryPlan, dtype: Any, request: Request, A: Matrix | None = None
 ) -> Problem:
     """The problem on a summary. With A at hand, a sketch's choice is then measured on A."""
     n, mean = len(summary.mean), summary.mean.astype(dtype) if plan.center else None
-    factor = summary.factor if mean is None else centered_factor(summary, mean)
+    factor, goal = summary.factor if mean is None else centered_factor(summary, mean), request.goal
     if factor.shape[1] > n:
-        goal = replace(options.goal, targets=factor[:, n:].astype(dtype))
-        options = replace(options, goal=goal)
+        goal = replace(goal, targets=factor[:, n:].astype(dtype))
     unit = precision.power_of_two(precision.largest_entry(factor[:, :n]), dtype)
-    matrix = source = DenseMatrix((factor[:, :n] / unit).astype(dtype, copy=False))
-    problem = _levelled(Problem(matrix, source, options, unit, mean, summary.n_rows, plan.size))
-    if A is None or plan.size is None:
-        return problem
-    return replace(problem, source=(A if mean is None else A.shifted(mean)).scaled(1 / unit))
+    matrix = DenseMatrix((factor[:, :n] / unit).astype(dtype, copy=False))
+    problem = Problem(matrix, matrix, request.options, goal, unit, mean, summary.n_rows, plan.size)
+    if A is not None and plan.size is not None:
+        problem = replace(problem, source=(A if mean is None else A.shifted(mean)).scaled(1 / unit))
+    return _levelled(problem)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._checks import check_choice, check_real
 from ...matrices import Matrix, precision
 from ...matrices.blas import Array
 from ...matrices.dask_blocks import DaskMatrix, gathered_blocks
@@ -15,18 +16,33 @@ from ...matrices.memory import require_memory
 TARGET_TYPES = ("auto", "classes", "continuous")
 
 
-def with_targets(A: Matrix, y: Any, target_type: str, center: bool) -> tuple[Matrix, Array]:
+@dataclass(frozen=True)
+class Labels:
+    """The user's y, how it is to be read, and its weight in the choice."""
+
+    y: Any
+    target_type: str
+    supervision: float
+
+    def __post_init__(self) -> None:
+        check_real("supervision", self.supervision, 0, 1)
+        check_choice("target_type", self.target_type, TARGET_TYPES)
+
+
+def with_targets(A: Matrix, labels: Labels, center: bool) -> tuple[Matrix, Array]:
     """A, and one column for each continuous target and each class. Every target has unit norm."""
-    blocks = gathered_blocks(y)
+    blocks = gathered_blocks(labels.y)
     values = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
     if values.ndim not in (1, 2) or len(values) != A.shape[0] or values.size == 0:
         raise ValueError(
             f"y has shape {values.shape}, but needs one row for each of {A.shape[0]} samples."
         )
-    encodings = [_fit_encoding(target, target_type, center) for target in _each_target(values)]
+    encodings = [
+        _fit_encoding(target, labels.target_type, center) for target in _each_target(values)
+    ]
     encode = partial(_encode, encodings)
     if isinstance(A, DaskMatrix):
-        A = A.carrying(y, tuple(map(len, blocks)), encode)
+        A = A.carrying(labels.y, tuple(map(len, blocks)), encode)
     return A, encode(values)
 
 

@@ -1,1 +1,6 @@
 """What every algorithm shares: options, sampling, the basis, and the search for a count."""
+
+from .goal import Goal
+from .options import Options
+
+__all__ = ["Goal", "Options"]

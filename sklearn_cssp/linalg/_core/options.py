@@ -1,50 +1,63 @@
-"""The one vocabulary of options that every selection method is given."""
+"""The options of the sketching backend, which every method is given."""
 
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ..._checks import check_choice, check_flag, check_integer, check_n_jobs, check_real
-from ...matrices import Matrix
+from ..._checks import check_choice, check_integer, check_n_jobs, draw_seed
+from ...matrices import as_matrix, blas, precision
 from ...matrices.blas import Array
 from ...sketching import SKETCHES
-
-
-def no_columns() -> Array:
-    return np.zeros(0, np.intp)
+from ...sketching.orthogonal import thin_qr
 
 
 @dataclass(frozen=True)
-class Goal:
-    """Which columns may be chosen, and what they are to reconstruct."""
+class Basis:
+    """Where a method's basis comes from: the way to compute it, or the user's own vectors."""
 
-    included: Array = field(default_factory=no_columns)
-    excluded: Array = field(default_factory=no_columns)
-    #: Further columns to reconstruct, in the units of A.
-    targets: Array | None = None
-    #: The share of the targets in the objective, after A and they are each normalised.
-    supervision: float = 0.0
+    name: str = "auto"
+    vectors: Any = None
 
     @property
-    def is_constrained(self) -> bool:
-        return len(self.included) + len(self.excluded) > 0
+    def is_given(self) -> bool:
+        return self.vectors is not None
 
-    def allowed(self, n: int) -> Array:
-        """A mask of the columns that may be in the result."""
-        mask = np.ones(n, bool)
-        mask[self.excluded] = False
-        return mask
+    def checked(self, n: int, names: tuple[str, ...]) -> "Basis":
+        if self.is_given:
+            return Basis(vectors=orthonormal_vectors(self.vectors, n))
+        check_choice("basis, unless it is an array,", self.name, names)
+        return self
 
-    def largest_norm(self, A: Matrix) -> float:
-        """Of the allowed columns: an excluded giant must not make them look like noise."""
-        return float(np.sqrt(A.squared_column_norms[self.allowed(A.shape[1])].max()))
+    def default_count(self, count: int | None, tol: float | None) -> int | None:
+        """With no count and no tolerance, all of the user's vectors are meant."""
+        return self.vectors.shape[1] if self.is_given and count is None and tol is None else count
 
-    def free(self, n: int) -> Array:
-        """A mask of the columns that are left to the method."""
-        mask = self.allowed(n)
-        mask[self.included] = False
-        return mask
+    def limit(self, count: int) -> int:
+        return min(count, self.vectors.shape[1]) if self.is_given else count
+
+    def leading(self, count: int) -> Array:
+        if self.vectors.shape[1] < count:
+            raise ValueError(
+                f"basis has {self.vectors.shape[1]} vectors, too few for {count} components. "
+                "Pass more vectors or ask for fewer components."
+            )
+        return self.vectors[:, :count]
+
+
+def orthonormal_vectors(vectors: Any, n: int) -> Array:
+    """The user's vectors made orthonormal, with their leading spans kept."""
+    V = as_matrix(vectors).normalized()[0].toarray()
+    if V.shape[0] != n or V.shape[1] > n:
+        raise ValueError(
+            f"basis must have shape ({n}, r) with r <= {n}, one vector in each column, "
+            f"got {V.shape}."
+        )
+    lengths = np.sqrt(blas.squared_norms(V))
+    Q, R = thin_qr(V.copy())
+    if (np.abs(R.diagonal()) <= precision.rank_level(V.dtype) * lengths).any():
+        raise ValueError("The columns of basis are linearly dependent. Drop the redundant ones.")
+    return Q * (R.diagonal() / np.abs(R.diagonal()))
 
 
 @dataclass(frozen=True)
@@ -56,24 +69,25 @@ class Options:
     sketch_size: int | None = None
     n_power_iter: int | None = None
     n_jobs: int | None = None
-    basis: Any = "auto"
-    goal: Goal = field(default_factory=Goal)
-    bound: float = 2.0
-    n_iter: int = 2
-    n_uniform: int | None = None
-    keep_indices: bool = False
-    pivoting: str = "auto"
+    basis: Basis = field(default_factory=Basis)
 
-    def __post_init__(self) -> None:
-        check_choice("sketch", self.sketch, SKETCHES)
-        check_integer("sketch_size", self.sketch_size, optional=True)
-        check_integer("n_power_iter", self.n_power_iter, 0, optional=True)
-        check_n_jobs(self.n_jobs)
-        check_real("bound", self.bound, 1)
-        check_integer("n_iter", self.n_iter, 0)
-        check_integer("n_uniform", self.n_uniform, 0, optional=True)
-        check_flag("keep_indices", self.keep_indices)
-        check_choice("pivoting", self.pivoting, ("auto", "full", "partial"))
+    @classmethod
+    def from_arguments(
+        cls,
+        random_state: Any,
+        sketch: str = "auto",
+        sketch_size: int | None = None,
+        n_power_iter: int | None = None,
+        n_jobs: int | None = None,
+        basis: Any = "auto",
+    ) -> "Options":
+        seed = draw_seed(random_state)
+        check_choice("sketch", sketch, SKETCHES)
+        check_integer("sketch_size", sketch_size, optional=True)
+        check_integer("n_power_iter", n_power_iter, 0, optional=True)
+        check_n_jobs(n_jobs)
+        source = Basis(basis) if np.ndim(basis) == 0 else Basis(vectors=basis)
+        return cls(seed, sketch, sketch_size, n_power_iter, n_jobs, source)
 
     def rng(self) -> np.random.Generator:
         """A fresh stream, so that a search over ranks repeats what a fit at one rank does."""

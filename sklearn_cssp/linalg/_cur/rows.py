@@ -11,11 +11,12 @@ from ...matrices.blas import Array, adjoint
 from ...sketching.orthogonal import thin_qr
 from .._columns.fit import ColumnFit, replace_dependent
 from .._columns.problem import Problem
-from .._core.options import Goal, Options
+from .._core.goal import Goal
+from .._core.options import Basis, Options
 from .._core.sampling import fill_uniformly
 from .._deim.points import add_points
 from .._deim.sensors import choose_points, full_rank_points
-from .._methods.registry import METHODS
+from .._methods.registry import Method
 from .._qr.pivoting import select_sketch_qr
 
 # The candidate rows that a matrix in blocks keeps: at least this many, within 32 MB.
@@ -27,57 +28,54 @@ Pool = tuple[Array, Array]
 
 
 def choose_rows(
-    A: Matrix, fit: ColumnFit, count: int, method: str, core: str
+    A: Matrix, fit: ColumnFit, count: int, method: Method, core: str
 ) -> tuple[Array, Array]:
     """The indices of the rows, and the rows."""
-    options = replace(
-        fit.problem.options, goal=Goal(), basis="auto", seed=fit.problem.options.seed + 1
-    )
-    if isinstance(fit.problem.options.basis, str):
-        options = replace(options, basis=fit.problem.options.basis)
-    indices = None
-    if is_out_of_core(A):
-        # A tournament: each block nominates some rows, and the method picks among those.
-        most = max(8 * count, min(_POOL_ROWS, _POOL_ENTRIES // A.shape[1]))
-        indices, pool = A.reduce_blocks(
-            partial(_nominate, 2 * count, most / A.shape[0], options),
-            partial(_merge, most, options),
-            by_position=True,
-        )
-        A = DenseMatrix(pool)
-    elif (
-        METHODS[method].takes_targets
-        and is_one_array(A)
-        and A.shape[0] > 2 * (most := max(_SEARCHED_ROWS, 64 * count))
-    ):
-        indices, pool = _nominate(2 * count, most / A.shape[0], options, A, 0)
-        A = DenseMatrix(pool)
+    options = fit.problem.options
+    # The user's vectors belong to the columns; only a named way to find a basis carries over.
+    options = replace(options, seed=options.seed + 1, basis=Basis(options.basis.name))
+    indices, A = _candidates(A, count, method, options)
     if core == "cross":
         rows = _interpolating_rows(A, fit, count, method, options)
     else:
-        if METHODS[method].takes_targets:
-            # With the optimal core, the rows need only reconstruct what the columns captured.
-            options = replace(options, goal=Goal(targets=fit.projection.B.T, supervision=1.0))
-        rows = _pivot_rows(A, count, method, options)
+        # With the optimal core, the rows need only reconstruct what the columns captured.
+        goal = Goal(targets=fit.projection.B.T, supervision=1.0) if method.takes_targets else Goal()
+        transposed, count = A.T, min(count, A.shape[0])
+        pivots = method(transposed, count, options, goal)
+        rows = replace_dependent(
+            Problem(transposed, transposed, options, goal), pivots, count
+        ).pivots
     return rows if indices is None else indices[rows], A.rows(rows)
 
 
-def _pivot_rows(A: Matrix, count: int, method: str, options: Options) -> Array:
-    transposed, count = A.T, min(count, A.shape[0])
-    pivots = METHODS[method](transposed, count, options)
-    return replace_dependent(Problem(transposed, transposed, options), pivots, count).pivots
+def _candidates(
+    A: Matrix, count: int, method: Method, options: Options
+) -> tuple[Array | None, Matrix]:
+    """The rows that the method chooses among, and their indices unless they are all of A's."""
+    m, n = A.shape
+    if is_out_of_core(A):
+        # A tournament: each block nominates some rows, and the method picks among those.
+        most = max(8 * count, min(_POOL_ROWS, _POOL_ENTRIES // n))
+        nominate = partial(_nominate, 2 * count, most / m, options)
+        indices, pool = A.reduce_blocks(nominate, partial(_merge, most, options), by_position=True)
+        return indices, DenseMatrix(pool)
+    most = max(_SEARCHED_ROWS, 64 * count)
+    if method.searches and is_one_array(A) and m > 2 * most:
+        indices, pool = _nominate(2 * count, most / m, options, A, 0)
+        return indices, DenseMatrix(pool)
+    return None, A
 
 
 def _interpolating_rows(
-    A: Matrix, fit: ColumnFit, count: int, method: str, options: Options
+    A: Matrix, fit: ColumnFit, count: int, method: Method, options: Options
 ) -> Array:
     """Rows on which the columns' basis is well-conditioned, as in Algorithm 4.1."""
     used = fit.pivots[: int(np.clip(len(fit.projection.columns), 1, count))]
     V = thin_qr(A.columns(used))[0].conj()
-    if method in ("arp", "osinsky", "exchange"):
-        return choose_points(A.T, V, count, "arp" if method == "arp" else "osinsky", options)
-    rows = METHODS[method](DenseMatrix(adjoint(V)), V.shape[1], options)
-    return add_points(V, full_rank_points(V, rows, count, options), count, np.ones(len(V), bool))
+    if method.point_rule:
+        return choose_points(A.T, V, count, method.point_rule, options, Goal())
+    rows = method(DenseMatrix(adjoint(V)), V.shape[1], options, Goal())
+    return add_points(V, full_rank_points(V, rows, count, Goal()), count, np.ones(len(V), bool))
 
 
 def _nominate(n_pivots: int, share: float, options: Options, block: Matrix, start: int) -> Pool:

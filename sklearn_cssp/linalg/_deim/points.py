@@ -5,7 +5,7 @@ from scipy.linalg import inv, pinvh
 
 from ...matrices import Matrix, blas, precision
 from ...matrices.blas import Array, adjoint, mm
-from .._core.options import Goal
+from .._core.goal import Goal
 from .._core.sampling import first_best
 
 # An exchange must gain this share of the error that one point accounts for on average.

@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import svdvals
 
+from ..._checks import check_choice, check_integer
 from ...matrices import DenseMatrix, Matrix, blas, precision
 from ...matrices.blas import Array, adjoint, mm
 from ...sketching.orthogonal import singular_triplets
+from .._columns.by_count import count_range, independent_count
 from .._columns.fit import (
     ColumnFit,
     fit_least_squares,
@@ -16,10 +18,11 @@ from .._columns.fit import (
     replace_dependent,
     warn_of_hidden_columns,
 )
-from .._columns.problem import Problem
-from .._columns.selection import allowed_count, count_range, independent_count
-from .._core.basis import check_basis, row_space_basis
+from .._columns.problem import Problem, prepare
+from .._columns.request import Request
+from .._core.basis import BASES, row_space_basis
 from .._core.counting import search_smallest_count, warn_if_dependent
+from .._core.goal import Goal
 from .._core.options import Options
 from .._core.sampling import draw_without_replacement, fill_uniformly
 from .._methods.arp import draw_rows
@@ -63,70 +66,77 @@ class SensorFit:
         return self.columns.error
 
 
-def sensor_request(
-    n: int, n_modes: int | None, n_sensors: int | None, tol: float | None, options: Options
-) -> tuple[int | None, int | None, Options]:
-    """The counts within what the goal allows, and the options with their basis ready for use."""
-    basis = check_basis(options.basis, n)
-    if n_modes is not None and n_sensors is not None and n_sensors < n_modes:
-        raise ValueError(
-            f"{n_sensors} sensors cannot determine {n_modes} modes. Raise n_sensors or lower "
-            "n_components."
-        )
-    if n_modes is None and tol is None and not isinstance(basis, str):
-        n_modes = min(basis.shape[1], n_sensors or n)
-    if n_sensors is None:
-        n_modes = allowed_count(n, n_modes, options)
-    else:
-        n_sensors = allowed_count(n, n_sensors, options)
-        n_modes = n_modes and min(n_modes, n - len(options.goal.excluded))
-    return n_modes, n_sensors, replace(options, basis=basis)
-
-
-def fit_sensors(
-    problem: Problem, n_modes: int | None, n_sensors: int | None, tol: float | None, method: str
-) -> SensorFit:
-    options = problem.options
+def fit_sensors(A: Matrix, request: Request, n_sensors: int | None) -> SensorFit:
+    """The request's count is that of the modes."""
+    check_integer("n_sensors", n_sensors, optional=True)
+    check_choice("method", request.method, ("auto", *SENSOR_METHODS))
+    method = "exchange" if request.method == "auto" else request.method
+    request, n_sensors = _checked(request, A.n_columns, n_sensors)
+    n_modes, tol, options = request.rank, request.tol, request.options
+    largest = n_sensors or n_modes
+    # With few columns for each mode, the passes for the modes cost more than an exact factor.
+    is_narrow = largest is None or A.n_columns <= 32 * largest
+    problem = prepare(A, replace(request, rank=largest), is_read_often=is_narrow)
 
     def attempt(count: int) -> SensorFit:
         V = _modes(problem, count)
-        wanted = n_sensors or max(count, len(options.goal.included))
-        sensors = choose_points(problem.matrix, V, wanted, method, options)
+        wanted = n_sensors or max(count, len(problem.goal.included))
+        sensors = choose_points(problem.matrix, V, wanted, method, options, problem.goal)
         columns = fit_least_squares(problem, independent_first(problem, sensors))
         U, values, Wh = singular_triplets(V[columns.pivots])
         kept = values > precision.rank_level(V.dtype)
         coefficients = mm(U[:, kept] / values[kept], mm(Wh[kept], adjoint(V)))
         constant = float(1 / values[kept][-1]) if kept.any() else 0.0
-        fit = columns.with_coefficients(coefficients.astype(problem.matrix.dtype))
+        fit = replace(columns, given_coefficients=coefficients.astype(A.dtype), method=method)
         seen = V if len(V.T) == kept.sum() else mm(V, adjoint(Wh[kept]))
         return SensorFit(fit, seen, constant, V.shape[1] < count)
 
     if tol is None:
         count = n_modes or min(independent_count(problem), n_sensors or problem.matrix.shape[1])
         fit = attempt(count)
-        is_blank = isinstance(options.basis, str) and fit.columns.rank == 0
+        is_blank = not options.basis.is_given and fit.columns.rank == 0
         warn_if_dependent(count, 0 if is_blank else fit.basis.shape[1], "modes at the sensors")
-        if isinstance(options.basis, str) and (n_modes is None or fit.is_exhausted):
+        if not options.basis.is_given and (n_modes is None or fit.is_exhausted):
             warn_of_hidden_columns(problem, fit.columns.pivots[: fit.columns.rank])
         return fit
     counts = 1, count_range(problem, n_modes or n_sensors)[1]
     return search_smallest_count(attempt, tol, counts, n_modes, problem.rounding)
 
 
+def _checked(request: Request, n: int, n_sensors: int | None) -> tuple[Request, int | None]:
+    """With counts that the goal allows, and the basis ready for use."""
+    basis, n_modes = request.options.basis.checked(n, BASES), request.rank
+    if n_modes is not None and n_sensors is not None and n_sensors < n_modes:
+        raise ValueError(
+            f"{n_sensors} sensors cannot determine {n_modes} modes. Raise n_sensors or lower "
+            "n_components."
+        )
+    if n_modes is None and (given := basis.default_count(None, request.tol)):
+        n_modes = min(given, n_sensors or n)
+    if n_sensors is None:
+        n_modes = request.allowed_count(n, n_modes)
+    else:
+        n_sensors = request.allowed_count(n, n_sensors)
+        n_modes = n_modes and min(n_modes, n - len(request.goal.excluded))
+    return replace(request, rank=n_modes, options=replace(request.options, basis=basis)), n_sensors
+
+
 def _modes(problem: Problem, count: int) -> Array:
     """The leading right singular vectors, without those that are only rounding."""
     A = problem.matrix
     V = row_space_basis(A, count, problem.options, n_power_iter=3).astype(A.dtype, copy=False)
-    if not isinstance(problem.options.basis, str):
+    if problem.options.basis.is_given:
         return V
     values = np.sqrt(blas.squared_norms(A.right(V)))
     floors = problem.floors(precision.rank_level(A.dtype), float(values[0]))
     return V[:, : max(int(np.count_nonzero(values > np.sqrt(mm(floors**2, blas.abs2(V))))), 1)]
 
 
-def choose_points(A: Matrix, V: Array, count: int, method: str, options: Options) -> Array:
+def choose_points(
+    A: Matrix, V: Array, count: int, method: str, options: Options, goal: Goal
+) -> Array:
     """`count` columns of A on which V is well-conditioned: one for each mode, then more."""
-    goal, rng, n = options.goal, options.rng(), len(V)
+    rng, n = options.rng(), len(V)
     is_informed = method in ("exchange", "osinsky")
 
     def square(name: str) -> Array:
@@ -137,7 +147,7 @@ def choose_points(A: Matrix, V: Array, count: int, method: str, options: Options
             rest = restricted_basis(V, goal) if goal.is_constrained else V
             picked = free[_FROM_BASIS[name](rest, rng)] if rest.shape[1] else free[:0]
             points = np.concatenate([goal.included, picked])
-        return full_rank_points(V, points[:count], count, options)
+        return full_rank_points(V, points[:count], count, goal)
 
     points = square("osinsky" if is_informed else method)
     if method == "exchange":
@@ -153,11 +163,11 @@ def _is_regular(V: Array, points: Array) -> bool:
     return len(points) == V.shape[1] and bool(svdvals(V[points])[-1] > level)
 
 
-def full_rank_points(V: Array, points: Array, count: int, options: Options) -> Array:
+def full_rank_points(V: Array, points: Array, count: int, goal: Goal) -> Array:
     """Replace points at which V is singular, as sampling may give. At most `count` remain."""
-    modes, included = DenseMatrix(adjoint(V)), options.goal.included
-    problem = Problem(modes, modes, replace(options, basis="auto"))
-    most = min(count, V.shape[1] + len(included), len(V) - len(options.goal.excluded))
+    modes, included = DenseMatrix(adjoint(V)), goal.included
+    problem = Problem(modes, modes, Options(), goal)
+    most = min(count, V.shape[1] + len(included), len(V) - len(goal.excluded))
     ordered = independent_first(problem, points)
     if ordered.rank < V.shape[1]:
         ordered = replace_dependent(problem, points, most)

@@ -6,12 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import Seed, check_choice, check_count, check_real, draw_seed
+from ..._checks import Seed, check_choice, check_count, check_real
 from ...matrices import DenseMatrix, Matrix, as_matrix
-from ...matrices.access import is_one_array, is_out_of_core
+from ...matrices.access import is_out_of_core
 from ...matrices.blas import Array, adjoint
 from ...matrices.memory import with_remedy
 from ...sketching.probing import ProbedRows
+from .._columns.by_count import (
+    count_range,
+    fit_columns,
+    independent_count,
+    pivots_of,
+    prepare_for_method,
+)
 from .._columns.fit import (
     ColumnFit,
     fit_least_squares,
@@ -20,25 +27,26 @@ from .._columns.fit import (
     warn_about_rank,
 )
 from .._columns.problem import Problem, prepare
-from .._columns.selection import (
-    checked_request,
-    count_range,
-    fit_columns,
-    independent_count,
-    pivots_of,
-    prepare_for_method,
-)
+from .._columns.request import Request
+from .._columns.stream import Stream, warn_if_sketch_is_too_small
 from .._core.basis import row_space_basis
 from .._core.counting import search_smallest_count
-from .._core.options import Options
+from .._core.options import Basis, Options
 from .._core.row_sketch import row_sketch
-from .._methods.registry import LOWER_RANK, METHODS, resolve_method
-from .._qr.partial import lapack_is_faster
+from .._methods.registry import (
+    LOWER_RANK,
+    ON_A_BASIS,
+    ON_A_SKETCH,
+    Method,
+    fastest_method,
+    resolve_method,
+)
 from .coefficient_bound import bounded, final_coefficients
 from .svd import SVD, svd_of_product
 
 COEFFICIENTS = ("least_squares", "sketch", "arp")
-_RUN_ON_THE_SKETCH = ("sketch_qr", "sketch_lu")
+#: What "auto" is where the coefficients come from a proxy: the method that has the same one.
+_AUTO = {"sketch": ON_A_SKETCH, "arp": ON_A_BASIS}
 
 
 @dataclass(frozen=True)
@@ -122,80 +130,87 @@ def interpolative(
     (14, True)
     """
     check_count("rank", rank, tol)
-    check_settings(coefficients, max_coefficient)
-    matrix = as_matrix(A)
-    options = Options(draw_seed(random_state), sketch, sketch_size, n_power_iter, n_jobs, basis)
-    auto = fastest_method(matrix, rank, tol, coefficients)
-    method = resolve_method(method, auto, options, matrix)
-    rank, options = checked_id_request(matrix.shape[1], rank, tol, method, coefficients, options)
-    is_one_pass = (
-        coefficients == "sketch" and method in _RUN_ON_THE_SKETCH and not is_out_of_core(matrix)
+    options = Options.from_arguments(random_state, sketch, sketch_size, n_power_iter, n_jobs, basis)
+    request = Request(rank, tol, method, options)
+    fit, W = fit_interpolative(
+        as_matrix(A), request, coefficients, max_coefficient, needs_error=False
     )
-    if is_one_pass and rank and tol is None:
-        # Only power iterations would square the entries, so the sketch can be checked instead of A.
-        matrix = matrix.normalized()[0] if n_power_iter else matrix
-        with np.errstate(invalid="ignore"):
-            fit = _fit_on_proxy(
-                Problem(matrix, matrix, options), rank, method, "sketch", max_coefficient
-            )
-        warn_about_rank(fit, is_at_rank=False)
-    else:
-        problem = prepare_for_method(matrix, rank, tol, method, options)
-        fit = fit_interpolative(problem, rank, tol, method, coefficients, max_coefficient)
-    return Interpolative(fit.pivots, final_coefficients(fit, max_coefficient))
-
-
-def check_settings(coefficients: str, max_coefficient: float | None) -> None:
-    check_choice("coefficients", coefficients, COEFFICIENTS)
-    check_real("max_coefficient", max_coefficient, 1, optional=True)
-
-
-def checked_id_request(
-    n: int, rank: int | None, tol: float | None, method: str, coefficients: str, options: Options
-) -> tuple[int | None, Options]:
-    """ARP's formula needs the basis, whichever method chooses the columns."""
-    return checked_request(n, rank, tol, "arp" if coefficients == "arp" else method, options)
-
-
-def fastest_method(A: Matrix | None, rank: int | None, tol: float | None, coefficients: str) -> str:
-    if coefficients != "least_squares":
-        return "arp" if coefficients == "arp" else "sketch_qr"
-    if A is None or is_out_of_core(A):
-        return "exchange"  # on a summary, the best columns cost nothing beside the passes
-    if not is_one_array(A):
-        return "sketch_qr"
-    m, n = A.shape
-    if tol is not None or rank is None:
-        return "qrcp" if m * n < 2**19 or m < 128 else "rqrcp"
-    return "qrcp" if m * n * min(m, n) < 4e6 and lapack_is_faster(A.shape, rank) else "sketch_qr"
+    return Interpolative(fit.pivots, W)
 
 
 def fit_interpolative(
-    problem: Problem,
-    rank: int | None,
-    tol: float | None,
-    method: str,
+    A: Matrix | Stream,
+    request: Request,
     coefficients: str,
     bound: float | None,
+    *,
+    needs_error: bool = True,
+) -> tuple[ColumnFit, Array]:
+    """The fit, and its coefficients within the bound. Its error holds only if `needs_error`."""
+    check_choice("coefficients", coefficients, COEFFICIENTS)
+    check_real("max_coefficient", bound, 1, optional=True)
+    matrix = A if isinstance(A, Matrix) else None
+    auto = _AUTO.get(coefficients) or fastest_method(matrix, request.rank, request.tol)
+    method = resolve_method(request.method, auto, request.goal, matrix)
+    request = request.checked(A.n_columns, uses_basis=method.takes_basis or coefficients == "arp")
+
+    sketch_is_enough = coefficients == "sketch" and method.needs_only_a_sketch and not needs_error
+    if (
+        sketch_is_enough
+        and matrix
+        and not is_out_of_core(matrix)
+        and request.rank
+        and request.tol is None
+    ):
+        fit = _fit_in_one_pass(matrix, request.rank, request, method, bound)
+    elif coefficients == "least_squares":
+        fit = fit_columns(
+            prepare_for_method(A, request, method), request, method, partial(bounded, bound=bound)
+        )
+    else:
+        fit = _fit_with_proxy(
+            prepare_for_method(A, request, method), request, method, coefficients, bound
+        )
+    warn_if_sketch_is_too_small(fit)
+    return fit, final_coefficients(fit, bound)
+
+
+def _fit_in_one_pass(
+    A: Matrix, count: int, request: Request, method: Method, bound: float | None
 ) -> ColumnFit:
-    if coefficients == "least_squares":
-        return fit_columns(problem, rank, tol, method, partial(bounded, bound=bound))
+    # Only power iterations would square the entries, so the sketch can be checked instead of A.
+    A = A.normalized()[0] if request.options.n_power_iter else A
+    with np.errstate(invalid="ignore"):
+        fit = _fit_on_proxy(
+            Problem(A, A, request.options, request.goal), count, method, "sketch", bound
+        )
+    warn_about_rank(fit, is_at_rank=False)
+    return fit
+
+
+def _fit_with_proxy(
+    problem: Problem, request: Request, method: Method, coefficients: str, bound: float | None
+) -> ColumnFit:
+    """Coefficients from a proxy, with their error measured on the matrix."""
 
     def attempt(count: int) -> ColumnFit:
         proxy = _fit_on_proxy(problem, count, method, coefficients, bound)
         fit = fit_least_squares(problem, independent_first(problem, proxy.pivots))
         rows = np.argsort(proxy.pivots)[np.argsort(np.argsort(fit.pivots))]
-        return fit.with_coefficients(proxy.coefficients[rows])
+        return replace(fit, given_coefficients=proxy.coefficients[rows], method=method.name)
 
-    if tol is None:
-        fit = attempt(rank or independent_count(problem))
-        warn_about_rank(fit, is_at_rank=rank is None)
-        return fit
-    return search_smallest_count(attempt, tol, count_range(problem, rank), rank, problem.rounding)
+    rank, tol = request.rank, request.tol
+    if tol is not None:
+        return search_smallest_count(
+            attempt, tol, count_range(problem, rank), rank, problem.rounding
+        )
+    fit = attempt(rank or independent_count(problem))
+    warn_about_rank(fit, is_at_rank=rank is None)
+    return fit
 
 
 def _fit_on_proxy(
-    problem: Problem, count: int, method: str, coefficients: str, bound: float | None
+    problem: Problem, count: int, method: Method, coefficients: str, bound: float | None
 ) -> ColumnFit:
     """Least squares on a few rows that stand for A: a sketch, or the basis Vᴴ."""
     A, options = problem.matrix, problem.options
@@ -204,10 +219,13 @@ def _fit_on_proxy(
     else:
         V = row_space_basis(A, count, options)
         sketch = ProbedRows(adjoint(V).astype(A.dtype))
-        if METHODS[method].takes_basis and V.shape[1] == count:
-            problem = replace(problem, options=replace(options, basis=V))
-    proxy = prepare(DenseMatrix(sketch.rows), count, replace(options, sketch_size=len(sketch.rows)))
-    on_proxy = coefficients == "sketch" and method in _RUN_ON_THE_SKETCH
+        if method.takes_basis and V.shape[1] == count:
+            problem = replace(problem, options=replace(options, basis=Basis(vectors=V)))
+    whole = replace(options, sketch_size=len(sketch.rows))
+    proxy = prepare(
+        DenseMatrix(sketch.rows), Request(count, None, options=whole, goal=problem.goal)
+    )
+    on_proxy = coefficients == "sketch" and method.needs_only_a_sketch
     pivots = pivots_of(proxy if on_proxy else problem, count, method)
     fit = bounded(fit_pivots(proxy, pivots, count), bound)
     if sketch.misled_on_columns(fit.projection.columns):

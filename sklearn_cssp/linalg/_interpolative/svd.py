@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import lstsq
 
-from ..._checks import Seed, as_generator, check_count, check_integer, draw_seed
+from ..._checks import Seed, as_generator, check_count, check_integer
 from ...matrices import DenseMatrix, Matrix, as_matrix, precision
 from ...matrices.blas import Array, adjoint, mm
 from ...matrices.memory import with_remedy
@@ -83,7 +83,7 @@ def sketched_svd(
     """
     check_count("rank", rank, None)
     check_integer("rank", rank)
-    options = Options(draw_seed(random_state), sketch, sketch_size, n_jobs=n_jobs)
+    options = Options.from_arguments(random_state, sketch, sketch_size, n_jobs=n_jobs)
     matrix, unit = as_matrix(A).normalized()
     rank = clip_count(rank, min(matrix.shape), "singular triplets") or rank
     (m, n), size = matrix.shape, options.size(rank, max(4 * rank, 16))

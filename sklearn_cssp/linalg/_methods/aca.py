@@ -7,19 +7,29 @@ from ...matrices import Matrix, precision
 from ...matrices.access import is_computed_on_demand
 from ...matrices.blas import Array
 from ...matrices.memory import require_memory
+from .._core.goal import Goal
 from .._core.options import Options
 from .._core.sampling import fill_uniformly, first_best
-from .sublinear import Cross
+from .cross import Cross, CrossSettings
 
 # Partial pivoting gives up after this many rows in succession have shown nothing new.
 _MOST_EMPTY_ROWS = 8
 
 
-def aca_cross(A: Matrix, rank: int, n_rows: int, options: Options) -> Cross:
+def aca_cross(
+    A: Matrix,
+    rank: int,
+    n_rows: int | None,
+    tol: None,
+    options: Options,
+    goal: Goal,
+    settings: CrossSettings,
+) -> Cross:
     """Full pivoting searches all of the residual at each step, partial pivoting one row of it."""
-    (m, n), goal, rng = A.shape, options.goal, options.rng()
-    is_full = options.pivoting == "full" or (
-        options.pivoting == "auto" and not is_computed_on_demand(A)
+    (m, n), rng = A.shape, options.rng()
+    n_rows = n_rows or min(rank, m)
+    is_full = settings.pivoting == "full" or (
+        settings.pivoting == "auto" and not is_computed_on_demand(A)
     )
     steps = min(max(rank, n_rows), m, n)
     require_memory((m + n) * steps * A.dtype.itemsize, f"{steps} crosses of a {m} x {n} matrix")
@@ -67,5 +77,5 @@ def _row_of_largest(residual: Matrix, columns: Array, rows: Array) -> int:
     return first_best(np.concatenate(largest) * rows)
 
 
-def select_aca(A: Matrix, rank: int, options: Options) -> Array:
-    return aca_cross(A, rank, min(rank, A.shape[0]), options).columns
+def select_aca(A: Matrix, rank: int, options: Options, goal: Goal) -> Array:
+    return aca_cross(A, rank, None, None, options, goal, CrossSettings()).columns

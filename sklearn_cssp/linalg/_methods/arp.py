@@ -7,8 +7,8 @@ import numpy as np
 from ..._checks import Seed, as_generator
 from ...matrices import Matrix, blas, precision
 from ...matrices.blas import Array, adjoint, lapack, mm
-from .._core.basis import check_basis, row_space_basis
-from .._core.options import Options
+from .._core.basis import row_space_basis
+from .._core.options import Options, orthonormal_vectors
 from .._core.sampling import draw_with_replacement, thin_by_rejection
 
 _BLOCK = 96
@@ -44,7 +44,7 @@ def arp(V: Any, *, random_state: Seed = None) -> Array:
     >>> np.sort(arp(np.eye(5)[:, [1, 3]], random_state=0))
     array([1, 3])
     """
-    return draw_rows(np.asarray(check_basis(V, len(V), ())), as_generator(random_state))
+    return draw_rows(orthonormal_vectors(V, len(V)), as_generator(random_state))
 
 
 def draw_rows(V: Array, rng: np.random.Generator) -> Array:

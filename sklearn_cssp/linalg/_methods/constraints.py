@@ -9,29 +9,28 @@ from scipy.linalg import null_space
 from ...matrices import Matrix, precision
 from ...matrices.blas import Array, adjoint, mm
 from ...sketching.orthogonal import singular_triplets
-from .._core.basis import given_vectors
-from .._core.options import Goal, Options
+from .._core.goal import Goal
+from .._core.options import Basis, Options
 
 Select = Callable[[Matrix, int, Options], Array]
 
 
-def select_constrained(select: Select, A: Matrix, rank: int, options: Options) -> Array:
+def select_constrained(select: Select, A: Matrix, rank: int, options: Options, goal: Goal) -> Array:
     """Run the method on what the included columns leave unexplained in the free ones."""
-    goal = options.goal
     if not goal.is_constrained:
         return select(A, rank, options)
     free, count = np.flatnonzero(goal.free(A.shape[1])), rank - len(goal.included)
     basis = options.basis
-    if not isinstance(basis, str):
-        basis = restricted_basis(given_vectors(basis, rank), goal)
-        count = min(count, basis.shape[1])
+    if basis.is_given:
+        basis = Basis(vectors=restricted_basis(basis.leading(rank), goal))
+        count = basis.limit(count)
     if count <= 0:
         return goal.included
     rest = A.subset(free)
     if len(goal.included):
         Q = _span(A.columns(goal.included))
         rest = rest.minus(Q, rest.left(adjoint(Q)))
-    picked = select(rest, count, replace(options, goal=Goal(), basis=basis))
+    picked = select(rest, count, replace(options, basis=basis))
     return np.concatenate([goal.included, free[picked]])
 
 

@@ -13,7 +13,8 @@ from ...matrices.views import SideBySide
 from ...sketching import range_finder
 from ...sketching.orthogonal import orthogonal_to, thin_qr, triangular_factor
 from .._core.basis import row_space_basis
-from .._core.options import Goal, Options
+from .._core.goal import Goal
+from .._core.options import Options
 from .._qr.partial import PartialQR
 from .._qr.projection import project
 from .local_search import by_importance, greedy, improve
@@ -26,21 +27,21 @@ _EXACT_WORK = 2.5e9
 _BOTH_STARTS_ENTRIES = 2**21
 
 
-def select_exchange(A: Matrix, rank: int, options: Options) -> Array:
-    goal, n_fixed = options.goal, len(options.goal.included)
+def select_exchange(A: Matrix, rank: int, options: Options, goal: Goal) -> Array:
+    n_fixed = len(goal.included)
     if len(idle := _dependent_included(A, goal)):
         # They take their places, but the search needs a set that is independent.
         if rank == n_fixed:
             return goal.included
         kept = goal.included[~np.isin(goal.included, idle)]
         rest = replace(goal, included=kept, excluded=np.append(goal.excluded, idle))
-        return np.append(select_exchange(A, rank - len(idle), replace(options, goal=rest)), idle)
-    model, is_exact = _model(A, rank, options)
+        return np.append(select_exchange(A, rank - len(idle), options, rest), idle)
+    model, is_exact = _model(A, rank, options, goal)
     allowed = np.flatnonzero(goal.free(A.shape[1]))
     if rank >= n_fixed + len(allowed):
         return by_importance(model, np.concatenate([goal.included, allowed]), n_fixed)
 
-    safe = _osinsky_start(model, rank, options)
+    safe = _osinsky_start(model, rank, options, goal)
     safe_error = model.error(safe)
     if safe_error <= model.floor * model.n_choices and goal.targets is None:
         # Any basis is exact here, and Osinsky's is the well-conditioned one.
@@ -79,7 +80,7 @@ def _is_independent(model: ColumnModel, chosen: Array, rank: int) -> bool:
     return len(R) == rank and bool((blas.abs2(R.diagonal()) > model.floor).all())
 
 
-def _osinsky_start(model: ColumnModel, rank: int, options: Options) -> Array:
+def _osinsky_start(model: ColumnModel, rank: int, options: Options, goal: Goal) -> Array:
     n = model.n_choices
     choices = DenseMatrix(model.columns[:, :n])
     V = row_space_basis(choices, rank, Options(options.seed))
@@ -87,8 +88,8 @@ def _osinsky_start(model: ColumnModel, rank: int, options: Options) -> Array:
         tail = choices.squared_norm - blas.squared_norm(choices.right(V))
         if tail > precision.cancellation_level(V.dtype) * choices.squared_norm:
             gram = DenseMatrix(adjoint(model.gram[:, :n]))
-            return osinsky_on_gram(gram, gram.diagonal(), V, options.goal)
-    return osinsky_on(choices, V, options.goal, model.cut_off_energy)
+            return osinsky_on_gram(gram, gram.diagonal(), V, goal)
+    return osinsky_on(choices, V, goal, model.cut_off_energy)
 
 
 def _weighted_targets(A: Matrix, goal: Goal) -> Array | None:
@@ -108,18 +109,13 @@ def _error_on(A: Matrix, goal: Goal, columns: Array) -> float:
     return error
 
 
-def _model(A: Matrix, rank: int, options: Options) -> tuple[ColumnModel, bool]:
+def _model(A: Matrix, rank: int, options: Options, goal: Goal) -> tuple[ColumnModel, bool]:
     """A with as few rows as keep its column geometry, and whether they keep it exactly."""
-    (m, n), goal = A.shape, options.goal
+    m, n = A.shape
     targets = _weighted_targets(A, goal)
-    size = options.size(rank, rank + int(np.clip(3 * rank, 50, max(150, rank))))
-    short = min(m, n)
-    is_small = m * n * short <= _EXACT_WORK and n * short <= 2**21
-    is_cheap = is_one_array(A) and (is_small or short <= 1.5 * size)
-    is_exact = short <= size or (
-        options.sketch_size is None and (is_cheap or (n <= 8 * size and m >= 2 * n))
-    )
-    height = (short if is_exact else size) + 4 * rank
+    size = options.size(rank, _compression_size(rank))
+    is_exact = min(m, n) <= size or (options.sketch_size is None and _exact_is_as_fast(A, size))
+    height = (min(m, n) if is_exact else size) + 4 * rank
     require_memory(32 * height * n, f"method='exchange' with {rank} of {n} columns")
     cut_off_energy = np.zeros(n)
     if not is_exact:
@@ -154,6 +150,20 @@ def _model(A: Matrix, rank: int, options: Options) -> tuple[ColumnModel, bool]:
         floor=precision.rank_level(A.dtype) ** 2,
     )
     return model, is_exact
+
+
+def _compression_size(rank: int) -> int:
+    """A small count needs several times its own directions to be judged; a large one, twice."""
+    return rank + int(np.clip(3 * rank, 50, max(150, rank)))
+
+
+def _exact_is_as_fast(A: Matrix, size: int) -> bool:
+    (m, n), short = A.shape, min(A.shape)
+    gram_is_cheap = m * n * short <= _EXACT_WORK and n * short <= 2**21
+    barely_compresses = short <= 1.5 * size
+    # A compression's passes over a tall matrix cost as much as its Gram matrix does.
+    is_tall_and_narrow = n <= 8 * size and m >= 2 * n
+    return is_tall_and_narrow or (is_one_array(A) and (gram_is_cheap or barely_compresses))
 
 
 def _beside(a: Array, targets: Array | None) -> Array:

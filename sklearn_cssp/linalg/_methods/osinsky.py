@@ -8,8 +8,9 @@ import numpy as np
 from ..._progress import stage
 from ...matrices import Matrix, as_matrix, blas, precision
 from ...matrices.blas import Array, adjoint, mm
-from .._core.basis import check_basis, row_space_basis
-from .._core.options import Goal, Options
+from .._core.basis import row_space_basis
+from .._core.goal import Goal
+from .._core.options import Options, orthonormal_vectors
 from .._core.sampling import first_best
 
 _SAFETY = 16 * precision.epsilon(np.float64)
@@ -47,7 +48,7 @@ def osinsky(A: Any, V: Any) -> Array:
     array([1, 2])
     """
     matrix = as_matrix(A).normalized()[0]
-    return osinsky_on(matrix, np.asarray(check_basis(V, matrix.shape[1], ())), Goal())
+    return osinsky_on(matrix, orthonormal_vectors(V, matrix.shape[1]), Goal())
 
 
 def osinsky_on(A: Matrix, V: Array, goal: Goal, cut_off_energy: Array | None = None) -> Array:
@@ -132,4 +133,4 @@ def _derandomized_pivots(
 
 
 def select_osinsky(A: Matrix, rank: int, options: Options) -> Array:
-    return osinsky_on(A, row_space_basis(A, rank, options, n_power_iter=2), options.goal)
+    return osinsky_on(A, row_space_basis(A, rank, options, n_power_iter=2), Goal())

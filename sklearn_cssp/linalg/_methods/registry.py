@@ -1,88 +1,142 @@
 """The table of selection methods, which the estimators, the checks and the tests all read."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..._checks import check_choice, quoted
 from ...matrices import Matrix
-from ...matrices.access import offers_single_rows
+from ...matrices.access import is_one_array, is_out_of_core, offers_single_rows
 from ...matrices.blas import Array
+from .._core.goal import Goal
 from .._core.options import Options
 from .._qr.cqrrpt import select_cqrrpt
+from .._qr.partial import lapack_is_faster
 from .._qr.pivoting import qrcp_until, select_qrcp, select_sketch_lu, select_sketch_qr
-from .._qr.rqrcp import rqrcp_until, select_rqrcp
+from .._qr.rqrcp import rqrcp_until, select_rqrcp, spanning_pivots
 from .._qr.strong_rrqr import select_strong_rrqr
-from .aca import select_aca
+from .aca import aca_cross, select_aca
 from .arp import select_arp
 from .baselines import select_column_norm, select_leverage, select_uniform
-from .constraints import Select, select_constrained
+from .constraints import select_constrained
+from .cross import Cross
 from .exchange import select_exchange
 from .osinsky import select_osinsky
 from .rpqr import select_rpqr
-from .sublinear import select_sublinear
+from .sublinear import select_sublinear, sublinear_cross
 
 
 @dataclass(frozen=True)
 class Method:
-    #: Returns distinct pivots: `rank` of them, or fewer where the matrix has no more to give.
-    select: Select
+    name: str
+    #: `(A, rank, options)` to distinct pivots: `rank` of them, or fewer where A has no more.
+    select: Callable[..., Array]
     #: Whether the first pivots of a long run are as good as a shorter run's.
     nested: bool = True
-    #: Whether it takes included and excluded columns itself.
-    takes_constraints: bool = False
+    #: Whether `select` has the goal as a fourth argument, and so keeps to its constraints itself.
+    takes_goal: bool = False
     takes_targets: bool = False
     takes_basis: bool = False
-    #: Whether it only searches for a lower error, which is idle work at the numerical rank.
+    #: Whether it searches for a lower error: dear on many columns, and idle at the numerical rank.
     searches: bool = False
-    #: Whether it samples single rows and entries, so that it cannot run on a summary of the rows.
-    samples_entries: bool = False
+    #: Whether it looks at nothing but one sketch of the rows.
+    needs_only_a_sketch: bool = False
     #: `(A, most, tol, options)` to pivots, for a method that can stop at a tolerance in one run.
     until: Callable[[Matrix, int, float, Options], Array] | None = None
+    #: `(A, rank, n_rows, tol, options, goal, settings)`, for a method that chooses rows too.
+    cross: Callable[..., Cross] | None = None
+    cross_takes_tol: bool = False
+    #: The DEIM method that is its counterpart for the rows of a cross core, if it has one.
+    point_rule: str | None = None
 
-    def __call__(self, A: Matrix, rank: int, options: Options) -> Array:
-        if self.takes_constraints:
-            return self.select(A, rank, options)
-        return select_constrained(self.select, A, rank, options)
+    @property
+    def samples_entries(self) -> bool:
+        """Whether it reads single rows and entries, so that it cannot run on a summary."""
+        return self.cross is not None
+
+    def __call__(self, A: Matrix, rank: int, options: Options, goal: Goal) -> Array:
+        if self.takes_goal:
+            return self.select(A, rank, options, goal)
+        return select_constrained(self.select, A, rank, options, goal)
 
 
 METHODS = {
-    "exchange": Method(
-        select_exchange, nested=False, takes_constraints=True, takes_targets=True, searches=True
-    ),
-    "arp": Method(select_arp, nested=False, takes_basis=True),
-    "osinsky": Method(select_osinsky, nested=False, takes_basis=True),
-    "qrcp": Method(select_qrcp, until=qrcp_until),
-    "sketch_qr": Method(select_sketch_qr),
-    "sketch_lu": Method(select_sketch_lu),
-    "rpqr": Method(select_rpqr),
-    "cqrrpt": Method(select_cqrrpt),
-    "rqrcp": Method(select_rqrcp, until=rqrcp_until),
-    "strong_rrqr": Method(select_strong_rrqr, nested=False),
-    "sublinear": Method(
-        select_sublinear, nested=False, takes_constraints=True, samples_entries=True
-    ),
-    "aca": Method(select_aca, takes_constraints=True, samples_entries=True),
-    "leverage": Method(select_leverage, takes_basis=True),
-    "column_norm": Method(select_column_norm),
-    "uniform": Method(select_uniform),
+    method.name: method
+    for method in (
+        Method(
+            "exchange",
+            select_exchange,
+            nested=False,
+            takes_goal=True,
+            takes_targets=True,
+            searches=True,
+            point_rule="osinsky",
+        ),
+        Method("arp", select_arp, nested=False, takes_basis=True, point_rule="arp"),
+        Method("osinsky", select_osinsky, nested=False, takes_basis=True, point_rule="osinsky"),
+        Method("qrcp", select_qrcp, until=qrcp_until),
+        Method("sketch_qr", select_sketch_qr, needs_only_a_sketch=True),
+        Method("sketch_lu", select_sketch_lu, needs_only_a_sketch=True),
+        Method("rpqr", select_rpqr),
+        Method("cqrrpt", select_cqrrpt),
+        Method("rqrcp", select_rqrcp, until=rqrcp_until),
+        Method("strong_rrqr", select_strong_rrqr, nested=False),
+        Method(
+            "sublinear",
+            select_sublinear,
+            nested=False,
+            takes_goal=True,
+            cross=sublinear_cross,
+            cross_takes_tol=True,
+        ),
+        Method("aca", select_aca, takes_goal=True, cross=aca_cross),
+        Method("leverage", select_leverage, takes_basis=True),
+        Method("column_norm", select_column_norm),
+        Method("uniform", select_uniform),
+    )
 }
-LOWER_RANK = "Ask for a lower rank; method='sketch_qr' needs the least memory."
+
+# The methods that stand in for "auto", or for one that failed. Other code names none.
+MOST_ACCURATE = METHODS["exchange"]
+MOST_ROBUST = METHODS["strong_rrqr"]
+FEWEST_READS = METHODS["sublinear"]
+ON_A_SKETCH = METHODS["sketch_qr"]
+ON_A_BASIS = METHODS["arp"]
+#: Up to `rank` columns that span the matrix to rounding.
+SPANNING = replace(METHODS["rqrcp"], select=spanning_pivots)
+
+LOWER_RANK = f"Ask for a lower rank; method={ON_A_SKETCH.name!r} needs the least memory."
 
 
-def resolve_method(name: str, auto: str, options: Options, A: Matrix | None) -> str:
+def fastest_method(A: Matrix | None, rank: int | None, tol: float | None) -> Method:
+    """The quickest of those that are as good as pivoted QR. A is None for a stream."""
+    if A is None or is_out_of_core(A):
+        return MOST_ACCURATE  # on a summary, the best columns cost nothing beside the passes
+    if not is_one_array(A):
+        return ON_A_SKETCH
+    m, n = A.shape
+    if tol is not None or rank is None:
+        too_small_to_sketch = m * n < 2**19 or m < 128
+        return METHODS["qrcp" if too_small_to_sketch else "rqrcp"]
+    takes_milliseconds = m * n * min(m, n) < 4e6
+    return (
+        METHODS["qrcp"] if takes_milliseconds and lapack_is_faster(A.shape, rank) else ON_A_SKETCH
+    )
+
+
+def resolve_method(name: str, auto: Method, goal: Goal, A: Matrix | None) -> Method:
     """The method that `name` stands for, if it can do what is asked. A is None for a stream."""
     check_choice("method", name, ("auto", *METHODS))
-    name = auto if name == "auto" else name
-    if options.goal.supervision > 0 and not METHODS[name].takes_targets:
-        able = [key for key, method in METHODS.items() if method.takes_targets]
+    method = METHODS.get(name, auto)
+    if goal.supervision > 0 and not method.takes_targets:
+        able = [key for key, other in METHODS.items() if other.takes_targets]
         raise ValueError(
             f"method={name!r} cannot use the targets that supervision > 0 asks for. "
             f"Use method={quoted(able)}, or supervision=0."
         )
-    if METHODS[name].samples_entries and not (A is not None and offers_single_rows(A)):
-        able = [key for key, method in METHODS.items() if not method.samples_entries]
+    if method.samples_entries and not (A is not None and offers_single_rows(A)):
+        able = [key for key, other in METHODS.items() if not other.samples_entries]
         raise ValueError(
             f"method={name!r} reads single rows and columns, which Dask input and streams do not "
             f"offer. Use one of {quoted(able)}."
         )
-    return name
+    return method

@@ -1,30 +1,25 @@
 """Rows and columns from a few sampled ones: Algorithms 1 and 2 of Cortinovis and Ying."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..._checks import Seed, check_count, check_integer, draw_seed
+from ..._checks import Seed, check_count, check_integer
 from ...matrices import DenseMatrix, Matrix, as_matrix, precision
 from ...matrices.blas import Array
 from ...matrices.memory import with_remedy
 from .._core.counting import clip_count
-from .._core.options import Goal, Options, no_columns
+from .._core.goal import Goal, no_columns
+from .._core.options import Options
 from .._core.sampling import fill_uniformly, in_order_without_repeats
 from .._qr.result import singular_level
 from .._qr.strong_rrqr import strong_factorization
 from .constraints import select_constrained
+from .cross import Cross, CrossSettings
 
 # With a tolerance: the first sample, and the rows by which a sample must exceed the rank it shows.
 _FIRST_SAMPLE = 16
 _MARGIN = 4
-
-
-class Cross(NamedTuple):
-    """Indices in pivot order."""
-
-    rows: Array
-    columns: Array
 
 
 @with_remedy("Ask for a lower rank.")
@@ -92,22 +87,22 @@ def sublinear_indices(
     check_count("rank", rank, tol)
     check_integer("n_rows", n_rows, optional=True)
     matrix = as_matrix(A)
-    options = Options(
-        draw_seed(random_state),
-        sketch_size=sketch_size,
-        bound=bound,
-        n_iter=n_iter,
-        n_uniform=n_uniform,
-        keep_indices=keep_indices,
-    )
+    options = Options.from_arguments(random_state, sketch_size=sketch_size)
+    settings = CrossSettings(n_iter, n_uniform, keep_indices, bound=bound)
     if rank is None and tol is None:
         tol = precision.rank_level(matrix.dtype)
     rank, n_rows = clip_count(rank, matrix.shape[1]), clip_count(n_rows, matrix.shape[0], "rows")
-    return sublinear_cross(matrix, rank, n_rows, tol, options)
+    return sublinear_cross(matrix, rank, n_rows, tol, options, Goal(), settings)
 
 
 def sublinear_cross(
-    A: Matrix, rank: int | None, n_rows: int | None, tol: float | None, options: Options
+    A: Matrix,
+    rank: int | None,
+    n_rows: int | None,
+    tol: float | None,
+    options: Options,
+    goal: Goal,
+    settings: CrossSettings,
 ) -> Cross:
     (m, n), rng = A.shape, options.rng()
     first_size = options.sketch_size or (2 * rank if rank and tol is None else _FIRST_SAMPLE)
@@ -116,25 +111,25 @@ def sublinear_cross(
         return rng.choice(length, min(first_size, length), replace=False)
 
     def columns_from(rows: Array, is_last: bool) -> Array:
-        return _step(A, rows, rank, tol, is_last, options.goal, options, rng)
+        return _step(A, rows, rank, tol, is_last, goal, settings, rng)
 
     def rows_from(columns: Array, n_chosen: int, is_last: bool) -> Array:
         count = n_rows or (min(rank, m) if rank and tol is None else min(n_chosen, m))
-        return _step(A.T, columns, count, None, is_last, Goal(), options, rng)
+        return _step(A.T, columns, count, None, is_last, Goal(), settings, rng)
 
     visited_rows, visited_columns = [sample(m)], []
-    if options.n_iter == 0:  # Algorithm 1
+    if settings.n_iter == 0:  # Algorithm 1
         visited_columns.append(columns_from(visited_rows[0], True))
         visited_rows.append(rows_from(sample(n), len(visited_columns[0]), True))
-    for iteration in range(options.n_iter):  # Algorithm 2
-        is_last = iteration == options.n_iter - 1
+    for iteration in range(settings.n_iter):  # Algorithm 2
+        is_last = iteration == settings.n_iter - 1
         columns = columns_from(visited_rows[-1], is_last)
         n_pivots = (
-            len(columns) if is_last or options.n_uniform is not None else -(-len(columns) // 2)
+            len(columns) if is_last or settings.n_uniform is not None else -(-len(columns) // 2)
         )
         visited_columns.append(columns)
         visited_rows.append(rows_from(columns, n_pivots, is_last))
-    if options.keep_indices:
+    if settings.keep_indices:
         visits = (visited_rows, visited_columns)
         return Cross(*(in_order_without_repeats(*reversed(visited)) for visited in visits))
     return Cross(visited_rows[-1], visited_columns[-1])
@@ -147,25 +142,25 @@ def _step(
     tol: float | None,
     is_last: bool,
     goal: Goal,
-    options: Options,
+    settings: CrossSettings,
     rng: np.random.Generator,
 ) -> Array:
     """Columns from the given rows: pivots of a strong RRQR, then uniformly random ones."""
     m, n = A.shape
     most = count or n - len(goal.excluded)
-    n_uniform = options.n_uniform or 0
+    n_uniform = settings.n_uniform or 0
     if tol is None and n_uniform > most:
         raise ValueError(f"n_uniform={n_uniform} is more than the {most} indices asked for.")
     n_pivots = max(most - n_uniform if tol is None else most, len(goal.included))
     accuracy = max(tol or 0.0, singular_level(A.dtype))
 
     def strong(block: Matrix, rank: int, _: Options) -> Array:
-        return np.array(strong_factorization(block, rank, accuracy, options.bound).pivots, np.intp)
+        return np.array(strong_factorization(block, rank, accuracy, settings.bound).pivots, np.intp)
 
     while True:
         block = DenseMatrix(A.rows(rows)).normalized()[0]
         pivots = (
-            select_constrained(strong, block, n_pivots, Options(goal=goal))
+            select_constrained(strong, block, n_pivots, Options(), goal)
             if n_pivots
             else no_columns()
         )
@@ -173,10 +168,10 @@ def _step(
             break
         rows = fill_uniformly(rows, 2 * len(rows) + _MARGIN, np.ones(m, bool), rng)
     total = most if tol is None else min(max(len(pivots) + n_uniform, 1), most)
-    if options.n_uniform is None and not is_last:
+    if settings.n_uniform is None and not is_last:
         total *= 2
     return fill_uniformly(pivots, total, goal.allowed(n), rng)
 
 
-def select_sublinear(A: Matrix, rank: int, options: Options) -> Array:
-    return sublinear_cross(A, rank, None, None, options).columns
+def select_sublinear(A: Matrix, rank: int, options: Options, goal: Goal) -> Array:
+    return sublinear_cross(A, rank, None, None, options, goal, CrossSettings()).columns

@@ -7,14 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import eigh
 
-from ..._checks import Seed, check_choice, check_count, draw_seed
+from ..._checks import Seed, check_choice, check_count
 from ..._warn import warn
 from ...matrices import Matrix, as_matrix, blas, precision
 from ...matrices.access import is_computed_on_demand
 from ...matrices.blas import Array, adjoint, mm
 from ...matrices.memory import slices, with_remedy
 from ...matrices.semidefinite import is_known_definite, row_keys
-from .._core.basis import check_basis
 from .._core.counting import clip_count, search_smallest_count, warn_if_dependent, warn_if_missed
 from .._core.options import Options
 from .._core.sampling import in_order_without_repeats
@@ -90,7 +89,7 @@ def nystrom(
     ((10000, 12), True)
     """
     check_count("rank", rank, tol)
-    options = Options(draw_seed(random_state), sketch, sketch_size, n_power_iter, n_jobs, basis)
+    options = Options.from_arguments(random_state, sketch, sketch_size, n_power_iter, n_jobs, basis)
     fit = fit_nystrom(as_matrix(K), rank, tol, nystrom_method(method), options)
     return Nystrom(fit.pivots, fit.factor)
 
@@ -143,9 +142,8 @@ def fit_nystrom(
         raise ValueError(f"A kernel matrix must be square, got shape {K.shape}.")
     if not is_computed_on_demand(K):
         K.normalized()  # refuses NaN and infinity
-    basis = check_basis(options.basis, n, KERNEL_BASES)
-    if rank is None and tol is None and not isinstance(basis, str):
-        rank = basis.shape[1]
+    basis = options.basis.checked(n, KERNEL_BASES)
+    rank = basis.default_count(rank, tol)
     rank = clip_count(rank, n, "landmarks") if landmarks is None else len(landmarks)
     problem = KernelProblem(K, K.diagonal(), replace(options, basis=basis))
     try:
@@ -178,8 +176,7 @@ def _check_sample(problem: KernelProblem) -> None:
 def _by_accuracy(
     problem: KernelProblem, rank: int | None, tol: float | None, method: str
 ) -> NystromFit:
-    n, basis = problem.K.shape[0], problem.options.basis
-    most = min(rank or n, n if isinstance(basis, str) else basis.shape[1])
+    most = problem.options.basis.limit(rank or problem.K.shape[0])
 
     def shorten(fit: NystromFit, error: float) -> tuple[NystromFit, int]:
         reached = np.flatnonzero(fit.error_curve <= error)

@@ -1,7 +1,7 @@
 """From data and a kernel to a feature map, in memory or from a sample of row blocks."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,10 @@ from ...matrices.blas import Array
 from ...matrices.kernel_functions import Kernel, value_dtype
 from ...matrices.row_order import PERSIST
 from ...matrices.samples import Samples, canonical
+from .._columns.request import Request
 from .._core.counting import warn_if_missed
 from .._core.options import Options
-from .decomposition import fit_nystrom
+from .decomposition import fit_nystrom, nystrom_method
 from .feature_map import FeatureMap
 
 # A matrix in row blocks is fitted on this many rows, or on 20 for each landmark if that is more.
@@ -34,13 +35,26 @@ class KernelFit:
     #: Those of the training data, where the fit computed them anyway.
     features: Array | None = None
     has_indices: bool = True
-    #: The method that ran in place of the one asked for.
-    substitute: str | None = None
+    method: str | None = None
 
 
-def fit_precomputed(
+def fit_landmarks(
+    data: Matrix | Samples, kernel_for: Callable[[Any], Kernel], request: Request, landmarks: Any
+) -> KernelFit:
+    """`data` is a precomputed kernel or the samples; `landmarks` is None, row indices or points."""
+    method, rank, tol = nystrom_method(request.method), request.rank, request.tol
+    if isinstance(data, Samples):
+        fit = _fit_on_points(data, kernel_for, rank, tol, method, request.options, landmarks)
+    else:
+        fit = _fit_precomputed(
+            data, kernel_for(None), rank, tol, method, request.options, landmarks
+        )
+    return replace(fit, method=(fit.method or method) if landmarks is None else "given")
+
+
+def _fit_precomputed(
     K: Matrix,
-    kernel_for: Callable[[Any], Kernel],
+    kernel: Kernel,
     rank: int | None,
     tol: float | None,
     method: str,
@@ -49,15 +63,14 @@ def fit_precomputed(
 ) -> KernelFit:
     if not offers_single_rows(K):
         raise ValueError("A precomputed kernel cannot be a Dask collection. Pass the points.")
-    kernel = kernel_for(None)
     fit = fit_nystrom(K, rank, tol, method, options, landmarks)
     feature_map = FeatureMap(kernel, K.native_rows(fit.pivots), fit.whitening)
     return KernelFit(
-        feature_map, fit.pivots, fit.rank, fit.error_curve, fit.factor, substitute=fit.substitute
+        feature_map, fit.pivots, fit.rank, fit.error_curve, fit.factor, method=fit.substitute
     )
 
 
-def fit_on_points(
+def _fit_on_points(
     X: Samples,
     kernel_for: Callable[[Any], Kernel],
     rank: int | None,
@@ -66,7 +79,6 @@ def fit_on_points(
     options: Options,
     landmarks: Any,
 ) -> KernelFit:
-    """`landmarks` is None, row indices or points."""
     rows = None if X.is_whole else _sample(X, rank, options.rng().spawn(1)[0])
     points = X.take(rows)
     kernel = kernel_for(points)
@@ -79,7 +91,7 @@ def fit_on_points(
         features = fit.factor if kernel.amplitude == 1 else fit.factor * kernel.amplitude
         feature_map = FeatureMap(kernel, points[fit.pivots], fit.whitening)
         return KernelFit(
-            feature_map, fit.pivots, fit.rank, fit.error_curve, features, substitute=fit.substitute
+            feature_map, fit.pivots, fit.rank, fit.error_curve, features, method=fit.substitute
         )
 
     def measured(fit: KernelFit, indices: Array | None) -> KernelFit:
@@ -91,9 +103,7 @@ def fit_on_points(
                 "The features are right, but the landmarks' row numbers mean nothing, and a seed "
                 f"does not fix the fit. {PERSIST}"
             )
-        return KernelFit(
-            fit.map, positions, fit.rank, curve, None, indices is not None, fit.substitute
-        )
+        return KernelFit(fit.map, positions, fit.rank, curve, None, indices is not None, fit.method)
 
     are_points = landmarks is not None and (landmarks.ndim == 2 or landmarks.dtype == object)
     if landmarks is not None and (are_points or rows is not None):

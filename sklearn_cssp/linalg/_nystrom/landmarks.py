@@ -13,8 +13,9 @@ from ...matrices.semidefinite import WeightedSample
 from ...sketching import make_sketch
 from ...sketching.orthogonal import thin_qr
 from ...sketching.power import power_iterate
-from .._core.basis import given_vectors, right_singular_vectors
-from .._core.options import Goal, Options
+from .._core.basis import right_singular_vectors
+from .._core.goal import Goal
+from .._core.options import Options
 from .._core.sampling import draw_in_proportion, draw_without_replacement
 from .._methods.arp import draw_rows
 from .._methods.local_search import by_importance, improve
@@ -59,12 +60,12 @@ def kernel_basis(problem: KernelProblem, rank: int) -> Array:
     """Orthonormal V that approximates the leading eigenvectors of K."""
     K, options, n = problem.K, problem.options, problem.K.shape[0]
     basis, rng = options.basis, options.rng().spawn(1)[0]
-    if not isinstance(basis, str):
-        return given_vectors(basis, rank)
-    if basis == "exact" or (basis == "auto" and n <= max(_SMALL_KERNEL, 2 * rank)):
+    if basis.is_given:
+        return basis.leading(rank)
+    if basis.name == "exact" or (basis.name == "auto" and n <= max(_SMALL_KERNEL, 2 * rank)):
         require_memory(32 * n * n, "The exact basis", "Use basis='cholesky'.")
         return _leading_eigenvectors(K.toarray(), rank)
-    if basis == "sketch":
+    if basis.name == "sketch":
         size = min(options.size(rank, rank + max(10, rank // 2)), n)
         S = make_sketch(options.sketch, size, n, like=K, random_state=rng, n_jobs=options.n_jobs)
         Q = power_iterate(thin_qr(adjoint(S @ K))[0], options.power_iterations(1), [K.right])

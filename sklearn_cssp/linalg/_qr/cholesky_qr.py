@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import LinAlgError, svdvals
 
-from ..._checks import Seed, check_choice, check_flag, draw_seed
+from ..._checks import Seed, check_choice, check_flag
 from ...matrices import Matrix, as_matrix, blas, precision
 from ...matrices.blas import Array, lapack, mm
 from ...matrices.memory import require_memory, with_remedy
@@ -78,7 +78,7 @@ def cholesky_qr(
     """
     check_choice("variant", variant, VARIANTS)
     check_flag("check", check)
-    options = Options(draw_seed(random_state), sketch, n_jobs=n_jobs)
+    options = Options.from_arguments(random_state, sketch, n_jobs=n_jobs)
     matrix, unit = as_matrix(A).normalized()
     m, n = matrix.shape
     if m < n:

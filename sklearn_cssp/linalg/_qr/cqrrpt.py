@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import Seed, check_flag, check_real, draw_seed
+from ..._checks import Seed, check_flag, check_real
 from ...matrices import Matrix, as_matrix, blas, precision
 from ...matrices.blas import Array, adjoint, mm
 from ...matrices.memory import require_memory, with_remedy
@@ -75,7 +75,7 @@ def cqrrpt(
     """
     check_real("sketch_factor", sketch_factor, 1, 1e6)
     check_flag("compute_q", compute_q)
-    options = Options(draw_seed(random_state), sketch, n_jobs=n_jobs)
+    options = Options.from_arguments(random_state, sketch, n_jobs=n_jobs)
     original = as_matrix(A)
     m, n = original.shape
     require_memory(m * min(m, n) * original.dtype.itemsize, f"cqrrpt of a {m} x {n} matrix")

@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import Seed, check_count, check_flag, check_integer, draw_seed
+from ..._checks import Seed, check_count, check_flag, check_integer
 from ..._progress import stage
 from ...matrices import DenseMatrix, Matrix, as_matrix, blas, precision
 from ...matrices.access import is_one_array
 from ...matrices.blas import Array, lapack
 from ...matrices.memory import require_memory, with_remedy
 from .._core.counting import clip_count, warn_if_dependent
-from .._core.options import Options, no_columns
+from .._core.goal import no_columns
+from .._core.options import Options
 from .._core.row_sketch import draw_sketch, sketch_rows
 from .partial import PartialQR, lapack_pivoted_qr, leading_pivots
 from .result import PivotedQR, assemble, numerical_rank, singular_level, tail_energies
@@ -78,7 +79,7 @@ def rqrcp(
     check_integer("block_size", block_size)
     check_integer("oversampling", oversampling, 0)
     check_flag("compute_q", compute_q)
-    options = Options(draw_seed(random_state), sketch, block_size + oversampling, n_jobs=n_jobs)
+    options = Options.from_arguments(random_state, sketch, block_size + oversampling, n_jobs=n_jobs)
     matrix, unit = as_matrix(A).normalized()
     rank = clip_count(rank, matrix.shape[1])
     level = singular_level(matrix.dtype) / 4 if rank is None else 0.0

@@ -19,6 +19,7 @@ from .scale import warn_if_cut_hides
 # A swap that raises the volume by more than this cancels as many digits in the updated arrays.
 _MOST_GROWTH = 1e3
 _POOL = 1024
+DEFAULT_BOUND = 2.0
 
 
 @with_remedy("Ask for a lower rank.")
@@ -181,4 +182,4 @@ def _swap(partial: PartialQR, duals: Array, W: Array, i: int, j: int) -> None:
 
 
 def select_strong_rrqr(A: Matrix, rank: int, options: Options) -> Array:
-    return np.array(strong_factorization(A, rank, 0.0, options.bound).pivots, np.intp)
+    return np.array(strong_factorization(A, rank, 0.0, DEFAULT_BOUND).pivots, np.intp)
