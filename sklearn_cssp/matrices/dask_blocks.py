@@ -231,3 +231,12 @@ class DaskMatrix(RowBlockMatrix):
     def native_columns(self, indices: Array) -> Any:
         pick = operator.itemgetter((slice(None), indices))
         return self.map_rows(pick, len(indices)).astype(self.dtype)
+
+
+def paired(A: Matrix, y: Any, heights: tuple[int, ...], encode: Callable[[Array], Array]) -> Matrix:
+    """A, sure to meet the rows of y that belong to its own. `heights` are those of y's blocks."""
+    if isinstance(A, DaskMatrix):
+        return A.carrying(y, heights, encode)
+    if is_dask(y):
+        vouch_for_order(_delayed_blocks(_in_whole_rows(y), optimize=False))
+    return A

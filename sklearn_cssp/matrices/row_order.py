@@ -26,8 +26,10 @@ def refuse_moved_rows() -> NoReturn:
 def fingerprint(raw: Any, start: int) -> Array:
     """Sums of each column with weights that belong to the rows' positions."""
     block = SparseMatrix(raw) if sparse.issparse(raw) else DenseMatrix(raw)
+    weights = np.random.default_rng(start).standard_normal((2, block.shape[0]))
+    weights -= weights.mean(axis=1, keepdims=True)  # so that an offset does not drown the order
     with np.errstate(all="ignore"):
-        return block.left(np.random.default_rng(start).standard_normal((2, block.shape[0])))
+        return block.promoted(np.float64).left(weights)
 
 
 class RowOrder:
@@ -68,6 +70,6 @@ def vouch_for_order(*collections: list[Any]) -> None:
             refuse_moved_rows()
     if shuffled:
         warn(
-            "X and y do not come from the same Dask merge or shuffle, which may give its rows in "
-            f"any order. Unless it was sorted afterwards, y may meet the wrong rows. {PERSIST}"
+            "X and y are computed separately, from a Dask merge or shuffle that may give its rows "
+            f"in any order. Unless it was sorted afterwards, y may meet the wrong rows. {PERSIST}"
         )

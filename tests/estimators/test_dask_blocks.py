@@ -67,6 +67,8 @@ def test_a_y_that_cannot_be_carried_through_the_merge():
     for y in (frame.y.values, frame.y.compute()):
         with pytest.raises((ValueError, UserWarning), match=r"persist\(\)"):
             supervised().fit(frame[NAMES].values, y)
+    with pytest.raises((ValueError, UserWarning), match=r"persist\(\)"):
+        supervised().fit(frame[NAMES].compute(), frame.y)
     frame = frame.persist()
     assert_array_equal(
         supervised().fit(frame[NAMES].values, frame.y.compute()).selected_columns_, [3, 7]
@@ -85,6 +87,8 @@ def test_columns_do_not_depend_on_the_order_of_rows(cls):
 def test_what_names_rows_by_position_says_to_persist(call):
     with pytest.raises(ValueError, match=r"persist\(\)"):
         call(restless(X))
+    with pytest.raises(ValueError, match=r"persist\(\)"):
+        call(restless(X + 1e6))
     call(restless(X).persist())
 
 

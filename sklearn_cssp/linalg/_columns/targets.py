@@ -9,7 +9,7 @@ import numpy as np
 from ..._checks import check_choice, check_real
 from ...matrices import Matrix, precision
 from ...matrices.blas import Array
-from ...matrices.dask_blocks import DaskMatrix, gathered_blocks
+from ...matrices.dask_blocks import gathered_blocks, paired
 from ...matrices.frames import DATE_TYPES
 from ...matrices.memory import require_memory
 
@@ -41,9 +41,7 @@ def with_targets(A: Matrix, labels: Labels, center: bool) -> tuple[Matrix, Array
         _fit_encoding(target, labels.target_type, center) for target in _each_target(values)
     ]
     encode = partial(_encode, encodings)
-    if isinstance(A, DaskMatrix):
-        A = A.carrying(labels.y, tuple(map(len, blocks)), encode)
-    return A, encode(values)
+    return paired(A, labels.y, tuple(map(len, blocks)), encode), encode(values)
 
 
 @dataclass(frozen=True)
