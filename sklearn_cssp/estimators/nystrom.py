@@ -9,14 +9,8 @@ from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import is_integer
-from ..linalg._nystrom import (
-    FeatureMap,
-    KernelFit,
-    fit_landmarks,
-    precomputed_error,
-    precomputed_features,
-)
-from ..matrices import Matrix, as_matrix
+from ..linalg._nystrom import FeatureMap, KernelFit, PrecomputedMap, fit_landmarks
+from ..matrices import as_matrix
 from ..matrices.blas import Array
 from ..matrices.frames import column_labels, refuse_masked
 from ..matrices.kernel_functions import Kernel
@@ -192,7 +186,7 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
             return remedy
         return remedy + " A Dask array, or a memory map above working_memory, is only sampled."
 
-    def _input(self, X: Any, kernel: Any, *, reset: bool) -> Matrix | Samples:
+    def _input(self, X: Any, kernel: Any, *, reset: bool) -> Any:
         """The precomputed kernel, or the samples. A callable gets them as the user has them."""
         if not callable(kernel) or is_read_in_place(X):
             matrix = self._matrix(X, reset=reset, check_finite=True)
@@ -252,7 +246,11 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
     def _n_features_out(self) -> int:
         return self.n_components_
 
-    def _feature_map(self) -> FeatureMap:
+    def _feature_map(self) -> FeatureMap | PrecomputedMap:
+        if self._kernel["function"] == "precomputed":
+            return PrecomputedMap(
+                self.selected_columns_, as_matrix(self.components_), self.normalization_
+            )
         kernel, order = Kernel(**self._kernel, n_jobs=self.n_jobs), self._pivot_order
         whitening = self.normalization_.T[order] * kernel.amplitude
         return FeatureMap(kernel, self.components_[order], whitening)
@@ -271,10 +269,7 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
             The features; lazy for Dask input.
         """
         check_is_fitted(self)
-        data = self._input(X, self._kernel["function"], reset=False)
-        if isinstance(data, Samples):
-            return self._feature_map()(data)
-        return precomputed_features(data, self.selected_columns_, self.normalization_)
+        return self._feature_map()(self._input(X, self._kernel["function"], reset=False))
 
     def score(self, X: Any, y: Any = None) -> float:
         """Minus the relative trace error of the features on X.
@@ -296,11 +291,7 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
             At most 0; higher is better.
         """
         check_is_fitted(self)
-        data = self._input(X, self._kernel["function"], reset=False)
-        if isinstance(data, Samples):
-            return -float(self._feature_map().error_curve(data)[-1])
-        rows = as_matrix(self.components_)
-        return -precomputed_error(data, self.selected_columns_, rows, self.normalization_)
+        return -self._feature_map().error(self._input(X, self._kernel["function"], reset=False))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

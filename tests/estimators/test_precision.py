@@ -2,6 +2,7 @@
 
 import warnings
 
+import dask.array as da
 import numpy as np
 import pytest
 from cases import COLUMN_ESTIMATORS, ESTIMATORS
@@ -45,8 +46,9 @@ def test_float32_points_after_a_float64_fit(kernel, container):
 def test_a_float32_kernel_that_is_too_coarse_for_the_fit():
     K = pairwise_kernels(POINTS.astype(np.float64), metric="rbf", gamma=0.1)
     model = NystromARP(None, kernel="precomputed", random_state=0).fit(K)
-    with pytest.warns(UserWarning, match="too coarse"):
-        model.transform(K.astype(np.float32))
+    for call in (model.transform, model.score, lambda K: model.transform(da.from_array(K))):
+        with pytest.warns(UserWarning, match="too coarse"):
+            call(K.astype(np.float32))
 
 
 @pytest.mark.parametrize("container", [np.asarray, sparse.csr_array, entry_matrix])

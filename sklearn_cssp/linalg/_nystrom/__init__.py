@@ -1,14 +1,14 @@
 """The Nyström approximation and its features."""
 
 from .decomposition import Nystrom
-from .feature_map import FeatureMap, precomputed_error, precomputed_features
+from .feature_map import FeatureMap
 from .from_data import KernelFit, fit_landmarks
+from .precomputed import PrecomputedMap
 
 __all__ = [
     "FeatureMap",
     "KernelFit",
     "Nystrom",
+    "PrecomputedMap",
     "fit_landmarks",
-    "precomputed_error",
-    "precomputed_features",
 ]

@@ -1,0 +1,65 @@
+"""Nyström features from a kernel between new and training points, and their error."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..._warn import warn
+from ...matrices import Matrix, precision
+from ...matrices.blas import Array, mm
+from ...matrices.kernel_functions import value_dtype
+from ...matrices.row_blocks import RowBlockMatrix
+from .trace_error import trace_error
+
+
+@dataclass(frozen=True)
+class PrecomputedMap:
+    """`K ↦ K[:, landmarks] @ normalizationᵀ`."""
+
+    landmarks: Array
+    #: The landmarks' own rows of the training kernel.
+    rows: Matrix
+    normalization: Array
+
+    def __call__(self, K: Matrix) -> Any:
+        self._warn_if_too_coarse(K)
+        if isinstance(K, RowBlockMatrix):
+            whiten = partial(_whitened, self.landmarks, self.normalization)
+            return K.map_rows(whiten, len(self.landmarks), K.dtype)
+        return mm(K.columns(self.landmarks), self.normalization.T).astype(K.dtype, copy=False)
+
+    def error(self, K: Matrix) -> float:
+        """The trace error; or the Frobenius error of a test kernel, which has no diagonal."""
+        self._warn_if_too_coarse(K)
+        K = K.promoted(self.normalization.dtype)
+        features = mm(K.columns(self.landmarks), self.normalization.T)
+        if K.shape[0] == K.shape[1] and self._has_training_rows(K):
+            return trace_error(K.diagonal(), features)
+        scaled, unit = K.normalized()
+        training = self.rows.left(self.normalization)
+        left = scaled.residual_norms(features / unit**0.5, training / unit**0.5).sum()
+        return float(np.sqrt(left / (scaled.squared_norm or 1.0)))
+
+    def _has_training_rows(self, K: Matrix) -> bool:
+        """Up to float32's rounding, in which either may have been given."""
+        level = precision.epsilon(np.float32) * self.rows.largest_entry()
+        return precision.largest_entry(K.rows(self.landmarks) - self.rows.toarray()) <= level
+
+    def _warn_if_too_coarse(self, K: Matrix) -> None:
+        if precision.epsilon(K.dtype) <= precision.epsilon(self.normalization.dtype):
+            return
+        growth = self.rows.largest_entry() ** 0.5 * precision.largest_entry(self.normalization)
+        if precision.epsilon(K.dtype) * growth > 1e-3:
+            warn(
+                "This float32 kernel is too coarse for a fit in float64: the features amplify its "
+                "rounding. Pass it in float64, or fit on a float32 kernel."
+            )
+
+
+def _whitened(landmarks: Array, normalization: Array, rows: Any) -> Array:
+    columns = rows[:, landmarks].toarray() if sparse.issparse(rows) else rows[:, landmarks]
+    precision.require_finite(columns)
+    return mm(columns.astype(np.float64), normalization.T).astype(value_dtype(rows))
