@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from sklearn import get_config
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted
@@ -27,9 +28,9 @@ def _finite_columns(columns: Array, block: Any) -> Array:
     return block[:, columns]
 
 
-def _finite_frame(frame: Any) -> Any:
+def _finite_frame_columns(columns: Array, frame: Any) -> Any:
     precision.require_finite(frame.to_numpy(np.float64, na_value=np.nan))
-    return frame
+    return take_columns(frame, columns)
 
 
 class ColumnEstimator(SelectorMixin, Estimator):
@@ -72,14 +73,19 @@ class ColumnEstimator(SelectorMixin, Estimator):
         """
         check_is_fitted(self)
         if is_polars(X):
-            return self._array(X, reset=False, dtype=None)[:, self.selected_columns_]
+            array = self._array(X, reset=False, dtype=None)
+            output = getattr(self, "_sklearn_output_config", {}).get("transform")
+            if (output or get_config()["transform_output"]) == "polars":
+                return take_columns(X, self.selected_columns_)  # with their own dtypes
+            return array[:, self.selected_columns_]
         if not is_read_in_place(X):
             refuse_masked(X, "X")
             check_other_labels(self, X, reset=False)
             return super().transform(X)
         matrix = self._matrix(X, reset=False)
         if hasattr(X, "to_dask_array"):
-            return take_columns(X.map_partitions(_finite_frame, meta=X), self.selected_columns_)
+            pick = partial(_finite_frame_columns, self.selected_columns_)
+            return X.map_partitions(pick, meta=pick(X._meta), enforce_metadata=False)
         if isinstance(matrix, RowBlockMatrix):
             pick = partial(_finite_columns, self.selected_columns_)
             return matrix.map_rows(pick, self.n_components_)

@@ -6,6 +6,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
+from .._warn import warn
 from ..matrices.blas import Array
 from ..matrices.frames import column_labels, is_polars, take_columns
 
@@ -51,11 +52,16 @@ def check_other_labels(estimator: Any, X: Any, *, reset: bool) -> None:
         vars(estimator).pop("_labels", None)
         if labels is not None and not all(isinstance(label, str) for label in labels):
             estimator._labels = labels
-    elif labels is not None and _is_reordered(labels, getattr(estimator, "_labels", labels)):
-        raise ValueError(
-            "X has the column labels that were seen in fit, but in another order. Put them in "
-            "the order of the fit."
-        )
+    elif labels is not None and list(labels) != list(
+        fitted := getattr(estimator, "_labels", labels)
+    ):
+        if _is_reordered(labels, fitted):
+            raise ValueError(
+                "X has the column labels that were seen in fit, but in another order. Put them in "
+                "the order of the fit."
+            )
+        if not set(labels).isdisjoint(fitted) and list(labels) != list(range(len(labels))):
+            warn("X has other column labels than were seen in fit. Its columns go by position.")
 
 
 def _is_reordered(labels: Array, expected: Array) -> bool:
@@ -75,6 +81,12 @@ def in_fitted_order(estimator: Any, Z: Any) -> Any:
     elif hasattr(estimator, "_labels") and list(labels) != list(range(len(labels))):
         expected, known = estimator._labels[estimator.selected_columns_], estimator._labels
     else:
+        if hasattr(estimator, "_labels") and _is_reordered(
+            labels, estimator._labels[estimator.selected_columns_]
+        ):
+            warn(
+                "X's labels 0, 1, ... are taken as positions, although the chosen columns have them too."
+            )
         return Z
     if list(labels) == list(expected):
         return Z

@@ -12,13 +12,13 @@ from .._checks import is_integer
 from ..linalg._nystrom import FeatureMap, KernelFit, PrecomputedMap, fit_landmarks
 from ..matrices import as_matrix
 from ..matrices.blas import Array
-from ..matrices.frames import column_labels, refuse_masked
+from ..matrices.frames import column_labels, refuse_masked, unmasked_dtype
 from ..matrices.kernel_functions import Kernel
 from ..matrices.kernel_parameters import gamma_in_data_units, make_kernel
 from ..matrices.samples import Samples, as_objects, is_table_of_numbers
 from ._base import Estimator, is_read_in_place
 from ._docs import with_shared_docs
-from ._names import check_features
+from ._names import check_features, check_other_labels
 
 
 @with_shared_docs
@@ -191,8 +191,10 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
         if not callable(kernel) or is_read_in_place(X):
             matrix = self._matrix(X, reset=reset, check_finite=True)
             return matrix if kernel == "precomputed" else Samples(matrix)
-        if is_table_of_numbers(X) if reset else self.components_.dtype != object:
-            return Samples(self._array(X, reset=reset, accept_sparse="csr"))
+        if is_table_of_numbers(X) and (reset or self.components_.dtype != object):
+            dtype = unmasked_dtype(X) or "numeric"
+            return Samples(self._array(X, reset=reset, accept_sparse="csr", dtype=dtype))
+        check_other_labels(self, X, reset=reset)
         if len(getattr(X, "shape", ())) == 2:
             check_features(self, X, X.shape[1], reset=reset)
         elif reset:

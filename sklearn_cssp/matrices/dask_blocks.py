@@ -76,7 +76,13 @@ def _raw_dtype(collection: Any) -> np.dtype[Any]:
 
 def _plain_values(block: Any) -> Array:
     refuse_masked(block, "y")
-    return block.toarray() if hasattr(block, "toarray") else np.asarray(block)
+    values = block.toarray() if hasattr(block, "toarray") else np.asarray(block)
+    # In a list of text, NumPy would turn NaN into the label "nan".
+    return (
+        np.array(block, object)
+        if values.dtype.kind == "U" and isinstance(block, list) and (values == "nan").any()
+        else values
+    )
 
 
 def gathered_blocks(y: Any) -> list[Array]:

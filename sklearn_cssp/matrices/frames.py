@@ -26,6 +26,14 @@ def take_columns(frame: Any, positions: Array) -> Any:
     return frame[:, positions.tolist()] if is_polars(frame) else frame.iloc[:, positions.tolist()]
 
 
+def unmasked_dtype(data: Any) -> Any:
+    """NumPy's type for a pandas frame of one nullable type with no gaps, and otherwise None."""
+    if not hasattr(data, "isna") or column_labels(data) is None or data.isna().any(axis=None):
+        return None
+    dtypes = {getattr(dtype, "numpy_dtype", None) for dtype in data.dtypes}
+    return dtypes.pop() if len(dtypes) == 1 else None
+
+
 def refuse_masked(data: Any, name: str = "The input") -> None:
     parts = data if isinstance(data, list | tuple) else [data]
     if any(isinstance(part, np.ma.MaskedArray) and np.ma.is_masked(part) for part in parts):
@@ -40,6 +48,8 @@ def refuse_dates(data: Any) -> None:
     if (labels := column_labels(data)) is not None:
         dates = [label for label, dtype in zip(labels, data.dtypes, strict=True) if _is_time(dtype)]
         where = f" in the columns {dates}" if dates else None
+    elif isinstance(data, list | tuple):
+        return refuse_dates(np.array(data[0])) if data else None
     elif isinstance(data, np.ndarray) and data.dtype == object:
         types = set(map(type, data.flat))
         where = "" if any(issubclass(kind, DATE_TYPES) for kind in types) else None

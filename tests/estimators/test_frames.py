@@ -151,3 +151,22 @@ def test_times_in_y_are_quantities_and_nat_is_refused(convert):
     spans[3] = "NaT"
     with pytest.raises(ValueError, match="NaT"):
         model.fit(X, convert(spans))
+
+
+def test_polars_output_keeps_large_integers():
+    frame = pl.DataFrame({"id": 2**60 + np.arange(50), "a": X[:, 0]})
+    model = ColumnSubsetSelector(1).set_output(transform="polars")
+    assert model.fit_transform(frame).equals(frame.select("id"))
+
+
+def test_lists_hide_no_gaps():
+    with pytest.raises(TypeError, match="dates"):
+        ColumnSubsetSelector(1).fit(list(np.array([[1, 2], [3, "NaT"]], "m8[s]")))
+    with pytest.raises(ValueError, match="missing labels"):
+        ColumnSubsetSelector(1, supervision=1).fit(X[:3], ["a", "b", np.nan])
+
+
+def test_shifted_integer_labels():
+    model = ColumnSubsetSelector(2).fit(FRAME.set_axis([1, 2, 3, 4], axis=1))
+    with pytest.warns(UserWarning, match="by position"):
+        model.transform(FRAME.set_axis([2, 3, 4, 5], axis=1))

@@ -122,3 +122,13 @@ def test_read_only_input_and_long_indices(kernel, is_sparse):
     options = {"gamma": "median"} if "gamma" in KERNELS[kernel] else {}
     model = NystromARP(5, kernel=kernel, random_state=0, **options)
     assert_allclose(model.fit_transform(data), model.transform(data), atol=1e-9)
+
+
+def test_sequences_that_had_equal_lengths_by_chance():
+    model = NystromARP(2, kernel=shared).fit([[1, 2], [3, 4]])
+    assert_allclose((model.transform([[1], [1, 2, 9]]) ** 2).sum(axis=1), [0.5, 2])
+
+
+def test_a_nullable_frame_keeps_its_kind_of_number():
+    frame = pd.DataFrame(gaussian((9, 32)) > 0).astype("boolean")
+    assert NystromARP(3, kernel=tanimoto).fit(frame).components_.dtype == bool
