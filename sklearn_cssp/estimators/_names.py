@@ -84,9 +84,7 @@ def in_fitted_order(estimator: Any, Z: Any) -> Any:
         if hasattr(estimator, "_labels") and _is_reordered(
             labels, estimator._labels[estimator.selected_columns_]
         ):
-            warn(
-                "X's labels 0, 1, ... are taken as positions, although the chosen columns have them too."
-            )
+            warn("The labels 0, 1, ... of X are taken as positions, not as those seen in fit.")
         return Z
     if list(labels) == list(expected):
         return Z

@@ -147,12 +147,14 @@ def column_dots(a: Array, b: Array) -> Array:
     """The real part of each `a[:, j]ᴴ b[:, j]`, in double precision."""
     if a.dtype.kind == "c":
         return column_dots(a.real, b.real) + column_dots(a.imag, b.imag)
-    if a.dtype == np.float64 or len(a) <= 256:
-        return np.einsum("ij,ij->j", a, b).astype(np.float64, copy=False)
-    # Single-precision sums are fast, and accurate while they are short.
+    if a.dtype == np.float64:
+        return np.einsum("ij,ij->j", a, b)
+    # Single-precision sums are fast, and accurate while they are short and do not underflow.
     total = np.zeros(a.shape[1])
     for start in range(0, len(a), 256):
         total += np.einsum("ij,ij->j", a[start : start + 256], b[start : start + 256])
+    if len(tiny := np.flatnonzero(np.abs(total) < 1e-30)):
+        total[tiny] = np.einsum("ij,ij->j", a[:, tiny], b[:, tiny], dtype=np.float64)
     return total
 
 

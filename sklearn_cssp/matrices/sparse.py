@@ -111,7 +111,7 @@ class SparseMatrix(WithViews):
 
     @cached_property
     def squared_column_norms(self) -> Array:
-        return self._column_sums(abs2(self._by_rows.data))
+        return self._column_sums(abs2(precision.double(self._by_rows.data)))
 
     def exact_residual_norms(self, L: Array, R: Array, columns: Array | None) -> Array:
         part = self._by_rows if columns is None else self._by_columns[:, columns].tocsr()

@@ -66,3 +66,9 @@ def test_full_supervision_ignores_scale(shape, dtype, decades, container, center
     assert scaled.score((X * units).astype(dtype)) == pytest.approx(
         -scaled.reconstruction_error_, rel=1e-2, abs=1e-6
     )
+
+
+def test_a_column_whose_squares_underflow_in_float32():
+    X = (TABLE * [1, 1e-6, 1e-6, 1e-6]).astype(np.float32)[:, :3]
+    with pytest.warns(UserWarning, match="one scale"):
+        assert ColumnSubsetSelector().fit(X).unexplained_[2] > 0.9

@@ -46,6 +46,10 @@ class DroppedColumn(_Relation):
     n_omitted = 0
     _digits = 4
 
+    def __repr__(self) -> str:
+        omitted = f", n_omitted={self.n_omitted})" if self.n_omitted else ")"
+        return super().__repr__()[:-1] + omitted
+
     def __str__(self) -> str:
         terms = [f"{w:.{self._digits}g} * {name}" for name, w in self.explained_by.items()]
         if self.intercept or not (terms or self.n_omitted):
@@ -86,8 +90,8 @@ def explain_columns(
         terms = terms[sizes[terms] > min_share * spreads[j]]
         used = kept[terms]
         parts = np.append(-weights[terms] * means[used], means[j])
-        noise = 8 * precision.epsilon(dtype) * np.abs(parts).sum()
-        noise += precision.rank_level(dtype) * spreads[j]
+        noise = 2 * precision.epsilon(dtype) * np.abs(parts).sum()
+        noise += 64 * precision.epsilon(dtype) * spreads[j]
         intercept = float(parts.sum()) if abs(parts.sum()) > noise else 0.0
         explained_by = {names[i]: float(w) for i, w in zip(used, weights[terms], strict=True)}
         column = DroppedColumn(int(j), names[j], float(unexplained[j]), explained_by, intercept)

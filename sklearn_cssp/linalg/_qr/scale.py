@@ -55,8 +55,9 @@ def warn_if_scale_hides(
             )
             warn(
                 f"The columns at positions [{shown}] are independent, but so small beside column "
-                f"{norms.argmax()} that they count as rounding and are treated as dependent. Put "
-                "the columns on one scale first, for example with StandardScaler."
+                f"{norms.argmax()} that they count as rounding and are treated as dependent. If "
+                "the columns have different units, put them on one scale first, for example with "
+                "StandardScaler."
             )
             return
 
