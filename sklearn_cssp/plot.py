@@ -55,7 +55,7 @@ class ErrorCurveDisplay:
     errors : ndarray of shape (k,)
         The relative error with 1, ..., k columns.
     lower_bound : ndarray of shape (k,), default=None
-        That of the truncated SVD.
+        The error of the truncated SVD with as many components.
     name : str, default=None
         The curve's label.
     ylabel : str, default="Relative Frobenius error"
@@ -87,9 +87,27 @@ class ErrorCurveDisplay:
         ax: Any = None,
         **line_kw: Any,
     ) -> Self:
-        """Plot a fitted estimator's ``error_curve_``; with its training data X, the bound too.
+        """Plot the ``error_curve_`` of a fitted estimator.
 
-        On large input the bound comes from a sketch, and lies slightly above the exact one.
+        Parameters
+        ----------
+        estimator : estimator
+            Any fitted estimator of this package.
+        X : matrix of shape (n_samples, n_features), default=None
+            The training data. If it is given, the error of the truncated SVD is drawn too, as a
+            lower bound. On large input that bound comes from a sketch, and lies slightly above the
+            exact one.
+        name : str, default=None
+            The label of the curve. None uses the estimator's ``method_``.
+        ax : matplotlib Axes, default=None
+            The axes to draw on. None makes a new figure.
+        **line_kw : dict
+            Keywords for ``Axes.plot``, which draws the error curve.
+
+        Returns
+        -------
+        ErrorCurveDisplay
+            The display, which holds the figure and what was drawn on it.
         """
         _check_features(estimator, X)
         count, bound = estimator.n_components_, None
@@ -107,7 +125,20 @@ class ErrorCurveDisplay:
         return display.plot(ax, **line_kw)
 
     def plot(self, ax: Any = None, **line_kw: Any) -> Self:
-        """Draw on `ax`, or on a new figure. Keywords go to the curve's line."""
+        """Draw the error curve, and the lower bound if there is one.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            The axes to draw on. None makes a new figure.
+        **line_kw : dict
+            Keywords for ``Axes.plot``, which draws the error curve.
+
+        Returns
+        -------
+        ErrorCurveDisplay
+            This display, with its attributes set.
+        """
         self.ax_ = ax = _axes(ax)
         self.figure_, counts = ax.figure, np.arange(1, len(self.errors) + 1)
         style = {"label": self.name, "marker": "." if len(counts) <= 50 else None} | line_kw
@@ -168,7 +199,30 @@ class SelectedColumnsDisplay:
         ax: Any = None,
         **marker_kw: Any,
     ) -> Self:
-        """Plot a fitted estimator's columns over X: over its mean image, or up to 50 spectra."""
+        """Plot the columns that a fitted estimator chose, over the data.
+
+        Parameters
+        ----------
+        estimator : estimator
+            A fitted estimator that chooses columns, which is any but ``NystromARP``.
+        X : matrix of shape (n_samples, n_features)
+            The data for the background: its mean image, or up to 50 of its rows as spectra.
+        image_shape : tuple of two int, default=None
+            The shape of one sample as an image. None draws spectra.
+        positions : ndarray of shape (n_features,), default=None
+            Where each column lies along a spectrum, such as its wavelength. None uses the column's
+            index.
+        ax : matplotlib Axes, default=None
+            The axes to draw on. None makes a new figure.
+        **marker_kw : dict
+            Keywords for what marks the chosen columns: ``Axes.scatter`` on an image, and
+            ``Axes.vlines`` on spectra.
+
+        Returns
+        -------
+        SelectedColumnsDisplay
+            The display, which holds the figure and what was drawn on it.
+        """
         _check_features(estimator, X)
         if isinstance(estimator, NystromARP):
             raise TypeError("NystromARP chooses rows, not columns. Use LandmarkDisplay.")
@@ -181,7 +235,21 @@ class SelectedColumnsDisplay:
         return display.plot(ax, **marker_kw)
 
     def plot(self, ax: Any = None, **marker_kw: Any) -> Self:
-        """Draw on `ax`, or on a new figure. Keywords go to the markers."""
+        """Draw the samples, and mark the chosen columns on them.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            The axes to draw on. None makes a new figure.
+        **marker_kw : dict
+            Keywords for what marks the chosen columns: ``Axes.scatter`` on an image, and
+            ``Axes.vlines`` on spectra.
+
+        Returns
+        -------
+        SelectedColumnsDisplay
+            This display, with its attributes set.
+        """
         n = self.samples.shape[1]
         if self.image_shape is not None and np.prod(self.image_shape) != n:
             raise ValueError(f"image_shape {self.image_shape} does not hold {n} features.")
@@ -240,7 +308,26 @@ class LandmarkDisplay:
         ax: Any = None,
         **marker_kw: Any,
     ) -> Self:
-        """Plot a fitted estimator's landmarks over up to 20,000 rows of X, in two features."""
+        """Plot the landmarks of a fitted estimator over the data, in two features.
+
+        Parameters
+        ----------
+        estimator : NystromARP
+            An estimator that was fitted on numeric points, and not on a precomputed kernel.
+        X : matrix of shape (n_samples, n_features)
+            The data. Up to 20,000 evenly spaced rows are drawn.
+        features : tuple of two int, default=(0, 1)
+            The indices of the columns on the horizontal and the vertical axis.
+        ax : matplotlib Axes, default=None
+            The axes to draw on. None makes a new figure.
+        **marker_kw : dict
+            Keywords for ``Axes.scatter``, which marks the landmarks.
+
+        Returns
+        -------
+        LandmarkDisplay
+            The display, which holds the figure and what was drawn on it.
+        """
         _check_features(estimator, X)
         if (
             not isinstance(estimator, NystromARP)
@@ -257,7 +344,20 @@ class LandmarkDisplay:
         return cls(points, landmarks, labels=(names[pair[0]], names[pair[1]])).plot(ax, **marker_kw)
 
     def plot(self, ax: Any = None, **marker_kw: Any) -> Self:
-        """Draw on `ax`, or on a new figure. Keywords go to the landmarks' markers."""
+        """Draw the points, and mark the landmarks among them.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            The axes to draw on. None makes a new figure.
+        **marker_kw : dict
+            Keywords for ``Axes.scatter``, which marks the landmarks.
+
+        Returns
+        -------
+        LandmarkDisplay
+            This display, with its attributes set.
+        """
         self.ax_ = ax = _axes(ax)
         self.figure_ = ax.figure
         self.scatter_ = ax.scatter(*self.points.T, s=6, color="0.7", label="Data")
