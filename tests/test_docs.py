@@ -1,26 +1,56 @@
+import doctest
 import re
 import runpy
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 
-from sklearn_cssp.linalg import METHODS
+from sklearn_cssp.linalg import METHODS, NYSTROM_METHODS, SENSOR_METHODS
 
 ROOT = Path(__file__).parents[1]
-CODE = {
-    path.name: blocks
-    for path in [ROOT / "README.md", *sorted(ROOT.glob("doc/*.md"))]
-    if (blocks := re.findall(r"```python\n(.*?)```", path.read_text("utf-8"), re.DOTALL))
-}
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("doc/*.md"))]
+BLOCK = re.compile(r"^```(pycon|python)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", CODE)
-def test_the_code_runs_and_prints_what_its_comments_show(page, capsys):
-    namespace = {}
-    for block in CODE[page]:
-        exec(block, namespace)
-        printed = capsys.readouterr().out
-        assert all(shown in printed for shown in re.findall(r"^# (.*)", block, re.MULTILINE))
+def run_examples(path):
+    """Run a page's blocks in order, in one namespace, and describe each output that differs."""
+    text, namespace, report = path.read_text("utf-8"), {}, []
+    runner = doctest.DocTestRunner(verbose=False, optionflags=doctest.NORMALIZE_WHITESPACE)
+    for block in BLOCK.finditer(text):
+        language, code = block.groups()
+        line = text.count("\n", 0, block.start(2))
+        if language == "python":
+            assert "print(" not in code, f"{path.name}:{line}: show the output in a pycon block."
+            exec(code, namespace)
+            continue
+        test = doctest.DocTestParser().get_doctest(code, namespace, path.name, str(path), line)
+        assert test.examples, f"{path.name}:{line}: a pycon block needs >>> prompts."
+        runner.run(test, out=report.append, clear_globs=False)
+        namespace = test.globs
+    return "".join(report)
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize(
+    "path",
+    [path for path in PAGES if BLOCK.search(path.read_text("utf-8"))],
+    ids=lambda path: path.name,
+)
+def test_the_examples_print_what_the_page_shows(path):
+    if report := run_examples(path):
+        pytest.fail(report, pytrace=False)
+
+
+def test_a_wrong_output_is_noticed(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("```pycon\n>>> x = 1\n```\n\n```pycon\n>>> x + 1\n3\n```\n")
+    assert re.search(r"line 6.*Expected:\s+3\s+Got:\s+2", run_examples(page), re.DOTALL)
 
 
 def test_the_quickstart_prints_columns_and_errors(capsys):
@@ -28,6 +58,10 @@ def test_the_quickstart_prints_columns_and_errors(capsys):
     assert re.search(r"worst \w+.* 0\.\d{3}", capsys.readouterr().out)
 
 
-def test_every_method_is_in_the_manual():
-    page = (ROOT / "doc" / "choosing.md").read_text("utf-8")
-    assert all(f"`{method}`" in page for method in METHODS)
+@pytest.mark.parametrize(
+    ("page", "methods"),
+    [("choosing", METHODS), ("deim", SENSOR_METHODS), ("nystrom", NYSTROM_METHODS)],
+)
+def test_every_method_is_in_the_manual(page, methods):
+    text = (ROOT / "doc" / f"{page}.md").read_text("utf-8")
+    assert [method for method in methods if not re.search(f'`"?{method}"?`', text)] == []
