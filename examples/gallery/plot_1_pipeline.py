@@ -23,7 +23,8 @@ print(f"20 pixels: {pipeline.score(X_test, y_test):.3f}")
 print(f"64 pixels: {SVC().fit(X_train, y_train).score(X_test, y_test):.3f}")
 
 # %%
-# The chosen pixels, and how close they come to the best any 20 features could do.
+# The left panel marks the chosen pixels on the mean digit. The right one shows the error of
+# rebuilding all 64 pixels, beside the lowest error that any features could reach.
 _, (left, right) = plt.subplots(1, 2, figsize=(9, 4), layout="constrained")
 SelectedColumnsDisplay.from_estimator(selector, X_train, image_shape=(8, 8), ax=left, s=120)
 ErrorCurveDisplay.from_estimator(selector, X_train, ax=right)

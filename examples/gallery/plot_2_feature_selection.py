@@ -3,7 +3,8 @@ Feature selection with labels and constraints
 =============================================
 
 The breast-cancer measurements are highly redundant: radius, perimeter and area say nearly the
-same. A univariate filter picks all three. A supervised column subset does not.
+same. A filter such as ``SelectKBest`` scores each column alone, so it picks all three. The selector
+judges the columns together, and ``supervision`` sets how much the labels count in that.
 """
 
 import matplotlib.pyplot as plt
@@ -34,7 +35,8 @@ ax.legend()
 plt.show()
 
 # %%
-# Which columns are collinear? Ask for an accuracy, and keep one column whatever happens.
+# To see which columns are collinear, ask for as many as rebuild the table to within 5%, and print
+# how each dropped column follows from the kept ones. ``include`` keeps the mean radius in any case.
 scaled = StandardScaler().set_output(transform="pandas").fit_transform(X)
 selector = ColumnSubsetSelector(tol=0.05, include=["mean radius"], random_state=0).fit(scaled)
 for dropped in selector.explain_dropped(min_share=0.1):

@@ -2,9 +2,12 @@
 Kernel approximation
 ====================
 
-:class:`~sklearn_cssp.NystromARP` takes the place of scikit-learn's ``Nystroem``. Here both
-approximate an RBF kernel on the colours of a photograph, where uniform landmarks crowd into the
-sky and the shadows.
+:class:`~sklearn_cssp.NystromARP` takes the place of scikit-learn's ``Nystroem``. Both approximate a
+kernel by comparing each sample with a few landmarks. ``Nystroem`` draws them uniformly, and
+``NystromARP`` chooses them, starting from adaptive randomized pivoting (ARP).
+
+Here the samples are the colours of a photograph, where uniform landmarks crowd into the sky and the
+shadows. The trace error is the share of the RBF kernel that the landmarks miss.
 """
 
 import matplotlib.pyplot as plt

@@ -30,8 +30,8 @@ errors.plot(marker="o", ylabel="Relative error on held-out rows")
 plt.show()
 
 # %%
-# A kernel's own parameters must be judged by the task: a flatter kernel is always easier to
-# approximate.
+# Do not tune the parameters of a kernel by that score, because a flatter kernel is always easier to
+# approximate. Judge them by the accuracy of the model that uses the features.
 pipeline = Pipeline(
     [("kernel", NystromARP(150, random_state=0)), ("classify", RidgeClassifier(0.01))]
 )

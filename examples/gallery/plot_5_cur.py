@@ -2,7 +2,8 @@
 CUR of a photograph
 ===================
 
-A few actual rows and columns of an image reconstruct the rest of it.
+A CUR decomposition approximates a matrix by some of its columns (C), some of its rows (R), and a
+small matrix that links them (U). Here 50 rows and 50 columns of an image rebuild the rest of it.
 """
 
 import matplotlib.pyplot as plt

@@ -2,8 +2,9 @@
 Sensor placement
 ================
 
-:class:`~sklearn_cssp.DEIM` places 24 sensors on the digits' 64 pixels, and reconstructs unseen
-digits from those readings alone.
+The discrete empirical interpolation method (:class:`~sklearn_cssp.DEIM`) decides where to measure.
+Here it learns 20 patterns from images of digits, places 24 sensors on their 64 pixels, and rebuilds
+unseen digits from those readings alone.
 """
 
 import matplotlib.pyplot as plt
@@ -32,6 +33,6 @@ for row, label, images in zip(axes, ("Unseen", "Rebuilt"), (test, rebuilt), stri
 plt.show()
 
 # %%
-# Where the sensors sit.
+# These are the places of the sensors, drawn on the mean digit.
 SelectedColumnsDisplay.from_estimator(model, train, image_shape=(8, 8), s=200)
 plt.show()
