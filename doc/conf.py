@@ -19,6 +19,22 @@ default_role = "literal"
 
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
+# Sections in their order, and every parameter and result described.
+numpydoc_validation_checks = {
+    "GL06",
+    "GL07",
+    "GL08",
+    "PR01",
+    "PR02",
+    "PR03",
+    "PR04",
+    "PR07",
+    "PR10",
+    "RT01",
+    "RT03",
+    "SS01",
+}
+numpydoc_validation_exclude = {r"^sklearn_cssp\.(?!datasets|plot)"}
 myst_heading_anchors = 2
 sphinx_gallery_conf = {
     "examples_dirs": "../examples/gallery",
@@ -30,7 +46,7 @@ sphinx_gallery_conf = {
 
 html_theme = "pydata_sphinx_theme"
 html_title = project
-html_sidebars = {name: [] for name in ("benchmarks", "papers", "architecture")}
+html_sidebars = {name: [] for name in ("benchmarks", "papers", "architecture", "contributing")}
 
 
 def escape_shapes(app, what, name, obj, options, lines):

@@ -1,11 +1,14 @@
 import doctest
+import inspect
 import re
 import runpy
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
+from cases import METHODS_OF
 
+from sklearn_cssp import linalg, sketching
 from sklearn_cssp.linalg import METHODS, NYSTROM_METHODS, SENSOR_METHODS
 
 ROOT = Path(__file__).parents[1]
@@ -65,3 +68,18 @@ def test_the_quickstart_prints_columns_and_errors(capsys):
 def test_every_method_is_in_the_manual(page, methods):
     text = (ROOT / "doc" / f"{page}.md").read_text("utf-8")
     assert [method for method in methods if not re.search(f'`"?{method}"?`', text)] == []
+
+
+ALGORITHMS = [f for f in map(vars(linalg).get, linalg.__all__) if inspect.isfunction(f)]
+
+
+@pytest.mark.parametrize("thing", [*METHODS_OF, *ALGORITHMS, sketching.range_finder])
+def test_a_docstring_credits_its_sources_and_lists_its_methods(thing):
+    text = " ".join(thing.__doc__.split())
+    assert re.search(r'References -+ - \w[^"]+, "[^"]+", \d{4}\.', text)
+    assert "See Also" in text or thing not in METHODS_OF
+    if "method" in inspect.signature(thing).parameters:
+        names = METHODS_OF.get(
+            thing, linalg.NYSTROM_METHODS if thing is linalg.nystrom else linalg.METHODS
+        )
+        assert set(re.findall(r"\w+", re.search("method : {(.*?)}", text)[1])) == {"auto", *names}

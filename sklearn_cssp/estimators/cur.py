@@ -23,9 +23,11 @@ class CURDecomposition(Decomposition):
     $count
     n_rows : int, default=None
         How many rows to choose; by default as many as columns.
-    method : str, default="auto"
-        A key of :data:`sklearn_cssp.linalg.METHODS`. "auto" is "exchange", but "sublinear" for
-        an :class:`EntryMatrix` with a cross or sampled core.
+    method : {"auto", "exchange", "arp", "osinsky", "qrcp", "sketch_qr", "sketch_lu", "rpqr", \
+"cqrrpt", "rqrcp", "strong_rrqr", "sublinear", "aca", "leverage", "column_norm", "uniform"}, \
+default="auto"
+        How the columns are chosen; :doc:`/choosing` compares the methods. "auto" is "exchange", but
+        "sublinear" for an :class:`EntryMatrix` with a cross or sampled core.
     core : {"optimal", "cross", "sampled"}, default="optimal"
         "optimal" is ``C⁺ X R⁺``. "cross" is the regularised inverse of the intersection, with
         the rows chosen given the columns. "sampled" is the optimal core of a random submatrix.
@@ -59,6 +61,20 @@ class CURDecomposition(Decomposition):
     R_ : matrix of shape (n_rows_, n_features)
         ``X[selected_rows_]``, sparse for sparse X.
     $seen
+
+    See Also
+    --------
+    InterpolativeDecomposition : Keeps columns alone.
+    EntryMatrix : A matrix whose entries are computed on demand.
+
+    References
+    ----------
+    - Drineas, Mahoney and Muthukrishnan, "Relative-error CUR matrix decompositions", 2008.
+    - Cortinovis and Kressner, "Adaptive randomized pivoting for column subset selection, DEIM, and
+      low-rank approximation", 2024.
+    - Cortinovis and Ying, "A sublinear-time randomized algorithm for column and row subset
+      selection based on strong rank-revealing QR factorizations", 2024.
+    - Bebendorf, "Approximation of boundary element matrices", 2000.
 
     Examples
     --------

@@ -11,8 +11,8 @@ from ._docs import with_shared_docs
 class DEIM(Decomposition):
     """Place sensors, and reconstruct a whole field from their values.
 
-    Rows of X are snapshots and columns are candidate sensors. The field is reconstructed in the
-    span of the snapshots' leading modes.
+    This is the discrete empirical interpolation method (DEIM). Rows of X are snapshots and columns
+    are candidate sensors. The field is reconstructed in the span of the snapshots' leading modes.
 
     Parameters
     ----------
@@ -25,7 +25,8 @@ class DEIM(Decomposition):
         squares, and each extra sensor is the one that lowers its error most.
     tol : float, default=None
         Use as few modes as leave this relative Frobenius error on the snapshots.
-    method : str, default="auto"
+    method : {"auto", "exchange", "osinsky", "arp", "deim", "qdeim", "rdeim", "uniform"}, \
+default="auto"
         "auto" is "exchange": the better of "osinsky" and "qdeim" (pivoted QR) on the snapshots,
         improved by swaps. The others are "arp", "deim" (the original greedy rule), "rdeim"
         (leverage-score sampling thinned by strong RRQR) and "uniform".
@@ -47,6 +48,23 @@ class DEIM(Decomposition):
         ``‖V[selected_columns_]⁺‖₂``: the error for any field is at most this times that of its
         best approximation by the modes.
     $seen
+
+    See Also
+    --------
+    ColumnSubsetSelector : Keeps the best columns, with or without labels.
+    InterpolativeDecomposition : Rebuilds the columns by least squares, without modes.
+
+    References
+    ----------
+    - Chaturantabut and Sorensen, "Nonlinear model reduction via discrete empirical interpolation",
+      2010.
+    - Drmač and Gugercin, "A new selection operator for the discrete empirical interpolation method:
+      improved a priori error bound and extensions", 2016.
+    - Saibaba, "Randomized discrete empirical interpolation method for nonlinear model reduction",
+      2020.
+    - Cortinovis and Kressner, "Adaptive randomized pivoting for column subset selection, DEIM, and
+      low-rank approximation", 2024.
+    - Osinsky, "Close to optimal column approximation using a single SVD", 2023.
 
     Examples
     --------

@@ -14,16 +14,19 @@ from ._streaming import StreamingEstimator
 class InterpolativeDecomposition(Decomposition, StreamingEstimator):
     """Express every column through a few original ones, with small coefficients.
 
-    ``components_`` holds the exact identity on the chosen columns.
+    This is the interpolative decomposition (ID). ``components_`` holds the exact identity on the
+    chosen columns.
 
     Parameters
     ----------
     $count
-    method : str, default="auto"
-        A key of :data:`sklearn_cssp.linalg.METHODS`. "auto" is the fastest accurate route:
-        "sketch_qr"; "rqrcp" for a tolerance; "qrcp" on small input. "exchange" finds better
-        columns, more slowly; "auto" takes it for memory maps, streams and Dask, where reading
-        the rows costs more.
+    method : {"auto", "exchange", "arp", "osinsky", "qrcp", "sketch_qr", "sketch_lu", "rpqr", \
+"cqrrpt", "rqrcp", "strong_rrqr", "sublinear", "aca", "leverage", "column_norm", "uniform"}, \
+default="auto"
+        How the columns are chosen; :doc:`/choosing` compares the methods. "auto" is the fastest
+        accurate route: "sketch_qr"; "rqrcp" for a tolerance; "qrcp" on small input. "exchange"
+        finds better columns, more slowly; "auto" takes it for memory maps, streams and Dask, where
+        reading the rows costs more.
     coefficients : {"least_squares", "sketch", "arp"}, default="least_squares"
         Where ``components_`` come from: X, a sketch of X alone, or formula (2.7) of Cortinovis
         and Kressner. Least squares is the most accurate.
@@ -41,6 +44,19 @@ class InterpolativeDecomposition(Decomposition, StreamingEstimator):
     n_samples_seen_ : int
         The rows behind the fit.
     $seen
+
+    See Also
+    --------
+    ColumnSubsetSelector : Keeps the best columns, with or without labels.
+    CURDecomposition : Keeps original rows too.
+
+    References
+    ----------
+    - Cheng, Gimbutas, Martinsson and Rokhlin, "On the compression of low rank matrices", 2005.
+    - Woolfe, Liberty, Rokhlin and Tygert, "A fast randomized algorithm for the approximation of
+      matrices", 2008.
+    - Cortinovis and Kressner, "Adaptive randomized pivoting for column subset selection, DEIM, and
+      low-rank approximation", 2024.
 
     Examples
     --------

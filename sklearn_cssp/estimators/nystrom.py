@@ -26,7 +26,8 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
     """Features Z with ``Z Zᵀ ≈ K``, from landmarks chosen for the kernel's trace error.
 
     A drop-in for :class:`sklearn.kernel_approximation.Nystroem`. The kernel matrix is never
-    formed: memory is proportional to ``n_samples * n_components``.
+    formed: memory is proportional to ``n_samples * n_components``. The trace error is the share of
+    the kernel's diagonal that the features miss, and ARP is adaptive randomized pivoting.
 
     Parameters
     ----------
@@ -48,7 +49,8 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
     tol : float, default=None
         Use as few landmarks as leave this relative trace error. The first of `tol` and
         `n_components` to be reached wins, so pass ``n_components=None`` for no limit.
-    method : str, default="auto"
+    method : {"auto", "exchange", "rpcholesky", "arp", "osinsky", "greedy", "leverage", \
+"uniform"}, default="auto"
         "auto" is "exchange": an ARP draw improved by exchanges. "rpcholesky" (randomly pivoted
         Cholesky) is the fastest good one. "arp" and "osinsky" are sections 5.1 and 5.2 of
         Cortinovis and Kressner. "greedy" is diagonal pivoting; "leverage" and "uniform" sample.
@@ -85,6 +87,19 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
     gamma_ : float or None
         The gamma in use, where the kernel has one.
     $seen
+
+    See Also
+    --------
+    sklearn.kernel_approximation.Nystroem : Draws its landmarks uniformly at random.
+    KernelMatrix : A kernel matrix that is never formed.
+
+    References
+    ----------
+    - Williams and Seeger, "Using the Nyström method to speed up kernel machines", 2001.
+    - Chen, Epperly, Tropp and Webber, "Randomly pivoted Cholesky: practical approximation of a
+      kernel matrix with few entry evaluations", 2022.
+    - Cortinovis and Kressner, "Adaptive randomized pivoting for column subset selection, DEIM, and
+      low-rank approximation", 2024.
 
     Examples
     --------

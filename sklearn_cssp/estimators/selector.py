@@ -29,9 +29,11 @@ class ColumnSubsetSelector(StreamingEstimator):
     Parameters
     ----------
     $count
-    method : str, default="auto"
-        A key of :data:`sklearn_cssp.linalg.METHODS`. "auto" is "exchange", which finds the best
-        columns.
+    method : {"auto", "exchange", "arp", "osinsky", "qrcp", "sketch_qr", "sketch_lu", "rpqr", \
+"cqrrpt", "rqrcp", "strong_rrqr", "sublinear", "aca", "leverage", "column_norm", "uniform"}, \
+default="auto"
+        How the columns are chosen; :doc:`/choosing` compares the methods. "auto" is "exchange",
+        which finds the best columns.
     supervision : float, default=0.0
         From 0 to 1: the weight of the targets in what the columns must reconstruct, after X and
         the targets are each normalised. At 0, y is ignored. Only "exchange" can use it.
@@ -51,6 +53,19 @@ class ColumnSubsetSelector(StreamingEstimator):
     n_samples_seen_ : int
         The rows behind the fit.
     $seen
+
+    See Also
+    --------
+    InterpolativeDecomposition : Faster, and rebuilds all columns from the chosen ones.
+    sklearn.decomposition.PCA : Gives mixtures of all columns, not original ones.
+
+    References
+    ----------
+    - Farahat, Elgohary, Ghodsi and Kamel, "Greedy column subset selection for large-scale data
+      sets", 2015.
+    - Osinsky, "Close to optimal column approximation using a single SVD", 2023.
+    - Cortinovis and Kressner, "Adaptive randomized pivoting for column subset selection, DEIM, and
+      low-rank approximation", 2024.
 
     Examples
     --------

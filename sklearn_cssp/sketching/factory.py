@@ -54,6 +54,13 @@ def make_sketch(
     Sketch
         Use it as ``S @ A`` or ``A @ S.T``.
 
+    References
+    ----------
+    - Halko, Martinsson and Tropp, "Finding structure with randomness: probabilistic algorithms for
+      constructing approximate matrix decompositions", 2011.
+    - Woolfe, Liberty, Rokhlin and Tygert, "A fast randomized algorithm for the approximation of
+      matrices", 2008.
+
     Examples
     --------
     >>> import numpy as np

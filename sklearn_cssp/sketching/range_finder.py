@@ -61,6 +61,11 @@ def range_finder(
     Range
         The named tuple ``(Q, B)``.
 
+    References
+    ----------
+    - Halko, Martinsson and Tropp, "Finding structure with randomness: probabilistic algorithms for
+      constructing approximate matrix decompositions", 2011.
+
     Examples
     --------
     >>> from scipy.linalg import hilbert

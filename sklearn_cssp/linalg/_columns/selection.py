@@ -41,8 +41,10 @@ def select_columns(
         or a Dask collection.
     rank : int, default=None
         How many columns. With neither `rank` nor `tol`, the numerical rank.
-    method : str, default="auto"
-        A key of :data:`METHODS`. "auto" is "exchange".
+    method : {"auto", "exchange", "arp", "osinsky", "qrcp", "sketch_qr", "sketch_lu", "rpqr", \
+"cqrrpt", "rqrcp", "strong_rrqr", "sublinear", "aca", "leverage", "column_norm", "uniform"}, \
+default="auto"
+        How the columns are chosen; :doc:`/choosing` compares the methods. "auto" is "exchange".
     tol : float, default=None
         Choose as few columns as leave this relative Frobenius error.
     basis : {"auto", "sketch", "svd"} or array of shape (n, r), default="auto"
@@ -63,6 +65,15 @@ def select_columns(
     -------
     ndarray of shape (n_chosen,)
         Distinct indices, in pivot order.
+
+    References
+    ----------
+    - Farahat, Elgohary, Ghodsi and Kamel, "Greedy column subset selection for large-scale data
+      sets", 2015.
+    - Osinsky, "Close to optimal column approximation using a single SVD", 2023.
+    - Cortinovis and Kressner, "Adaptive randomized pivoting for column subset selection, DEIM, and
+      low-rank approximation", 2024.
+    - Businger and Golub, "Linear least squares solutions by Householder transformations", 1965.
 
     Examples
     --------

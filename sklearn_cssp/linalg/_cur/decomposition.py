@@ -97,9 +97,11 @@ def cur(
         How many rows; by default as many as columns.
     tol : float, default=None
         Use as few columns as leave this relative Frobenius error.
-    method : str, default="auto"
-        A key of :data:`METHODS`. "auto" is "exchange", but "sublinear" for an ``EntryMatrix``
-        with a cross or sampled core.
+    method : {"auto", "exchange", "arp", "osinsky", "qrcp", "sketch_qr", "sketch_lu", "rpqr", \
+"cqrrpt", "rqrcp", "strong_rrqr", "sublinear", "aca", "leverage", "column_norm", "uniform"}, \
+default="auto"
+        How the columns are chosen; :doc:`/choosing` compares the methods. "auto" is "exchange", but
+        "sublinear" for an ``EntryMatrix`` with a cross or sampled core.
     core : {"optimal", "cross", "sampled"}, default="optimal"
         "optimal" is ``C⁺ A R⁺``. "cross" is the regularised inverse of the intersection, with
         the rows chosen given the columns: "arp" is then Algorithm 4.1 of Cortinovis and
@@ -116,6 +118,15 @@ def cur(
     -------
     CUR
         With ``columns``, ``rows``, ``C``, ``U``, ``R``, ``block(rows, columns)`` and ``@``.
+
+    References
+    ----------
+    - Drineas, Mahoney and Muthukrishnan, "Relative-error CUR matrix decompositions", 2008.
+    - Cortinovis and Kressner, "Adaptive randomized pivoting for column subset selection, DEIM, and
+      low-rank approximation", 2024.
+    - Cortinovis and Ying, "A sublinear-time randomized algorithm for column and row subset
+      selection based on strong rank-revealing QR factorizations", 2024.
+    - Bebendorf, "Approximation of boundary element matrices", 2000.
 
     Examples
     --------

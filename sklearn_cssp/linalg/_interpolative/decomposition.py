@@ -101,9 +101,11 @@ def interpolative(
         How many columns. With neither `rank` nor `tol`, the numerical rank.
     tol : float, default=None
         Use as few columns as leave this relative Frobenius error.
-    method : str, default="auto"
-        A key of :data:`METHODS`. "auto" is "sketch_qr"; "rqrcp" for a tolerance, "qrcp" where A
-        is small, and "exchange" where it is read in blocks.
+    method : {"auto", "exchange", "arp", "osinsky", "qrcp", "sketch_qr", "sketch_lu", "rpqr", \
+"cqrrpt", "rqrcp", "strong_rrqr", "sublinear", "aca", "leverage", "column_norm", "uniform"}, \
+default="auto"
+        How the columns are chosen; :doc:`/choosing` compares the methods. "auto" is "sketch_qr";
+        "rqrcp" for a tolerance, "qrcp" where A is small, and "exchange" where it is read in blocks.
     coefficients : {"least_squares", "sketch", "arp"}, default="least_squares"
         "sketch" fits them on a sketch alone; with a rank and "sketch_qr" or "sketch_lu", A is
         then read once. With ``sketch="srht"`` that is section 5.1 of Woolfe et al. "arp" is
@@ -118,6 +120,14 @@ def interpolative(
     -------
     Interpolative
         With ``columns``, ``coefficients`` and ``to_svd(A)``.
+
+    References
+    ----------
+    - Cheng, Gimbutas, Martinsson and Rokhlin, "On the compression of low rank matrices", 2005.
+    - Woolfe, Liberty, Rokhlin and Tygert, "A fast randomized algorithm for the approximation of
+      matrices", 2008.
+    - Cortinovis and Kressner, "Adaptive randomized pivoting for column subset selection, DEIM, and
+      low-rank approximation", 2024.
 
     Examples
     --------

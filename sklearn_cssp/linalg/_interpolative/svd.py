@@ -74,6 +74,11 @@ def sketched_svd(
     SVD
         The named tuple ``(U, s, Vh)``.
 
+    References
+    ----------
+    - Woolfe, Liberty, Rokhlin and Tygert, "A fast randomized algorithm for the approximation of
+      matrices", 2008.
+
     Examples
     --------
     >>> from scipy.linalg import hilbert
@@ -136,6 +141,13 @@ def spectral_error(
     -------
     float
         The absolute error.
+
+    References
+    ----------
+    - Kuczyński and Woźniakowski, "Estimating the largest eigenvalue by the power and Lanczos
+      algorithms with a random start", 1992.
+    - Woolfe, Liberty, Rokhlin and Tygert, "A fast randomized algorithm for the approximation of
+      matrices", 2008.
 
     Examples
     --------

@@ -37,6 +37,11 @@ def arp(V: Any, *, random_state: Seed = None) -> Array:
     ndarray of shape (r,)
         Distinct indices, in pivot order.
 
+    References
+    ----------
+    - Cortinovis and Kressner, "Adaptive randomized pivoting for column subset selection, DEIM, and
+      low-rank approximation", 2024.
+
     Examples
     --------
     >>> import numpy as np

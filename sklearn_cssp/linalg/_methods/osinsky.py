@@ -39,6 +39,12 @@ def osinsky(A: Any, V: Any) -> Array:
     ndarray of shape (r,)
         Distinct indices, in pivot order.
 
+    References
+    ----------
+    - Osinsky, "Close to optimal column approximation using a single SVD", 2023.
+    - Cortinovis and Kressner, "Adaptive randomized pivoting for column subset selection, DEIM, and
+      low-rank approximation", 2024.
+
     Examples
     --------
     >>> import numpy as np

@@ -74,6 +74,11 @@ def sublinear_indices(
     Cross
         The named tuple ``(rows, columns)``.
 
+    References
+    ----------
+    - Cortinovis and Ying, "A sublinear-time randomized algorithm for column and row subset
+      selection based on strong rank-revealing QR factorizations", 2024.
+
     Examples
     --------
     >>> import numpy as np

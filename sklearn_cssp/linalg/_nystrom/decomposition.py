@@ -64,8 +64,9 @@ def nystrom(
         How many landmarks. With neither `rank` nor `tol`, the numerical rank.
     tol : float, default=None
         Use as few landmarks as leave this relative trace error.
-    method : str, default="auto"
-        One of :data:`NYSTROM_METHODS`; see :class:`sklearn_cssp.NystromARP`.
+    method : {"auto", "exchange", "rpcholesky", "arp", "osinsky", "greedy", "leverage", \
+"uniform"}, default="auto"
+        How the landmarks are chosen; see :class:`sklearn_cssp.NystromARP`.
     basis : {"auto", "exact", "sketch", "cholesky"} or array of shape (n, r), default="auto"
         The basis of "arp", "osinsky" and "leverage".
     sketch_size : int, default=None
@@ -77,6 +78,14 @@ def nystrom(
     -------
     Nystrom
         The named tuple ``(landmarks, factor)``; the factor has shape (n, rank).
+
+    References
+    ----------
+    - Williams and Seeger, "Using the Nyström method to speed up kernel machines", 2001.
+    - Chen, Epperly, Tropp and Webber, "Randomly pivoted Cholesky: practical approximation of a
+      kernel matrix with few entry evaluations", 2022.
+    - Cortinovis and Kressner, "Adaptive randomized pivoting for column subset selection, DEIM, and
+      low-rank approximation", 2024.
 
     Examples
     --------

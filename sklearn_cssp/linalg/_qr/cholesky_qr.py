@@ -69,6 +69,14 @@ def cholesky_qr(
     numpy.linalg.LinAlgError
         If the variant cannot cope with A's conditioning.
 
+    References
+    ----------
+    - Fukaya, Nakatsukasa, Yanagisawa and Yamamoto, "CholeskyQR2: a simple and communication-
+      avoiding algorithm for computing a tall-skinny QR factorization on a large-scale parallel
+      system", 2014.
+    - Melnichenko, Balabanov, Murray, Demmel, Mahoney and Luszczek, "CholeskyQR with randomization
+      and pivoting for tall matrices (CQRRPT)", 2023.
+
     Examples
     --------
     >>> from sklearn_cssp.linalg import cholesky_qr

@@ -64,6 +64,11 @@ def cqrrpt(
         ``(Q, R, pivots)`` with ``A[:, pivots] ≈ Q @ R``. R has one row for each singular value
         above 32 epsilon times the largest.
 
+    References
+    ----------
+    - Melnichenko, Balabanov, Murray, Demmel, Mahoney and Luszczek, "CholeskyQR with randomization
+      and pivoting for tall matrices (CQRRPT)", 2023.
+
     Examples
     --------
     >>> import numpy as np

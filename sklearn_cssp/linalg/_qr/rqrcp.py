@@ -68,6 +68,10 @@ def rqrcp(
     PivotedQR
         ``(Q, R, pivots)`` with ``A[:, pivots] ≈ Q @ R``.
 
+    References
+    ----------
+    - Duersch and Gu, "Randomized QR with column pivoting", 2017.
+
     Examples
     --------
     >>> from scipy.linalg import hilbert

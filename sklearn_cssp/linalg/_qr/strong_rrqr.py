@@ -57,6 +57,11 @@ def strong_rrqr(
     PivotedQR
         ``(Q, R, pivots)`` with ``A[:, pivots] ≈ Q @ R``.
 
+    References
+    ----------
+    - Gu and Eisenstat, "Efficient algorithms for computing a strong rank-revealing QR
+      factorization", 1996.
+
     Examples
     --------
     >>> from sklearn_cssp.datasets import make_kahan
