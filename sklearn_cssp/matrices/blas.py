@@ -16,6 +16,9 @@ Array: TypeAlias = NDArray[Any]
 
 # Below this many multiplications NumPy stays on one thread, and its call is cheaper.
 _SMALL_PRODUCT = 8192
+# The same for a product of two matrices, neither of which is a vector.
+_ONE_THREAD_PRODUCT = 2**18
+_TILE = 128
 
 
 @cache
@@ -58,6 +61,13 @@ def mm(a: Array, b: Array) -> Array:
     return blas("gemm", dtype)(1.0, left, right, 0.0, out, trans_a, trans_b, True)
 
 
+def mm_of_few_rows(a: Array, b: Array) -> Array:
+    """`a @ b` for two or three rows and a C-ordered `b`, with little overhead for each call."""
+    if a.size * b.shape[1] < _ONE_THREAD_PRODUCT:
+        return a @ b
+    return blas("gemm", b.dtype)(1.0, b.T, a.T).T
+
+
 def add_product(out: Array, a: Array, b: Array, factor: float = 1.0, keep: float = 1.0) -> Array:
     """`out = keep * out + factor * a @ b`, with no temporary where `out` is contiguous."""
     if out.size == 0 or a.shape[1] == 0:
@@ -85,11 +95,19 @@ def gram_upper(a: Array) -> Array:
 
 def gram(a: Array) -> Array:
     """`aᴴa`."""
-    upper = gram_upper(a)
-    diagonal = upper.diagonal().copy()
-    full = upper + adjoint(upper)
-    np.fill_diagonal(full, diagonal)
-    return full
+    return mirrored(gram_upper(a))
+
+
+def mirrored(upper: Array) -> Array:
+    """The Hermitian matrix of an upper triangle with zeros below, in its place."""
+    n = len(upper)
+    for start in range(0, n, _TILE):  # a whole transpose would miss the cache at each entry
+        part, below = slice(start, start + _TILE), slice(start + _TILE, n)
+        diagonal = upper[part, part].diagonal().copy()
+        upper[part, part] += adjoint(upper[part, part])
+        np.fill_diagonal(upper[part, part], diagonal)
+        upper[below, part] = adjoint(upper[part, below])
+    return upper
 
 
 def _apply_triangle(routine: str, a: Array, upper: Array) -> Array:

@@ -42,15 +42,24 @@ def thin_qr(a: Array) -> tuple[Array, Array]:
     R, condition = cholesky_factor(blas.gram_upper(a))
     if condition**2 * n * precision.epsilon(a.dtype) > 0.1:
         return householder_qr(a)
-    Q = blas.divide_by_triangle(a, R)
     if condition < 3:
-        return Q, R
+        return blas.multiply_by_triangle(a, blas.invert_upper(R)), R
+    Q = blas.divide_by_triangle(a, R)
     correction, condition = cholesky_factor(blas.gram_upper(Q))
     if condition < 3:
         Q = blas.multiply_by_triangle(Q, blas.invert_upper(correction))
     else:
         Q, correction = householder_qr(Q)
     return Q, mm(correction, R)
+
+
+def well_conditioned_basis(a: Array) -> Array:
+    """The same span, nearly orthonormal, in a third of `thin_qr`'s time. Overwrites `a`."""
+    if len(a) >= 2 * a.shape[1] and a.size > _SMALL_ENTRIES:
+        R, condition = cholesky_factor(blas.gram_upper(a))
+        if condition**2 * len(R) * precision.epsilon(a.dtype) <= 0.1:
+            return blas.multiply_by_triangle(a, blas.invert_upper(R))
+    return householder_qr(a)[0]
 
 
 def householder_qr(a: Array) -> tuple[Array, Array]:

@@ -4,15 +4,15 @@ from collections.abc import Callable, Sequence
 
 from ..matrices import Matrix
 from ..matrices.blas import Array, adjoint
-from .orthogonal import thin_qr
+from .orthogonal import thin_qr, well_conditioned_basis
 
 
 def power_iterate(Q: Array, n_iter: int, products: Sequence[Callable[[Array], Array]]) -> Array:
-    """Apply the products in turn, `n_iter` times, making the result orthonormal after each."""
-    for _ in range(n_iter):
-        for product in products:
-            Q = thin_qr(product(Q))[0]
-    return Q
+    """Apply the products in turn, `n_iter` times. The result is orthonormal if Q was."""
+    steps = [*products] * n_iter
+    for product in steps[:-1]:
+        Q = well_conditioned_basis(product(Q))
+    return thin_qr(steps[-1](Q))[0] if steps else Q
 
 
 def sharpen_range(A: Matrix, Y: Array, n_iter: int) -> Array:

@@ -171,7 +171,7 @@ def test_verbose(capsys, monkeypatch):
     assert "exchanges:   0%|" in capsys.readouterr().err
     monkeypatch.setitem(sys.modules, "tqdm.auto", None)
     ColumnSubsetSelector(5, verbose=1).fit(X)
-    assert "greedy start: 5/5" in capsys.readouterr().out
+    assert "adding columns: 5/5" in capsys.readouterr().out
 
 
 @with_every_method(COLUMN_ESTIMATORS[:3])

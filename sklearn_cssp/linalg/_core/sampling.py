@@ -12,9 +12,11 @@ _TIE = 1e-9
 
 def first_best(scores: Array, tie_breaker: Array | None = None) -> int:
     """The largest score; among equals the largest `tie_breaker`, then the lowest index."""
-    best = scores.max()
+    best = float(scores[place := int(scores.argmax())])
     tied = scores >= best - _TIE * abs(best)
-    if tie_breaker is None or np.count_nonzero(tied) == 1:
+    if np.count_nonzero(tied) == 1:
+        return place
+    if tie_breaker is None:
         return int(tied.argmax())
     return first_best(np.where(tied, tie_breaker, -np.inf))
 

@@ -1,68 +1,157 @@
-"""The default method: the better of a greedy and an Osinsky start, improved by exchanges."""
+"""The default method: a greedy start, or Osinsky's where that is safer, improved by exchanges."""
 
 from dataclasses import replace
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ...matrices import DenseMatrix, Matrix, blas, precision
-from ...matrices.access import is_one_array
-from ...matrices.blas import Array, adjoint, lapack
-from ...matrices.memory import require_memory
-from ...matrices.views import SideBySide
-from ...sketching import range_finder
-from ...sketching.orthogonal import orthogonal_to, thin_qr, triangular_factor
-from .._core.basis import row_space_basis
+from ...matrices.blas import Array, adjoint
 from .._core.goal import Goal
 from .._core.options import Options
 from .._qr.partial import PartialQR
 from .._qr.projection import project
-from .local_search import by_importance, greedy, improve
-from .osinsky import osinsky_on, osinsky_on_gram
-from .swap_state import ColumnModel, SwapState
+from .compression import Compression, weighted_targets
+from .search import FEW_COLUMNS, Search, by_importance, needs_pool, pool_size
+from .starts import blocked_start, careful_start, leading_directions
 
-# Up to this many multiplications, the exact Gram matrix costs no more than a compression's passes.
-_EXACT_WORK = 2.5e9
-# Up to this size the search runs from both starts, which end in different local optima.
-_BOTH_STARTS_ENTRIES = 2**21
+_FEW_CHOSEN = 64
+
+
+class _Outcome(NamedTuple):
+    start: Array
+    start_error: float
+    found: Array
+    error: float
+
+
+class Exchange:
+    """Good sets of columns of one matrix, each started from the one before."""
+
+    def __init__(self, A: Matrix, options: Options, goal: Goal) -> None:
+        self.A, self.options, self._compression = A, options, Compression(A, options)
+        # They take their places, but the search needs a set that is independent.
+        self._idle = _dependent_included(A, goal)
+        kept = goal.included[~np.isin(goal.included, self._idle)]
+        self.goal = replace(goal, included=kept, excluded=np.append(goal.excluded, self._idle))
+        self._search: Search | None = None
+        self._most = 0
+
+    def search_for(self, most: int) -> Search:
+        """The search, on a model that can judge `most` columns."""
+        if self._search is None or most > self._most:
+            self._most = max(most, self._most)
+            self._compression.extend(self._most)
+            model = self._compression.model(self.goal, self._most)
+            pool = pool_size(self._most) if needs_pool(model.columns.shape, self._most) else None
+            start = self.goal.included if self._search is None else self._search.chosen
+            model = model if pool is None else model.rotated(self._most)
+            allowed = self.goal.allowed(self.A.shape[1])
+            self._search = Search(
+                [model], allowed, self.goal.included, self.options.rng(), pool=pool
+            )
+            self._search.restart(start)
+        return self._search
+
+    def at(self, count: int) -> Array:
+        """A good set of that size, in no particular order. Smaller if A has no more to give."""
+        count -= len(self._idle)
+        if count <= len(self.goal.included):
+            return np.append(self.goal.included, self._idle)
+        is_first, search = self._search is None, self.search_for(count)
+        if is_first or len(search) == len(self.goal.included):
+            return np.append(self._from_scratch(search, count), self._idle)
+        search.shrink(count)
+        search.grow(count)
+        search.improve()
+        return np.append(search.chosen, self._idle)
+
+    def _from_scratch(self, search: Search, count: int) -> Array:
+        model, goal, n = search.models[0], self.goal, self.A.shape[1]
+        if count >= n - len(goal.excluded):
+            search.grow(count)
+            return search.chosen
+        outcomes: list[_Outcome] = []
+
+        def improve() -> None:
+            start, start_error = search.chosen, search.error
+            if len(start) == count:
+                search.improve()
+                if count > _FEW_CHOSEN:
+                    search.shake()
+            outcomes.append(_Outcome(start, start_error, search.chosen, search.error))
+
+        def improve_from(start: Array) -> None:
+            search.move_to(start)
+            if len(start) == count and search.is_independent():
+                improve()
+
+        def improve_greedy() -> None:
+            search.restart(goal.included)
+            search.grow(count)
+            improve()
+
+        is_small, has_few_targets = n <= FEW_COLUMNS, 0 < model.targets.shape[1] < count
+        if has_few_targets and not is_small and not model.counts_columns:
+            improve_greedy()  # the columns' own directions say little about such targets
+        else:
+            leading = leading_directions(model, count, self.options.seed)
+            if is_small or leading.left_energy <= model.floor * n:
+                safe = careful_start(model, leading, goal)
+                if goal.targets is None and search.error_of(safe) <= model.floor * n:
+                    return (
+                        safe  # any basis is exact here, and Osinsky's is the well-conditioned one
+                    )
+                improve_greedy()
+                improve_from(safe)
+            else:
+                if has_few_targets or self._second_start_is_cheap(search, count):
+                    improve_greedy()
+                improve_from(blocked_start(model, leading, goal, self.options.rng()))
+                if not outcomes:
+                    improve_greedy()
+                if (
+                    goal.targets is None
+                    and min(o.error for o in outcomes) > (count + 1) * leading.left_energy
+                ):
+                    improve_from(careful_start(model, leading, goal))
+        least = min(outcome.error for outcome in outcomes)
+        best = next(outcome for outcome in outcomes if outcome.error <= least * (1 + 1e-9))
+        if not np.array_equal(best.found, search.chosen):
+            search.restart(best.found)
+        return self._confirmed(
+            best.found, min(outcomes, key=lambda outcome: outcome.start_error).start
+        )
+
+    def _second_start_is_cheap(self, search: Search, count: int) -> bool:
+        """The starts end in different local optima, which differ most for a small count."""
+        return count <= _FEW_CHOSEN and search.pool_size is None
+
+    def _confirmed(self, found: Array, start: Array) -> Array:
+        """A compression can misjudge, so A itself has the last word."""
+        if self._compression.is_exact or set(found) == set(start):
+            return found
+        return min(found, start, key=self.error_on_matrix)
+
+    def error_on_matrix(self, columns: Array) -> float:
+        projection, targets = project(self.A, columns), weighted_targets(self.A, self.goal)
+        error = projection.residual if self.goal.supervision < 1 else 0.0
+        if targets is not None and (Q := projection.Q) is not None:
+            error += blas.squared_norm(targets - blas.mm(Q, blas.mm(adjoint(Q), targets)))
+        return error
+
+    def ordered(self, columns: Array) -> Array:
+        """A set from `at`, the most important first."""
+        if self._search is None:
+            return columns
+        active = columns[: len(columns) - len(self._idle)]
+        ordered = by_importance(self._search.models, active, len(self.goal.included))
+        return np.append(ordered, self._idle)
 
 
 def select_exchange(A: Matrix, rank: int, options: Options, goal: Goal) -> Array:
-    n_fixed = len(goal.included)
-    if len(idle := _dependent_included(A, goal)):
-        # They take their places, but the search needs a set that is independent.
-        if rank == n_fixed:
-            return goal.included
-        kept = goal.included[~np.isin(goal.included, idle)]
-        rest = replace(goal, included=kept, excluded=np.append(goal.excluded, idle))
-        return np.append(select_exchange(A, rank - len(idle), options, rest), idle)
-    model, is_exact = _model(A, rank, options, goal)
-    allowed = np.flatnonzero(goal.free(A.shape[1]))
-    if rank >= n_fixed + len(allowed):
-        return by_importance(model, np.concatenate([goal.included, allowed]), n_fixed)
-
-    safe = _osinsky_start(model, rank, options, goal)
-    safe_error = model.error(safe)
-    if safe_error <= model.floor * model.n_choices and goal.targets is None:
-        # Any basis is exact here, and Osinsky's is the well-conditioned one.
-        return by_importance(model, safe, n_fixed)
-    state = greedy(model, rank, goal.included)
-    start = np.array(state.chosen, np.intp)
-    if len(start) < rank:
-        return start
-    if safe_error < state.error:
-        start = safe
-    search_both = is_exact and model.columns.size <= _BOTH_STARTS_ENTRIES
-    states = [state]
-    if (search_both or start is safe) and _is_independent(model, safe, rank):
-        from_safe = SwapState(model, safe, rank)
-        states = [state, from_safe] if search_both else [from_safe]
-    results = [improve(model, state, n_fixed) for state in states]
-    best = results[-1][0] if results[-1][1] < results[0][1] * (1 - 1e-9) else results[0][0]
-    if not is_exact and set(best) != set(start):
-        # The compression can misjudge, so A itself has the last word.
-        best = min(best, start, key=partial(_error_on, A, goal))
-    return by_importance(model, best, n_fixed)
+    exchange = Exchange(A, options, goal)
+    return exchange.ordered(exchange.at(rank))
 
 
 def _dependent_included(A: Matrix, goal: Goal) -> Array:
@@ -71,114 +160,3 @@ def _dependent_included(A: Matrix, goal: Goal) -> Array:
     within = PartialQR(DenseMatrix(A.columns(goal.included)), len(goal.included))
     within.pivot(within.room, (precision.rank_level(A.dtype) * goal.largest_norm(A)) ** 2)
     return np.delete(goal.included, within.pivots)
-
-
-def _is_independent(model: ColumnModel, chosen: Array, rank: int) -> bool:
-    if len(chosen) < rank:
-        return False
-    R = thin_qr(model.columns[:, chosen])[1]
-    return len(R) == rank and bool((blas.abs2(R.diagonal()) > model.floor).all())
-
-
-def _osinsky_start(model: ColumnModel, rank: int, options: Options, goal: Goal) -> Array:
-    n = model.n_choices
-    choices = DenseMatrix(model.columns[:, :n])
-    V = row_space_basis(choices, rank, Options(options.seed))
-    if model.prefers_gram and not model.cut_off_energy.any():
-        tail = choices.squared_norm - blas.squared_norm(choices.right(V))
-        if tail > precision.cancellation_level(V.dtype) * choices.squared_norm:
-            gram = DenseMatrix(adjoint(model.gram[:, :n]))
-            return osinsky_on_gram(gram, gram.diagonal(), V, goal)
-    return osinsky_on(choices, V, goal, model.cut_off_energy)
-
-
-def _weighted_targets(A: Matrix, goal: Goal) -> Array | None:
-    """The targets, scaled so that A's own columns have weight 1 (or 0 under full supervision)."""
-    if goal.targets is None:
-        return None
-    odds = goal.supervision / (1 - goal.supervision) if goal.supervision < 1 else 1
-    energy = blas.squared_norm(goal.targets)
-    return goal.targets * float(np.sqrt(odds * A.squared_norm / energy) if energy else 0)
-
-
-def _error_on(A: Matrix, goal: Goal, columns: Array) -> float:
-    projection, targets = project(A, columns), _weighted_targets(A, goal)
-    error = projection.residual if goal.supervision < 1 else 0.0
-    if targets is not None and (Q := projection.Q) is not None:
-        error += blas.squared_norm(targets - blas.mm(Q, blas.mm(adjoint(Q), targets)))
-    return error
-
-
-def _model(A: Matrix, rank: int, options: Options, goal: Goal) -> tuple[ColumnModel, bool]:
-    """A with as few rows as keep its column geometry, and whether they keep it exactly."""
-    m, n = A.shape
-    targets = _weighted_targets(A, goal)
-    size = options.size(rank, _compression_size(rank))
-    is_exact = min(m, n) <= size or (options.sketch_size is None and _exact_is_as_fast(A, size))
-    height = (min(m, n) if is_exact else size) + 4 * rank
-    require_memory(32 * height * n, f"method='exchange' with {rank} of {n} columns")
-    cut_off_energy = np.zeros(n)
-    if not is_exact:
-        Q, B = range_finder(
-            A,
-            size,
-            n_power_iter=options.power_iterations(1),
-            sketch=options.sketch,
-            n_jobs=options.n_jobs,
-            random_state=options.rng(),
-        )
-        if targets is not None:
-            extra = orthogonal_to(Q, targets[:, : m - size].astype(Q.dtype))
-            Q, B = np.hstack([Q, extra]), np.vstack([B, A.left(adjoint(extra))])
-            targets = blas.mm(adjoint(Q), targets)
-        cut_off_energy = A.residual_norms(Q, B, projection=True)
-        columns = _beside(B, targets)
-    elif m <= 2 * n and is_one_array(A):
-        columns = _beside(A.toarray(), targets)
-    elif m <= n:
-        columns = _beside(A.rows(np.arange(m)), targets)
-    else:
-        columns = _short_factor(SideBySide(A, targets) if targets is not None else A, rank)
-
-    largest = goal.largest_norm(A) ** 2 or 1.0
-    model = ColumnModel(
-        columns=precision.double(columns) / np.sqrt(largest),
-        n_choices=n,
-        to_reconstruct=slice(0 if goal.supervision < 1 else n, None),
-        cut_off_energy=cut_off_energy / largest,
-        allowed=goal.allowed(n),
-        floor=precision.rank_level(A.dtype) ** 2,
-    )
-    return model, is_exact
-
-
-def _compression_size(rank: int) -> int:
-    """A small count needs several times its own directions to be judged; a large one, twice."""
-    return rank + int(np.clip(3 * rank, 50, max(150, rank)))
-
-
-def _exact_is_as_fast(A: Matrix, size: int) -> bool:
-    (m, n), short = A.shape, min(A.shape)
-    gram_is_cheap = m * n * short <= _EXACT_WORK and n * short <= 2**21
-    barely_compresses = short <= 1.5 * size
-    # A compression's passes over a tall matrix cost as much as its Gram matrix does.
-    is_tall_and_narrow = n <= 8 * size and m >= 2 * n
-    return is_tall_and_narrow or (is_one_array(A) and (gram_is_cheap or barely_compresses))
-
-
-def _beside(a: Array, targets: Array | None) -> Array:
-    return a if targets is None else np.hstack([a, targets])
-
-
-def _short_factor(A: Matrix, rank: int) -> Array:
-    """At most n rows with A's Gram matrix, by pivoted Cholesky where that resolves the tail."""
-    gram = A.gram()
-    lengths = np.sqrt(gram.diagonal().real)
-    lengths[lengths == 0] = 1
-    packed, order, found, _ = lapack("pstrf", gram.dtype)(gram / lengths / lengths[:, None])
-    factor = np.triu(packed[:found])[:, np.argsort(order)] * lengths
-    # Squaring loses whatever is below the root of epsilon, so the tail must be well above it.
-    energies = np.sort(blas.squared_norms(factor.T))[::-1]
-    if energies[rank:].sum() > 1e-9 * energies.sum():
-        return factor
-    return triangular_factor(A)

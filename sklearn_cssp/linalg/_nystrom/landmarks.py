@@ -7,20 +7,20 @@ import numpy as np
 from scipy.linalg import eigh
 
 from ...matrices import Matrix, blas, precision
-from ...matrices.blas import Array, adjoint, mm
+from ...matrices.blas import Array, adjoint, lapack, mm
 from ...matrices.memory import require_memory
 from ...matrices.semidefinite import WeightedSample
 from ...sketching import make_sketch
 from ...sketching.orthogonal import thin_qr
 from ...sketching.power import power_iterate
 from .._core.basis import right_singular_vectors
-from .._core.goal import Goal
+from .._core.goal import Goal, no_columns
 from .._core.options import Options
 from .._core.sampling import draw_in_proportion, draw_without_replacement
 from .._methods.arp import draw_rows
-from .._methods.local_search import by_importance, improve
+from .._methods.column_model import ColumnModel
 from .._methods.osinsky import osinsky_on_gram
-from .._methods.swap_state import ColumnModel, SwapState
+from .._methods.search import Search, by_importance
 from .partial_cholesky import PartialCholesky
 
 KERNEL_BASES = ("auto", "exact", "sketch", "cholesky")
@@ -117,24 +117,17 @@ def _exchange_within_pool(problem: KernelProblem, rank: int, rng: np.random.Gene
     gram = precision.double(blas.gram_upper(pool.B.T)).conj() / pool.trace
     choices = precision.double(pool.B[:, pivots]) / pool.trace**0.5
     del pool
-    values, vectors = eigh(gram, lower=False, driver="evd", check_finite=False)
-    to_reconstruct = vectors * np.sqrt(np.maximum(values, 0))
-    start = draw_rows(thin_qr(mm(adjoint(choices), vectors[:, -rank:]))[0], rng)
-
+    packed, order, found, _ = lapack("pstrf", gram.dtype)(gram)
+    targets = adjoint(np.triu(packed[:found])[:, np.argsort(order)])
     floor = precision.rank_level(problem.K.dtype) / problem.K.shape[0]
-    everything = np.ones(size, bool)
-    model = ColumnModel(
-        np.hstack([choices, to_reconstruct]),
-        size,
-        slice(size, None),
-        np.zeros(size),
-        everything,
-        floor,
-    )
-    best, error = improve(model, SwapState(model, start, rank), 0, _EXCHANGE_WORK)
-    if blas.squared_norm(to_reconstruct[rank:]) < error:
+    models = [ColumnModel(choices, targets, False, np.zeros(size), floor)]
+    search = Search(models, np.ones(size, bool), no_columns(), rng)
+    search.grow_quickly(rank)
+    search.improve()
+    best = search.chosen
+    if blas.squared_norm(targets[rank:]) < search.error:
         best = np.arange(rank)  # the pool's own first pivots
-    return pivots[by_importance(model, best, 0)]
+    return pivots[by_importance(models, best, 0)]
 
 
 def _leverage(problem: KernelProblem, rank: int) -> Array:

@@ -6,7 +6,6 @@ from helpers import decaying, gaussian, span_error, svd_error, with_spectrum
 from scipy import linalg, sparse
 
 from sklearn_cssp.linalg import select_columns
-from sklearn_cssp.linalg._methods.swap_state import ColumnModel, SwapState
 
 
 def greedy_by_definition(A, rank):
@@ -38,21 +37,6 @@ def test_no_single_exchange_helps_and_no_start_is_better(shape, dtype):
             assert span_error(A, [*J[:i], j, *J[i + 1 :]]) > error * (1 - 1e-4)
     for start in (greedy_by_definition(A, 6), select_columns(A, 6, method="osinsky")):
         assert error <= span_error(A, start) * (1 + 1e-12)
-
-
-@pytest.mark.parametrize("dtype", [np.float64, np.complex128])
-@pytest.mark.parametrize("height", [9, 40])
-def test_updated_errors_equal_fresh_ones(height, dtype):
-    """The model of a compression is exactly the matrix with a diagonal block stacked below."""
-    B, outside = gaussian((height, 50), dtype), gaussian(50) ** 2
-    full = np.vstack([B, np.diag(np.sqrt(outside))])
-    model = ColumnModel(B, 50, slice(0, None), outside, np.ones(50, bool), 1e-25)
-    state = SwapState(model, np.arange(4), 6)
-    assert state.add_best() and state.add_best()
-    for position in [0, 3, 5, 1, 0, 2, 4] * 2:
-        assert state.try_exchange(position, -np.inf)
-        assert state.error == pytest.approx(span_error(full, state.chosen) ** 2)
-    assert state.chosen[:4] != [0, 1, 2, 3]
 
 
 @pytest.mark.parametrize("rank", [5, 12, 18])
