@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
+from scipy.linalg.blas import idamax, isamax
 
 Array: TypeAlias = NDArray[Any]
 
@@ -155,6 +156,14 @@ def invert_upper(upper: Array) -> Array:
         return upper.copy()
     inverse, singular = lapack("trtri", upper.dtype)(upper)
     return np.full_like(upper, np.inf) if singular else inverse
+
+
+def largest_magnitude(a: Array) -> float:
+    """Of a contiguous array, in one pass."""
+    if a.dtype.kind == "c" or a.size == 0:
+        return float(np.abs(a).max(initial=0))
+    flat = a.ravel(order="K")
+    return float(abs(flat[(idamax if a.dtype == np.float64 else isamax)(flat)]))
 
 
 def abs2(a: Array) -> Array:
