@@ -8,7 +8,8 @@ from ._columns.problem import prepare
 from ._columns.request import Request
 from ._core.basis import row_space_basis
 from ._core.options import Basis, Options
-from ._nystrom.landmarks import KernelProblem, kernel_basis
+from ._nystrom.landmarks import kernel_basis
+from ._nystrom.problem import KernelProblem
 from ._nystrom.trace_error import trace_errors
 
 # Up to this order the exact decomposition takes a second or two.

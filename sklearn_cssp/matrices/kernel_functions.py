@@ -28,6 +28,9 @@ KERNELS = {
 _PRODUCT_KERNELS = ("linear", "cosine", "poly", "polynomial", "sigmoid")
 # exp(-40) is below rounding beside the diagonal's 1.
 _NEGLIGIBLE_EXPONENT = 40
+# Points whose squared lengths are this few bandwidths lose nothing to cancellation. With many
+# features, moving them would then only cost a copy as large as the kernel block.
+_NEAR, _MANY_FEATURES = 3, 64
 
 
 def value_dtype(samples: Any) -> np.dtype[Any]:
@@ -84,7 +87,10 @@ class Kernel:
         """A point amid X, about which squared distances do not cancel."""
         if self.function != "rbf" or sparse.issparse(X):
             return None
-        return np.median(X[:: max(1, len(X) // 128)], axis=0) / X.dtype.type(self.unit)
+        sample = X[:: max(1, len(X) // 128)] / X.dtype.type(self.unit)
+        with np.errstate(over="ignore"):
+            is_near_zero = squared_lengths(sample).max() * self.parameters["gamma"] < _NEAR
+        return None if is_near_zero and X.shape[1] >= _MANY_FEATURES else np.median(sample, axis=0)
 
     def block(self, a: "Points", b: "Points") -> Array:
         """The kernel between each of `a`, which should be the fewer, and each of `b`."""
@@ -135,6 +141,10 @@ class Kernel:
                 exponents = _inner_products(a.spread * 2, b.spread)
                 exponents -= a.lengths[:, None]
                 exponents -= b.lengths
+            elif b.is_used_in_place:
+                exponents = np.empty((len(a), len(b)), b.X.dtype) if out is None else out
+                np.subtract(-a.lengths[:, None], b.lengths, out=exponents)
+                blas.add_product(exponents, a.X, b.X.T, 2 * self.parameters["gamma"])
             else:
                 # With the squared lengths as extra coordinates, one product gives -gamma d².
                 lifted = np.column_stack([2 * a.spread, -a.lengths, np.full_like(a.lengths, -1)])
@@ -173,6 +183,10 @@ class Points:
     def __getitem__(self, rows: Any) -> "Points":
         return Points(self.kernel, self.X[rows], self.origin)
 
+    @property
+    def is_used_in_place(self) -> bool:
+        return self.origin is None and not sparse.issparse(self.X)
+
     @cached_property
     def spread(self) -> Any:
         centered = self.X if self.origin is None else self.X - self.origin
@@ -180,6 +194,8 @@ class Points:
 
     @cached_property
     def lengths(self) -> Array:
+        if self.is_used_in_place:
+            return squared_lengths(self.X) * self.dtype.type(self.kernel.parameters["gamma"])
         return squared_lengths(self.spread)
 
     @cached_property

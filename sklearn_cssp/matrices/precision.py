@@ -69,7 +69,9 @@ def largest_entry(a: Array) -> float:
 
 
 def require_finite(values: Array | float) -> None:
-    if not np.isfinite(values).all():
+    with np.errstate(all="ignore"):  # a finite sum settles it without a temporary
+        is_finite = np.isfinite(np.sum(values)) or np.isfinite(values).all()
+    if not is_finite:
         raise ValueError(
             "Input contains NaN or infinity. Drop those entries or fill them in first, "
             "for example with sklearn.impute.SimpleImputer."

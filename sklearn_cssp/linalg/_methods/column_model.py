@@ -105,7 +105,12 @@ class ColumnModel:
         if len(chosen) == 0:
             return Span(chosen, block, block[:0], block[:0], self.total)
         own = np.diag(np.sqrt(self.own_energy[chosen])) if self.has_own_energy else block[:0]
-        both, R = thin_qr(np.vstack([block, own]))
+        is_triangle = len(chosen) == d and not len(own) and not np.tril(block, -1).any()
+        both, R = (
+            (np.eye(d, dtype=block.dtype), block)
+            if is_triangle
+            else thin_qr(np.vstack([block, own]))
+        )
         Q, own_rows = np.asfortranarray(both[:d]), both[d:]
 
         def left_of(T: Array, B: Array) -> float:

@@ -11,6 +11,7 @@ from operator import iadd
 import numpy as np
 
 from ..._progress import stage
+from ...matrices import blas
 from ...matrices.blas import Array, abs2
 from .._core.sampling import first_best, in_order_without_repeats
 from .column_model import ColumnModel, Span
@@ -25,8 +26,12 @@ _LEAST_POOL_GAIN = 3e-3
 # Up to this many columns, a round is too cheap to be worth saving.
 FEW_COLUMNS = 256
 _MOST_ROUNDS = 50
+# Counts that differ by this share are not worth another round.
+_SAME_COUNT = 0.01
 # Beyond this many steps, updates in blocks are faster than looking back at all earlier steps.
 _MOST_LOOKED_AHEAD = 400
+# A larger set is ordered by the lengths of its residuals: greedy order would cost too much.
+_MOST_GREEDILY_ORDERED = 512
 
 
 def pool_size(count: int) -> int:
@@ -140,7 +145,7 @@ class Search:
                 return
             self._move(self._places.pop(self._n_fixed + cheapest))
 
-    def improve(self) -> None:
+    def improve(self, least_round_gain: float = _LEAST_POOL_GAIN) -> None:
         """Exchange columns while that pays."""
         if len(self) == self._n_fixed:
             return
@@ -163,7 +168,7 @@ class Search:
                     return
                 self._exchange_within_pool()
                 advance(1)
-                gained_little = self.error > (1 - _LEAST_POOL_GAIN) * least_error
+                gained_little = self.error > (1 - least_round_gain) * least_error
                 if not self._is_stale and (
                     self.pool_size is None or (is_renewed and gained_little)
                 ):
@@ -186,6 +191,27 @@ class Search:
                 self.move_to(best)
             if not self.error < (1 - _LEAST_POOL_GAIN) * least_error:
                 block //= 2
+
+    def fit_within(self, allowed_error: float, most: int) -> None:
+        """From an improved set of about the right size to the smallest with an allowed error."""
+        for _ in range(_MOST_ROUNDS):
+            before, error = len(self), self.error
+            self.grow(most, allowed_error)
+            self.shrink(1, allowed_error)
+            if abs(len(self) - before) <= before * _SAME_COUNT:
+                break
+            self.improve(_worth_a_round(error, self.error, abs(len(self) - before)))
+        while (
+            max(self._n_fixed, 1) < len(self) < 1 / _SAME_COUNT
+            and (error := self.error) <= allowed_error
+        ):
+            enough = self.chosen
+            self.shrink(len(self) - 1)
+            # Exchanges win back a part of what one column fewer loses, but never most of it.
+            if self.error**0.3 * error**0.7 <= allowed_error:
+                self.improve(_worth_a_round(error, self.error, 1))
+            if not self.error <= allowed_error:
+                return self.move_to(enough)
 
     def move_to(self, chosen: Array) -> None:
         """`restart`, but on the present tableaux where they can get there."""
@@ -288,10 +314,20 @@ class Search:
         self._is_fresh, self._is_searched = True, False
 
 
+def _worth_a_round(before: float, after: float, n_columns: int) -> float:
+    """Toward a tolerance, a gain matters only beside what one column is worth."""
+    step = 1 - (min(before, after) / (max(before, after) or 1.0)) ** (1 / n_columns)
+    return max(_LEAST_POOL_GAIN, step / 4)
+
+
 def by_importance(models: list[ColumnModel], chosen: Array, n_fixed: int) -> Array:
     """Order a set greedily, so that each leading part of it is good on its own."""
     if len(chosen) < n_fixed + 2:
         return chosen
+    if len(chosen) > _MOST_GREEDILY_ORDERED:
+        gram = blas.gram_upper(models[0].columns[:, chosen])
+        order = blas.lapack("pstrf", gram.dtype)(gram, tol=0.0)[1] - 1
+        return in_order_without_repeats(chosen[:n_fixed], chosen[order], chosen)
     within = np.zeros(models[0].columns.shape[1], bool)
     within[chosen] = True
     search = Search(models, within, chosen[:n_fixed], np.random.default_rng(0))

@@ -162,9 +162,8 @@ class Tableau:
         self.error -= float(energy / pivot)
         if pivot < 0:
             # Dropping one of some nearly dependent columns cancels most of the others' duals.
-            self._has_cancelled |= (
-                np.count_nonzero((before < 0) & (self.g > self._trust * before)) > 1
-            )
+            n_cancelled = int(np.count_nonzero((before < 0) & (self.g > self._trust * before)))
+            self._has_cancelled |= n_cancelled > 1  # j itself is one
             self._peak_error = max(self._peak_error, self.error)
             np.maximum(self.least, self._trust * self.g, out=self.least)
 

@@ -17,7 +17,7 @@ from ...matrices.semidefinite import is_known_definite, row_keys
 from .._core.counting import clip_count, search_smallest_count, warn_if_dependent, warn_if_missed
 from .._core.options import Options
 from .._core.sampling import in_order_without_repeats
-from .landmarks import BUILDERS, CHOOSERS, KERNEL_BASES, NYSTROM_METHODS, KernelProblem
+from .landmarks import BUILDERS, CHOOSERS, KERNEL_BASES, NYSTROM_METHODS, UNTIL
 from .partial_cholesky import (
     IndefiniteError,
     PartialCholesky,
@@ -25,6 +25,7 @@ from .partial_cholesky import (
     pivot_floors,
     require_definite,
 )
+from .problem import KernelProblem
 from .trace_error import trace_error, trace_errors
 
 _DEFINITENESS_SAMPLE = 48
@@ -193,15 +194,19 @@ def _by_accuracy(
         return fit.leading(count), count
 
     rounding = precision.rank_level(problem.K.dtype)
-    if tol is not None and method in CHOOSERS:
+    if tol is not None and method in CHOOSERS and method not in UNTIL:
         attempt = partial(_attempt, problem, method=method)
         return search_smallest_count(
             attempt, tol, (1, most), rank, rounding, shorten, method == "uniform"
         )
     cholesky = problem.cholesky(most, grows=True)
+    if is_aimed := tol is not None and method in UNTIL:
+        assert tol is not None
+        if len(found := UNTIL[method](problem, most, max(tol, rounding))):
+            cholesky.extend(found)
     BUILDERS.get(method, BUILDERS["greedy"])(cholesky, problem.options.rng(), tol or 0.0)
     pivots = np.array(cholesky.pivots, np.intp)
-    if method in CHOOSERS:  # the factor was only to find the numerical rank
+    if method in CHOOSERS and not is_aimed:  # the factor was only to find the numerical rank
         fit = _attempt(problem, max(len(pivots), 1), method)
     else:
         fit = _completed(problem, pivots, max(len(pivots), 1), cholesky)

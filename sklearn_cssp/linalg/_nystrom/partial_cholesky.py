@@ -88,6 +88,11 @@ class PartialCholesky:
             len(self.pivots) < self.limit and left > tol * self.trace and bool(self.weights.any())
         )
 
+    def count_for(self, tol: float) -> int:
+        """How many of the pivots so far leave that relative trace error."""
+        left = np.abs(self.residuals).sum() + blas.tail_sums(blas.squared_norms(self.B.T))
+        return min(int(np.count_nonzero(left > tol * self.trace)), len(self.pivots))
+
     def residual_block(self, indices: Array) -> Array:
         known = self.B[:, indices]
         return self.K.block(indices, indices) - blas.gram(known)

@@ -1,0 +1,29 @@
+"""A semidefinite matrix with its diagonal and the options, as the landmark methods get it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...matrices import Matrix
+from ...matrices.blas import Array
+from .._core.options import Options
+from .partial_cholesky import PartialCholesky
+
+
+@dataclass(frozen=True)
+class KernelProblem:
+    K: Matrix
+    diagonal: Array
+    options: Options
+
+    def cholesky(self, limit: int, *, grows: bool = False) -> PartialCholesky:
+        return PartialCholesky(self.K, self.diagonal, limit, grows=grows)
+
+    def pool_size(self, rank: int) -> int:
+        return self.options.size(rank, rank + int(np.clip(rank // 2, 120, 400)))
+
+    def pool(self, rank: int, rng: np.random.Generator) -> PartialCholesky:
+        """A randomly pivoted Cholesky factor with pivots to spare."""
+        pool = self.cholesky(self.pool_size(rank))
+        pool.sample(rng)
+        return pool
