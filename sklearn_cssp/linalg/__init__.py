@@ -1,5 +1,6 @@
 """Plain functions on matrices: real or complex, in single or double precision."""
 
+from ._columns.path import selection_path
 from ._columns.selection import select_columns
 from ._cur.decomposition import CUR, cur
 from ._deim.sensors import SENSOR_METHODS
@@ -38,6 +39,7 @@ __all__ = [
     "osinsky",
     "rqrcp",
     "select_columns",
+    "selection_path",
     "sketched_svd",
     "spectral_error",
     "strong_rrqr",

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..._warn import warn
 from ...matrices import DenseMatrix, Matrix
-from ...matrices.access import is_one_array
 from ...matrices.blas import Array
 from .._core.counting import search_smallest_count
 from .._core.goal import Goal, no_columns
@@ -21,14 +20,21 @@ from .stream import Stream
 
 # Above this numerical rank, ordering a basis by importance costs far more than finding it.
 _LARGE_RANK = 256
+_MOST_TIGHTENINGS = 2
 
 Polish = Callable[[ColumnFit], ColumnFit]
+
+
+def _stops_by_itself(method: Method, goal: Goal) -> bool:
+    """With targets, what a method lowers is not the error that a tolerance is about."""
+    return method.until is not None and goal.targets is None
 
 
 def prepare_for_method(A: Matrix | Stream, request: Request, method: Method) -> Problem:
     if isinstance(A, Stream):
         return A.problem(request)
-    runs_twice = request.rank is None if request.tol is None else not method.nested
+    searches_count = not (method.nested or _stops_by_itself(method, request.goal))
+    runs_twice = request.rank is None if request.tol is None else searches_count
     return prepare(A, request, is_read_often=runs_twice and not method.samples_entries)
 
 
@@ -97,12 +103,23 @@ def _fit_to_tolerance(
         return fit, len(fit.pivots)
 
     counts = count_range(problem, rank)
-    if method.until and is_one_array(problem.matrix) and not problem.goal.is_constrained:
-        pivots = method.until(problem.matrix, counts[1], tol, problem.options)
-        fit = polish(fit_pivots(problem, pivots, max(len(pivots), 1)))
-        if fit.error <= tol:
-            return shorten(fit, max(tol, problem.rounding) if fit.is_exhausted else tol)[0]
-        counts = len(fit.pivots) if not fit.is_exhausted else counts[0], counts[1]
+    if _stops_by_itself(method, problem.goal):
+        A = problem.source if method.samples_entries else problem.matrix
+        aim, most = tol, counts[1]
+        for _ in range(_MOST_TIGHTENINGS):
+            pivots = method.run_until(
+                A, most, aim**2 * A.squared_norm, problem.options, problem.goal
+            )
+            fit = polish(fit_pivots(problem, pivots, max(len(pivots), counts[0])))
+            if fit.error <= max(tol, problem.rounding):
+                is_exact = fit.is_exhausted or fit.error > tol
+                return shorten(fit, max(tol, problem.rounding) if is_exact else tol)[0]
+            if len(pivots) == rank and not fit.is_exhausted:
+                return fit
+            if fit.is_exhausted or len(pivots) == most or not fit.error < 2 * tol:
+                break
+            aim *= 0.99 * tol / fit.error  # a summary, or swaps for the coefficients, misled it
+        counts = counts[0] if fit.is_exhausted or not method.nested else len(fit.pivots), most
     return search_smallest_count(
         attempt, tol, counts, rank, problem.rounding, shorten, method.nested
     )

@@ -114,6 +114,17 @@ class ColumnFit:
         return self._rounding_exceeds(precision.rank_level(self.projection.B.dtype), 1.0)
 
     @property
+    def slope(self) -> float:
+        """How far dropping the cheapest column would raise the logarithm of the span's error."""
+        B, used = self.projection.B, self.projection.columns
+        inverse = blas.invert_upper(precision.double(B[:, used]))
+        losses = blas.squared_norms(blas.mm(inverse, precision.double(B)).T) / blas.squared_norms(
+            inverse.T
+        )
+        left = self.projection.residual + self.problem.rounding**2 * self.projection.total
+        return float(np.log1p(losses.min(initial=np.inf) / (left or 1.0)) / 2)
+
+    @property
     def is_exhausted(self) -> bool:
         """Whether more columns would add nothing."""
         included = self.problem.goal.included

@@ -87,7 +87,7 @@ default="auto"
     matrix, request = as_matrix(A), Request(rank, tol, method, options)
     if rank is None or tol is not None:
         return fit_selector(matrix, request).pivots
-    return _pivots_alone(matrix, *_checked(matrix, request))
+    return _pivots_alone(matrix, *checked_request(matrix, request))
 
 
 def fit_selector(A: Matrix | Stream, request: Request, labels: Labels | None = None) -> ColumnFit:
@@ -95,13 +95,13 @@ def fit_selector(A: Matrix | Stream, request: Request, labels: Labels | None = N
         A, targets = with_targets(A, labels, request.center)
         goal = replace(request.goal, targets=targets, supervision=float(labels.supervision))
         request = replace(request, goal=goal)
-    request, method = _checked(A, request)
+    request, method = checked_request(A, request)
     fit = fit_columns(prepare_for_method(A, request, method), request, method)
     warn_if_sketch_is_too_small(fit)
     return fit
 
 
-def _checked(A: Matrix | Stream, request: Request) -> tuple[Request, Method]:
+def checked_request(A: Matrix | Stream, request: Request) -> tuple[Request, Method]:
     method = resolve_method(
         request.method, MOST_ACCURATE, request.goal, A if isinstance(A, Matrix) else None
     )

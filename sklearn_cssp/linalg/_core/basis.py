@@ -19,7 +19,7 @@ def row_space_basis(A: Matrix, rank: int, options: Options, n_power_iter: int = 
     if options.basis.is_given:
         return options.basis.leading(rank)
     size = options.size(rank, rank + max(_OVERSAMPLING, rank // 5))
-    if options.basis.name == "svd" or (options.basis.name == "auto" and _exact_is_as_fast(A, size)):
+    if is_found_exactly(A, size, options):
         remedy = "Use basis='sketch'." if options.basis.name == "svd" else None
         require_memory(64 * min(A.shape) ** 2, "The exact SVD", remedy)
         return _exact_basis(A, rank)
@@ -34,10 +34,12 @@ def row_space_basis(A: Matrix, rank: int, options: Options, n_power_iter: int = 
     return right_singular_vectors(compressed, rank)
 
 
-def _exact_is_as_fast(A: Matrix, size: int) -> bool:
-    """A sketch would barely compress A, or the whole SVD takes a few milliseconds."""
+def is_found_exactly(A: Matrix, size: int, options: Options) -> bool:
+    """Whether the basis comes from the SVD, and not from a sketch of that size."""
     m, n = A.shape
-    return min(m, n) <= 2 * size or m * n * min(m, n) < 4e6
+    barely_compresses, takes_milliseconds = min(m, n) <= 2 * size, m * n * min(m, n) < 4e6
+    name = options.basis.name
+    return name == "svd" or (name == "auto" and (barely_compresses or takes_milliseconds))
 
 
 def _exact_basis(A: Matrix, rank: int) -> Array:

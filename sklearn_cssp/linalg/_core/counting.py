@@ -1,5 +1,6 @@
 """How many columns: the search for a tolerance, and the warnings about counts."""
 
+import math
 from collections.abc import Callable
 from typing import Protocol, TypeVar
 
@@ -10,6 +11,9 @@ from ..._warn import warn
 from ...exceptions import RankWarning
 
 _FIRST_COUNT = 8
+# Counts that differ by this share are not worth another attempt.
+_SAME_COUNT = 0.01
+_TINY = 1e-300
 
 
 class Attempt(Protocol):
@@ -73,6 +77,44 @@ def search_smallest_count(
             fit, count = (fits[trial], trial) if shorten is None else shorten(fits[trial], tol)
             stride *= 2
     return fit
+
+
+def refine_count(
+    attempt: Callable[[int], Fit],
+    tol: float,
+    counts: tuple[int, int],
+    guess: int,
+    slope_of: Callable[[Fit], float],
+) -> Fit:
+    """The fit of about the smallest count with `error <= tol`, by secant steps from a guess.
+
+    `slope_of` estimates by how much one more column lowers the error's logarithm. If the result
+    misses `tol`, it has the most `counts`, or more columns would add nothing.
+    """
+    failed, enough = counts[0] - 1, counts[1] + 1
+    count, best, earlier = min(max(guess, counts[0]), counts[1]), None, None
+    while True:
+        fit = attempt(count)
+        report(f"{count} components leave an error of {fit.error:.3g}")
+        excess = math.log(max(fit.error, _TINY) / max(tol, _TINY))
+        if excess <= 0:
+            enough, best = count, fit
+        elif best is None and (count == counts[1] or fit.is_exhausted):
+            return fit
+        else:
+            failed = count
+        slope = slope_of(fit)
+        if earlier and abs(count - earlier[0]) > 2:  # over fewer counts it would be noise
+            slope = max((earlier[1] - excess) / (count - earlier[0]), slope / 4)
+        step, earlier = min(max(excess / max(slope, _TINY), -count / 2), count), (count, excess)
+        step = min(step, -1.0) if fit.is_exhausted and excess <= 0 else step
+        slack = max(int(_SAME_COUNT * count), 1)
+        if best is not None and (
+            enough - failed <= slack or (excess <= 0 and step > 0.5 - slack - (slack > 1))
+        ):
+            return best
+        # Where a few more columns do not matter, aim past the threshold, to land beyond it.
+        count = min(max(count + math.ceil(step + (slack - 1) / 2), failed + 1), enough - 1)
 
 
 def clip_count(count: int | None, available: int, what: str = "columns") -> int | None:

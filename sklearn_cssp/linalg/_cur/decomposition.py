@@ -25,7 +25,7 @@ class CUR:
     Attributes
     ----------
     columns, rows : ndarray
-        The chosen indices, in pivot order.
+        The chosen indices. The columns come most important first.
     C, R : matrix
         ``A[:, columns]`` and ``A[rows]``, sparse where A is.
     U : ndarray of shape (len(columns), len(rows))

@@ -13,15 +13,23 @@ from .._columns.by_count import count_range, independent_count, order_unread_piv
 from .._columns.fit import ColumnFit, fit_pivots, warn_of_hidden_columns
 from .._columns.problem import Problem, prepare
 from .._columns.request import Request
-from .._core.counting import clip_count, search_smallest_count, warn_if_dependent, warn_if_missed
+from .._core.counting import (
+    clip_count,
+    refine_count,
+    search_smallest_count,
+    warn_if_dependent,
+    warn_if_missed,
+)
 from .._methods.cross import Cross, CrossSettings
 from .._methods.registry import FEWEST_READS, MOST_ACCURATE, MOST_ROBUST, Method, resolve_method
+from .._methods.sequence import sequence_of
 from .core import CORES, Core, cross_core, optimal_core, sampled_core
 from .estimate import estimated_projection
-from .rows import choose_rows
+from .rows import RowChooser
 
 # A method that meets a tolerance on samples runs this often at most, each time tighter and longer.
 _MOST_RETRIES = 6
+_MOST_GROWTH = 8
 
 
 @dataclass(frozen=True)
@@ -85,26 +93,74 @@ class _Task:
         return result
 
     def by_tolerance(self, rank: int | None, tol: float) -> CURFit:
-        problem, rounding = self.problem, precision.rank_level(self.A.dtype)
-        if not self.method.cross_takes_tol:
-            return search_smallest_count(
-                self._attempt, tol, count_range(problem, rank), rank, problem.rounding
+        problem, method = self.problem, self.method
+        counts, reachable = count_range(problem, rank), max(tol, problem.rounding)
+        if method.cross:
+            result = self._shortest_cross(rank, reachable, counts)
+        elif method.until:
+            result = self._grown_together(reachable, counts)
+        else:
+            return search_smallest_count(self._attempt, tol, counts, rank, problem.rounding)
+        rounding = precision.rank_level(self.A.dtype) if method.cross else problem.rounding
+        is_at_limit = (
+            rank is not None and len(result.columns.pivots) >= rank and not result.is_exhausted
+        )
+        if result.error <= max(tol, rounding) or is_at_limit:
+            return result
+        if self.is_unread:
+            warn_if_missed(result.error, tol, rounding)
+            return result
+        return search_smallest_count(self._attempt, tol, counts, rank, rounding)
+
+    def _grown_together(self, tol: float, counts: tuple[int, int]) -> CURFit:
+        """Columns grow to their share of the error. Both sets then move on from count to count."""
+        problem, A = self.problem, self.problem.matrix
+        columns = sequence_of(self.method, A, problem.options, problem.goal)
+        rows = RowChooser(self.A, problem.options, self.method, self.core)
+        guess = columns.greedy_count(_left_by_columns(tol) * A.squared_norm, counts[1])
+
+        def attempt(count: int) -> CURFit:
+            fit = fit_pivots(problem, columns.at(count), count)
+            return self._with_core(
+                fit, *rows.choose(fit, self.n_rows or min(count, self.A.shape[0]))
             )
-        # The tolerance is met on a sample only, so the result is checked and run again.
-        for retry in range(_MOST_RETRIES):
-            longer = replace(self.settings, n_iter=self.settings.n_iter * (retry + 1))
-            result = self._from_cross(rank, max(tol / 4**retry, problem.rounding), longer)
-            if result.error <= max(tol, rounding) or len(result.columns.pivots) == rank:
-                return result
-        warn_if_missed(result.error, tol, rounding)
-        return result
+
+        found = refine_count(attempt, tol, counts, guess, lambda fit: fit.columns.slope)
+        pivots = columns.ordered(found.columns.pivots)
+        if np.array_equal(pivots, found.columns.pivots) or found.columns.rank < len(pivots):
+            return found
+        return self._with_core(
+            fit_pivots(problem, pivots, len(pivots)), found.rows, self.A.rows(found.rows)
+        )
+
+    def _shortest_cross(self, rank: int | None, tol: float, counts: tuple[int, int]) -> CURFit:
+        """The method meets `tol` on what it samples. Runs by count then correct that either way."""
+        settings = self.settings
+        first = self._from_cross(rank, tol, settings)
+        if settings.keep_indices:  # its counts are not the numbers of columns
+            for retry in range(1, _MOST_RETRIES):
+                if first.error <= tol or len(first.columns.pivots) == rank:
+                    break
+                longer = replace(settings, n_iter=settings.n_iter * (retry + 1))
+                first = self._from_cross(rank, max(tol / 4**retry, self.problem.rounding), longer)
+            return first
+        found = len(first.columns.pivots)
+        least = max(counts[0], settings.n_uniform or 0)
+        # What sampling cannot see, no count will reach: give up long before all of A is read.
+        most = min(counts[1], _MOST_GROWTH * (found + 4)) if self.is_unread else counts[1]
+
+        def attempt(count: int) -> CURFit:
+            return first if count == found else self._attempt(count)
+
+        result = refine_count(attempt, tol, (min(least, found), most), found, _slope_of_curve)
+        return result if result.error <= max(tol, first.error / 2) else first
 
     def _attempt(self, count: int) -> CURFit:
         if self.method.cross:
             return self._from_cross(count, None, self.settings)
         fit = fit_pivots(self.problem, pivots_of(self.problem, count, self.method), count)
-        height = self.n_rows or min(count, self.A.shape[0])
-        return self._with_core(fit, *choose_rows(self.A, fit, height, self.method, self.core))
+        rows = RowChooser(self.A, self.problem.options, self.method, self.core)
+        return self._with_core(fit, *rows.choose(fit, self.n_rows or min(count, self.A.shape[0])))
 
     def _from_cross(self, count: int | None, tol: float | None, settings: CrossSettings) -> CURFit:
         assert self.method.cross
@@ -119,9 +175,8 @@ class _Task:
             if self.core == "optimal" or _rank(R[:, fit.pivots]) >= min(fit.rank, len(R)):
                 return self._with_core(fit, cross.rows, R)
         # The sample missed something, so its rows do not match the columns.
-        return self._with_core(
-            fit, *choose_rows(self.A, fit, len(cross.rows), MOST_ROBUST, "cross")
-        )
+        rows = RowChooser(self.A, self.problem.options, MOST_ROBUST, "cross")
+        return self._with_core(fit, *rows.choose(fit, len(cross.rows)))
 
     def _estimated(self, cross: Cross) -> CURFit:
         pivots, rank, C = order_unread_pivots(self.A, cross.columns, self.problem.goal)
@@ -143,6 +198,18 @@ class _Task:
         if self.core == "cross":
             return cross_core(R, columns)
         return sampled_core(A, R, rows, columns, self.problem.options.rng().spawn(1)[0])
+
+
+def _left_by_columns(tol: float) -> float:
+    """The columns' part of the squared error. Of what they capture, the rows lose far less."""
+    return tol**2 / (1 + 0.35 * (1 - tol**2))
+
+
+def _slope_of_curve(fit: CURFit) -> float:
+    """The fall of the error's logarithm for each column, over the later half of the columns."""
+    curve = np.maximum(fit.columns.error_curve, np.finfo(np.float64).tiny)
+    half = (len(curve) - 1) // 2
+    return float(np.log(curve[half] / curve[-1]) / max(len(curve) - 1 - half, 1))
 
 
 def _rank(a: Array) -> int:

@@ -16,7 +16,9 @@ from .._core.options import Basis, Options
 from .._core.sampling import fill_uniformly
 from .._deim.points import add_points
 from .._deim.sensors import choose_points, full_rank_points
+from .._methods.exchange import Exchange
 from .._methods.registry import Method
+from .._methods.sequence import sequence_of
 from .._qr.pivoting import select_sketch_qr
 
 # The candidate rows that a matrix in blocks keeps: at least this many, within 32 MB.
@@ -27,25 +29,37 @@ _SEARCHED_ROWS = 8192
 Pool = tuple[Array, Array]
 
 
-def choose_rows(
-    A: Matrix, fit: ColumnFit, count: int, method: Method, core: str
-) -> tuple[Array, Array]:
-    """The indices of the rows, and the rows."""
-    options = fit.problem.options
-    # The user's vectors belong to the columns; only a named way to find a basis carries over.
-    options = replace(options, seed=options.seed + 1, basis=Basis(options.basis.name))
-    indices, A = _candidates(A, count, method, options)
-    if core == "cross":
-        rows = _interpolating_rows(A, fit, count, method, options)
-    else:
+class RowChooser:
+    """Rows for one fit of columns after another, each started from the ones before."""
+
+    def __init__(self, A: Matrix, options: Options, method: Method, core: str) -> None:
+        # The user's vectors belong to the columns; only a named way to find a basis carries over.
+        self.options = replace(options, seed=options.seed + 1, basis=Basis(options.basis.name))
+        self.A, self.method, self.core, self._pooled_for = A, method, core, 0
+
+    def choose(self, fit: ColumnFit, count: int) -> tuple[Array, Array]:
+        """The indices of the rows, and the rows."""
         # With the optimal core, the rows need only reconstruct what the columns captured.
-        goal = Goal(targets=fit.projection.B.T, supervision=1.0) if method.takes_targets else Goal()
-        transposed, count = A.T, min(count, A.shape[0])
-        pivots = method(transposed, count, options, goal)
-        rows = replace_dependent(
-            Problem(transposed, transposed, options, goal), pivots, count
-        ).pivots
-    return rows if indices is None else indices[rows], A.rows(rows)
+        goal = (
+            Goal(targets=fit.projection.B.T, supervision=1.0)
+            if self.method.takes_targets
+            else Goal()
+        )
+        if count > 2 * self._pooled_for:
+            self._indices, self._pool = _candidates(self.A, count, self.method, self.options)
+            self._sequence, self._pooled_for = (
+                sequence_of(self.method, self._pool.T, self.options, goal),
+                count,
+            )
+        if self.core == "cross":
+            rows = _interpolating_rows(self._pool, fit, count, self.method, self.options)
+        else:
+            if isinstance(self._sequence, Exchange):
+                self._sequence.aim_at(fit.projection.B.T)
+            transposed, count = self._pool.T, min(count, self._pool.shape[0])
+            problem = Problem(transposed, transposed, self.options, goal)
+            rows = replace_dependent(problem, self._sequence.at(count), count).pivots
+        return rows if self._indices is None else self._indices[rows], self._pool.rows(rows)
 
 
 def _candidates(

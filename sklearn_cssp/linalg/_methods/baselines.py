@@ -5,6 +5,7 @@ from ...matrices.blas import Array
 from .._core.basis import row_space_basis
 from .._core.options import Options
 from .._core.sampling import draw_without_replacement
+from .._qr.partial import enough_of
 
 
 def select_leverage(A: Matrix, rank: int, options: Options) -> Array:
@@ -18,3 +19,11 @@ def select_column_norm(A: Matrix, rank: int, options: Options) -> Array:
 
 def select_uniform(A: Matrix, rank: int, options: Options) -> Array:
     return options.rng().permutation(A.shape[1])[:rank]
+
+
+def column_norm_until(A: Matrix, most: int, allowed: float, options: Options) -> Array:
+    return enough_of(A, select_column_norm(A, A.shape[1], options), allowed)[:most]
+
+
+def uniform_until(A: Matrix, most: int, allowed: float, options: Options) -> Array:
+    return enough_of(A, select_uniform(A, A.shape[1], options), allowed)[:most]

@@ -1,6 +1,7 @@
 """A matrix and a goal as the model that a search runs on: as few rows as keep the geometry."""
 
 import numpy as np
+from scipy.linalg import eigvalsh
 
 from ...matrices import Matrix, blas, precision
 from ...matrices.access import is_one_array
@@ -15,6 +16,8 @@ from .column_model import RESOLVED_BY_SQUARES, ColumnModel
 
 # Up to this many multiplications, the exact Gram matrix costs no more than a compression's passes.
 _EXACT_WORK = 2.5e9
+# What a tolerance is first taken to need.
+_FIRST_COUNT = 16
 
 
 def compression_size(rank: int) -> int:
@@ -50,7 +53,8 @@ class Compression:
         self.is_exact = False
 
     def serves(self, rank: int) -> bool:
-        return self.is_exact or len(self._B) >= self._options.size(rank, compression_size(rank))
+        size = self._options.size(rank, compression_size(rank))
+        return self.is_exact or len(self._B) >= max(rank, 0.8 * size)
 
     def extend(self, rank: int) -> None:
         """Make it serve for `rank` columns."""
@@ -80,6 +84,22 @@ class Compression:
             self._Q, self._B = np.hstack([self._Q, Q]), np.vstack([self._B, B])
         else:
             self._Q, self._B = self._with(Q)
+
+    def count_for(self, allowed_error: float, most: int) -> int:
+        """Grow until it can judge about as many columns as that error needs, and guess how many."""
+        count = min(_FIRST_COUNT, most)
+        while True:
+            self.extend(count)
+            if self.is_exact:
+                return count
+            cut_off = float(self.A.residual_norms(self._Q, self._B, projection=True).sum())
+            values = np.maximum(eigvalsh(blas.gram_upper(adjoint(self._B)), lower=False), 0)
+            # Columns do about as well as the SVD does with two thirds as many directions.
+            n_directions = int(np.count_nonzero(cut_off + np.cumsum(values) > allowed_error))
+            count = min(3 * n_directions // 2 + 1, most)
+            if self.serves(count):
+                return count
+            count = min(max(count, len(self._B) // 2), most)
 
     def _with(self, block: Array) -> tuple[Array, Array]:
         more = orthogonal_to(self._Q, block)

@@ -9,13 +9,19 @@ from ...matrices import DenseMatrix, Matrix, blas, precision
 from ...matrices.blas import Array, adjoint
 from .._core.goal import Goal
 from .._core.options import Options
+from .._core.sampling import in_order_without_repeats
 from .._qr.partial import PartialQR
 from .._qr.projection import project
+from .column_model import RESOLVED_BY_SQUARES
 from .compression import Compression, weighted_targets
 from .search import FEW_COLUMNS, Search, by_importance, needs_pool, pool_size
 from .starts import blocked_start, careful_start, leading_directions
 
 _FEW_CHOSEN = 64
+_NEIGHBOURS = 2
+# Exchanges typically divide a greedy start's squared error by this.
+_EXCHANGES_SAVE = 1.06
+_MOST_CALIBRATIONS = 4
 
 
 class _Outcome(NamedTuple):
@@ -35,42 +41,111 @@ class Exchange:
         kept = goal.included[~np.isin(goal.included, self._idle)]
         self.goal = replace(goal, included=kept, excluded=np.append(goal.excluded, self._idle))
         self._search: Search | None = None
-        self._most = 0
+        self._is_outdated = False
+        #: How deep into the spectrum the model must be accurate, where no count says so.
+        self._depth: int | None = None
+        #: Whether the search stands on a greedy start that has not been improved.
+        self._is_greedy = False
 
-    def search_for(self, most: int) -> Search:
+    def prepare_for(self, most: int) -> Search:
         """The search, on a model that can judge `most` columns."""
-        if self._search is None or most > self._most:
-            self._most = max(most, self._most)
-            self._compression.extend(self._most)
-            model = self._compression.model(self.goal, self._most)
-            pool = pool_size(self._most) if needs_pool(model.columns.shape, self._most) else None
-            start = self.goal.included if self._search is None else self._search.chosen
-            model = model if pool is None else model.rotated(self._most)
-            allowed = self.goal.allowed(self.A.shape[1])
-            self._search = Search(
-                [model], allowed, self.goal.included, self.options.rng(), pool=pool
+        search = self._search
+        if search is None or self._is_outdated or not self._compression.serves(most):
+            self._compression.extend(most)
+            depth = most if self._depth is None else self._depth
+            model = self._compression.model(self.goal, depth)
+            is_pooled = needs_pool(model.columns.shape, most)
+            start = self.goal.included if search is None else search.chosen
+            allowed, models = (
+                self.goal.allowed(self.A.shape[1]),
+                [model.rotated(depth) if is_pooled else model],
             )
-            self._search.restart(start)
-        return self._search
+            search = Search(
+                models,
+                allowed,
+                self.goal.included,
+                self.options.rng(),
+                pool=0 if is_pooled else None,
+            )
+            search.restart(start)
+            self._search, self._is_outdated = search, False
+        if search.pool_size is not None:
+            search.pool_size = pool_size(most)
+        return search
 
-    def at(self, count: int) -> Array:
-        """A good set of that size, in no particular order. Smaller if A has no more to give."""
+    def aim_at(self, targets: Array) -> None:
+        """Go on from the present set, for other targets."""
+        self.goal, self._is_outdated = replace(self.goal, targets=targets), True
+
+    def at(self, count: int, *, is_rough: bool = False) -> Array:
+        """A good set of that size, in no particular order. Smaller if A has no more to give.
+
+        Where it `is_rough`, only the neighbours of the columns that enter are exchanged.
+        """
         count -= len(self._idle)
         if count <= len(self.goal.included):
             return np.append(self.goal.included, self._idle)
-        is_first, search = self._search is None, self.search_for(count)
-        if is_first or len(search) == len(self.goal.included):
+        search = self.prepare_for(count)
+        if len(search) == len(self.goal.included) or self._is_greedy:
             return np.append(self._from_scratch(search, count), self._idle)
         search.shrink(count)
-        search.grow(count)
-        search.improve()
+        while is_rough and (before := len(search)) < count:
+            search.grow(before + 1)
+            if len(search) == before:
+                break
+            search.improve_around_last(_NEIGHBOURS)
+        if not is_rough:
+            search.grow(count)
+            search.improve()
+        return np.append(search.chosen, self._idle)
+
+    def greedy_count(self, allowed_error: float, most: int) -> int:
+        """How many columns greedy selection needs for that error, less what exchanges will save."""
+        is_fine = allowed_error < 10 * RESOLVED_BY_SQUARES * self.A.squared_norm
+        self._depth, most = min(self.A.shape) if is_fine else 0, most - len(self._idle)
+        count = max(self._compression.count_for(allowed_error, most), len(self.goal.included))
+        while True:
+            search = self.prepare_for(count)
+            search.grow(count, _EXCHANGES_SAVE * allowed_error)
+            if (
+                len(search) < count
+                or count == most
+                or search.error <= _EXCHANGES_SAVE * allowed_error
+            ):
+                break
+            count = min(count + max(count // (1 if self._compression.is_exact else 4), 8), most)
+        self._is_greedy = True
+        return max(len(search) + len(self._idle), 1)
+
+    def within(self, allowed_error: float, most: int) -> Array:
+        """The smallest set found with that squared error, or else one of `most` columns."""
+        found = self.at(self.greedy_count(allowed_error, most))
+        search, most = self._search, most - len(self._idle)
+        if (
+            search is None
+            or not np.array_equal(search.chosen, found[: len(search)])
+            or len(search) + len(self._idle) != len(found)
+        ):
+            return found
+        aim = allowed_error
+        for _ in range(_MOST_CALIBRATIONS):
+            if not self._compression.is_exact:  # the model is off by a nearly constant factor
+                true_error = self.error_on_matrix(search.chosen)
+                if aim != allowed_error and true_error <= allowed_error:
+                    break
+                aim = 0.9995 * allowed_error * search.error / (true_error or 1.0)
+            search.fit_within(aim, most)
+            if self._compression.is_exact:
+                break
         return np.append(search.chosen, self._idle)
 
     def _from_scratch(self, search: Search, count: int) -> Array:
         model, goal, n = search.models[0], self.goal, self.A.shape[1]
+        is_greedy, self._is_greedy = self._is_greedy, False
         if count >= n - len(goal.excluded):
             search.grow(count)
             return search.chosen
+        greedy = search.chosen
         outcomes: list[_Outcome] = []
 
         def improve() -> None:
@@ -87,7 +162,9 @@ class Exchange:
                 improve()
 
         def improve_greedy() -> None:
-            search.restart(goal.included)
+            if not (is_greedy and np.array_equal(search.chosen, greedy)):
+                search.restart(goal.included)
+            search.shrink(count)
             search.grow(count)
             improve()
 
@@ -144,7 +221,8 @@ class Exchange:
         """A set from `at`, the most important first."""
         if self._search is None:
             return columns
-        active = columns[: len(columns) - len(self._idle)]
+        others = columns[~np.isin(columns, self._idle)]
+        active = in_order_without_repeats(self.goal.included, others)
         ordered = by_importance(self._search.models, active, len(self.goal.included))
         return np.append(ordered, self._idle)
 
@@ -152,6 +230,13 @@ class Exchange:
 def select_exchange(A: Matrix, rank: int, options: Options, goal: Goal) -> Array:
     exchange = Exchange(A, options, goal)
     return exchange.ordered(exchange.at(rank))
+
+
+def exchange_until(
+    A: Matrix, most: int, allowed_error: float, options: Options, goal: Goal
+) -> Array:
+    exchange = Exchange(A, options, goal)
+    return exchange.ordered(exchange.within(allowed_error, most))
 
 
 def _dependent_included(A: Matrix, goal: Goal) -> Array:

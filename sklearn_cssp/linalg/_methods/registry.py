@@ -9,19 +9,25 @@ from ...matrices.access import is_one_array, is_out_of_core, offers_single_rows
 from ...matrices.blas import Array
 from .._core.goal import Goal
 from .._core.options import Options
-from .._qr.cqrrpt import select_cqrrpt
+from .._qr.cqrrpt import cqrrpt_until, select_cqrrpt
 from .._qr.partial import lapack_is_faster
 from .._qr.pivoting import qrcp_until, select_qrcp, select_sketch_lu, select_sketch_qr
 from .._qr.rqrcp import rqrcp_until, select_rqrcp, spanning_pivots
-from .._qr.strong_rrqr import select_strong_rrqr
-from .aca import aca_cross, select_aca
+from .._qr.strong_rrqr import select_strong_rrqr, strong_rrqr_until
+from .aca import aca_cross, aca_until, select_aca
 from .arp import select_arp
-from .baselines import select_column_norm, select_leverage, select_uniform
+from .baselines import (
+    column_norm_until,
+    select_column_norm,
+    select_leverage,
+    select_uniform,
+    uniform_until,
+)
 from .constraints import select_constrained
 from .cross import Cross
-from .exchange import select_exchange
+from .exchange import Exchange, exchange_until, select_exchange
 from .osinsky import select_osinsky
-from .rpqr import select_rpqr
+from .rpqr import rpqr_until, select_rpqr
 from .sublinear import select_sublinear, sublinear_cross
 
 
@@ -40,11 +46,12 @@ class Method:
     searches: bool = False
     #: Whether it looks at nothing but one sketch of the rows.
     needs_only_a_sketch: bool = False
-    #: `(A, most, tol, options)` to pivots, for a method that can stop at a tolerance in one run.
-    until: Callable[[Matrix, int, float, Options], Array] | None = None
+    #: Like `select`, with a squared error after the count, at which it stops by itself.
+    until: Callable[..., Array] | None = None
+    #: `(A, options, goal)` to its own way of going from one count to the next.
+    warm: Callable[[Matrix, Options, Goal], Exchange] | None = None
     #: `(A, rank, n_rows, tol, options, goal, settings)`, for a method that chooses rows too.
     cross: Callable[..., Cross] | None = None
-    cross_takes_tol: bool = False
     #: The DEIM method that is its counterpart for the rows of a cross core, if it has one.
     point_rule: str | None = None
 
@@ -58,6 +65,18 @@ class Method:
             return self.select(A, rank, options, goal)
         return select_constrained(self.select, A, rank, options, goal)
 
+    def run_until(
+        self, A: Matrix, most: int, allowed: float, options: Options, goal: Goal
+    ) -> Array:
+        """Pivots for about that squared error, which leaves out the excluded columns' own."""
+        until = self.until
+        assert until is not None
+        if self.takes_goal:
+            return until(A, most, allowed, options, goal)
+        return select_constrained(
+            lambda rest, count, o: until(rest, count, allowed, o), A, most, options, goal
+        )
+
 
 METHODS = {
     method.name: method
@@ -69,6 +88,8 @@ METHODS = {
             takes_goal=True,
             takes_targets=True,
             searches=True,
+            until=exchange_until,
+            warm=Exchange,
             point_rule="osinsky",
         ),
         Method("arp", select_arp, nested=False, takes_basis=True, point_rule="arp"),
@@ -76,22 +97,21 @@ METHODS = {
         Method("qrcp", select_qrcp, until=qrcp_until),
         Method("sketch_qr", select_sketch_qr, needs_only_a_sketch=True),
         Method("sketch_lu", select_sketch_lu, needs_only_a_sketch=True),
-        Method("rpqr", select_rpqr),
-        Method("cqrrpt", select_cqrrpt),
+        Method("rpqr", select_rpqr, until=rpqr_until),
+        Method("cqrrpt", select_cqrrpt, until=cqrrpt_until),
         Method("rqrcp", select_rqrcp, until=rqrcp_until),
-        Method("strong_rrqr", select_strong_rrqr, nested=False),
+        Method("strong_rrqr", select_strong_rrqr, nested=False, until=strong_rrqr_until),
         Method(
             "sublinear",
             select_sublinear,
             nested=False,
             takes_goal=True,
             cross=sublinear_cross,
-            cross_takes_tol=True,
         ),
-        Method("aca", select_aca, takes_goal=True, cross=aca_cross),
+        Method("aca", select_aca, takes_goal=True, cross=aca_cross, until=aca_until),
         Method("leverage", select_leverage, takes_basis=True),
-        Method("column_norm", select_column_norm),
-        Method("uniform", select_uniform),
+        Method("column_norm", select_column_norm, until=column_norm_until),
+        Method("uniform", select_uniform, until=uniform_until),
     )
 }
 
@@ -112,7 +132,7 @@ def fastest_method(A: Matrix | None, rank: int | None, tol: float | None) -> Met
     if A is None or is_out_of_core(A):
         return MOST_ACCURATE  # on a summary, the best columns cost nothing beside the passes
     if not is_one_array(A):
-        return ON_A_SKETCH
+        return ON_A_SKETCH if tol is None else METHODS["rqrcp"]
     m, n = A.shape
     if tol is not None or rank is None:
         too_small_to_sketch = m * n < 2**19 or m < 128

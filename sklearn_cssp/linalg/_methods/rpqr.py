@@ -13,12 +13,17 @@ _BLOCK = 128
 
 
 def select_rpqr(A: Matrix, rank: int, options: Options) -> Array:
+    return rpqr_until(A, rank, 0.0, options)
+
+
+def rpqr_until(A: Matrix, rank: int, allowed: float, options: Options) -> Array:
     rng = options.rng()
-    factorization = PartialQR(A, rank)
+    factorization = PartialQR(A, rank, grows=allowed > 0)
     with stage("randomly pivoted QR", rank) as advance:
-        while factorization.wants_more(0.0):
+        while factorization.wants_more(allowed):
             weights = factorization.norms * (factorization.norms > factorization.noise)
-            proposals = draw_with_replacement(weights, min(_BLOCK, rank + 8), rng)
+            expected = max(len(factorization.pivots), 16) if allowed else rank
+            proposals = draw_with_replacement(weights, min(_BLOCK, expected + 8), rng)
             gram = blas.gram(precision.double(factorization.residual(proposals)))
             # Thresholds on the fresh norms always admit the first proposal, and never a repeat.
             thresholds = np.maximum(rng.random(len(gram)), 1e-10) * gram.diagonal().real

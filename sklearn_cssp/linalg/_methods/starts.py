@@ -45,7 +45,7 @@ def leading_directions(model: ColumnModel, rank: int, seed: int) -> Leading:
     if (
         values is not None
         and is_rotated_to_columns
-        and values[:rank][-1] ** 2 > RESOLVED_BY_SQUARES * model.total
+        and values[:rank][-1] ** 2 > RESOLVED_BY_SQUARES**2 * model.total
     ):
         return Leading(
             adjoint(A[:rank]) / values[:rank],

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Seed, check_flag, check_real
-from ...matrices import Matrix, as_matrix, blas, precision
+from ...matrices import DenseMatrix, Matrix, as_matrix, blas, precision
 from ...matrices.blas import Array, adjoint, mm
 from ...matrices.memory import require_memory, with_remedy
 from ...sketching.orthogonal import cholesky_factor, thin_qr
 from .._core.options import Options
 from .._core.row_sketch import sketch_rows
-from .partial import lapack_pivoted_qr
-from .pivoting import select_qrcp, select_sketch_qr
+from .partial import enough_of, lapack_pivoted_qr
+from .pivoting import qrcp_until, select_qrcp, select_sketch_qr
 from .result import PivotedQR, numerical_rank, residual_level, singular_level
 from .rqrcp import rqrcp
 from .scale import warn_if_cut_hides
@@ -138,3 +138,11 @@ def select_cqrrpt(A: Matrix, rank: int, options: Options) -> Array:
     if size >= A.shape[0]:
         return select_qrcp(A, rank, options)
     return select_sketch_qr(A, rank, replace(options, sketch_size=size, n_power_iter=0))
+
+
+def cqrrpt_until(A: Matrix, most: int, allowed: float, options: Options) -> Array:
+    size = options.size(1, ceil(_SKETCH_FACTOR * A.shape[1]))
+    if size >= A.shape[0]:
+        return qrcp_until(A, most, allowed, options)
+    sketch = DenseMatrix(sketch_rows(A, size, options, options.rng()))
+    return enough_of(A, qrcp_until(sketch, most, 0.0, options), allowed)

@@ -11,20 +11,24 @@ from ...sketching.orthogonal import orthogonal_to
 from .._core.sampling import first_wins, next_pivots
 
 _CANDIDATES = 128
+_FIRST_CAPACITY = 128
 
 
 class PartialQR:
     """`A ≈ Q B` on the span of `pivots`, with the squared norms of what is left."""
 
-    def __init__(self, A: Matrix, capacity: int, largest: float | None = None) -> None:
-        """`largest` is the column norm that sets the scale; by default A's largest."""
+    def __init__(
+        self, A: Matrix, capacity: int, largest: float | None = None, *, grows: bool = False
+    ) -> None:
+        """`largest` is the column norm that sets the scale; by default A's largest.
+
+        One that `grows` takes memory as it goes, since it will likely stop long before `capacity`.
+        """
         m, n = A.shape
         self.A, self.capacity = A, min(capacity, m, n)
-        size = 2 * (m + n) * self.capacity * A.dtype.itemsize
-        require_memory(size, f"Choosing up to {self.capacity} columns of a {m} x {n} matrix")
-        self._Q = np.empty((m, self.capacity), A.dtype, order="F")
-        self._B = np.empty((self.capacity, n), A.dtype)
+        self._Q, self._B = np.empty((m, 0), A.dtype, order="F"), np.empty((0, n), A.dtype)
         self.pivots: list[int] = []
+        self._reserve(min(self.capacity, _FIRST_CAPACITY) if grows else self.capacity)
         self.norms = A.squared_column_norms.copy()
         #: Squared norms up to this are rounding.
         self.noise = precision.noise_level(A.dtype) ** 2 * (
@@ -58,6 +62,8 @@ class PartialQR:
             return
         block = self.direction(columns)
         new = slice(len(self.pivots), len(self.pivots) + len(columns))
+        if new.stop > len(self._B):
+            self._reserve(min(max(2 * len(self._B), new.stop), self.capacity))
         self._Q[:, new] = block
         self._B[new] = self.A.left(adjoint(block))
         self.pivots.extend(columns.tolist())
@@ -117,6 +123,16 @@ class PartialQR:
                 self.extend(block)
                 count -= len(block)
                 advance(len(block))
+
+    def _reserve(self, count: int) -> None:
+        (m, n), dtype, done = self.A.shape, self.A.dtype, len(self.pivots)
+        require_memory(
+            2 * (m + n) * count * dtype.itemsize,
+            f"Choosing up to {count} columns of a {m} x {n} matrix",
+        )
+        Q, B = np.empty((m, count), dtype, order="F"), np.empty((count, n), dtype)
+        Q[:, :done], B[:done] = self.Q, self.B
+        self._Q, self._B = Q, B
 
     def _trust(self, columns: Array | slice) -> None:
         """Set how far these norms may fall by subtraction before they are computed afresh."""
@@ -178,6 +194,18 @@ def leading_pivots(a: Array, count: int) -> Array:
 
 def pivots_by_products(A: Matrix, count: int, allowed: float = 0.0) -> Array:
     """Pivoted QR's first `count` pivots, or as many as leave the squared error `allowed`."""
-    factorization = PartialQR(A, count)
+    factorization = PartialQR(A, count, grows=allowed > 0)
     factorization.pivot(count, allowed=allowed)
+    return np.array(factorization.pivots, np.intp)
+
+
+def enough_of(A: Matrix, order: Array, allowed: float) -> Array:
+    """The first of these columns, up to a block more than leave the squared error `allowed`."""
+    factorization, taken = PartialQR(A, len(order), grows=True), 0
+    while taken < len(order) and factorization.wants_more(allowed):
+        block = order[taken : taken + min(max(taken // 4, 8), factorization.room)]
+        taken += len(block)
+        within = PartialQR(DenseMatrix(factorization.residual(block)), len(block))
+        within.pivot(len(block), factorization.noise)
+        factorization.extend(block[np.sort(np.array(within.pivots, np.intp))])
     return np.array(factorization.pivots, np.intp)

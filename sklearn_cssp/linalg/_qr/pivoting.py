@@ -33,8 +33,7 @@ def select_qrcp(A: Matrix, rank: int, options: Options) -> Array:
     return pivots_by_products(A, rank)
 
 
-def qrcp_until(A: Matrix, most: int, tol: float, options: Options) -> Array:
-    allowed = tol**2 * A.squared_norm
+def qrcp_until(A: Matrix, most: int, allowed: float, options: Options) -> Array:
     if is_one_array(A) and lapack_is_faster(A.shape, _TYPICAL_COUNT):
         packed, _, pivots = lapack_pivoted_qr(A.toarray())
         tails = tail_energies(np.triu(packed[: A.shape[1]]))

@@ -122,10 +122,17 @@ def _factor(
 
 
 def _with_products(
-    A: Matrix, limit: int, allowed: float, block_size: int, options: Options, start: Array
+    A: Matrix,
+    limit: int,
+    allowed: float,
+    block_size: int,
+    options: Options,
+    start: Array,
+    *,
+    grows: bool = False,
 ) -> PivotedQR:
     """For few columns or implicit input: the trailing matrix is never formed."""
-    partial = PartialQR(A, limit)
+    partial = PartialQR(A, limit, grows=grows)
     block_size = min(block_size, limit)
     size = options.size(block_size, block_size + _OVERSAMPLING)
     S = draw_sketch(A, size, options, options.rng())
@@ -145,7 +152,7 @@ def _with_products(
     result = assemble(partial.Q, partial.B, np.array(partial.pivots, np.intp), 1.0)
     if _was_misled(result.R[len(start) :, len(start) :], partial.norms.max(), A, options):
         return _with_products(
-            A, limit, allowed, block_size, replace(options, sketch="gaussian"), start
+            A, limit, allowed, block_size, replace(options, sketch="gaussian"), start, grows=grows
         )
     return _trimmed(result, float(partial.norms.sum()), allowed)
 
@@ -256,10 +263,10 @@ def select_rqrcp(A: Matrix, rank: int, options: Options) -> Array:
     return _pivots(A, rank, 0.0, options)
 
 
-def rqrcp_until(A: Matrix, most: int, tol: float, options: Options) -> Array:
+def rqrcp_until(A: Matrix, most: int, allowed: float, options: Options) -> Array:
     # Short blocks, since whatever the last one holds beyond the tolerance is wasted.
-    allowed, limit = tol**2 * A.squared_norm, min(most, *A.shape)
-    result = _with_products(A, limit, allowed, _BLOCK_SIZE // 3, options, no_columns())
+    limit = min(most, *A.shape)
+    result = _with_products(A, limit, allowed, _BLOCK_SIZE // 3, options, no_columns(), grows=True)
     return result.pivots[: len(result.R)]
 
 

@@ -92,7 +92,11 @@ def strong_rrqr(
 
 def strong_factorization(A: Matrix, rank: int | None, tol: float, bound: float) -> PartialQR:
     """Stop at `rank` columns, at the relative error `tol`, or where only rounding is left."""
-    partial, allowed, (m, n) = PartialQR(A, rank or A.shape[1]), tol**2 * A.squared_norm, A.shape
+    partial, allowed, (m, n) = (
+        PartialQR(A, rank or A.shape[1], grows=tol > 1e3 * singular_level(A.dtype)),
+        tol**2 * A.squared_norm,
+        A.shape,
+    )
     if is_one_array(A) and n > 16 * max(_POOL, m):
         # Any start ends strong, and one from a spread of the columns saves most passes.
         pool = np.linspace(0, n - 1, max(_POOL, 4 * m)).astype(np.intp)
@@ -188,3 +192,9 @@ def _swap(partial: PartialQR, duals: Array, W: Array, i: int, j: int) -> None:
 
 def select_strong_rrqr(A: Matrix, rank: int, options: Options) -> Array:
     return np.array(strong_factorization(A, rank, 0.0, DEFAULT_BOUND).pivots, np.intp)
+
+
+def strong_rrqr_until(A: Matrix, most: int, allowed: float, options: Options) -> Array:
+    tol = max((allowed / (A.squared_norm or 1.0)) ** 0.5, singular_level(A.dtype))
+    partial = strong_factorization(A, most, tol, DEFAULT_BOUND)
+    return np.array(without_spare_pivots(partial, tol, DEFAULT_BOUND).pivots, np.intp)
