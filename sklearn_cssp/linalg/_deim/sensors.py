@@ -20,8 +20,8 @@ from .._columns.fit import (
 )
 from .._columns.problem import Problem, prepare
 from .._columns.request import Request
-from .._core.basis import BASES, row_space_basis
-from .._core.counting import search_smallest_count, warn_if_dependent
+from .._core.basis import BASES
+from .._core.counting import refine_count, search_smallest_count, warn_if_dependent
 from .._core.goal import Goal
 from .._core.options import Options
 from .._core.sampling import draw_without_replacement, fill_uniformly
@@ -31,6 +31,7 @@ from .._methods.osinsky import osinsky_on
 from .._qr.partial import leading_pivots
 from .._qr.pivoting import lu_pivots
 from .._qr.strong_rrqr import strong_factorization
+from .modes import leading_modes, modes_within
 from .points import add_points, exchange_points
 
 
@@ -79,17 +80,7 @@ def fit_sensors(A: Matrix, request: Request, n_sensors: int | None) -> SensorFit
     problem = prepare(A, replace(request, rank=largest), is_read_often=is_narrow)
 
     def attempt(count: int) -> SensorFit:
-        V = _modes(problem, count)
-        wanted = n_sensors or max(count, len(problem.goal.included))
-        sensors = choose_points(problem.matrix, V, wanted, method, options, problem.goal)
-        columns = fit_least_squares(problem, independent_first(problem, sensors))
-        U, values, Wh = singular_triplets(V[columns.pivots])
-        kept = values > precision.rank_level(V.dtype)
-        coefficients = mm(U[:, kept] / values[kept], mm(Wh[kept], adjoint(V)))
-        constant = float(1 / values[kept][-1]) if kept.any() else 0.0
-        fit = replace(columns, given_coefficients=coefficients.astype(A.dtype), method=method)
-        seen = V if len(V.T) == kept.sum() else mm(V, adjoint(Wh[kept]))
-        return SensorFit(fit, seen, constant, V.shape[1] < count)
+        return _place(problem, leading_modes(problem, count), count, n_sensors, method)
 
     if tol is None:
         count = n_modes or min(independent_count(problem), n_sensors or problem.matrix.shape[1])
@@ -100,7 +91,57 @@ def fit_sensors(A: Matrix, request: Request, n_sensors: int | None) -> SensorFit
             warn_of_hidden_columns(problem, fit.columns.pivots[: fit.columns.rank])
         return fit
     counts = 1, count_range(problem, n_modes or n_sensors)[1]
+    if method == "exchange":
+        fit = _within(problem, max(tol, problem.rounding), counts, n_sensors)
+        if (
+            fit.error <= max(tol, problem.rounding) or fit.basis.shape[1] == n_modes
+        ) and not fit.is_exhausted:
+            return fit
     return search_smallest_count(attempt, tol, counts, n_modes, problem.rounding)
+
+
+def _place(problem: Problem, V: Array, count: int, n_sensors: int | None, method: str) -> SensorFit:
+    """Sensors for the modes V, which are fewer than `count` if the snapshots have no more."""
+    wanted = n_sensors or max(count, len(problem.goal.included))
+    sensors = choose_points(problem.matrix, V, wanted, method, problem.options, problem.goal)
+    columns = fit_least_squares(problem, independent_first(problem, sensors))
+    U, values, Wh = singular_triplets(V[columns.pivots])
+    kept = values > precision.rank_level(V.dtype)
+    coefficients = mm(U[:, kept] / values[kept], mm(Wh[kept], adjoint(V)))
+    constant = float(1 / values[kept][-1]) if kept.any() else 0.0
+    fit = replace(
+        columns, given_coefficients=coefficients.astype(problem.matrix.dtype), method=method
+    )
+    seen = V if len(V.T) == kept.sum() else mm(V, adjoint(Wh[kept]))
+    return SensorFit(fit, seen, constant, V.shape[1] < count)
+
+
+def _within(
+    problem: Problem, tol: float, counts: tuple[int, int], n_sensors: int | None
+) -> SensorFit:
+    """The modes are found once, and their own errors guide the search for the count.
+
+    Sensors that are carried over from another count end far worse, so each count starts anew.
+    """
+    # Interpolation about triples a small squared error of the modes; spare sensors add far less.
+    captured = 1 - tol**2
+    aim = tol / (1 + (0.3 if n_sensors else 2.3) * captured**2) ** 0.5
+    modes, tails = modes_within(problem, aim * (1 - 0.15 * captured), counts[1])
+
+    def attempt(count: int) -> SensorFit:
+        nonlocal modes
+        if count > modes.shape[1]:
+            modes = leading_modes(problem, min(count + count // 4, counts[1]))
+        return _place(problem, modes[:, :count], count, n_sensors, "exchange")
+
+    def slope_of(fit: SensorFit) -> float:
+        last = min(fit.basis.shape[1] + 1, len(tails) - 1)
+        first = max(last - 3, 0)
+        # More modes are also harder to interpolate, so the error falls more slowly than theirs.
+        return 0.7 * float(np.log(tails[first] / tails[last])) / max(last - first, 1)
+
+    guess = int(np.count_nonzero(tails > aim))
+    return refine_count(attempt, tol, counts, guess, slope_of)
 
 
 def _checked(request: Request, n: int, n_sensors: int | None) -> tuple[Request, int | None]:
@@ -121,17 +162,6 @@ def _checked(request: Request, n: int, n_sensors: int | None) -> tuple[Request, 
     return replace(request, rank=n_modes, options=replace(request.options, basis=basis)), n_sensors
 
 
-def _modes(problem: Problem, count: int) -> Array:
-    """The leading right singular vectors, without those that are only rounding."""
-    A = problem.matrix
-    V = row_space_basis(A, count, problem.options, n_power_iter=3).astype(A.dtype, copy=False)
-    if problem.options.basis.is_given:
-        return V
-    values = np.sqrt(blas.squared_norms(A.right(V)))
-    floors = problem.floors(precision.rank_level(A.dtype), float(values[0]))
-    return V[:, : max(int(np.count_nonzero(values > np.sqrt(mm(floors**2, blas.abs2(V))))), 1)]
-
-
 def choose_points(
     A: Matrix, V: Array, count: int, method: str, options: Options, goal: Goal
 ) -> Array:
@@ -149,10 +179,12 @@ def choose_points(
             points = np.concatenate([goal.included, picked])
         return full_rank_points(V, points[:count], count, goal)
 
-    points = square("osinsky" if is_informed else method)
     if method == "exchange":
-        regular = [start for start in (points, square("qdeim")) if _is_regular(V, start)]
-        points = exchange_points(A, V, regular, goal) if regular else points
+        starts = square("osinsky"), square("qdeim")
+        regular = [points for points in starts if _is_regular(V, points)]
+        points = exchange_points(A, V, regular, goal) if regular else starts[0]
+    else:
+        points = square(method)
     if method == "uniform":
         return fill_uniformly(points, count, goal.allowed(n), rng)
     return add_points(V, points, count, goal.allowed(n), A if is_informed else None)
