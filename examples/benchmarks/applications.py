@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pysensors
 from inputs import Data
-from measure import duration, race, seconds, table
+from measure import Timed, duration, product_seconds, race, seconds, table
 from scipy import linalg, sparse
 from sklearn.feature_selection import SelectKBest, f_classif, f_regression
 from sklearn.linear_model import LinearRegression, LogisticRegression
@@ -51,6 +51,7 @@ def cur(collection: list[Data], figures: Path) -> str:
                 f"{data.name}, k = {k}",
                 f"{ratio:.3f}",
                 duration(ours.seconds),
+                f"{ours.seconds / product_seconds(X, k):.0f}",
                 duration(peer.seconds),
             ]
         )
@@ -71,8 +72,9 @@ def cur(collection: list[Data], figures: Path) -> str:
     i, j = np.random.default_rng(0).integers(n, size=(2, 2000))
     worst = np.abs(model.C_[i] @ model.components_[:, j] - entries(i, j)).max()
     return (
-        "The default against pivoted QR on both sides, with the optimal core.\n\n"
-        + table(["input", "our error over theirs", "our time", "theirs"], rows)
+        "The default against pivoted QR on both sides, with the optimal core. A product is one of "
+        "X with k vectors.\n\n"
+        + table(["input", "our error over theirs", "our time", "in products", "theirs"], rows)
         + "\n\nOn the 300 × 300 Hilbert matrix with k = 25, the Frobenius error is "
         + f"{hilbert_error:.1e}.\n\nA 10⁶ × 10⁶ `EntryMatrix` of 1 / (x + 2y + 0.1) with k = 20, "
         + f'`method="sublinear"` and `core="cross"` takes {duration(time)} and reads {share:.3%} '
@@ -94,11 +96,16 @@ def sensor_errors(train: np.ndarray, test: np.ndarray, k: int) -> tuple[list[str
     ours, theirs = race(
         {"ours": lambda: DEIM(k, n_sensors=2 * k, random_state=0).fit(train), "peer": peer}
     ).values()
+    floor = product_seconds(train, k)
+
+    def timing(timed: Timed) -> str:
+        return f"{duration(timed.seconds)} ({timed.seconds / floor:.0f})"
+
     measured = test[:, theirs.result.get_selected_sensors()]
     predicted = theirs.result.predict(measured, method="unregularized")
     return square, [
-        f"{error(rebuilt(ours.result, test))}, {duration(ours.seconds)}",
-        f"{error(predicted)}, {duration(theirs.seconds)}",
+        f"{error(rebuilt(ours.result, test))}, {timing(ours)}",
+        f"{error(predicted)}, {timing(theirs)}",
     ]
 
 
@@ -118,7 +125,8 @@ def sensors(collection: list[Data], figures: Path) -> str:
         + table(
             ["input", *SENSOR_METHODS], [[name, *square] for name, (square, _) in results.items()]
         )
-        + "\n\nWith two sensors for each mode, and least squares:\n\n"
+        + "\n\nWith two sensors for each mode, and least squares. In brackets is the time in "
+        "products of the snapshots with k vectors:\n\n"
         + table(
             ["input", "our default", "PySensors"],
             [[name, *more] for name, (_, more) in results.items()],

@@ -6,7 +6,7 @@ from typing import Any
 import librla
 import numpy as np
 from inputs import Data, generated, word_counts
-from measure import dense, duration, peak_bytes, race, span_error, svd_error, table
+from measure import dense, duration, peak_bytes, product_seconds, race, span_error, svd_error, table
 from plots import error_against_time
 from scipy.linalg.interpolative import interp_decomp
 from skmatter.feature_selection import CUR
@@ -57,7 +57,10 @@ def compare(cases: list[tuple[str, Any, int]], figure: Path) -> str:
         ]
         title = f"{name}, k = {k}"
         panels[title] = {who: [point] for who, point in points.items()}
-        cells = [f"{error:.3f}, {duration(time)}" for time, error in points.values()]
+        floor = product_seconds(X, k)
+        cells = [
+            f"{error:.3f}, {duration(time)} ({time / floor:.0f})" for time, error in points.values()
+        ]
         rows.append(
             [title, *cells, *["not run"] * (7 - len(cells)), ", ".join(unanswered) or "none"]
         )
@@ -69,7 +72,8 @@ def real_data(collection: list[Data], figures: Path) -> str:
     cases = [(data.name, data.X, data.rank) for data in collection if not data.is_for_kernels]
     return (
         "Each cell is the Frobenius error of the chosen span over the truncated SVD's (1 is a "
-        "lower bound), and the time. Ours are whole `fit` calls with least-squares coefficients. "
+        "lower bound), and the time. In brackets is the time in products of X with k vectors, of "
+        "which any fit needs one. Ours are whole `fit` calls with least-squares coefficients. "
         "SciPy is `interp_decomp`, which is deterministic pivoted QR whatever its `rand` says; "
         "librla is `id_sketch`; scikit-matter is `CUR`, not run where it takes minutes.\n\n"
         + compare(cases, figures / "columns.png")

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import ndimage, sparse
 from sklearn.datasets import load_digits
 
 from sklearn_cssp.datasets import make_with_spectrum
@@ -38,6 +38,17 @@ def word_counts(m: int, n: int, per_row: int) -> Any:
     topical = (rng.random(len(rows)) < 0.5) * (rows % 100) * (n // 100)
     columns = ((ranks + topical) % n).astype(np.int32)
     return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(m, n))
+
+
+def pixels(m: int = 5000) -> np.ndarray:
+    """scikit-learn's digits, enlarged to 28 × 28 and then turned and shifted at random."""
+    rng, images = np.random.default_rng(0), load_digits().images
+    rows = []
+    for i in range(m):
+        image = np.pad(ndimage.zoom(images[i % len(images)], 3, order=1), 2)
+        image = ndimage.rotate(image, rng.normal(0, 12), reshape=False, order=1)
+        rows.append(ndimage.shift(image, rng.normal(0, 1.5, 2), order=1).ravel())
+    return np.clip(60 * (np.array(rows) - 7), 0, 255).round()
 
 
 def cloud(n: int) -> Data:

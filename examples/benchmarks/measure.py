@@ -77,3 +77,9 @@ def duration(value: float) -> str:
 def table(header: list[str], rows: list[list[Any]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def product_seconds(X: Any, k: int) -> float:
+    """The floor of any fit with k columns: one product of X with k vectors."""
+    vectors = np.ones((k, X.shape[0]), X.dtype)
+    return seconds(lambda: vectors @ X, 1).seconds

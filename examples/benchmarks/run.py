@@ -1,6 +1,6 @@
 """Run the benchmarks and write doc/benchmarks.md. Needs the `benchmarks` extra.
 
-python examples/benchmarks/run.py [--data FOLDER] [--only SECTION ...] [--out FOLDER]
+python examples/benchmarks/run.py [--data FOLDER] [--earlier PYTHON] [--only SECTION ...]
 """
 
 import argparse
@@ -9,6 +9,7 @@ import platform
 import re
 import warnings
 from importlib.metadata import version
+from inspect import signature
 from pathlib import Path
 
 import applications
@@ -16,21 +17,26 @@ import columns
 import factorizations
 import growth
 import kernels
+import search
 from inputs import collection
 
 SECTIONS = {
     "columns": ("Columns of real data", columns.real_data),
     "shapes": ("Shapes, sizes and memory", columns.shapes),
+    "large-counts": ("Hundreds of columns", search.large_counts),
+    "tolerances": ("Fits by tolerance", search.tolerances),
     "id": ("The interpolative decomposition", factorizations.interpolative),
     "small": ("Small inputs and tolerances", factorizations.small),
     "qr": ("Pivoted QR", factorizations.qr),
     "nystrom": ("Kernel features", kernels.nystrom),
+    "kernel-speed": ("The speed of kernel features", search.kernel_speed),
     "cur": ("CUR", applications.cur),
     "sensors": ("Sensors", applications.sensors),
     "supervised": ("Selection with labels", applications.supervised),
     "sketches": ("Sketches", factorizations.sketches),
     "growth": ("Ten times the rows", growth.tenfold),
     "out-of-core": ("Memory maps, streams and Dask", growth.out_of_core),
+    "earlier": ("Beside the earlier release", search.earlier_release),
 }
 PACKAGES = ["numpy", "scipy", "scikit-learn", "librla", "skmatter", "python-sensors", "dask"]
 
@@ -53,7 +59,8 @@ python examples/benchmarks/run.py --data FOLDER
 ```
 
 The folder is optional. It holds further data as `.npz` files, which {{ref}}`are not part of the
-project <benchmark-data>`. `--only` reruns single sections.
+project <benchmark-data>`. `--only` reruns single sections. `--earlier` takes the Python of another
+environment, which has an earlier release to compare with.
 
 Contenders run in alternating rounds in one process, with the seed 0. A time is the best of five
 rounds, or of as many as fit in a few seconds. Ratios carry over to other machines; seconds do not.
@@ -68,6 +75,7 @@ Software: Python {platform.python_version()}, {versions}.
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help="a folder of .npz files to add")
+    parser.add_argument("--earlier", type=Path, help="a Python that has an earlier release")
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
     parser.add_argument("--out", type=Path, default=Path(__file__).parents[2] / "doc")
     arguments = parser.parse_args()
@@ -81,7 +89,8 @@ def main() -> None:
     warnings.simplefilter("ignore")  # the peers', and ours about the Hilbert matrix's rank
     for name in arguments.only:
         title, run = SECTIONS[name]
-        texts[title] = run(data, figures)
+        more = {"earlier": arguments.earlier} if "earlier" in signature(run).parameters else {}
+        texts[title] = run(data, figures, **more)
         print(f"## {title}\n\n{texts[title]}\n", flush=True)
         parts = [f"\n## {key}\n\n{texts[key]}\n" for key, _ in SECTIONS.values() if key in texts]
         page.write_text(preamble() + "".join(parts), "utf-8")
