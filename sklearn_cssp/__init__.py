@@ -8,6 +8,7 @@ from .estimators import (
     CURDecomposition,
     InterpolativeDecomposition,
     NystromARP,
+    SubsetSearchCV,
 )
 from .exceptions import RankWarning, WorkspaceError
 from .matrices import EntryMatrix, KernelMatrix
@@ -23,6 +24,7 @@ __all__ = [
     "KernelMatrix",
     "NystromARP",
     "RankWarning",
+    "SubsetSearchCV",
     "WorkspaceError",
     "__version__",
     "datasets",

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .estimators import NystromARP
+from .estimators import NystromARP, SubsetSearchCV
 from .estimators._names import check_features
 from .linalg._lower_bound import best_errors, best_trace_errors
 from .matrices import KernelMatrix, as_matrix
@@ -13,7 +13,7 @@ from .matrices.blas import Array
 from .matrices.frames import column_labels
 from .matrices.kernel_functions import Kernel
 
-__all__ = ["ErrorCurveDisplay", "LandmarkDisplay", "SelectedColumnsDisplay"]
+__all__ = ["ErrorCurveDisplay", "LandmarkDisplay", "SelectedColumnsDisplay", "SubsetSearchDisplay"]
 
 _MOST_SPECTRA = 50
 _MOST_POINTS = 20_000
@@ -364,5 +364,97 @@ class LandmarkDisplay:
         style = {"color": "tab:red", "marker": "x", "label": "Landmarks"} | marker_kw
         self.markers_ = ax.scatter(*self.landmarks.T, **style)
         ax.set(xlabel=self.labels[0], ylabel=self.labels[1])
+        ax.legend()
+        return self
+
+
+class SubsetSearchDisplay:
+    """The cross-validated score of each count, with its standard error and the chosen count.
+
+    Parameters
+    ----------
+    counts : ndarray of shape (n_counts,)
+        The counts that were tried.
+    scores : ndarray of shape (n_splits, n_counts)
+        The score of each on each fold.
+    chosen : int
+        The chosen count.
+    name : str, default="Mean over the folds"
+        The curve's label.
+
+    Attributes
+    ----------
+    ax_, figure_, line_, band_, chosen_line_ : matplotlib objects
+        Set by :meth:`plot`.
+    """
+
+    def __init__(
+        self, counts: Array, scores: Array, chosen: int, *, name: str = "Mean over the folds"
+    ) -> None:
+        self.counts, self.scores, self.chosen, self.name = counts, scores, chosen, name
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, *, name: str = "Mean over the folds", ax: Any = None, **line_kw: Any
+    ) -> Self:
+        """Plot the results of a search.
+
+        Parameters
+        ----------
+        estimator : SubsetSearchCV
+            A fitted search.
+        name : str, default="Mean over the folds"
+            The curve's label.
+        ax : matplotlib Axes, default=None
+            Where to draw. None makes a new figure.
+        **line_kw : dict
+            Keywords for the curve's line.
+
+        Returns
+        -------
+        SubsetSearchDisplay
+            The display, drawn.
+        """
+        if not isinstance(estimator, SubsetSearchCV):
+            raise TypeError("SubsetSearchDisplay needs a SubsetSearchCV. See ErrorCurveDisplay.")
+        check_is_fitted(estimator)
+        results = estimator.cv_results_
+        scores = np.array([results[f"split{i}_test_score"] for i in range(estimator.n_splits_)])
+        display = cls(results["n_components"], scores, estimator.n_components_, name=name)
+        return display.plot(ax, **line_kw)
+
+    def plot(self, ax: Any = None, **line_kw: Any) -> Self:
+        """Draw the curve, its band and the choice.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw. None makes a new figure.
+        **line_kw : dict
+            Keywords for the curve's line.
+
+        Returns
+        -------
+        SubsetSearchDisplay
+            This display.
+        """
+        self.ax_ = ax = _axes(ax)
+        self.figure_, means = ax.figure, self.scores.mean(axis=0)
+        errors = self.scores.std(axis=0) / np.sqrt(max(len(self.scores) - 1, 1))
+        (self.line_,) = ax.plot(
+            self.counts, means, **({"label": self.name, "marker": "."} | line_kw)
+        )
+        band = {
+            "color": self.line_.get_color(),
+            "alpha": 0.2,
+            "linewidth": 0,
+            "label": "One standard error",
+        }
+        self.band_ = ax.fill_between(self.counts, means - errors, means + errors, **band)
+        self.chosen_line_ = ax.axvline(
+            self.chosen, color="0.3", linestyle="--", label=f"Chosen: {self.chosen}"
+        )
+        ax.set(xlabel="Number of components", ylabel="Held-out score")
+        ax.xaxis.get_major_locator().set_params(integer=True)
         ax.legend()
         return self

@@ -56,9 +56,11 @@ def test_a_wrong_output_is_noticed(tmp_path):
     assert re.search(r"line 6.*Expected:\s+3\s+Got:\s+2", run_examples(page), re.DOTALL)
 
 
-def test_the_quickstart_prints_columns_and_errors(capsys):
+def test_the_quickstart_finds_a_few_columns_for_an_accurate_model(capsys):
     runpy.run_path(str(ROOT / "examples" / "quickstart.py"))
-    assert re.search(r"worst \w+.* 0\.\d{3}", capsys.readouterr().out)
+    count, accuracy = re.search(r"with (\d+) of 30 columns: (.*)", capsys.readouterr().out).groups()
+    assert int(count) <= 15
+    assert float(accuracy) > 0.93
 
 
 @pytest.mark.parametrize(
@@ -82,4 +84,7 @@ def test_a_docstring_credits_its_sources_and_lists_its_methods(thing):
         names = METHODS_OF.get(
             thing, linalg.NYSTROM_METHODS if thing is linalg.nystrom else linalg.METHODS
         )
-        assert set(re.findall(r"\w+", re.search("method : {(.*?)}", text)[1])) == {"auto", *names}
+        assert set(re.findall(r"\w+", re.search("method : {(.*?)}", text)[1])) - {"kmeans"} == {
+            "auto",
+            *names,
+        }

@@ -9,6 +9,7 @@ from .deim import DEIM
 from .interpolative import InterpolativeDecomposition
 from .nystrom import NystromARP
 from .selector import ColumnSubsetSelector
+from .subset_search import SubsetSearchCV
 
 __all__ = [
     "DEIM",
@@ -17,6 +18,7 @@ __all__ = [
     "DroppedColumn",
     "InterpolativeDecomposition",
     "NystromARP",
+    "SubsetSearchCV",
 ]
 
 DroppedColumn.__module__ = __name__  # the name under which it is pickled

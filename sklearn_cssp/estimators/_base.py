@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
-from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.base import TransformerMixin
 from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -22,9 +22,7 @@ from ..matrices.frames import is_polars, refuse_dates, refuse_masked
 from ..matrices.memory import with_remedy
 from ..matrices.row_blocks import is_large_memmap
 from ._names import check_features, check_other_labels
-
-#: The layout of the fitted state. A change to it needs a migration in `__setstate__`.
-FORMAT_VERSION = 1
+from ._pickling import VersionedEstimator
 
 _COMPLEX = (
     "Complex data not supported by the estimators. The functions in sklearn_cssp.linalg take it."
@@ -36,7 +34,7 @@ def is_read_in_place(X: Any) -> bool:
     return isinstance(X, Matrix | LinearOperator) or is_dask(X) or is_large_memmap(X)
 
 
-def _lazy_for_dask(method: Callable[..., Any]) -> Callable[..., Any]:
+def lazy_for_dask(method: Callable[..., Any]) -> Callable[..., Any]:
     """scikit-learn's `set_output` wrapper would gather a lazy result, so Dask input skips it."""
 
     @wraps(method)
@@ -46,7 +44,7 @@ def _lazy_for_dask(method: Callable[..., Any]) -> Callable[..., Any]:
     return dispatch
 
 
-class Estimator(TransformerMixin, BaseEstimator):
+class Estimator(TransformerMixin, VersionedEstimator):
     n_components: int | None
     tol: float | None
     method: str
@@ -61,7 +59,7 @@ class Estimator(TransformerMixin, BaseEstimator):
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         for name in {"transform", "fit_transform"} & vars(cls).keys():
-            setattr(cls, name, _lazy_for_dask(vars(cls)[name]))
+            setattr(cls, name, lazy_for_dask(vars(cls)[name]))
 
     @contextmanager
     def _fitting(self) -> Iterator[None]:
@@ -145,16 +143,3 @@ class Estimator(TransformerMixin, BaseEstimator):
         tags.input_tags.sparse = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_format_version": FORMAT_VERSION}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
-        version = state.pop("_format_version")
-        if version > FORMAT_VERSION:
-            raise ValueError(
-                f"This {type(self).__name__} was pickled in format {version}, and this release "
-                f"reads up to {FORMAT_VERSION}. Upgrade sklearn-cssp."
-            )
-        super().__setstate__(state)

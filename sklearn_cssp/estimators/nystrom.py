@@ -1,15 +1,24 @@
 """Kernel features from well-chosen landmarks."""
 
-from collections.abc import Callable
-from typing import Any, Self
+from collections.abc import Callable, Iterator
+from functools import partial
+from numbers import Real
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin
 from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import is_integer
-from ..linalg._nystrom import FeatureMap, KernelFit, PrecomputedMap, fit_landmarks
+from .._checks import check_real, is_integer
+from ..linalg._columns import Labels
+from ..linalg._nystrom import (
+    FeatureMap,
+    KernelFit,
+    PrecomputedMap,
+    fit_landmark_fold,
+    fit_landmarks,
+)
 from ..matrices import as_matrix
 from ..matrices.blas import Array
 from ..matrices.frames import column_labels, refuse_masked, unmasked_dtype
@@ -18,6 +27,7 @@ from ..matrices.kernel_parameters import gamma_in_data_units, make_kernel
 from ..matrices.samples import Samples, as_objects, is_table_of_numbers
 from ._base import Estimator, is_read_in_place
 from ._docs import with_shared_docs
+from ._folds import Path, Split
 from ._names import check_features, check_other_labels
 
 
@@ -50,12 +60,22 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
         Use as few landmarks as leave this relative trace error. The first of `tol` and
         `n_components` to be reached wins, so pass ``n_components=None`` for no limit.
     method : {"auto", "exchange", "rpcholesky", "arp", "osinsky", "greedy", "leverage", \
-"uniform"}, default="auto"
+"uniform", "kmeans"}, default="auto"
         "auto" is "exchange": an ARP draw improved by exchanges. "rpcholesky" (randomly pivoted
         Cholesky) is the fastest good one. "arp" and "osinsky" are sections 5.1 and 5.2 of
         Cortinovis and Kressner. "greedy" is diagonal pivoting; "leverage" and "uniform" sample.
+        "kmeans" takes the centres of clusters, which are not rows of X.
+    supervision : float, default=0.0
+        From 0 to 1: the weight of the loss of ridge regression on the features, beside the trace
+        error. At 0, y is ignored. Only "exchange" can use it, and `sketch_size` is then the number
+        of candidates.
+    alpha : float, default=1.0
+        The penalty of that regression, as in :class:`sklearn.linear_model.Ridge`. Give it that of
+        the model behind the features.
+    target_type : {"auto", "classes", "continuous"}, default="auto"
+        How y is read. "auto" takes text, and whole numbers that repeat often, as classes.
     landmarks : array-like, default=None
-        Your own, in place of a method and a count: row indices, or points of shape
+        Your own, in place of a method, labels and a count: row indices, or points of shape
         (n_landmarks, n_features).
     basis : {"auto", "exact", "sketch", "cholesky"} or array of shape (n_samples, r), default="auto"
         For "arp", "osinsky" and "leverage": exact eigenvectors, those of a sketch of K computed
@@ -71,7 +91,7 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
         ``Z = kernel(X, components_) @ normalization_.T``. It is an inverse Cholesky factor, so
         that the first features are those of the first ``pivots_``.
     selected_columns_ : ndarray of shape (n_components_,) or None
-        The landmarks' rows in X, ascending. None where `landmarks` were points.
+        The landmarks' rows in X, ascending. None where they are points of your own, or centres.
     component_indices_ : ndarray of shape (n_components_,) or None
         The same, under scikit-learn's name.
     pivots_ : ndarray of shape (n_components_,) or None
@@ -95,6 +115,7 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
 
     References
     ----------
+    - Zhang, Tsang and Kwok, "Improved Nyström low-rank approximation and error analysis", 2008.
     - Williams and Seeger, "Using the Nyström method to speed up kernel machines", 2001.
     - Chen, Epperly, Tropp and Webber, "Randomly pivoted Cholesky: practical approximation of a
       kernel matrix with few entry evaluations", 2022.
@@ -110,6 +131,12 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
     ((1797, 50), 0.2)
     """
 
+    _added_in_format_2: ClassVar[dict[str, Any]] = {
+        "supervision": 0.0,
+        "alpha": 1.0,
+        "target_type": "auto",
+    }
+
     def __init__(
         self,
         n_components: int | None = 100,
@@ -121,6 +148,9 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
         kernel_params: dict[str, Any] | None = None,
         tol: float | None = None,
         method: str = "auto",
+        supervision: float = 0.0,
+        alpha: float = 1.0,
+        target_type: str = "auto",
         landmarks: Any = None,
         basis: Any = "auto",
         sketch: str = "auto",
@@ -138,6 +168,9 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
         self.kernel_params = kernel_params
         self.tol = tol
         self.method = method
+        self.supervision = supervision
+        self.alpha = alpha
+        self.target_type = target_type
         self.landmarks = landmarks
         self.basis = basis
         self.sketch = sketch
@@ -154,14 +187,14 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
         ----------
         X : matrix of shape (n_samples, n_features)
             An array, a data frame, a sparse matrix, a memory map or a Dask collection.
-        y : ignored
-            Present for pipelines.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
+            Class labels or regression targets, needed where ``supervision > 0``.
 
         Returns
         -------
         self
         """
-        self._fit(X)
+        self._fit(X, y)
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
@@ -171,29 +204,71 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
         ----------
         X : matrix of shape (n_samples, n_features)
             The data.
-        y : ignored
-            Present for pipelines.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
+            See :meth:`fit`.
 
         Returns
         -------
         ndarray of shape (n_samples, n_components_)
             The features; lazy for Dask input.
         """
-        features = self._fit(X)
+        features = self._fit(X, y)
         return self.transform(X) if features is None else features
 
-    def _fit(self, X: Any) -> Array | None:
+    def _fit(self, X: Any, y: Any) -> Array | None:
         with self._fitting():
-            data = self._input(X, self.kernel, reset=True)
+            labels, data = self._labels_of(y), self._input(X, self.kernel, reset=True)
             landmarks = self._checked_landmarks(data.shape)
-            named = {"gamma": self.gamma, "coef0": self.coef0, "degree": self.degree}
-
-            def kernel_for(points: Any) -> Kernel:
-                return make_kernel(points, self.kernel, named, self.kernel_params, self.n_jobs)
-
-            fit = fit_landmarks(data, kernel_for, self._request(), landmarks)
+            fit = fit_landmarks(data, self._kernel_for, self._request(), labels, landmarks)
             self._store(fit)
         return fit.features
+
+    def _count_range(self, X: Any, n_training_rows: int) -> tuple[int, int, int]:
+        """The least count, the largest that is worth trying unasked, and the largest there is."""
+        if self.landmarks is not None:
+            raise ValueError("With landmarks of your own there is no count to search for.")
+        return 1, min(n_training_rows // 2, 500), n_training_rows
+
+    def _path(self, split: Split, counts: list[int]) -> Path:
+        with self._fitting():
+            labels, data = (
+                self._labels_of(split.y_train),
+                self._input(split.X_train, self.kernel, reset=True),
+            )
+            fold = fit_landmark_fold(
+                data,
+                self._kernel_for,
+                self._request(),
+                labels,
+                counts,
+            )
+        if fold is not None:
+            self.n_components_, self.components_ = counts[-1], np.empty(0, data.dtype)
+            held_out = self._input(split.X_test, self.kernel, reset=False)
+            return Path(
+                partial(fold.scores, held_out, split.y_test), partial(fold.features, held_out)
+            )
+
+        def fits() -> Iterator["NystromARP"]:
+            for count in counts:
+                yield self.set_params(n_components=count, tol=None).fit(
+                    split.X_train, split.y_train
+                )
+
+        def features() -> Iterator[tuple[Any, ...]]:
+            return ((fit.transform(split.X_train), fit.transform(split.X_test)) for fit in fits())
+
+        return Path(lambda: [fit.score(split.X_test) for fit in fits()], features)
+
+    def _kernel_for(self, points: Any) -> Kernel:
+        named = {"gamma": self.gamma, "coef0": self.coef0, "degree": self.degree}
+        return make_kernel(points, self.kernel, named, self.kernel_params, self.n_jobs)
+
+    def _labels_of(self, y: Any) -> Labels | None:
+        """The settings are checked even where there is no supervision to use them."""
+        check_real("alpha", self.alpha, 0)
+        labels = Labels(y, self.target_type, self.supervision, self.alpha)
+        return labels if self.supervision else None
 
     def _memory_remedy(self) -> str:
         remedy = "Ask for a smaller n_components; method='rpcholesky' needs the least memory."
@@ -312,6 +387,7 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
+        tags.target_tags.required = isinstance(self.supervision, Real) and self.supervision != 0
         tags.input_tags.pairwise = self.kernel == "precomputed"
         if self.kernel in ("chi2", "additive_chi2"):
             tags.input_tags.sparse, tags.input_tags.positive_only = False, True

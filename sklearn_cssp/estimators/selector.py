@@ -1,7 +1,9 @@
 """Feature selection by column subset selection."""
 
+from collections.abc import Iterator
+from functools import partial
 from numbers import Real
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from sklearn.utils.validation import check_is_fitted
 
@@ -13,10 +15,12 @@ from ..linalg._columns import (
     Stream,
     column_sizes,
     explain_columns,
+    fit_fold,
     fit_selector,
 )
 from ..matrices import Matrix
 from ._docs import with_shared_docs
+from ._folds import Path, Split
 from ._streaming import StreamingEstimator
 
 
@@ -37,6 +41,10 @@ default="auto"
     supervision : float, default=0.0
         From 0 to 1: the weight of the targets in what the columns must reconstruct, after X and
         the targets are each normalised. At 0, y is ignored. Only "exchange" can use it.
+    alpha : float or "auto", default=0.0
+        With supervision: a ridge penalty on the coefficients that predict the targets, as a
+        multiple of each column's own variance. It keeps the choice from fitting noise on wide or
+        short tables. "auto" picks it by cross-validation within the training data.
     target_type : {"auto", "classes", "continuous"}, default="auto"
         How y is read. "auto" takes text, and whole numbers that repeat often, as classes.
     $center
@@ -50,6 +58,8 @@ default="auto"
     unexplained_ : ndarray of shape (n_features,)
         For each column, the norm of its residual over its own norm: 0 if it is kept or is a
         combination of the kept ones, 1 if they say nothing about it.
+    alpha_ : float
+        The penalty that was used; 0 without supervision.
     n_samples_seen_ : int
         The rows behind the fit.
     $seen
@@ -77,6 +87,8 @@ default="auto"
     ((1797, 20), 0.23)
     """
 
+    _added_in_format_2: ClassVar[dict[str, Any]] = {"alpha": 0.0, "alpha_": 0.0}
+
     def __init__(
         self,
         n_components: int | None = None,
@@ -84,6 +96,7 @@ default="auto"
         tol: float | None = None,
         method: str = "auto",
         supervision: float = 0.0,
+        alpha: float | str = 0.0,
         target_type: str = "auto",
         center: bool = False,
         include: Any = None,
@@ -100,6 +113,7 @@ default="auto"
         self.tol = tol
         self.method = method
         self.supervision = supervision
+        self.alpha = alpha
         self.target_type = target_type
         self.center = center
         self.include = include
@@ -127,20 +141,39 @@ default="auto"
         self
         """
         with self._fitting():
-            labels = Labels(y, self.target_type, self.supervision)
+            labels = self._labels_of(y)
             matrix = self._matrix(X, reset=True)
-            if y is None and self.supervision:
-                raise ValueError(
-                    "ColumnSubsetSelector requires y to be passed, but the target y is None. "
-                    "Pass y, or use supervision=0."
-                )
-            self._fit(matrix, self._request(), labels if self.supervision else None)
+            self._fit(matrix, self._request(), labels)
         return self
 
     def _fit(self, A: Matrix | Stream, request: Request, labels: Labels | None = None) -> None:
-        fit = fit_selector(A, request, labels)
+        fit, self.alpha_ = fit_selector(A, request, labels)
         self._store(fit)
         self._column_norms, self.unexplained_ = column_sizes(fit)
+
+    def _count_range(self, X: Any, n_training_rows: int) -> tuple[int, int, int]:
+        """The least count, the largest that is worth trying unasked, and the largest there is."""
+        n, goal = self._matrix(X, reset=True).n_columns, self._request().goal
+        return max(len(goal.included), 1), min(n_training_rows // 2, 200), n - len(goal.excluded)
+
+    def _path(self, split: Split, counts: list[int]) -> Path:
+        with self._fitting():
+            labels, A = self._labels_of(split.y_train), self._matrix(split.X_train, reset=True)
+            fold = fit_fold(A, self._request(), labels, counts)
+        self.n_components_ = counts[-1]
+        held_out = self._matrix(split.X_test, reset=False, check_finite=True)
+
+        def features() -> Iterator[tuple[Any, ...]]:
+            for columns in fold.sets:
+                self.selected_columns_ = columns
+                yield self.transform(split.X_train), self.transform(split.X_test)
+
+        return Path(partial(fold.scores, held_out, split.y_test), features, fold.sets)
+
+    def _labels_of(self, y: Any) -> Labels | None:
+        """The settings are checked even where there is no supervision to use them."""
+        labels = Labels(y, self.target_type, self.supervision, self.alpha)
+        return labels if self.supervision else None
 
     def _memory_remedy(self) -> str:
         return "Ask for a smaller n_components." if self.supervision else super()._memory_remedy()

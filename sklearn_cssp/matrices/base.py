@@ -29,9 +29,7 @@ def unit_vectors(length: int, indices: Array, dtype: Any) -> Array:
     return vectors
 
 
-def _with_rows_of(
-    extra: Array | None, leaf: Callable[..., Part], block: "Matrix", start: int
-) -> Part:
+def with_rows_of(extra: Array | None, leaf: Callable[..., Part], block: Any, start: int) -> Part:
     return leaf(block, start, None if extra is None else extra[start : start + block.shape[0]])
 
 
@@ -112,7 +110,7 @@ class Matrix(ABC):
         merge: Callable[[Part, Part], Part],
     ) -> Part:
         """`reduce_blocks`, where the leaf also gets its block's rows of `extra`."""
-        return self.reduce_blocks(partial(_with_rows_of, extra, leaf), merge)
+        return self.reduce_blocks(partial(with_rows_of, extra, leaf), merge)
 
     def toarray(self) -> Array:
         m, n = self.shape

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from . import precision
 from .access import Access
-from .base import Matrix, Part
+from .base import Part
 from .blas import Array
 from .frames import numeric_array, refuse_dates, refuse_masked
 from .row_blocks import RowBlockMatrix
@@ -115,7 +115,7 @@ def _merge_pairs(merge: Callable[[Part, Part], Part], first: Any, second: Any) -
 
 
 def _encoding(
-    encode: Callable[[Array], Array], leaf: Callable[..., Part], block: Matrix, start: int, y: Any
+    encode: Callable[[Array], Array], leaf: Callable[..., Part], block: Any, start: int, y: Any
 ) -> Part:
     return leaf(block, start, encode(_plain_values(y)))
 
@@ -216,18 +216,18 @@ class DaskMatrix(RowBlockMatrix):
         carrier._targets = ((ours, theirs), encode) if is_aligned else None
         return carrier
 
-    def reduce_blocks_beside(
+    def reduce_raw_blocks_beside(
         self,
         extra: Array | None,
-        leaf: Callable[[Matrix, int, Any], Part],
+        leaf: Callable[[Any, int, Any], Part],
         merge: Callable[[Part, Part], Part],
+        *,
+        by_position: bool = False,
     ) -> Part:
         if extra is None or self._targets is None:
-            return super().reduce_blocks_beside(extra, leaf, merge)
+            return super().reduce_raw_blocks_beside(extra, leaf, merge, by_position=by_position)
         blocks, encode = self._targets
-        return self._pass(
-            self._on_matrices(partial(_encoding, encode, leaf)), merge, False, *blocks
-        )
+        return self._pass(partial(_encoding, encode, leaf), merge, by_position, *blocks)
 
     def map_rows(self, function: Callable[[Any], Any], width: int, dtype: Any = None) -> Any:
         meta = _empty_block(self.array) if dtype is None else np.empty((0, 0), dtype)
@@ -239,7 +239,7 @@ class DaskMatrix(RowBlockMatrix):
         return self.map_rows(pick, len(indices)).astype(self.dtype)
 
 
-def paired(A: Matrix, y: Any, heights: tuple[int, ...], encode: Callable[[Array], Array]) -> Matrix:
+def paired(A: Any, y: Any, heights: tuple[int, ...], encode: Callable[[Array], Array]) -> Any:
     """A, sure to meet the rows of y that belong to its own. `heights` are those of y's blocks."""
     if isinstance(A, DaskMatrix):
         return A.carrying(y, heights, encode)

@@ -4,7 +4,7 @@ import copy
 import mmap
 import operator
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial, reduce
 from typing import Any, Self
 
@@ -15,7 +15,7 @@ from sklearn import get_config
 from .._progress import stage
 from . import precision
 from .access import Access
-from .base import Matrix, Part
+from .base import Matrix, Part, with_rows_of
 from .blas import Array
 from .dense import DenseMatrix
 from .machine import machine_bytes
@@ -66,6 +66,13 @@ def _rows_within(indices: Array, raw: Any, start: int) -> list[tuple[Array, Any]
     return [(inside, raw[indices[inside] - start])]
 
 
+def stacked_rows(blocks: Sequence[Any]) -> Any:
+    """Sparse if any of them is."""
+    if any(map(sparse.issparse, blocks)):
+        return sparse.vstack([sparse.csr_array(block) for block in blocks], "csr")
+    return np.vstack(blocks)
+
+
 class RowBlockMatrix(WithViews):
     """Every operation is one pass over the blocks.
 
@@ -110,13 +117,27 @@ class RowBlockMatrix(WithViews):
             partial(_rows_within, indices), operator.add, by_position=True
         )
         positions, blocks = zip(*parts, strict=True)
-        is_sparse = any(map(sparse.issparse, blocks))
-        rows = (
-            sparse.vstack([sparse.csr_array(b) for b in blocks], "csr")
-            if is_sparse
-            else np.vstack(blocks)
+        return stacked_rows(blocks)[np.argsort(np.concatenate(positions))]
+
+    def reduce_raw_blocks_beside(
+        self,
+        extra: Array | None,
+        leaf: Callable[[Any, int, Any], Part],
+        merge: Callable[[Part, Part], Part],
+        *,
+        by_position: bool = False,
+    ) -> Part:
+        return self.reduce_raw_blocks(
+            partial(with_rows_of, extra, leaf), merge, by_position=by_position
         )
-        return rows[np.argsort(np.concatenate(positions))]
+
+    def reduce_blocks_beside(
+        self,
+        extra: Array | None,
+        leaf: Callable[[Matrix, int, Any], Part],
+        merge: Callable[[Part, Part], Part],
+    ) -> Part:
+        return self.reduce_raw_blocks_beside(extra, self._on_matrices(leaf), merge)
 
     def _stacked(self, function: Callable[[Matrix], Array]) -> Array:
         parts = self.reduce_blocks(

@@ -1,6 +1,8 @@
 """The samples that a kernel compares: rows of numbers, or any objects, in memory or in blocks."""
 
+import operator
 from collections.abc import Callable
+from functools import partial
 from numbers import Number
 from typing import Any
 
@@ -9,7 +11,7 @@ from scipy import sparse
 
 from .base import Matrix
 from .blas import Array
-from .row_blocks import RowBlockMatrix
+from .row_blocks import RowBlockMatrix, stacked_rows
 from .sparse import SparseMatrix
 
 
@@ -50,6 +52,11 @@ def canonical(points: Any) -> Any:
     return points
 
 
+def _rows_beside(rows: Array, raw: Any, start: int, extra: Array) -> list[tuple[Any, Array]]:
+    inside = rows[(rows >= start) & (rows < start + raw.shape[0])] - start
+    return [(raw[inside], extra[inside])]
+
+
 class Samples:
     def __init__(self, data: Any) -> None:
         """`data` is a `Matrix`, an array, a sparse matrix or a vector of objects."""
@@ -59,6 +66,10 @@ class Samples:
         elif isinstance(data, Matrix) and self._blocks is None:
             data = data.toarray()
         self._data = canonical(data)
+
+    @property
+    def source(self) -> Any:
+        return self._data
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -82,6 +93,16 @@ class Samples:
         if self._blocks is None:
             return self._data if rows is None else self._data[rows]
         return canonical(self._blocks.raw_rows(np.arange(self.shape[0]) if rows is None else rows))
+
+    def take_beside(self, rows: Array | None, extra: Array | None) -> tuple[Any, Array | None]:
+        """`take` for ascending rows, with those of `extra` that belong to them, in one pass."""
+        if self._blocks is None or rows is None or extra is None:
+            return self.take(rows), extra if rows is None or extra is None else extra[rows]
+        parts = self._blocks.reduce_raw_blocks_beside(
+            extra, partial(_rows_beside, rows), operator.add, by_position=True
+        )
+        blocks, extras = zip(*parts, strict=True)
+        return canonical(stacked_rows(blocks)), np.vstack(extras)
 
     def sum_over_blocks(self, function: Callable[[Any], Array]) -> Array:
         if self._blocks is None:

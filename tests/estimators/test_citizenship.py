@@ -22,7 +22,9 @@ from sklearn_cssp import (
     CURDecomposition,
     InterpolativeDecomposition,
     NystromARP,
+    SubsetSearchCV,
 )
+from sklearn_cssp.estimators._pickling import FORMAT_VERSION
 
 # The checks ask for more components than their tiny inputs have.
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -45,6 +47,9 @@ def test_estimator_checks(make):
         DEIM(1, n_sensors=2, center=True),
         NystromARP(5, kernel="precomputed"),
         NystromARP(5, gamma="median"),
+        NystromARP(3, method="kmeans"),
+        NystromARP(3, supervision=0.9),
+        ColumnSubsetSelector(2, supervision=0.9, alpha="auto"),
     ],
     ids=repr,
 )
@@ -124,7 +129,9 @@ def test_released_pickles_load_whole(path):
     estimator, data = saved["estimator"], saved["X"]
     assert type(estimator) is getattr(sklearn_cssp, path.stem)
     assert_allclose(estimator.transform(data), saved["transform"], atol=1e-10)
-    assert estimator.score(data) == pytest.approx(saved["score"])
+    assert getattr(estimator, "best_transformer_", estimator).score(data) == pytest.approx(
+        saved["score"]
+    )
     refit = clone(estimator)
     if hasattr(estimator, "partial_fit"):
         assert estimator.partial_fit(data).n_samples_seen_ == 2 * len(data)
@@ -132,8 +139,22 @@ def test_released_pickles_load_whole(path):
 
 
 def test_every_estimator_has_a_pickle():
-    stems = {path.stem for path in Path(__file__).parents[1].glob("pickles/format_1/*.pkl")}
-    assert stems == {cls.__name__ for cls in ESTIMATORS}
+    paths = Path(__file__).parents[1].glob(f"pickles/format_{FORMAT_VERSION}/*.pkl")
+    assert {path.stem for path in paths} == {cls.__name__ for cls in (*ESTIMATORS, SubsetSearchCV)}
+
+
+@pytest.mark.parametrize("cls", [ColumnSubsetSelector, NystromARP])
+def test_parameters_added_since_a_pickle_take_their_defaults(cls):
+    path = Path(__file__).parents[1] / "pickles" / "format_1" / f"{cls.__name__}.pkl"
+    parameters, defaults = (
+        pickle.loads(path.read_bytes())["estimator"].get_params(),
+        cls().get_params(),
+    )
+    for name in ("alpha", "supervision", "target_type"):
+        assert parameters[name] == defaults[name]
+    unfitted = cls.__new__(cls)
+    unfitted.__setstate__({"_format_version": 1, "n_components": 2})
+    assert not hasattr(unfitted, "alpha_")
 
 
 def test_a_pickle_from_the_future_is_refused():

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import sklearn_cssp as cssp
-from sklearn_cssp.estimators._base import FORMAT_VERSION
+from sklearn_cssp.estimators._pickling import FORMAT_VERSION
 
 X = np.random.default_rng(0).standard_normal((12, 6))
 estimators = [
@@ -15,6 +15,7 @@ estimators = [
     cssp.CURDecomposition(3, n_rows=4, random_state=0).fit(X),
     cssp.DEIM(2, n_sensors=3, center=True, random_state=0).fit(X),
     cssp.NystromARP(4, gamma="scale", random_state=0).fit(X),
+    cssp.SubsetSearchCV(cssp.ColumnSubsetSelector(random_state=0), cv=2).fit(X),
 ]
 folder = Path(__file__).parent / f"format_{FORMAT_VERSION}"
 folder.mkdir()
@@ -23,6 +24,6 @@ for estimator in estimators:
         "estimator": estimator,
         "X": X,
         "transform": estimator.transform(X),
-        "score": estimator.score(X),
+        "score": getattr(estimator, "best_transformer_", estimator).score(X),
     }
     (folder / f"{type(estimator).__name__}.pkl").write_bytes(pickle.dumps(saved, protocol=5))

@@ -3,10 +3,12 @@
 from .._qr.projection import interpolation_error
 from .explanation import DroppedColumn, column_sizes, explain_columns
 from .fit import ColumnFit
+from .fold import fit_fold
+from .path import checked_counts
 from .request import Request
 from .selection import fit_selector
 from .stream import Stream
-from .targets import Labels
+from .targets import Labels, has_one_set_of_classes
 
 __all__ = [
     "ColumnFit",
@@ -14,8 +16,11 @@ __all__ = [
     "Labels",
     "Request",
     "Stream",
+    "checked_counts",
     "column_sizes",
     "explain_columns",
+    "fit_fold",
     "fit_selector",
+    "has_one_set_of_classes",
     "interpolation_error",
 ]

@@ -1,6 +1,6 @@
 """Good sets of columns for many counts at once."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -14,15 +14,13 @@ from .._core.counting import warn_if_dependent
 from .._core.options import Options
 from .._core.sampling import in_order_without_repeats
 from .._methods.registry import Method
+from .._methods.search import rough_steps
 from .._methods.sequence import sequence_of
 from .by_count import prepare_for_method
 from .fit import replace_dependent
 from .problem import Problem
 from .request import Request
 from .selection import checked_request
-
-# A count this many times the last one that was searched in full is searched in full again.
-_FULL_SEARCH_EVERY = 1.25
 
 
 @with_remedy("Ask for smaller counts.")
@@ -78,8 +76,9 @@ default="auto"
     options = Options.from_arguments(random_state, sketch, sketch_size, n_power_iter, n_jobs, basis)
     matrix = as_matrix(A)
     request, chosen = checked_request(matrix, Request(max(counts), None, method, options))
-    sets = dict(column_path(prepare_for_method(matrix, request, chosen), chosen, counts))
-    return [sets[count].copy() for count in counts]
+    sets, rank = column_path(prepare_for_method(matrix, request, chosen), chosen, counts)
+    warn_if_dependent(max(map(len, sets)), rank)
+    return sets
 
 
 def checked_counts(counts: Any, name: str = "counts") -> list[int]:
@@ -91,29 +90,25 @@ def checked_counts(counts: Any, name: str = "counts") -> list[int]:
     return list(map(int, counts))
 
 
-def column_path(problem: Problem, method: Method, counts: list[int]) -> Iterator[tuple[int, Array]]:
-    """Each distinct count with its set, the smallest first. A count is cut to what there is."""
+def column_path(problem: Problem, method: Method, counts: list[int]) -> tuple[list[Array], int]:
+    """The set of each count, cut to what there is, and how many of the largest are independent."""
     A, goal = problem.source if method.samples_entries else problem.matrix, problem.goal
-    most = min(max(counts), A.shape[1] - len(goal.excluded))
-    sequence, searched = sequence_of(method, A, problem.options, goal), 0
-    sequence.prepare_for(most)
-    longest = None
-    with stage("counts", len(set(counts))) as advance:
-        for count in sorted(set(counts)):
-            size = min(count, most)
-            if longest is None:
-                is_rough = size < min(_FULL_SEARCH_EVERY * searched, most)
-                columns, searched = (
-                    sequence.at(size, is_rough=is_rough),
-                    searched if is_rough else size,
-                )
-                if len(columns) < size or not method.searches:
+    sizes = [min(count, A.shape[1] - len(goal.excluded)) for count in counts]
+    steps, sets = sorted(set(sizes)), {}
+    sequence, rank = sequence_of(method, A, problem.options, goal), steps[-1]
+    sequence.prepare_for(steps[-1])
+    with stage("counts", len(steps)) as advance:
+        for size, is_rough in zip(steps, rough_steps(steps), strict=True):
+            sets[size] = sequence.at(size, is_rough=is_rough)
+            if len(sets[size]) < size or not method.searches:
+                ordered = replace_dependent(problem, sets[size], size)
+                sets[size] = ordered.pivots
+                if len(np.setdiff1d(ordered.pivots[ordered.rank :], goal.included)):
                     # Past the rank, one completion serves for all larger counts.
-                    ordered = replace_dependent(problem, columns, size)
-                    if ordered.rank < len(np.setdiff1d(ordered.pivots, goal.included)):
-                        ordered = replace_dependent(problem, ordered.pivots, most)
-                        longest = in_order_without_repeats(goal.included, ordered.pivots)
-                        warn_if_dependent(most, ordered.rank)
-                    columns = ordered.pivots
-            yield count, np.sort(columns if longest is None else longest[:size])
+                    ordered = replace_dependent(problem, ordered.pivots, steps[-1])
+                    longest = in_order_without_repeats(goal.included, ordered.pivots)
+                    sets |= {later: longest[:later] for later in steps if later >= size}
+                    rank = ordered.rank
+                    break
             advance(1)
+    return [np.sort(sets[size]) for size in sizes], rank

@@ -14,6 +14,7 @@ from .._methods.registry import LOWER_RANK, MOST_ACCURATE, Method, resolve_metho
 from .by_count import fit_columns, order_unread_pivots, pivots_of, prepare_for_method
 from .fit import ColumnFit, replace_dependent, warn_of_hidden_columns
 from .request import Request
+from .shrinkage import choose_alpha, penalties
 from .stream import Stream, warn_if_sketch_is_too_small
 from .targets import Labels, with_targets
 
@@ -86,19 +87,38 @@ default="auto"
     options = Options.from_arguments(random_state, sketch, sketch_size, n_power_iter, n_jobs, basis)
     matrix, request = as_matrix(A), Request(rank, tol, method, options)
     if rank is None or tol is not None:
-        return fit_selector(matrix, request).pivots
+        return fit_selector(matrix, request)[0].pivots
     return _pivots_alone(matrix, *checked_request(matrix, request))
 
 
-def fit_selector(A: Matrix | Stream, request: Request, labels: Labels | None = None) -> ColumnFit:
+def fit_selector(
+    A: Matrix | Stream, request: Request, labels: Labels | None = None
+) -> tuple[ColumnFit, float]:
+    """The fit, and the ridge penalty that it had."""
+    alpha = 0.0
     if labels is not None and isinstance(A, Matrix):
-        A, targets = with_targets(A, labels, request.center)
-        goal = replace(request.goal, targets=targets, supervision=float(labels.supervision))
-        request = replace(request, goal=goal)
+        A, request, alpha = supervised(A, request, labels, request.rank)
     request, method = checked_request(A, request)
     fit = fit_columns(prepare_for_method(A, request, method), request, method)
     warn_if_sketch_is_too_small(fit)
-    return fit
+    return fit, alpha
+
+
+def supervised(
+    A: Matrix, request: Request, labels: Labels, count: int | None
+) -> tuple[Matrix, Request, float]:
+    """With the labels in the goal, and their penalty, which is chosen for `count` if need be."""
+    A, targets = with_targets(A, labels, request.center)
+    goal = replace(request.goal, targets=targets.columns, supervision=float(labels.supervision))
+    resolve_method(request.method, MOST_ACCURATE, goal, A)  # refuse before the work of choosing
+    alpha = labels.alpha
+    alpha = (
+        choose_alpha(A, replace(request, goal=goal), count)
+        if isinstance(alpha, str)
+        else float(alpha)
+    )
+    goal = replace(goal, penalties=penalties(A, alpha, request.center))
+    return A, replace(request, goal=goal), alpha
 
 
 def checked_request(A: Matrix | Stream, request: Request) -> tuple[Request, Method]:

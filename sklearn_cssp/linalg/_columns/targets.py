@@ -1,5 +1,6 @@
 """Labels and regression targets as columns to reconstruct."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -14,34 +15,67 @@ from ...matrices.frames import DATE_TYPES
 from ...matrices.memory import require_memory
 
 TARGET_TYPES = ("auto", "classes", "continuous")
+_LARGEST_ALPHA = 1e100
 
 
 @dataclass(frozen=True)
 class Labels:
-    """The user's y, how it is to be read, and its weight in the choice."""
+    """The user's y, how it is to be read, its weight in the choice, and its ridge penalty."""
 
     y: Any
     target_type: str
     supervision: float
+    alpha: float | str = 0.0
 
     def __post_init__(self) -> None:
         check_real("supervision", self.supervision, 0, 1)
         check_choice("target_type", self.target_type, TARGET_TYPES)
+        if isinstance(self.alpha, str):
+            check_choice("alpha, unless it is a number,", self.alpha, ("auto",))
+        else:
+            check_real("alpha", self.alpha, 0, _LARGEST_ALPHA)
 
 
-def with_targets(A: Matrix, labels: Labels, center: bool) -> tuple[Matrix, Array]:
-    """A, and one column for each continuous target and each class. Every target has unit norm."""
+@dataclass(frozen=True)
+class Targets:
+    """One column for each continuous target and each class. Every target has unit norm."""
+
+    columns: Array
+    #: Gives the same columns for other rows of y.
+    encode: Callable[[Array], Array]
+
+
+def with_targets(A: Matrix, labels: Labels, center: bool) -> tuple[Matrix, Targets]:
+    """A, paired with y as a lazy one must be, and the targets."""
+    targets, heights = read_targets(labels, A.shape[0], center)
+    return paired(A, labels.y, heights, targets.encode), targets
+
+
+def read_targets(labels: Labels, n_rows: int, center: bool) -> tuple[Targets, tuple[int, ...]]:
+    """The targets, and the heights of y's blocks."""
+    if labels.y is None:
+        raise ValueError(
+            "Supervision requires y to be passed, but the target y is None. Pass y, or use "
+            "supervision=0."
+        )
     blocks = gathered_blocks(labels.y)
     values = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
-    if values.ndim not in (1, 2) or len(values) != A.shape[0] or values.size == 0:
+    if values.ndim not in (1, 2) or len(values) != n_rows or values.size == 0:
         raise ValueError(
-            f"y has shape {values.shape}, but needs one row for each of {A.shape[0]} samples."
+            f"y has shape {values.shape}, but needs one row for each of {n_rows} samples."
         )
-    encodings = [
-        _fit_encoding(target, labels.target_type, center) for target in _each_target(values)
-    ]
+    encodings = [_fit_encoding(y, labels.target_type, center) for y in _each_target(values)]
     encode = partial(_encode, encodings)
-    return paired(A, labels.y, tuple(map(len, blocks)), encode), encode(values)
+    return Targets(encode(values), encode), tuple(map(len, blocks))
+
+
+def has_one_set_of_classes(labels: Labels) -> bool:
+    (values,) = gathered_blocks(labels.y)
+    return (
+        values.ndim > 0
+        and values.size == len(values)
+        and _classes(values.ravel(), labels.target_type) is not None
+    )
 
 
 @dataclass(frozen=True)
@@ -58,7 +92,8 @@ class _Encoding:
         numbers = _as_numbers(y)
         values = (y if numbers is None else numbers)[:, None]
         if self.classes is not None:
-            values = np.searchsorted(self.classes, values) == np.arange(len(self.classes))
+            places = np.searchsorted(self.classes, values).clip(max=len(self.classes) - 1)
+            values = (places == np.arange(len(self.classes))) & (self.classes[places] == values)
         return (values / self.unit - self.first - self.mean) / self.norm
 
 
@@ -66,7 +101,8 @@ def _each_target(y: Array) -> Array:
     return y.reshape(len(y), -1).T
 
 
-def _encode(encodings: list[_Encoding], y: Array) -> Array:
+def _encode(encodings: list[_Encoding], y: Any) -> Array:
+    (y,) = gathered_blocks(y)
     pairs = zip(encodings, _each_target(y), strict=True)
     return np.hstack([encoding(target) for encoding, target in pairs])
 

@@ -22,6 +22,8 @@ class Goal:
     targets: Array | None = None
     #: The share of the targets in the objective, after A and they are each normalised.
     supervision: float = 0.0
+    #: The ridge penalty on each column's coefficients for the targets, over its squared norm.
+    penalties: Array | None = None
 
     @property
     def is_constrained(self) -> bool:

@@ -1,15 +1,17 @@
 """A matrix and a goal as the model that a search runs on: as few rows as keep the geometry."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.linalg import eigvalsh
 
 from ...matrices import Matrix, blas, precision
 from ...matrices.access import is_one_array
-from ...matrices.blas import Array, adjoint, lapack
+from ...matrices.blas import Array, adjoint
 from ...matrices.memory import require_memory
 from ...matrices.views import SideBySide
 from ...sketching import range_finder
-from ...sketching.orthogonal import orthogonal_to, triangular_factor
+from ...sketching.orthogonal import factor_of_gram, orthogonal_to, triangular_factor
 from .._core.goal import Goal
 from .._core.options import Options
 from .column_model import RESOLVED_BY_SQUARES, ColumnModel
@@ -42,6 +44,16 @@ def weighted_targets(A: Matrix, goal: Goal) -> Array | None:
     odds = goal.supervision / (1 - goal.supervision) if goal.supervision < 1 else 1
     energy = blas.squared_norm(goal.targets)
     return goal.targets * float(np.sqrt(odds * A.squared_norm / energy) if energy else 0)
+
+
+def with_ridge(model: ColumnModel, penalties: Array) -> list[ColumnModel]:
+    """The columns' own term, and the targets' with penalised coefficients.
+
+    The first stays even where it counts for nothing, to keep out a dependent column, which a
+    penalty would welcome for sharing a coefficient.
+    """
+    ridge = replace(model, counts_columns=False, own_energy=model.own_energy + penalties)
+    return [replace(model, targets=model.targets[:, :0]), ridge]
 
 
 class Compression:
@@ -105,8 +117,14 @@ class Compression:
         more = orthogonal_to(self._Q, block)
         return np.hstack([self._Q, more]), np.vstack([self._B, self.A.left(adjoint(more))])
 
-    def model(self, goal: Goal, rank: int) -> ColumnModel:
-        """`rank` says how deep into A's spectrum it must be accurate."""
+    def models(self, goal: Goal, rank: int) -> list[ColumnModel]:
+        """The terms of the error. `rank` says how deep into A's spectrum they must be accurate."""
+        model = self._model(goal, rank)
+        if goal.penalties is None:
+            return [model]
+        return with_ridge(model, goal.penalties * self.A.squared_column_norms)
+
+    def _model(self, goal: Goal, rank: int) -> ColumnModel:
         A, (m, n) = self.A, self.A.shape
         targets, cut_off, gram = weighted_targets(A, goal), np.zeros(n), None
         if not self.is_exact:
@@ -136,10 +154,7 @@ class Compression:
 def _short_factor(A: Matrix, rank: int) -> tuple[Array, Array]:
     """At most n rows with A's Gram matrix, and that matrix."""
     upper = A.gram()
-    lengths = np.sqrt(upper.diagonal().real)
-    lengths[lengths == 0] = 1
-    packed, order, found, _ = lapack("pstrf", upper.dtype)(upper / lengths / lengths[:, None])
-    factor = np.triu(packed[:found])[:, np.argsort(order)] * lengths
+    factor = factor_of_gram(upper)
     # Squaring loses whatever is below the root of epsilon, so the tail must be well above it.
     energies = np.sort(blas.squared_norms(factor.T))[::-1]
     if not energies[rank:].sum() > RESOLVED_BY_SQUARES * energies.sum():

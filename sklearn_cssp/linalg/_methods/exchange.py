@@ -6,19 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ...matrices import DenseMatrix, Matrix, blas, precision
-from ...matrices.blas import Array, adjoint
+from ...matrices.blas import Array
 from .._core.goal import Goal
 from .._core.options import Options
 from .._core.sampling import in_order_without_repeats
 from .._qr.partial import PartialQR
 from .._qr.projection import project
-from .column_model import RESOLVED_BY_SQUARES
+from .column_model import RESOLVED_BY_SQUARES, ColumnModel
 from .compression import Compression, weighted_targets
 from .search import FEW_COLUMNS, Search, by_importance, needs_pool, pool_size
 from .starts import blocked_start, careful_start, leading_directions
 
 _FEW_CHOSEN = 64
-_NEIGHBOURS = 2
 # Exchanges typically divide a greedy start's squared error by this.
 _EXCHANGES_SAVE = 1.06
 _MOST_CALIBRATIONS = 4
@@ -53,13 +52,11 @@ class Exchange:
         if search is None or self._is_outdated or not self._compression.serves(most):
             self._compression.extend(most)
             depth = most if self._depth is None else self._depth
-            model = self._compression.model(self.goal, depth)
-            is_pooled = needs_pool(model.columns.shape, most)
+            models = self._compression.models(self.goal, depth)
+            if is_pooled := needs_pool(models[0].columns.shape, most):
+                models = [model.rotated(depth) for model in models]
             start = self.goal.included if search is None else search.chosen
-            allowed, models = (
-                self.goal.allowed(self.A.shape[1]),
-                [model.rotated(depth) if is_pooled else model],
-            )
+            allowed = self.goal.allowed(self.A.shape[1])
             search = Search(
                 models,
                 allowed,
@@ -78,25 +75,14 @@ class Exchange:
         self.goal, self._is_outdated = replace(self.goal, targets=targets), True
 
     def at(self, count: int, *, is_rough: bool = False) -> Array:
-        """A good set of that size, in no particular order. Smaller if A has no more to give.
-
-        Where it `is_rough`, only the neighbours of the columns that enter are exchanged.
-        """
+        """A good set of that size, in no particular order. Smaller if A has no more to give."""
         count -= len(self._idle)
         if count <= len(self.goal.included):
             return np.append(self.goal.included, self._idle)
         search = self.prepare_for(count)
         if len(search) == len(self.goal.included) or self._is_greedy:
             return np.append(self._from_scratch(search, count), self._idle)
-        search.shrink(count)
-        while is_rough and (before := len(search)) < count:
-            search.grow(before + 1)
-            if len(search) == before:
-                break
-            search.improve_around_last(_NEIGHBOURS)
-        if not is_rough:
-            search.grow(count)
-            search.improve()
+        search.move_on(count, is_rough=is_rough)
         return np.append(search.chosen, self._idle)
 
     def greedy_count(self, allowed_error: float, most: int) -> int:
@@ -153,7 +139,7 @@ class Exchange:
             if len(start) == count:
                 search.improve()
                 if count > _FEW_CHOSEN:
-                    search.shake()
+                    search.shake(count // 4)
             outcomes.append(_Outcome(start, start_error, search.chosen, search.error))
 
         def improve_from(start: Array) -> None:
@@ -168,9 +154,13 @@ class Exchange:
             search.grow(count)
             improve()
 
-        is_small, has_few_targets = n <= FEW_COLUMNS, 0 < model.targets.shape[1] < count
-        if has_few_targets and not is_small and not model.counts_columns:
-            improve_greedy()  # the columns' own directions say little about such targets
+        is_small, n_targets = n <= FEW_COLUMNS, 0 if goal.targets is None else goal.targets.shape[1]
+        if (
+            goal.supervision == 1
+            and not is_small
+            and (4 * n_targets < count or n_targets < 4 or goal.penalties is not None)
+        ):
+            improve_greedy()  # the columns' own directions say little about a few targets
         else:
             leading = leading_directions(model, count, self.options.seed)
             if is_small or leading.left_energy <= model.floor * n:
@@ -182,7 +172,7 @@ class Exchange:
                 improve_greedy()
                 improve_from(safe)
             else:
-                if has_few_targets or self._second_start_is_cheap(search, count):
+                if n_targets not in (0, count) or self._second_start_is_cheap(search, count):
                     improve_greedy()
                 improve_from(blocked_start(model, leading, goal, self.options.rng()))
                 if not outcomes:
@@ -211,10 +201,16 @@ class Exchange:
         return min(found, start, key=self.error_on_matrix)
 
     def error_on_matrix(self, columns: Array) -> float:
-        projection, targets = project(self.A, columns), weighted_targets(self.A, self.goal)
-        error = projection.residual if self.goal.supervision < 1 else 0.0
-        if targets is not None and (Q := projection.Q) is not None:
-            error += blas.squared_norm(targets - blas.mm(Q, blas.mm(adjoint(Q), targets)))
+        goal, targets = self.goal, weighted_targets(self.A, self.goal)
+        error = project(self.A, columns).residual if goal.supervision < 1 else 0.0
+        if targets is not None:
+            C = precision.double(self.A.columns(columns))
+            own = blas.squared_norms(C) * (0 if goal.penalties is None else goal.penalties[columns])
+            error += (
+                ColumnModel(C, targets.astype(C.dtype), False, own, 0.0)
+                .span(np.arange(len(columns)))
+                .error
+            )
         return error
 
     def ordered(self, columns: Array) -> Array:

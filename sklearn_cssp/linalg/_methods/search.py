@@ -26,6 +26,10 @@ _LEAST_POOL_GAIN = 3e-3
 # Up to this many columns, a round is too cheap to be worth saving.
 FEW_COLUMNS = 256
 _MOST_ROUNDS = 50
+_NEIGHBOURS = 2
+_MOST_SHAKES = 3
+# Along a path, a count this many times the last one that was searched in full is so again.
+_FULL_SEARCH_EVERY = 1.5
 # Counts that differ by this share are not worth another round.
 _SAME_COUNT = 0.01
 # Beyond this many steps, updates in blocks are faster than looking back at all earlier steps.
@@ -174,13 +178,16 @@ class Search:
                 ):
                     break
 
-    def shake(self) -> None:
+    def shake(self, block: int) -> None:
         """Add a block of columns and drop as many, which can leave a local optimum of exchanges.
 
-        The block shrinks when it fails.
+        The block is halved when it fails, once.
         """
-        count, block = len(self), len(self) // 4
-        while block >= max(count // 8, 4):
+        count, least_block = len(self), max(block // 2, 1)
+        for _ in range(_MOST_SHAKES):
+            # Near the model's own rank the error would all but vanish, and the tableaux with it.
+            if block < least_block or count + block > 0.8 * len(self.models[0].columns):
+                return
             best, least_error = self.chosen, self.error
             self._room = max(self._room, block)
             self.grow(count + block)
@@ -230,13 +237,25 @@ class Search:
                 return self.restart(chosen)
         self._places = wanted
 
-    def improve_around_last(self, n_neighbours: int) -> None:
+    def move_on(self, count: int, *, is_rough: bool) -> None:
+        """To a good set of another size. If it `is_rough`, only the newcomers' neighbours move."""
+        self.shrink(count)
+        while is_rough and (before := len(self)) < count:
+            self.grow(before + 1)
+            if len(self) == before:
+                break
+            self._improve_around_last()
+        if not is_rough:
+            self.grow(count)
+            self.improve()
+
+    def _improve_around_last(self) -> None:
         """A cheap `improve`: try only the columns that the last one to enter overlaps most."""
         if len(self) <= self._n_fixed + 1 or not self._tableaux or self._is_stale:
             return
         tableau, places = self._tableaux[0], np.array(self._places[self._n_fixed : -1])
         overlaps = np.abs(tableau.rows(self._places[-1])[0, places]) ** 2 / -tableau.g[places]
-        for position in np.argsort(-overlaps)[:n_neighbours]:
+        for position in np.argsort(-overlaps)[:_NEIGHBOURS]:
             self._try_exchange(self._n_fixed + position, self._least_gain)
 
     @property
@@ -314,17 +333,28 @@ class Search:
         self._is_fresh, self._is_searched = True, False
 
 
+def rough_steps(counts: list[int]) -> list[bool]:
+    """For ascending counts, which need no full search because an earlier one was close."""
+    searched, are_rough = 0, []
+    for count in counts:
+        are_rough.append(count < min(_FULL_SEARCH_EVERY * searched, counts[-1]))
+        searched = searched if are_rough[-1] else count
+    return are_rough
+
+
 def _worth_a_round(before: float, after: float, n_columns: int) -> float:
     """Toward a tolerance, a gain matters only beside what one column is worth."""
     step = 1 - (min(before, after) / (max(before, after) or 1.0)) ** (1 / n_columns)
     return max(_LEAST_POOL_GAIN, step / 4)
 
 
-def by_importance(models: list[ColumnModel], chosen: Array, n_fixed: int) -> Array:
+def by_importance(
+    models: list[ColumnModel], chosen: Array, n_fixed: int, *, is_greedy: bool = False
+) -> Array:
     """Order a set greedily, so that each leading part of it is good on its own."""
     if len(chosen) < n_fixed + 2:
         return chosen
-    if len(chosen) > _MOST_GREEDILY_ORDERED:
+    if len(chosen) > _MOST_GREEDILY_ORDERED and not is_greedy:
         gram = blas.gram_upper(models[0].columns[:, chosen])
         order = blas.lapack("pstrf", gram.dtype)(gram, tol=0.0)[1] - 1
         return in_order_without_repeats(chosen[:n_fixed], chosen[order], chosen)

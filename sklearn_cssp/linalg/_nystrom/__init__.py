@@ -2,6 +2,7 @@
 
 from .decomposition import Nystrom
 from .feature_map import FeatureMap
+from .fold import fit_landmark_fold
 from .from_data import KernelFit, fit_landmarks
 from .precomputed import PrecomputedMap
 
@@ -10,5 +11,6 @@ __all__ = [
     "KernelFit",
     "Nystrom",
     "PrecomputedMap",
+    "fit_landmark_fold",
     "fit_landmarks",
 ]

@@ -17,7 +17,7 @@ from ...matrices.semidefinite import is_known_definite, row_keys
 from .._core.counting import clip_count, search_smallest_count, warn_if_dependent, warn_if_missed
 from .._core.options import Options
 from .._core.sampling import in_order_without_repeats
-from .landmarks import BUILDERS, CHOOSERS, KERNEL_BASES, NYSTROM_METHODS, UNTIL
+from .landmarks import BUILDERS, CHOOSERS, KERNEL_BASES, NYSTROM_METHODS, PATHS, UNTIL
 from .partial_cholesky import (
     IndefiniteError,
     PartialCholesky,
@@ -25,7 +25,7 @@ from .partial_cholesky import (
     pivot_floors,
     require_definite,
 )
-from .problem import KernelProblem
+from .problem import KernelProblem, Ridge
 from .trace_error import trace_error, trace_errors
 
 _DEFINITENESS_SAMPLE = 48
@@ -100,7 +100,7 @@ def nystrom(
     """
     check_count("rank", rank, tol)
     options = Options.from_arguments(random_state, sketch, sketch_size, n_power_iter, n_jobs, basis)
-    fit = fit_nystrom(as_matrix(K), rank, tol, nystrom_method(method), options)
+    fit = fit_nystrom(kernel_problem(as_matrix(K), options), rank, tol, nystrom_method(method))
     return Nystrom(fit.pivots, fit.factor)
 
 
@@ -133,29 +133,31 @@ class NystromFit:
         )
 
 
-def nystrom_method(name: str) -> str:
-    check_choice("method", name, ("auto", *NYSTROM_METHODS))
+def nystrom_method(name: str, others: tuple[str, ...] = ()) -> str:
+    check_choice("method", name, ("auto", *NYSTROM_METHODS, *others))
     return "exchange" if name == "auto" else name
 
 
-def fit_nystrom(
-    K: Matrix,
-    rank: int | None,
-    tol: float | None,
-    method: str,
-    options: Options,
-    landmarks: Array | None = None,
-) -> NystromFit:
-    """`landmarks`, where given, take the place of a count, a tolerance and a method."""
+def kernel_problem(K: Matrix, options: Options, ridge: Ridge | None = None) -> KernelProblem:
     n = K.shape[0]
     if K.shape != (n, n):
         raise ValueError(f"A kernel matrix must be square, got shape {K.shape}.")
     if not is_computed_on_demand(K):
         K.normalized()  # refuses NaN and infinity
-    basis = options.basis.checked(n, KERNEL_BASES)
-    rank = basis.default_count(rank, tol)
+    options = replace(options, basis=options.basis.checked(n, KERNEL_BASES))
+    return KernelProblem(K, K.diagonal(), options, ridge)
+
+
+def fit_nystrom(
+    problem: KernelProblem,
+    rank: int | None,
+    tol: float | None,
+    method: str,
+    landmarks: Array | None = None,
+) -> NystromFit:
+    """`landmarks`, where given, take the place of a count, a tolerance and a method."""
+    n, rank = problem.K.shape[0], problem.options.basis.default_count(rank, tol)
     rank = clip_count(rank, n, "landmarks") if landmarks is None else len(landmarks)
-    problem = KernelProblem(K, K.diagonal(), replace(options, basis=basis))
     try:
         _check_sample(problem)
         if landmarks is None and (tol is not None or rank is None):
@@ -169,6 +171,20 @@ def fit_nystrom(
         return _indefinite_fit(problem, rank or min(n, _INDEFINITE_COUNT), landmarks)
     warn_if_dependent(rank, fit.rank, "landmarks")
     return fit
+
+
+def landmark_sets(problem: KernelProblem, counts: list[int], method: str) -> list[Array] | None:
+    """Landmarks for each of the ascending counts in one run. None if the method has no such way."""
+    try:
+        _check_sample(problem)
+        if method in PATHS:
+            return list(PATHS[method](problem, counts))
+        if method in BUILDERS or method == "uniform":
+            pivots = _attempt(problem, counts[-1], method).pivots
+            return [pivots[:count] for count in counts]
+    except IndefiniteError:
+        pass
+    return None
 
 
 def _check_sample(problem: KernelProblem) -> None:
@@ -194,7 +210,8 @@ def _by_accuracy(
         return fit.leading(count), count
 
     rounding = precision.rank_level(problem.K.dtype)
-    if tol is not None and method in CHOOSERS and method not in UNTIL:
+    # With labels, what the search lowers is not the error that a tolerance is about.
+    if tol is not None and method in CHOOSERS and (method not in UNTIL or problem.ridge):
         attempt = partial(_attempt, problem, method=method)
         return search_smallest_count(
             attempt, tol, (1, most), rank, rounding, shorten, method == "uniform"

@@ -4,6 +4,7 @@ For landmarks within that pool the factor gives the trace error exactly, up to a
 Gram product is all that the search costs in the number of rows.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,9 +15,10 @@ from ...matrices.semidefinite import roughened, weighted_sample
 from .._core.goal import no_columns
 from .._core.sampling import draw_in_proportion
 from .._methods.column_model import ColumnModel
-from .._methods.search import Search, by_importance
+from .._methods.search import Search, by_importance, rough_steps
 from .partial_cholesky import PartialCholesky
 from .problem import KernelProblem
+from .supervised import supervised_pool
 
 _FEWEST_SAMPLED_ROWS = 8000
 _ROWS_FOR_EACH_CANDIDATE = 12
@@ -37,10 +39,18 @@ class Pool:
 
 
 def exchange(problem: KernelProblem, rank: int) -> Array:
+    if problem.ridge is not None:
+        pivots, models = supervised_pool(problem, problem.ridge, rank)
+        search = _search(models)
+        search.grow(rank)
+        search.improve()
+        if len(search) == rank:  # landmarks that help only as a pair are common here
+            search.shake(max(rank // 4, 6))
+        return pivots[by_importance(models, search.chosen, 0, is_greedy=True)]
     pool = build_pool(problem, rank)
     if len(pool.pivots) <= rank:
         return pool.pivots
-    search = _search(pool)
+    search = _search([pool.model])
     if len(pool.pivots) - rank <= rank / 2:  # dropping the spare pivots is the shorter way
         search.restart(np.arange(len(pool.pivots)))
         search.shrink(rank)
@@ -58,7 +68,7 @@ def exchange_until(problem: KernelProblem, most: int, tol: float) -> Array:
     pool = build_pool(problem, most, tol)
     if len(pool.pivots) == 0:
         return pool.pivots
-    search, allowed = _search(pool), max(tol - pool.left, 0.0)
+    search, allowed = _search([pool.model]), max(tol - pool.left, 0.0)
     search.grow(most, allowed)
     search.improve()
     search.fit_within(allowed, most)
@@ -69,10 +79,23 @@ def exchange_until(problem: KernelProblem, most: int, tol: float) -> Array:
     return pool.pivots[np.append(by_importance([pool.model], chosen, 0), spare)]
 
 
-def _search(pool: Pool) -> Search:
-    return Search(
-        [pool.model], np.ones(len(pool.pivots), bool), no_columns(), np.random.default_rng(0)
-    )
+def exchange_path(problem: KernelProblem, counts: list[int]) -> Iterator[Array]:
+    """A set for each of the ascending counts, all from one pool."""
+    if problem.ridge is not None:
+        pivots, models = supervised_pool(problem, problem.ridge, counts[-1])
+    else:
+        pool = build_pool(problem, counts[-1])
+        pivots, models = pool.pivots, [pool.model]
+    search = _search(models) if len(pivots) else None
+    for count, is_rough in zip(counts, rough_steps(counts), strict=True):
+        if search is not None:
+            search.move_on(count, is_rough=is_rough)
+        yield pivots if search is None else pivots[search.chosen]
+
+
+def _search(models: list[ColumnModel]) -> Search:
+    everything = np.ones(models[0].columns.shape[1], bool)
+    return Search(models, everything, no_columns(), np.random.default_rng(0))
 
 
 def build_pool(problem: KernelProblem, rank: int, tol: float = 0.0) -> Pool:

@@ -2,27 +2,36 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..._checks import check_real
 from ..._warn import warn
 from ...matrices import KernelMatrix, Matrix, precision
 from ...matrices.access import offers_single_rows
 from ...matrices.blas import Array
-from ...matrices.kernel_functions import Kernel, value_dtype
+from ...matrices.dask_blocks import paired
+from ...matrices.kernel_functions import Kernel
 from ...matrices.row_order import PERSIST
 from ...matrices.samples import Samples, canonical
 from .._columns.request import Request
-from .._core.counting import warn_if_missed
+from .._columns.targets import Labels, read_targets
+from .._core.counting import clip_count, search_smallest_count, warn_if_missed
 from .._core.options import Options
-from .decomposition import fit_nystrom, nystrom_method
+from .centres import cluster_centres
+from .decomposition import NystromFit, fit_nystrom, kernel_problem, nystrom_method
 from .feature_map import FeatureMap
+from .landmarks import PATHS
+from .problem import KernelProblem, Ridge
 
 # A matrix in row blocks is fitted on this many rows, or on 20 for each landmark if that is more.
 _SAMPLE_ROWS = 50_000
 # How often a sample's tolerance is tightened because all rows together missed it.
 _MOST_TIGHTENINGS = 3
+# The one method whose landmarks are not rows, so that it cannot run on a kernel matrix alone.
+_CENTRES = "kmeans"
 
 
 @dataclass(frozen=True)
@@ -37,92 +46,181 @@ class KernelFit:
     has_indices: bool = True
     method: str | None = None
 
+    @property
+    def error(self) -> float:
+        return float(self.error_curve[-1])
+
+    @property
+    def is_exhausted(self) -> bool:
+        return self.rank < len(self.positions)
+
+
+KernelMaker = Callable[[Any], Kernel]
+
 
 def fit_landmarks(
-    data: Matrix | Samples, kernel_for: Callable[[Any], Kernel], request: Request, landmarks: Any
+    data: Matrix | Samples,
+    kernel_for: KernelMaker,
+    request: Request,
+    labels: Labels | None,
+    landmarks: Any,
 ) -> KernelFit:
     """`data` is a precomputed kernel or the samples; `landmarks` is None, row indices or points."""
-    method, rank, tol = nystrom_method(request.method), request.rank, request.tol
-    if isinstance(data, Samples):
-        fit = _fit_on_points(data, kernel_for, rank, tol, method, request.options, landmarks)
-    else:
-        fit = _fit_precomputed(
-            data, kernel_for(None), rank, tol, method, request.options, landmarks
+    method = checked_method(request.method, labels)
+    if landmarks is not None:
+        return replace(
+            Training(data, kernel_for, request, None).on_given(landmarks), method="given"
         )
-    return replace(fit, method=(fit.method or method) if landmarks is None else "given")
+    training = Training(data, kernel_for, request, labels)
+    fit = training.on_centres() if method == _CENTRES else training.on_rows(method)
+    return replace(fit, method=fit.method or method)
 
 
-def _fit_precomputed(
-    K: Matrix,
-    kernel: Kernel,
-    rank: int | None,
-    tol: float | None,
-    method: str,
-    options: Options,
-    landmarks: Any,
-) -> KernelFit:
-    if not offers_single_rows(K):
-        raise ValueError("A precomputed kernel cannot be a Dask collection. Pass the points.")
-    fit = fit_nystrom(K, rank, tol, method, options, landmarks)
-    feature_map = FeatureMap(kernel, K.native_rows(fit.pivots), fit.whitening)
-    return KernelFit(
-        feature_map, fit.pivots, fit.rank, fit.error_curve, fit.factor, method=fit.substitute
-    )
-
-
-def _fit_on_points(
-    X: Samples,
-    kernel_for: Callable[[Any], Kernel],
-    rank: int | None,
-    tol: float | None,
-    method: str,
-    options: Options,
-    landmarks: Any,
-) -> KernelFit:
-    rows = None if X.is_whole else _sample(X, rank, options.rng().spawn(1)[0])
-    points = X.take(rows)
-    kernel = kernel_for(points)
-    points = kernel.cast(points)
-
-    def fit_within(points: Any, tol: float | None, given: Array | None) -> KernelFit:
-        fit = fit_nystrom(
-            KernelMatrix.in_own_unit(kernel, points), rank, tol, method, options, given
+def checked_method(name: str, labels: Labels | None) -> str:
+    method = nystrom_method(name, (_CENTRES,))
+    if labels is not None and method not in PATHS:
+        raise ValueError(
+            f"method={name!r} cannot use the targets that supervision > 0 asks for. Use "
+            "method='exchange', or supervision=0."
         )
-        features = fit.factor if kernel.amplitude == 1 else fit.factor * kernel.amplitude
-        feature_map = FeatureMap(kernel, points[fit.pivots], fit.whitening)
+    return method
+
+
+class Training:
+    """The kernel of the training data, or of a sample of it, with its targets."""
+
+    def __init__(
+        self,
+        data: Matrix | Samples,
+        kernel_for: KernelMaker,
+        request: Request,
+        labels: Labels | None,
+    ) -> None:
+        self.data, self.request = data, request
+        self.rows: Array | None = None
+        self.ridge: Ridge | None = None
+        self.points: Any
+        targets, n = None, data.shape[0]
+        if labels is not None:
+            self.targets, heights = read_targets(labels, n, True)
+            targets = self.targets.columns
+            data = (
+                Samples(paired(data.source, labels.y, heights, self.targets.encode))
+                if isinstance(data, Samples)
+                else data
+            )
+        if isinstance(data, Samples):
+            if not data.is_whole:
+                self.rows = _sample(data, request.rank, request.options.rng().spawn(1)[0])
+            points, targets = data.take_beside(self.rows, targets)
+            self.kernel = kernel_for(points)
+            self.points = self.kernel.cast(points)
+        elif offers_single_rows(data):
+            self.kernel, self.points = kernel_for(None), None
+        else:
+            raise ValueError("A precomputed kernel cannot be a Dask collection. Pass the points.")
+        if labels is not None and targets is not None:
+            check_real("alpha", labels.alpha, 0)
+            # A sample's loss is that much smaller, and its kernel is in a unit of its own.
+            alpha = (
+                float(labels.alpha)
+                * len(targets)
+                / n
+                / self.kernel.amplitude
+                / self.kernel.amplitude
+            )
+            self.ridge = Ridge(targets, alpha, float(labels.supervision))
+
+    @cached_property
+    def problem(self) -> KernelProblem:
+        K = (
+            self.data
+            if isinstance(self.data, Matrix)
+            else KernelMatrix.in_own_unit(self.kernel, self.points)
+        )
+        return kernel_problem(K, self.request.options, self.ridge)
+
+    def on_rows(self, method: str) -> KernelFit:
+        rank, tol = self.request.rank, self.request.tol
+        fit, aim = self._on_rows(method, tol), tol
+        if self.rows is None or tol is None:
+            return fit
+        for _ in range(_MOST_TIGHTENINGS):
+            if not aim or fit.error <= tol or len(fit.positions) == rank:
+                break
+            aim *= 0.9 * tol / fit.error
+            fit = self._on_rows(method, aim)
+        if len(fit.positions) != rank:
+            warn_if_missed(fit.error, tol, 10 * precision.rank_level(self.problem.K.dtype))
+        return fit
+
+    def _on_rows(self, method: str, tol: float | None, given: Array | None = None) -> KernelFit:
+        fit = fit_nystrom(self.problem, self.request.rank, tol, method, given)
+        landmarks = (
+            self.problem.K.native_rows(fit.pivots)
+            if self.points is None
+            else self.points[fit.pivots]
+        )
+        feature_map = FeatureMap(self.kernel, landmarks, fit.whitening)
+        if self.rows is not None:
+            return self._measured(feature_map, fit, self.rows)
+        features = fit.factor if self.kernel.amplitude == 1 else fit.factor * self.kernel.amplitude
         return KernelFit(
             feature_map, fit.pivots, fit.rank, fit.error_curve, features, method=fit.substitute
         )
 
-    def measured(fit: KernelFit, indices: Array | None) -> KernelFit:
-        positions = fit.positions if indices is None else indices[fit.positions]
-        curve = fit.map.error_curve(X)
-        if indices is not None and X.rows_moved:
+    def on_given(self, landmarks: Any) -> KernelFit:
+        if landmarks.ndim == 2 or landmarks.dtype == object:
+            return self._on_points(canonical(landmarks), None)
+        if self.rows is None or isinstance(self.data, Matrix):
+            return self._on_rows("", None, landmarks)
+        return self._on_points(self.data.take(landmarks), landmarks)
+
+    def on_centres(self) -> KernelFit:
+        if self.points is None:
+            raise ValueError("method='kmeans' needs the points, not a precomputed kernel.")
+        (rank, tol), n = (self.request.rank, self.request.tol), self.points.shape[0]
+        if rank is None and tol is None:
+            raise ValueError("method='kmeans' needs n_components or tol.")
+
+        def attempt(count: int) -> KernelFit:
+            centres = cluster_centres(self.points, count, self.request.options.seed)
+            return replace(self._on_points(centres, None), method=_CENTRES)
+
+        most = clip_count(rank, n, "landmarks") or n
+        if tol is None:
+            return attempt(most)
+        return search_smallest_count(
+            attempt, tol, (1, most), rank, precision.rank_level(self.points.dtype)
+        )
+
+    def _on_points(self, given: Any, indices: Array | None) -> KernelFit:
+        given = self.kernel.cast(given)
+        given = given.astype(self.points.dtype) if self.points.dtype.kind == "f" else given
+        problem = kernel_problem(
+            KernelMatrix.in_own_unit(self.kernel, given), Options(self.request.options.seed)
+        )
+        fit = fit_nystrom(problem, None, None, "", np.arange(given.shape[0]))
+        return self._measured(
+            FeatureMap(self.kernel, given[fit.pivots], fit.whitening), fit, indices
+        )
+
+    def _measured(
+        self, feature_map: FeatureMap, fit: NystromFit, indices: Array | None
+    ) -> KernelFit:
+        """With the error on all of the data. `indices` are the rows that the fit's pivots count."""
+        assert isinstance(self.data, Samples)
+        curve = feature_map.error_curve(self.data)
+        if indices is not None and self.data.rows_moved:
             warn(
                 "The rows of the Dask collection change their order from one compute to the next. "
                 "The features are right, but the landmarks' row numbers mean nothing, and a seed "
                 f"does not fix the fit. {PERSIST}"
             )
-        return KernelFit(fit.map, positions, fit.rank, curve, None, indices is not None, fit.method)
-
-    are_points = landmarks is not None and (landmarks.ndim == 2 or landmarks.dtype == object)
-    if landmarks is not None and (are_points or rows is not None):
-        indices = None if are_points else landmarks
-        given = kernel.cast(canonical(landmarks) if indices is None else X.take(indices))
-        given = given.astype(points.dtype) if points.dtype.kind == "f" else given
-        return measured(fit_within(given, None, np.arange(given.shape[0])), indices)
-    if rows is None:
-        return fit_within(points, tol, landmarks)
-
-    fit, aim = measured(fit_within(points, tol, None), rows), tol
-    for _ in range(_MOST_TIGHTENINGS):
-        if not tol or aim is None or fit.error_curve[-1] <= tol or len(fit.positions) == rank:
-            break
-        aim *= 0.9 * tol / fit.error_curve[-1]
-        fit = measured(fit_within(points, aim, None), rows)
-    if tol is not None and len(fit.positions) != rank:
-        warn_if_missed(fit.error_curve[-1], tol, 10 * precision.rank_level(value_dtype(X)))
-    return fit
+        positions = fit.pivots if indices is None else indices[fit.pivots]
+        return KernelFit(
+            feature_map, positions, fit.rank, curve, None, indices is not None, fit.substitute
+        )
 
 
 def _sample(X: Samples, count: int | None, rng: np.random.Generator) -> Array:

@@ -16,7 +16,7 @@ from .._core.goal import Goal
 from .._core.sampling import draw_without_replacement
 from .._methods.arp import draw_rows
 from .._methods.osinsky import osinsky_on_gram
-from .exchange import exchange, exchange_until
+from .exchange import exchange, exchange_path, exchange_until
 from .partial_cholesky import PartialCholesky
 from .problem import KernelProblem
 
@@ -80,4 +80,6 @@ BUILDERS: dict[str, Callable[[PartialCholesky, np.random.Generator, float], None
 }
 #: Choosers that can also aim at a tolerance. They may give some pivots more than it needs.
 UNTIL: dict[str, Callable[[KernelProblem, int, float], Array]] = {"exchange": exchange_until}
+#: Choosers that can go from one count to the next.
+PATHS = {"exchange": exchange_path}
 NYSTROM_METHODS = (*CHOOSERS, *BUILDERS)

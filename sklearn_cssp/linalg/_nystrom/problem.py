@@ -11,10 +11,23 @@ from .partial_cholesky import PartialCholesky
 
 
 @dataclass(frozen=True)
+class Ridge:
+    """The model that the features are for."""
+
+    #: Centred, a row for each of the kernel's.
+    targets: Array
+    #: Its penalty, in the kernel's own unit.
+    alpha: float
+    #: The share of its loss in the objective; the trace error has the rest.
+    supervision: float
+
+
+@dataclass(frozen=True)
 class KernelProblem:
     K: Matrix
     diagonal: Array
     options: Options
+    ridge: Ridge | None = None
 
     def cholesky(self, limit: int, *, grows: bool = False) -> PartialCholesky:
         return PartialCholesky(self.K, self.diagonal, limit, grows=grows)

@@ -1,0 +1,35 @@
+"""The centres of k-means as landmarks: Zhang, Tsang and Kwok's choice."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.cluster import KMeans
+
+from ...matrices import as_matrix
+from ...matrices.blas import Array
+
+# The landmarks barely improve after the first few iterations.
+_ITERATIONS = 20
+
+
+def cluster_centres(points: Any, count: int, seed: int) -> Array:
+    """Those of the largest clusters first."""
+    if points.dtype.kind != "f":
+        raise ValueError(
+            "method='kmeans' takes means of rows, so the kernel must take rows of floats. Convert "
+            "X, or use another method."
+        )
+    unit = as_matrix(points).normalized()[1]
+    if sparse.issparse(points):  # scikit-learn's loops take 32-bit indices
+        parts = (
+            points.data / unit,
+            points.indices.astype(np.int32),
+            points.indptr.astype(np.int32),
+        )
+        points = sparse.csr_array(parts, shape=points.shape)
+    elif unit != 1:
+        points = points / points.dtype.type(unit)
+    model = KMeans(count, n_init=1, max_iter=_ITERATIONS, random_state=seed % 2**32).fit(points)
+    order = np.argsort(-np.bincount(model.labels_, minlength=count), kind="stable")
+    return model.cluster_centers_[order] * points.dtype.type(unit)

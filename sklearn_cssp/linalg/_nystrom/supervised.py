@@ -1,0 +1,155 @@
+"""A pool of landmarks, with the loss of ridge regression on the features of any subset of it.
+
+With C the kernel between all rows and the pool, that loss is least squares with the Gram matrix
+`CᵀC + alpha K(pool, pool)`, so it is column selection with targets. C is only ever a block of rows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._progress import stage
+from ...matrices import blas, precision
+from ...matrices.blas import Array, lapack, mm
+from ...matrices.memory import block_length, require_memory, slices
+from ...sketching.orthogonal import factor_of_gram
+from .._core.sampling import fill_uniformly
+from .._methods.column_model import ColumnModel
+from .problem import KernelProblem, Ridge
+
+# The rows on which the loss is measured: at least this many, and this many for each candidate.
+_MOST_ROWS, _ROWS_FOR_EACH_CANDIDATE = 50_000, 25
+# The share of the rows that judges how smooth the fit to the targets should be.
+_HELD_OUT, _FEWEST_HELD_OUT = 0.2, 8
+_TEACHER_FACTORS = (1, 10, 100, 1e3, 1e4, 1e6)
+# The trace keeps this share under full supervision, to choose where the labels have no more to say.
+_LEAST_TRACE_SHARE = 1e-6
+
+
+class _Sums(NamedTuple):
+    """Over some rows of `[C, targets]`, less one fixed row."""
+
+    n_rows: int
+    total: Array
+    gram: Array
+
+    def about(self, mean: Array) -> Array:
+        """Their Gram matrix about another row."""
+        cross = np.outer(mean, self.total - self.n_rows / 2 * mean)
+        return self.gram - cross - cross.T
+
+
+def supervised_pool(
+    problem: KernelProblem, ridge: Ridge, rank: int
+) -> tuple[Array, list[ColumnModel]]:
+    """The candidates, and the trace error and the loss of their subsets, weighted."""
+    K, n, rng = problem.K, problem.K.shape[0], problem.options.rng()
+    size = min(problem.options.size(rank, _pool_size(rank, n)), n)
+    require_memory(128 * size**2, f"A pool of {size} landmarks")
+    pool = _candidates(problem, rank, size, rng)
+    rows = rng.permutation(n)[: max(_MOST_ROWS, _ROWS_FOR_EACH_CANDIDATE * size)]
+    within = precision.double(K.block(pool, pool))
+    origin = np.append(within.mean(axis=0), np.zeros(ridge.targets.shape[1]))
+    parts = [
+        _sums(problem, ridge, part, pool, origin)
+        for part in np.split(rows, [int(_HELD_OUT * len(rows))])
+    ]
+    whole = _Sums(*(first + second for first, second in zip(*parts, strict=True)))
+
+    # Nothing but rounding holds the fit together without a penalty.
+    least = precision.rank_level(K.dtype) * float(np.abs(problem.diagonal).mean()) * len(rows)
+    alpha, gram = max(ridge.alpha * len(rows) / n, least), whole.about(whole.total / whole.n_rows)
+    overlaps = _smoothed_overlaps(gram, parts[0], parts[1], within, alpha)
+    overlaps *= np.sqrt(ridge.supervision / (np.trace(gram[size:, size:]) or 1.0))
+    loss = _model(gram[:size, :size] + alpha * within, overlaps, precision.rank_level(np.float64))
+
+    trace = float(np.abs(problem.diagonal[rows]).sum()) or 1.0
+    overlaps = factor_of_gram(whole.about(-origin)[:size, :size]).T
+    overlaps *= np.sqrt(max(1 - ridge.supervision, _LEAST_TRACE_SHARE) / trace)
+    return pool, [_model(within, overlaps, precision.rank_level(K.dtype)), loss]
+
+
+def _pool_size(rank: int, n: int) -> int:
+    """More candidates always help a little, but the work is their square times the rows."""
+    affordable = min(2000, (4e10 / min(n, _MOST_ROWS)) ** 0.5)
+    return int(max(min(12 * rank, affordable), 2.5 * rank, 1000))
+
+
+def _candidates(problem: KernelProblem, rank: int, size: int, rng: np.random.Generator) -> Array:
+    """Pivots, which reach the rare rows, and uniform rows, which lie where the model is judged."""
+    n = problem.K.shape[0]
+    if size == n:
+        return np.arange(n)
+    factor = problem.cholesky(min(2 * rank + 50, size // 2))
+    factor.sample(rng)
+    return fill_uniformly(np.array(factor.pivots, np.intp), size, np.ones(n, bool), rng)
+
+
+def _sums(problem: KernelProblem, ridge: Ridge, rows: Array, pool: Array, origin: Array) -> _Sums:
+    total, gram = np.zeros(len(origin)), np.zeros((len(origin), len(origin)), order="F")
+    with stage("kernel of the pool", len(rows)) as advance:
+        for part in slices(len(rows), max(block_length(8 * len(origin), 2**25), 64)):
+            at = np.sort(rows[part])
+            block = np.hstack([problem.K.block(at, pool), ridge.targets[at]])
+            block -= origin
+            total += block.sum(axis=0)
+            gram += blas.gram_upper(block)
+            advance(len(at))
+    return _Sums(len(rows), total, blas.mirrored(gram))
+
+
+def _ridge_weights(gram: Array, within: Array, alpha: float) -> Array:
+    """The coefficients of the targets on the whole pool."""
+    size = len(within)
+    system = gram[:size, :size] + alpha * within
+    # Repeated rows make it singular, and a penalty at the level of its rounding changes no fit.
+    system[range(size), range(size)] *= 1 + size * precision.epsilon(system.dtype)
+    weights, failed = lapack("posv", gram.dtype)(system.T, gram[:size, size:])[1:]
+    if not failed:
+        return weights
+    packed, order, found, _ = lapack("pstrf", gram.dtype)(system)
+    weights, used = np.zeros((size, len(gram) - size)), order[:found] - 1
+    if found:
+        weights[used] = lapack("potrs", gram.dtype)(packed[:found, :found], gram[used, size:])[0]
+    return weights
+
+
+def _smoothed_overlaps(
+    gram: Array, held_out: _Sums, training: _Sums, within: Array, alpha: float
+) -> Array:
+    """`Cᵀy`, for a y that is itself a ridge fit, as smooth as held-out rows say that it should be.
+
+    Among thousands of candidates, some would fit the noise of a few rows by chance.
+    """
+    size, mean = len(within), training.total / training.n_rows
+    seen, unseen = training.about(mean), held_out.about(mean)
+    least_loss, best = np.inf, 1.0
+    for factor in _TEACHER_FACTORS if held_out.n_rows >= _FEWEST_HELD_OUT else ():
+        weights = _ridge_weights(seen, within, factor * alpha)
+        loss = float(
+            (weights * (mm(unseen[:size, :size], weights) - 2 * unseen[:size, size:])).sum()
+        )
+        if not loss < least_loss:
+            break
+        least_loss, best = loss, factor
+    if best == 1:
+        return gram[:size, size:].copy()
+    # These are the targets of which a fit with the model's own penalty is that smoother fit.
+    return mm(gram[:size, :size] + alpha * within, _ridge_weights(gram, within, best * alpha))
+
+
+def _model(gram: Array, overlaps: Array, level: float) -> ColumnModel:
+    """Columns with this Gram matrix, and targets with these inner products with them.
+
+    Directions within the relative `level` of the entries' rounding are left out.
+    """
+    unit = float(gram.trace()) or 1.0
+    gram, floor = gram / unit, level / len(gram)
+    packed, order, found, _ = lapack("pstrf", gram.dtype)(gram, tol=floor / 100)
+    upper, columns = np.triu(packed[:found]), np.zeros((max(found, 1), len(gram)), order="F")
+    columns[:found, order - 1] = upper
+    targets = np.zeros((len(columns), overlaps.shape[1]))
+    targets[:found] = blas.divide_by_triangle(
+        overlaps[order[:found] - 1].T / unit**0.5, upper[:, :found]
+    ).T
+    return ColumnModel(columns, targets, False, np.zeros(len(gram)), floor, gram)
