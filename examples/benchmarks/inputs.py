@@ -4,8 +4,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import ndimage, sparse
-from sklearn.datasets import load_digits
+from sklearn.datasets import load_breast_cancer, load_diabetes, load_digits
 
 from sklearn_cssp.datasets import make_with_spectrum
 
@@ -18,6 +19,10 @@ class Data(NamedTuple):
     @property
     def rank(self) -> int:
         return 50 if min(self.X.shape) > 250 else 10
+
+    @property
+    def has_classes(self) -> bool:
+        return bool((self.y == self.y.round()).all()) and len(np.unique(self.y)) <= 30
 
     @property
     def is_for_kernels(self) -> bool:
@@ -59,6 +64,33 @@ def cloud(n: int) -> Data:
     return Data("cloud", latent @ rng.standard_normal((9, 9)), y)
 
 
+#: The target of each table that the folder's `tables` may hold, and its columns to leave out.
+TABLES = {
+    "pd_speech": ("class", []),
+    "chem_proc_yield": ("yield", []),
+    "cells": ("class", ["case"]),
+    "hitters": ("Salary", []),
+    "credit_data": ("Status", []),
+    "ames": ("Sale_Price", []),
+}
+
+
+def labelled_tables(folder: Path | None) -> list[Data]:
+    """Text becomes indicator columns. Gaps stay, to be filled inside the folds."""
+    found = [
+        Data("breast_cancer", *load_breast_cancer(return_X_y=True)),
+        Data("diabetes", *load_diabetes(return_X_y=True)),
+    ]
+    for name, (target, unused) in TABLES.items():
+        if folder and (path := folder / "tables" / f"{name}.csv.gz").exists():
+            frame = pd.read_csv(path).drop(columns=unused).dropna(subset=target)
+            y = frame.pop(target)
+            y = y.to_numpy(float) if y.dtype.kind in "if" else pd.factorize(y)[0]
+            X = pd.get_dummies(frame, drop_first=True).to_numpy(float)
+            found.append(Data(name, X, np.log(y) if name == "ames" else y))
+    return found
+
+
 def collection(folder: Path | None) -> list[Data]:
     """A file holds `X`, or the `data`, `indices`, `indptr` and `shape` of a CSR matrix; and `y`."""
     found = [Data("digits", *load_digits(return_X_y=True)), cloud(30_000)]
@@ -70,5 +102,6 @@ def collection(folder: Path | None) -> list[Data]:
                 X = sparse.csr_array(
                     (file["data"], file["indices"], file["indptr"]), tuple(file["shape"])
                 )
-            found.append(Data(path.stem, X.astype(np.float64), file.get("y")))
+            y = file["y"].astype(np.float64) if "y" in file else None
+            found.append(Data(path.stem, X.astype(np.float64), y))
     return found

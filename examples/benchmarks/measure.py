@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg, sparse, stats
 
 # OpenBLAS threads spin for a moment after a call, and would slow the next contender down.
 PAUSE = 0.15
@@ -83,3 +83,7 @@ def product_seconds(X: Any, k: int) -> float:
     """The floor of any fit with k columns: one product of X with k vectors."""
     vectors = np.ones((k, X.shape[0]), X.dtype)
     return seconds(lambda: vectors @ X, 1).seconds
+
+
+def mean_and_error(values: Any, digits: int = 3) -> str:
+    return f"{np.mean(values):.{digits}f} ± {stats.sem(values):.{digits}f}"

@@ -15,12 +15,17 @@ from pathlib import Path
 import applications
 import columns
 import factorizations
+import features
 import growth
 import kernels
+import landmarks
 import search
 from inputs import collection
 
 SECTIONS = {
+    "features": ("The model behind chosen features", features.model_scores),
+    "landmarks": ("The model behind chosen landmarks", landmarks.ridge_error),
+    "count": ("Choosing the count", features.count_search),
     "columns": ("Columns of real data", columns.real_data),
     "shapes": ("Shapes, sizes and memory", columns.shapes),
     "large-counts": ("Hundreds of columns", search.large_counts),
@@ -38,7 +43,18 @@ SECTIONS = {
     "out-of-core": ("Memory maps, streams and Dask", growth.out_of_core),
     "earlier": ("Beside the earlier release", search.earlier_release),
 }
-PACKAGES = ["numpy", "scipy", "scikit-learn", "librla", "skmatter", "python-sensors", "dask"]
+PACKAGES = [
+    "numpy",
+    "scipy",
+    "scikit-learn",
+    "librla",
+    "skmatter",
+    "python-sensors",
+    "dask",
+    "abess",
+    "fastcan",
+    "mrmr-selection",
+]
 
 
 def processor() -> str:
@@ -58,7 +74,8 @@ pip install ".[benchmarks]"
 python examples/benchmarks/run.py --data FOLDER
 ```
 
-The folder is optional. It holds further data as `.npz` files, which {{ref}}`are not part of the
+The folder is optional. It holds further data as `.npz` files, and CSV files in `tables`. They
+ {{ref}}`are not part of the
 project <benchmark-data>`. `--only` reruns single sections. `--earlier` takes the Python of another
 environment, which has an earlier release to compare with.
 
@@ -89,7 +106,8 @@ def main() -> None:
     warnings.simplefilter("ignore")  # the peers', and ours about the Hilbert matrix's rank
     for name in arguments.only:
         title, run = SECTIONS[name]
-        more = {"earlier": arguments.earlier} if "earlier" in signature(run).parameters else {}
+        given = {"earlier": arguments.earlier, "folder": arguments.data}
+        more = {key: value for key, value in given.items() if key in signature(run).parameters}
         texts[title] = run(data, figures, **more)
         print(f"## {title}\n\n{texts[title]}\n", flush=True)
         parts = [f"\n## {key}\n\n{texts[key]}\n" for key, _ in SECTIONS.values() if key in texts]

@@ -15,15 +15,16 @@ from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from sklearn_cssp import ColumnSubsetSelector
+from sklearn_cssp import ColumnSubsetSelector, SubsetSearchCV
+from sklearn_cssp.plot import SubsetSearchDisplay
 
 X, y = load_breast_cancer(return_X_y=True, as_frame=True)
 counts = range(1, 11)
 selectors = {
     "SelectKBest": lambda k: SelectKBest(k=k),
     "supervision=0": lambda k: ColumnSubsetSelector(k, random_state=0),
-    "supervision=0.9": lambda k: ColumnSubsetSelector(
-        k, supervision=0.9, center=True, random_state=0
+    "supervision=1": lambda k: ColumnSubsetSelector(
+        k, supervision=1, alpha="auto", center=True, random_state=0
     ),
 }
 _, ax = plt.subplots(layout="constrained")
@@ -33,6 +34,15 @@ for name, make in selectors.items():
 ax.set(xlabel="Columns", ylabel="Cross-validated accuracy")
 ax.legend()
 plt.show()
+
+# %%
+# How many columns are enough? :class:`~sklearn_cssp.SubsetSearchCV` scores all counts along one
+# path for each fold, and takes the smallest that is within one standard error of the best.
+selector = ColumnSubsetSelector(supervision=1, alpha="auto", center=True, random_state=0)
+search = SubsetSearchCV(selector).fit(X, y)
+SubsetSearchDisplay.from_estimator(search)
+plt.show()
+print(search.get_feature_names_out())
 
 # %%
 # To see which columns are collinear, ask for as many as rebuild the table to within 5%, and print

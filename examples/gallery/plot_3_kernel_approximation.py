@@ -4,15 +4,18 @@ Kernel approximation
 
 :class:`~sklearn_cssp.NystromARP` takes the place of scikit-learn's ``Nystroem``. Both approximate a
 kernel by comparing each sample with a few landmarks. ``Nystroem`` draws them uniformly, and
-``NystromARP`` chooses them, starting from adaptive randomized pivoting (ARP).
+``NystromARP`` chooses them.
 
 Here the samples are the colours of a photograph, where uniform landmarks crowd into the sky and the
 shadows. The trace error is the share of the RBF kernel that the landmarks miss.
 """
 
 import matplotlib.pyplot as plt
-from sklearn.datasets import load_sample_image
+from sklearn.datasets import load_digits, load_sample_image
 from sklearn.kernel_approximation import Nystroem
+from sklearn.linear_model import RidgeClassifier
+from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
 
 from sklearn_cssp import NystromARP
 from sklearn_cssp.plot import LandmarkDisplay
@@ -30,4 +33,22 @@ left.legend()
 model = NystromARP(40, gamma=10, random_state=0).fit(X)
 LandmarkDisplay.from_estimator(model, X, features=(0, 2), ax=right)
 right.set(xlabel="Red", ylabel="Blue")
+plt.show()
+
+# %%
+# What counts in the end is the model behind the features. With ``supervision=1``, the landmarks are
+# chosen for the loss of a ridge model, and far fewer of them classify the digits as well.
+X, y = load_digits(return_X_y=True)
+counts, shared = [10, 20, 40, 80], {"gamma": 0.001, "random_state": 0}
+makers = {
+    "Nystroem": lambda k: Nystroem(n_components=k, **shared),
+    'method="kmeans"': lambda k: NystromARP(k, method="kmeans", **shared),
+    "supervision=1": lambda k: NystromARP(k, supervision=1, alpha=0.01, **shared),
+}
+_, ax = plt.subplots(layout="constrained")
+for name, make in makers.items():
+    models = [make_pipeline(make(k), RidgeClassifier(0.01)) for k in counts]
+    ax.plot(counts, [1 - cross_val_score(m, X, y, cv=3).mean() for m in models], "o-", label=name)
+ax.set(xlabel="Landmarks", ylabel="Cross-validated error rate")
+ax.legend()
 plt.show()
