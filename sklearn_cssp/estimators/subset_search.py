@@ -176,9 +176,8 @@ class SubsetSearchCV(MetaEstimatorMixin, TransformerMixin, VersionedEstimator):
         self.best_index_, self.best_score_ = index, float(results["mean_test_score"][index])
         if folds[0][1] is not None:
             chosen = np.concatenate([sets[index] for _, sets in folds])
-            self.selection_frequency_ = np.bincount(chosen, minlength=best.n_features_in_) / len(
-                folds
-            )
+            times_chosen = np.bincount(chosen, minlength=best.n_features_in_)
+            self.selection_frequency_ = times_chosen / len(folds)
         return self
 
     def _check_parameters(self, X: Any, y: Any) -> Any:

@@ -29,6 +29,10 @@ class Goal:
     def is_constrained(self) -> bool:
         return len(self.included) + len(self.excluded) > 0
 
+    @property
+    def n_targets(self) -> int:
+        return 0 if self.targets is None else self.targets.shape[1]
+
     def allowed(self, n: int) -> Array:
         """A mask of the columns that may be in the result."""
         mask = np.ones(n, bool)

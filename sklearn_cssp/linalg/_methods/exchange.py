@@ -154,33 +154,25 @@ class Exchange:
             search.grow(count)
             improve()
 
-        is_small, n_targets = n <= FEW_COLUMNS, 0 if goal.targets is None else goal.targets.shape[1]
-        if (
-            goal.supervision == 1
-            and not is_small
-            and (4 * n_targets < count or n_targets < 4 or goal.penalties is not None)
-        ):
-            improve_greedy()  # the columns' own directions say little about a few targets
+        if _has_few_targets(goal, n, count):
+            improve_greedy()
         else:
             leading = leading_directions(model, count, self.options.seed)
-            if is_small or leading.left_energy <= model.floor * n:
+            is_unsupervised, rounding = goal.targets is None, model.floor * n
+            if n <= FEW_COLUMNS or leading.left_energy <= rounding:
                 safe = careful_start(model, leading, goal)
-                if goal.targets is None and search.error_of(safe) <= model.floor * n:
-                    return (
-                        safe  # any basis is exact here, and Osinsky's is the well-conditioned one
-                    )
+                if is_unsupervised and search.error_of(safe) <= rounding:
+                    return safe  # any basis is exact, and Osinsky's is well conditioned
                 improve_greedy()
                 improve_from(safe)
             else:
-                if n_targets not in (0, count) or self._second_start_is_cheap(search, count):
+                if goal.n_targets not in (0, count) or _second_start_is_cheap(search, count):
                     improve_greedy()
                 improve_from(blocked_start(model, leading, goal, self.options.rng()))
                 if not outcomes:
                     improve_greedy()
-                if (
-                    goal.targets is None
-                    and min(o.error for o in outcomes) > (count + 1) * leading.left_energy
-                ):
+                osinsky_bound = (count + 1) * leading.left_energy
+                if is_unsupervised and min(outcome.error for outcome in outcomes) > osinsky_bound:
                     improve_from(careful_start(model, leading, goal))
         least = min(outcome.error for outcome in outcomes)
         best = next(outcome for outcome in outcomes if outcome.error <= least * (1 + 1e-9))
@@ -189,10 +181,6 @@ class Exchange:
         return self._confirmed(
             best.found, min(outcomes, key=lambda outcome: outcome.start_error).start
         )
-
-    def _second_start_is_cheap(self, search: Search, count: int) -> bool:
-        """The starts end in different local optima, which differ most for a small count."""
-        return count <= _FEW_CHOSEN and search.pool_size is None
 
     def _confirmed(self, found: Array, start: Array) -> Array:
         """A compression can misjudge, so A itself has the last word."""
@@ -233,6 +221,17 @@ def exchange_until(
 ) -> Array:
     exchange = Exchange(A, options, goal)
     return exchange.ordered(exchange.within(allowed_error, most))
+
+
+def _has_few_targets(goal: Goal, n_columns: int, count: int) -> bool:
+    """The leading directions of many columns say little about a few targets, or penalised ones."""
+    are_few = goal.n_targets < max(count / 4, 4) or goal.penalties is not None
+    return goal.supervision == 1 and n_columns > FEW_COLUMNS and are_few
+
+
+def _second_start_is_cheap(search: Search, count: int) -> bool:
+    """The starts end in different local optima, which differ most for a small count."""
+    return count <= _FEW_CHOSEN and search.pool_size is None
 
 
 def _dependent_included(A: Matrix, goal: Goal) -> Array:
