@@ -13,7 +13,7 @@ from fastcan import FastCan
 from inputs import Data, labelled_tables
 from joblib import Parallel, delayed
 from measure import dense, duration, mean_and_error, race, table
-from mrmr import mrmr_classif, mrmr_regression
+from mrmr import mrmr_regression
 from sklearn.base import clone
 from sklearn.datasets import make_regression
 from sklearn.feature_selection import (
@@ -65,7 +65,7 @@ def selections(X: np.ndarray, y: np.ndarray, k: int, has_classes: bool) -> dict[
         best_subset = (abess.LogisticRegression if has_classes else abess.LinearRegression)(
             support_size=[k]
         ).fit(X, y)
-    relevant = mrmr_classif if has_classes else mrmr_regression
+    statistic = f_classif if has_classes else f_regression
     ranker = LogisticRegression(max_iter=200) if has_classes else Ridge()
     ours = partial(clone(SUPERVISED).set_params, n_components=k)
     return {
@@ -74,12 +74,23 @@ def selections(X: np.ndarray, y: np.ndarray, k: int, has_classes: bool) -> dict[
         "abess": np.flatnonzero(best_subset.coef_.reshape(X.shape[1], -1).any(axis=1)),
         "fastcan": FastCan(k, verbose=0).fit(X, Y[:, : max(Y.shape[1] - 1, 1)]).indices_,
         "Lasso path": lasso_columns(X, Y, k),
-        "mRMR": np.array(relevant(pd.DataFrame(X), pd.Series(y), k, n_jobs=1, show_progress=False)),
+        "mRMR": mrmr_columns(X, y, k, statistic),
         "`RFE`": rfe_columns(ranker, X, y, k),
-        "`SelectKBest`": SelectKBest(f_classif if has_classes else f_regression, k=k)
-        .fit(X, y)
-        .get_support(True),
+        "`SelectKBest`": SelectKBest(statistic, k=k).fit(X, y).get_support(True),
     }
+
+
+def mrmr_columns(X: np.ndarray, y: np.ndarray, k: int, statistic: Any) -> np.ndarray:
+    """With its default measures, but for all columns at once. X is standardised."""
+
+    def relevance(**_: Any) -> pd.Series:
+        return pd.Series(statistic(X, y)[0]).fillna(0)
+
+    def redundancy(target_column: int, features: list[int], **_: Any) -> pd.Series:
+        return pd.Series(X[:, target_column] @ X / len(X))[features]
+
+    frame = pd.DataFrame(X)
+    return np.array(mrmr_regression(frame, y, k, relevance, redundancy, show_progress=False))
 
 
 def rfe_columns(model: Any, X: np.ndarray, y: np.ndarray, k: int) -> np.ndarray:
@@ -182,8 +193,15 @@ def count_search(collection: list[Data], figures: Path) -> str:
                 3,
             ).values()
             rows[-1].append(f"{whole.seconds / single.seconds:.1f} ({duration(whole.seconds)})")
-    costs = table(["data", *makers], rows) if rows else "No data set is large enough."
+    if not rows:
+        return "No data set is large enough."
+    return (
+        "`SubsetSearchCV` over the counts 1 to 100 with five folds and its refit, in fits "
+        "at k = 100:\n\n" + table(["data", *makers], rows)
+    )
 
+
+def planted_columns(collection: list[Data], figures: Path) -> str:
     peers = {
         "`SubsetSearchCV`": SubsetSearchCV(SUPERVISED),
         "`RFECV`": RFECV(LinearRegression()),
@@ -224,11 +242,7 @@ def count_search(collection: list[Data], figures: Path) -> str:
         )
     ]
     return (
-        "`SubsetSearchCV` over the counts 1 to 100 with five folds and its refit, in fits "
-        "at k = 100:\n\n"
-        + costs
-        + "\n\nTen planted columns among 300, with 1000 training rows and noise, over three "
-        "seeds. Each "
+        "Ten planted columns among 300, with 1000 training rows and noise, over three seeds. Each "
         "search has five folds and its default counts; the forward search stops "
         "at a gain of 0.001.\n\n"
         + table(["", "time", "over ours", "test R²", "columns", "exact support"], rows)

@@ -25,7 +25,8 @@ from inputs import collection
 SECTIONS = {
     "features": ("The model behind chosen features", features.model_scores),
     "landmarks": ("The model behind chosen landmarks", landmarks.ridge_error),
-    "count": ("Choosing the count", features.count_search),
+    "count": ("The cost of choosing the count", features.count_search),
+    "planted": ("Finding planted columns", features.planted_columns),
     "columns": ("Columns of real data", columns.real_data),
     "shapes": ("Shapes, sizes and memory", columns.shapes),
     "large-counts": ("Hundreds of columns", search.large_counts),
