@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..matrices import DenseMatrix, Matrix, blas, precision
+from ..matrices import DenseMatrix, Matrix, precision
 from ..matrices.blas import Array
 from ..matrices.views import SideBySide
 from .factory import make_sketch
@@ -90,9 +90,8 @@ def _about(mean: Array, summary: RowSummary) -> Array:
 
 
 def centered_factor(summary: RowSummary, mean: Array) -> Array:
-    """The factor of A less `mean`, as rounded for the user, beside that of the centred targets."""
-    n, factor = len(mean), _about(mean, summary)
-    ones = factor[:, -1:] / blas.squared_norm(factor[:, -1]) ** 0.5
-    targets = factor[:, n:-1]
-    targets -= ones * blas.mm(blas.adjoint(ones), targets)
-    return factor[:, :-1]
+    """The factor of A less `mean`, as rounded for the user, beside that of the targets.
+
+    Those come centred. In a sketch the ones are not orthogonal to them, so they are left alone.
+    """
+    return _about(mean, summary)[:, :-1]

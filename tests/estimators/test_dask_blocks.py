@@ -49,10 +49,11 @@ def test_a_lazy_y_stays_with_its_rows_after_a_merge(target):
         assert_array_equal(supervised().fit(frame[NAMES], frame[target]).selected_columns_, [3, 7])
 
 
-@pytest.mark.parametrize("sketch_size", [None, 11])
+@pytest.mark.parametrize("sketch_size", [None, 100])
 def test_a_lazy_y_stays_with_its_rows_in_an_array(sketch_size):
-    both = restless(np.column_stack([X, X[:, 3] + X[:, 7]]))
-    model = supervised(sketch_size=sketch_size).fit(both[:, :12], both[:, 12])
+    # Each order gives another sketch, so it must be large enough to be right for all of them.
+    both = restless(np.column_stack([X, gaussian((1200, 100), seed=2), X[:, 3] + X[:, 7]]))
+    model = supervised(sketch_size=sketch_size).fit(both[:, :-1], both[:, -1])
     assert_array_equal(model.selected_columns_, [3, 7])
 
 
