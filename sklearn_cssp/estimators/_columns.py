@@ -13,11 +13,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_flag
 from ..linalg._columns import ColumnFit, Request, interpolation_error
-from ..matrices import as_matrix, precision
+from ..matrices import Matrix, as_matrix, precision
 from ..matrices.blas import Array, mm
 from ..matrices.dask_blocks import DaskMatrix, is_dask
 from ..matrices.frames import is_polars, refuse_dates, refuse_masked, take_columns
 from ..matrices.row_blocks import RowBlockMatrix, is_large_memmap
+from ..matrices.weights import checked_weights, rows_that_count
 from ._base import Estimator, is_read_in_place
 from ._constraints import constrained_goal
 from ._names import check_other_labels, in_fitted_order
@@ -37,20 +38,29 @@ class ColumnEstimator(SelectorMixin, Estimator):
     include: Any
     exclude: Any
 
+    def _weighted(self, A: Matrix, sample_weight: Any) -> tuple[Matrix, Request, Array | None]:
+        """A without the rows of weight zero, the request, and the rows that are left."""
+        A, weights, rows = rows_that_count(A, checked_weights(sample_weight, A))
+        return A, replace(self._request(), weights=weights), rows
+
     def _request(self) -> Request:
         check_flag("center", center := getattr(self, "center", False))
+        check_flag("scale", scale := getattr(self, "scale", False))
         labels = getattr(self, "feature_names_in_", getattr(self, "_labels", None))
         goal = constrained_goal(self.include, self.exclude, self.n_features_in_, labels)
-        return replace(super()._request(), goal=goal, center=bool(center))
+        return replace(super()._request(), goal=goal, center=bool(center), scale=bool(scale))
 
     def _store(self, fit: ColumnFit, coefficients: Array | None = None) -> None:
         order = np.argsort(fit.pivots)
         self.method_ = fit.method
         self.pivots_, self.selected_columns_ = fit.pivots, fit.pivots[order]
         self.n_components_, self.rank_ = len(order), int(fit.rank)
-        self.components_ = (fit.coefficients if coefficients is None else coefficients)[order]
+        coefficients = fit.coefficients if coefficients is None else coefficients
+        self.components_ = fit.in_users_units(coefficients)[order]
         self.reconstruction_error_, self.error_curve_ = fit.error, fit.error_curve
         self.mean_ = fit.problem.mean
+        if hasattr(self, "scale"):
+            self._scaling, self.scale_ = fit.problem.scaling, fit.problem.scales
 
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)
@@ -122,19 +132,22 @@ class ColumnEstimator(SelectorMixin, Estimator):
             )
         return in_fitted_order(self, X)
 
-    def fit_transform(self, X: Any, y: Any = None) -> Any:
+    def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
         """Fit, and keep the chosen columns; see :meth:`fit` and :meth:`transform`."""
-        return self.fit(X, y).transform(X)
+        return self.fit(X, y, sample_weight).transform(X)
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Minus the relative Frobenius error of reconstructing X from its chosen columns.
 
         Parameters
         ----------
         X : matrix of shape (n_samples, n_features)
-            The data, which may be new: the fitted ``components_`` and ``mean_`` are used.
+            The data, which may be new: the fitted ``components_``, ``mean_`` and any ``scale_``
+            are used.
         y : ignored
             Present for pipelines.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How much each row counts: a weight of 3 is three copies of it, and 0 removes it.
 
         Returns
         -------
@@ -142,7 +155,9 @@ class ColumnEstimator(SelectorMixin, Estimator):
             At most 0; higher is better.
         """
         matrix = self._matrix(X, reset=False)
-        return -interpolation_error(matrix, self.selected_columns_, self.components_, self.mean_)
+        scaling, weights = getattr(self, "_scaling", None), checked_weights(sample_weight, matrix)
+        fitted = self.selected_columns_, self.components_, self.mean_
+        return -interpolation_error(matrix, *fitted, scaling, weights)
 
 
 class Decomposition(ColumnEstimator):

@@ -15,6 +15,13 @@ _PARTS = {
     "center": """center : bool, default=False
         Explain the variance, not the mean. Sparse X stays sparse, and ``transform`` still
         returns the original values.""",
+    "scale": """scale : bool, default=False
+        Weigh every column equally, whatever its unit: each is divided by its root mean square,
+        which with `center` is its standard deviation. The errors are then those of the scaled
+        columns. Sparse X stays sparse, and ``transform`` still returns the original values.""",
+    "scale_": """scale_ : ndarray of shape (n_features,) or None
+        With `scale`, what each column was divided by. It is 1 for a constant column, which counts
+        for nothing.""",
     "constraints": """include, exclude : indices, names or a boolean mask, default=None
         Columns that must, or must not, be chosen. Included ones count toward the total, and the
         rest is chosen given them. Excluded ones are still reconstructed.""",

@@ -4,8 +4,11 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from sklearn import get_config
 from sklearn.base import clone
+from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
+from sklearn.utils.validation import has_fit_parameter
 
 from ..matrices.blas import Array
 
@@ -15,6 +18,8 @@ class Split(NamedTuple):
     X_test: Any
     y_train: Any
     y_test: Any
+    weights_train: Array | None = None
+    weights_test: Array | None = None
 
 
 class Path(NamedTuple):
@@ -42,6 +47,7 @@ def score_fold(
     scorer: Any,
     X: Any,
     y: Any,
+    weights: Array | None,
     train: Array,
     test: Array,
     counts: list[int],
@@ -50,12 +56,43 @@ def score_fold(
     X_train, X_test = take_rows(X, train), take_rows(X, test)
     if get_tags(transformer).input_tags.pairwise:
         X_train, X_test = (_take_columns(rows, train) for rows in (X_train, X_test))
-    split = Split(X_train, X_test, take_rows(y, train), take_rows(y, test))
+    split = Split(
+        X_train,
+        X_test,
+        take_rows(y, train),
+        take_rows(y, test),
+        take_rows(weights, train),
+        take_rows(weights, test),
+    )
     path = clone(transformer)._path(split, counts)
     if estimator is None:
         return path.scores(), path.sets
-    models = ((clone(estimator).fit(Z, split.y_train), Z_test) for Z, Z_test in path.features())
-    return [float(scorer(model, Z_test, split.y_test)) for model, Z_test in models], path.sets
+    fitting, scoring = {}, {}
+    if weights is not None:
+        fitting = {weight_parameter(estimator): split.weights_train}
+        scoring = {"sample_weight": split.weights_test}
+    scores = [
+        float(
+            scorer(
+                clone(estimator).fit(Z, split.y_train, **fitting), Z_test, split.y_test, **scoring
+            )
+        )
+        for Z, Z_test in path.features()
+    ]
+    return scores, path.sets
+
+
+def weight_parameter(estimator: Any) -> str:
+    """The keyword by which the estimator's `fit`, or that of a pipeline's last step, takes them."""
+    if get_config()["enable_metadata_routing"] or has_fit_parameter(estimator, "sample_weight"):
+        return "sample_weight"
+    if isinstance(estimator, Pipeline):
+        name, last = estimator.steps[-1]
+        return f"{name}__{weight_parameter(last)}"
+    raise ValueError(
+        f"{type(estimator).__name__} takes no sample_weight, so it cannot be the estimator of a "
+        "weighted search. Use another, or none."
+    )
 
 
 def _take_columns(K: Any, columns: Array) -> Any:

@@ -23,7 +23,8 @@ class VersionedEstimator(BaseEstimator):
                 f"This {type(self).__name__} was pickled in format {version}, and this release "
                 f"reads up to {FORMAT_VERSION}. Upgrade sklearn-cssp."
             )
-        if version < 2:
-            is_fitted, added = "n_components_" in state, self._added_in_format_2.items()
-            state = {name: value for name, value in added if is_fitted or name[-1] != "_"} | state
+        is_fitted, added = "n_components_" in state, self._added_in_format_2.items()
+        state = {
+            name: value for name, value in added if is_fitted or "_" not in (name[0], name[-1])
+        } | state
         super().__setstate__(state)

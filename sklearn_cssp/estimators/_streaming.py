@@ -1,6 +1,7 @@
 """`partial_fit`, from a summary of the rows that does not grow with their number."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from .._warn import warn
 from ..linalg._columns import ColumnFit, Request, Stream
 from ..matrices import Matrix
 from ..matrices.blas import Array
+from ..matrices.weights import checked_weights
 from ._columns import ColumnEstimator
 
 
@@ -33,7 +35,7 @@ class StreamingEstimator(ColumnEstimator):
         return True
 
     @available_if(_can_stream)
-    def partial_fit(self, X: Any, y: Any = None) -> Self:
+    def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Add a batch of rows, and choose the columns again for all rows so far.
 
         The estimator is usable after any batch. A batch that is refused changes nothing. There is
@@ -45,6 +47,8 @@ class StreamingEstimator(ColumnEstimator):
             The batch, dense or sparse.
         y : ignored
             Present for pipelines.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How much each row counts: a weight of 3 is three copies of it, and 0 removes it.
 
         Returns
         -------
@@ -53,11 +57,14 @@ class StreamingEstimator(ColumnEstimator):
         with self._fitting():
             is_first, state = not hasattr(self, "n_components_"), getattr(self, "_stream", None)
             batch, request = self._matrix(X, reset=is_first), self._request()
+            weights = checked_weights(sample_weight, batch, may_vanish=state is not None)
+            if weights is not None and not weights.any():
+                return self
             if state is None and not is_first:
                 warn(
                     "partial_fit after fit starts a new stream, because fit keeps no summary of "
                     "its rows. To add to them, use partial_fit from the first batch on."
                 )
             dtype = batch.dtype if state is None else np.result_type(batch.dtype, self.components_)
-            self._fit(Stream(batch, dtype, state), request)
+            self._fit(Stream(batch, dtype, state), replace(request, weights=weights))
         return self

@@ -1,5 +1,6 @@
 """The CUR decomposition as a transformer."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -7,6 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..linalg._cur import CrossSettings, arranged, fit_cur, sampled_error
 from ..matrices.access import is_computed_on_demand
+from ..matrices.weights import checked_weights
 from ._columns import Decomposition
 from ._docs import with_shared_docs
 
@@ -126,7 +128,7 @@ default="auto"
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Choose the columns and the rows, and fit the core.
 
         Parameters
@@ -136,6 +138,8 @@ default="auto"
             :class:`EntryMatrix`.
         y : ignored
             Present for pipelines.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How much each row counts: a weight of 3 is three copies of it, and 0 removes it.
 
         Returns
         -------
@@ -144,7 +148,9 @@ default="auto"
         with self._fitting():
             matrix = self._matrix(X, reset=True)
             settings = CrossSettings(self.n_iter, self.n_uniform, self.keep_indices, self.pivoting)
-            fit = fit_cur(matrix, self._request(), self.n_rows, self.core, settings)
+            A, request, rows = self._weighted(matrix, sample_weight)
+            fit = fit_cur(A, request, self.n_rows, self.core, settings)
+            fit = fit if rows is None else replace(fit, rows=rows[fit.rows])
             self._store(fit.columns)
             factors = arranged(fit, matrix, np.argsort(self.pivots_), np.argsort(fit.rows))
             self.selected_rows_, self.n_rows_ = factors.rows, len(factors.rows)
@@ -152,7 +158,7 @@ default="auto"
             self._samples_errors = fit.columns.projection.is_estimate
         return self
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Minus the relative Frobenius error of reconstructing X from its chosen columns.
 
         Parameters
@@ -162,6 +168,8 @@ default="auto"
             one is estimated from a random block.
         y : ignored
             Present for pipelines.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How much each row counts: a weight of 3 is three copies of it, and 0 removes it.
 
         Returns
         -------
@@ -170,5 +178,6 @@ default="auto"
         """
         check_is_fitted(self)
         if self._samples_errors and is_computed_on_demand(matrix := self._matrix(X, reset=False)):
+            matrix = matrix.weighted(checked_weights(sample_weight, matrix))
             return -sampled_error(matrix, self.selected_columns_, self.components_)
-        return super().score(X)
+        return super().score(X, y, sample_weight)

@@ -1,6 +1,6 @@
 """Sensor placement by the discrete empirical interpolation method."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from ..linalg._deim import fit_sensors
 from ._columns import Decomposition
@@ -31,15 +31,17 @@ default="auto"
         improved by swaps. The others are "arp", "deim" (the original greedy rule), "rdeim"
         (leverage-score sampling thinned by strong RRQR) and "uniform".
     $center
+    $scale
     $constraints
     basis : {"auto", "sketch", "svd"} or array of shape (n_features, r), default="auto"
         Where the modes come from. "auto" is the exact SVD on small input and a sketch otherwise.
-        An array is made orthonormal.
+        An array is made orthonormal. With `scale`, it and ``basis_`` are of the scaled columns.
     $backend
 
     Attributes
     ----------
     $fitted
+    $scale_
     basis_ : ndarray of shape (n_features, n_modes_)
         The orthonormal modes V. ``n_components_`` counts the sensors.
     n_modes_ : int
@@ -76,6 +78,12 @@ default="auto"
     (797, 64)
     """
 
+    _added_in_format_2: ClassVar[dict[str, Any]] = {
+        "scale": False,
+        "scale_": None,
+        "_scaling": None,
+    }
+
     def __init__(
         self,
         n_components: int | None = None,
@@ -84,6 +92,7 @@ default="auto"
         tol: float | None = None,
         method: str = "auto",
         center: bool = False,
+        scale: bool = False,
         include: Any = None,
         exclude: Any = None,
         basis: Any = "auto",
@@ -99,6 +108,7 @@ default="auto"
         self.tol = tol
         self.method = method
         self.center = center
+        self.scale = scale
         self.include = include
         self.exclude = exclude
         self.basis = basis
@@ -109,7 +119,7 @@ default="auto"
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Find the modes and place the sensors.
 
         Parameters
@@ -118,13 +128,16 @@ default="auto"
             The snapshots.
         y : ignored
             Present for pipelines.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How much each row counts: a weight of 3 is three copies of it, and 0 removes it.
 
         Returns
         -------
         self
         """
         with self._fitting():
-            fit = fit_sensors(self._matrix(X, reset=True), self._request(), self.n_sensors)
+            A, request, _ = self._weighted(self._matrix(X, reset=True), sample_weight)
+            fit = fit_sensors(A, request, self.n_sensors)
             self._store(fit.columns)
             self.basis_, self.n_modes_ = fit.basis, fit.basis.shape[1]
             self.error_constant_ = fit.error_constant

@@ -1,6 +1,6 @@
 """The interpolative decomposition as a transformer."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from ..linalg._columns import Request, Stream
 from ..linalg._interpolative import SVD, fit_interpolative, svd_of_product
@@ -32,8 +32,10 @@ default="auto"
         and Kressner. Least squares is the most accurate.
     max_coefficient : float or None, default=2.0
         Columns are swapped until no entry of ``components_`` is larger in magnitude. At least 1.
-        The swaps can void the error bound of a `method`; None keeps its columns.
+        The swaps can void the error bound of a `method`; None keeps its columns. With `scale`,
+        the bound is on the coefficients of the scaled columns.
     $center
+    $scale
     $constraints
     $basis
     $backend
@@ -41,8 +43,9 @@ default="auto"
     Attributes
     ----------
     $fitted
-    n_samples_seen_ : int
-        The rows behind the fit.
+    $scale_
+    n_samples_seen_ : int or float
+        The rows behind the fit, or their total weight.
     $seen
 
     See Also
@@ -69,6 +72,12 @@ default="auto"
     (14, True)
     """
 
+    _added_in_format_2: ClassVar[dict[str, Any]] = {
+        "scale": False,
+        "scale_": None,
+        "_scaling": None,
+    }
+
     def __init__(
         self,
         n_components: int | None = None,
@@ -78,6 +87,7 @@ default="auto"
         coefficients: str = "least_squares",
         max_coefficient: float | None = 2.0,
         center: bool = False,
+        scale: bool = False,
         include: Any = None,
         exclude: Any = None,
         basis: Any = "auto",
@@ -94,6 +104,7 @@ default="auto"
         self.coefficients = coefficients
         self.max_coefficient = max_coefficient
         self.center = center
+        self.scale = scale
         self.include = include
         self.exclude = exclude
         self.basis = basis
@@ -104,7 +115,7 @@ default="auto"
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Choose the columns and fit the coefficients.
 
         Parameters
@@ -113,13 +124,15 @@ default="auto"
             An array, a data frame, a sparse matrix, a memory map or a Dask collection.
         y : ignored
             Present for pipelines.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How much each row counts: a weight of 3 is three copies of it, and 0 removes it.
 
         Returns
         -------
         self
         """
         with self._fitting():
-            self._fit(self._matrix(X, reset=True), self._request())
+            self._fit(*self._weighted(self._matrix(X, reset=True), sample_weight)[:2])
         return self
 
     def _fit(self, A: Matrix | Stream, request: Request) -> None:

@@ -1,6 +1,7 @@
 """Kernel features from well-chosen landmarks."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from numbers import Real
 from typing import Any, ClassVar, Self
@@ -25,6 +26,7 @@ from ..matrices.frames import column_labels, refuse_masked, unmasked_dtype
 from ..matrices.kernel_functions import Kernel
 from ..matrices.kernel_parameters import gamma_in_data_units, make_kernel
 from ..matrices.samples import Samples, as_objects, is_table_of_numbers
+from ..matrices.weights import checked_weights
 from ._base import Estimator, is_read_in_place
 from ._docs import with_shared_docs
 from ._folds import Path, Split
@@ -180,7 +182,7 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Choose the landmarks.
 
         Parameters
@@ -189,15 +191,17 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
             An array, a data frame, a sparse matrix, a memory map or a Dask collection.
         y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
             Class labels or regression targets, needed where ``supervision > 0``.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How much each row counts: a weight of 3 is three copies of it, and 0 removes it.
 
         Returns
         -------
         self
         """
-        self._fit(X, y)
+        self._fit(X, y, sample_weight)
         return self
 
-    def fit_transform(self, X: Any, y: Any = None) -> Any:
+    def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
         """Choose the landmarks, and return the features that this computed on the way.
 
         Parameters
@@ -206,20 +210,23 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
             The data.
         y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
             See :meth:`fit`.
+        sample_weight : array-like of shape (n_samples,), default=None
+            See :meth:`fit`.
 
         Returns
         -------
         ndarray of shape (n_samples, n_components_)
             The features; lazy for Dask input.
         """
-        features = self._fit(X, y)
+        features = self._fit(X, y, sample_weight)
         return self.transform(X) if features is None else features
 
-    def _fit(self, X: Any, y: Any) -> Array | None:
+    def _fit(self, X: Any, y: Any, sample_weight: Any) -> Array | None:
         with self._fitting():
             labels, data = self._labels_of(y), self._input(X, self.kernel, reset=True)
             landmarks = self._checked_landmarks(data.shape)
-            fit = fit_landmarks(data, self._kernel_for, self._request(), labels, landmarks)
+            request = replace(self._request(), weights=_weights_of(data, sample_weight))
+            fit = fit_landmarks(data, self._kernel_for, request, labels, landmarks)
             self._store(fit)
         return fit.features
 
@@ -235,34 +242,32 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
                 self._labels_of(split.y_train),
                 self._input(split.X_train, self.kernel, reset=True),
             )
-            fold = fit_landmark_fold(
-                data,
-                self._kernel_for,
-                self._request(),
-                labels,
-                counts,
-            )
+            request = replace(self._request(), weights=split.weights_train)
+            fold = fit_landmark_fold(data, self._kernel_for, request, labels, counts)
         if fold is not None:
             self.n_components_, self.components_ = counts[-1], np.empty(0, data.dtype)
             held_out = self._input(split.X_test, self.kernel, reset=False)
             return Path(
-                partial(fold.scores, held_out, split.y_test), partial(fold.features, held_out)
+                partial(fold.scores, held_out, split.y_test, split.weights_test),
+                partial(fold.features, held_out),
             )
 
         def fits() -> Iterator["NystromARP"]:
             for count in counts:
                 yield self.set_params(n_components=count, tol=None).fit(
-                    split.X_train, split.y_train
+                    split.X_train, split.y_train, split.weights_train
                 )
 
         def features() -> Iterator[tuple[Any, ...]]:
             return ((fit.transform(split.X_train), fit.transform(split.X_test)) for fit in fits())
 
-        return Path(lambda: [fit.score(split.X_test) for fit in fits()], features)
+        return Path(
+            lambda: [fit.score(split.X_test, None, split.weights_test) for fit in fits()], features
+        )
 
-    def _kernel_for(self, points: Any) -> Kernel:
+    def _kernel_for(self, points: Any, weights: Array | None) -> Kernel:
         named = {"gamma": self.gamma, "coef0": self.coef0, "degree": self.degree}
-        return make_kernel(points, self.kernel, named, self.kernel_params, self.n_jobs)
+        return make_kernel(points, self.kernel, named, self.kernel_params, self.n_jobs, weights)
 
     def _labels_of(self, y: Any) -> Labels | None:
         """The settings are checked even where there is no supervision to use them."""
@@ -363,7 +368,7 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
         check_is_fitted(self)
         return self._feature_map()(self._input(X, self._kernel["function"], reset=False))
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Minus the relative trace error of the features on X.
 
         A precomputed test kernel has no diagonal, so there it is minus the relative Frobenius
@@ -376,6 +381,8 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
             The data, which may be new.
         y : ignored
             Present for pipelines.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How much each row counts: a weight of 3 is three copies of it, and 0 removes it.
 
         Returns
         -------
@@ -383,7 +390,8 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
             At most 0; higher is better.
         """
         check_is_fitted(self)
-        return -self._feature_map().error(self._input(X, self._kernel["function"], reset=False))
+        data = self._input(X, self._kernel["function"], reset=False)
+        return -self._feature_map().error(data, _weights_of(data, sample_weight))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -392,3 +400,7 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
         if self.kernel in ("chi2", "additive_chi2"):
             tags.input_tags.sparse, tags.input_tags.positive_only = False, True
         return tags
+
+
+def _weights_of(data: Any, sample_weight: Any) -> Array | None:
+    return checked_weights(sample_weight, data.source if isinstance(data, Samples) else data)

@@ -17,6 +17,7 @@ from ..linalg._columns import (
     explain_columns,
     fit_fold,
     fit_selector,
+    labels_at,
 )
 from ..matrices import Matrix
 from ._docs import with_shared_docs
@@ -28,7 +29,7 @@ from ._streaming import StreamingEstimator
 class ColumnSubsetSelector(StreamingEstimator):
     """Keep the original features from which all the others are best reconstructed.
 
-    Columns are weighed by their scale: standardise those in different units first.
+    Columns are weighed by their scale: set `scale` if they are in different units.
 
     Parameters
     ----------
@@ -48,6 +49,7 @@ default="auto"
     target_type : {"auto", "classes", "continuous"}, default="auto"
         How y is read. "auto" takes text, and whole numbers that repeat often, as classes.
     $center
+    $scale
     $constraints
     $basis
     $backend
@@ -55,13 +57,14 @@ default="auto"
     Attributes
     ----------
     $fitted
+    $scale_
     unexplained_ : ndarray of shape (n_features,)
         For each column, the norm of its residual over its own norm: 0 if it is kept or is a
         combination of the kept ones, 1 if they say nothing about it.
     alpha_ : float
         The penalty that was used; 0 without supervision.
-    n_samples_seen_ : int
-        The rows behind the fit.
+    n_samples_seen_ : int or float
+        The rows behind the fit, or their total weight.
     $seen
 
     See Also
@@ -87,7 +90,13 @@ default="auto"
     ((1797, 20), 0.23)
     """
 
-    _added_in_format_2: ClassVar[dict[str, Any]] = {"alpha": 0.0, "alpha_": 0.0}
+    _added_in_format_2: ClassVar[dict[str, Any]] = {
+        "alpha": 0.0,
+        "alpha_": 0.0,
+        "scale": False,
+        "scale_": None,
+        "_scaling": None,
+    }
 
     def __init__(
         self,
@@ -99,6 +108,7 @@ default="auto"
         alpha: float | str = 0.0,
         target_type: str = "auto",
         center: bool = False,
+        scale: bool = False,
         include: Any = None,
         exclude: Any = None,
         basis: Any = "auto",
@@ -116,6 +126,7 @@ default="auto"
         self.alpha = alpha
         self.target_type = target_type
         self.center = center
+        self.scale = scale
         self.include = include
         self.exclude = exclude
         self.basis = basis
@@ -126,7 +137,7 @@ default="auto"
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Choose the columns.
 
         Parameters
@@ -135,16 +146,21 @@ default="auto"
             An array, a data frame, a sparse matrix, a memory map or a Dask collection.
         y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
             Class labels or regression targets, needed where ``supervision > 0``.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How much each row counts: a weight of 3 is three copies of it, and 0 removes it.
 
         Returns
         -------
         self
         """
         with self._fitting():
-            labels = self._labels_of(y)
-            matrix = self._matrix(X, reset=True)
-            self._fit(matrix, self._request(), labels)
+            self._fit(*self._task(X, y, sample_weight))
         return self
+
+    def _task(self, X: Any, y: Any, sample_weight: Any) -> tuple[Matrix, Request, Labels | None]:
+        labels, whole = self._labels_of(y), self._matrix(X, reset=True)
+        A, request, rows = self._weighted(whole, sample_weight)
+        return A, request, labels if rows is None else labels_at(labels, rows, whole.shape[0])
 
     def _fit(self, A: Matrix | Stream, request: Request, labels: Labels | None = None) -> None:
         fit, self.alpha_ = fit_selector(A, request, labels)
@@ -158,8 +174,7 @@ default="auto"
 
     def _path(self, split: Split, counts: list[int]) -> Path:
         with self._fitting():
-            labels, A = self._labels_of(split.y_train), self._matrix(split.X_train, reset=True)
-            fold = fit_fold(A, self._request(), labels, counts)
+            fold = fit_fold(*self._task(split.X_train, split.y_train, split.weights_train), counts)
         self.n_components_ = counts[-1]
         held_out = self._matrix(split.X_test, reset=False, check_finite=True)
 
@@ -168,7 +183,9 @@ default="auto"
                 self.selected_columns_ = columns
                 yield self.transform(split.X_train), self.transform(split.X_test)
 
-        return Path(partial(fold.scores, held_out, split.y_test), features, fold.sets)
+        return Path(
+            partial(fold.scores, held_out, split.y_test, split.weights_test), features, fold.sets
+        )
 
     def _labels_of(self, y: Any) -> Labels | None:
         """The settings are checked even where there is no supervision to use them."""

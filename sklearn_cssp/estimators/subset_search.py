@@ -21,6 +21,7 @@ from ..linalg._columns import checked_counts, has_one_set_of_classes
 from ..matrices.blas import Array
 from ..matrices.dask_blocks import is_dask
 from ..matrices.frames import refuse_masked
+from ..matrices.weights import checked_weights
 from ._base import lazy_for_dask
 from ._folds import score_fold
 from ._pickling import VersionedEstimator
@@ -130,7 +131,7 @@ class SubsetSearchCV(MetaEstimatorMixin, TransformerMixin, VersionedEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, groups: Any = None, sample_weight: Any = None) -> Self:
         """Score every count on every fold, choose one, and refit.
 
         Parameters
@@ -141,6 +142,8 @@ class SubsetSearchCV(MetaEstimatorMixin, TransformerMixin, VersionedEstimator):
             The targets, for the transformer's supervision, the estimator or the splitter.
         groups : array-like of shape (n_samples,), default=None
             For a splitter that keeps groups of rows together.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How much each row counts, in the transformer, the estimator and the scores.
 
         Returns
         -------
@@ -154,10 +157,20 @@ class SubsetSearchCV(MetaEstimatorMixin, TransformerMixin, VersionedEstimator):
             raise ValueError("cv gave no splits. Was it a generator that is used up?")
         rows = np.arange(X.shape[0] if hasattr(X, "shape") else len(X))
         splits = [(rows[train], rows[test]) for train, test in splits]
-        counts = self._counts(X, min(len(train) for train, _ in splits))
+        if (weights := checked_weights(sample_weight, rows)) is not None:
+            splits = [
+                (train[weights[train] > 0], test[weights[test] > 0]) for train, test in splits
+            ]
+            if not all(len(part) for split in splits for part in split):
+                raise ValueError(
+                    "A fold has only rows of weight zero. Drop them, or shuffle in cv."
+                )
+        counts = self._counts(X, min(_n_copies(weights, train) for train, _ in splits))
 
         tasks = (
-            delayed(score_fold)(self.transformer, self.estimator, scorer, X, y, *split, counts)
+            delayed(score_fold)(
+                self.transformer, self.estimator, scorer, X, y, weights, *split, counts
+            )
             for split in splits
         )
         folds = []
@@ -166,7 +179,8 @@ class SubsetSearchCV(MetaEstimatorMixin, TransformerMixin, VersionedEstimator):
                 folds.append(fold)
                 advance(1)
         results, index = _results(counts, np.array([scores for scores, _ in folds]), self.rule)
-        best = clone(self.transformer).set_params(n_components=counts[index], tol=None).fit(X, y)
+        best = clone(self.transformer).set_params(n_components=counts[index], tol=None)
+        best.fit(X, y, weights)
 
         best.set_output(transform=getattr(self, "_sklearn_output_config", {}).get("transform"))
         for name in (*_COPIED, "selection_frequency_"):
@@ -296,6 +310,10 @@ def _indexable(data: Any) -> Any:
         return data.tocsr()
     is_indexable = data is None or hasattr(data, "iloc") or hasattr(data, "__getitem__")
     return data if is_indexable else np.asarray(data)
+
+
+def _n_copies(weights: Array | None, rows: Array) -> int:
+    return len(rows) if weights is None or (weights % 1).any() else int(weights[rows].sum())
 
 
 def _spread_counts(least: int, most: int) -> list[int]:

@@ -29,8 +29,13 @@ def unit_vectors(length: int, indices: Array, dtype: Any) -> Array:
     return vectors
 
 
+def rows_of(extra: Array | None, block: Any, start: int) -> Any:
+    """The part of `extra` that belongs to a block of rows."""
+    return None if extra is None else extra[start : start + block.shape[0]]
+
+
 def with_rows_of(extra: Array | None, leaf: Callable[..., Part], block: Any, start: int) -> Part:
-    return leaf(block, start, None if extra is None else extra[start : start + block.shape[0]])
+    return leaf(block, start, rows_of(extra, block, start))
 
 
 class Matrix(ABC):
@@ -108,9 +113,13 @@ class Matrix(ABC):
         extra: Array | None,
         leaf: Callable[["Matrix", int, Any], Part],
         merge: Callable[[Part, Part], Part],
+        *,
+        by_position: bool = False,
     ) -> Part:
         """`reduce_blocks`, where the leaf also gets its block's rows of `extra`."""
-        return self.reduce_blocks(partial(with_rows_of, extra, leaf), merge)
+        return self.reduce_blocks(
+            partial(with_rows_of, extra, leaf), merge, by_position=by_position
+        )
 
     def toarray(self) -> Array:
         m, n = self.shape
@@ -186,9 +195,13 @@ class Matrix(ABC):
         unit = precision.power_of_two(largest, self.dtype)
         return self.scaled(1 / unit), unit
 
-    def column_means(self) -> Array:
-        m = self.shape[0]
-        return self.left(np.full((1, m), 1 / m, self.dtype))[0]
+    def column_means(self, weights: Array | None = None) -> Array:
+        shares = np.ones(self.shape[0]) if weights is None else weights
+        return self.left((shares / shares.sum()).astype(self.dtype)[None])[0]
+
+    def without_copies(self) -> "Matrix":
+        """This matrix, such that shifting, scaling and weighting it never copies a dense array."""
+        return self
 
     def shifted(self, row: Array) -> "Matrix":
         """`A` with `row` subtracted from each of its rows."""
@@ -211,6 +224,13 @@ class Matrix(ABC):
     @abstractmethod
     def scaled(self, factor: float | Array) -> "Matrix":
         """`A` times one factor, or one for each column."""
+
+    def weighted(self, weights: Array | None) -> "Matrix":
+        """Each row times the root of its weight. A shift must come before this."""
+        return self if weights is None else self._times_rows(np.sqrt(weights).astype(self.dtype))
+
+    @abstractmethod
+    def _times_rows(self, roots: Array) -> "Matrix": ...
 
     @abstractmethod
     def subset(self, columns: Array) -> "Matrix": ...

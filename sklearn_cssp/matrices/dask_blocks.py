@@ -246,3 +246,11 @@ def paired(A: Any, y: Any, heights: tuple[int, ...], encode: Callable[[Array], A
     if is_dask(y):
         vouch_for_order(_delayed_blocks(_in_whole_rows(y), optimize=False))
     return A
+
+
+def vouch_for_pairing(A: Any, values: Any) -> None:
+    """For values that meet A's rows by position alone."""
+    lazy = [A.array] if isinstance(A, DaskMatrix) else []
+    lazy += [_in_whole_rows(values)] if is_dask(values) else []
+    if lazy:
+        vouch_for_order(*(_delayed_blocks(collection, optimize=False) for collection in lazy))

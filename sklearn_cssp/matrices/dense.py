@@ -10,6 +10,7 @@ from . import blas, precision
 from .access import Access
 from .base import Matrix, SketchOperator
 from .blas import Array, mm
+from .standardized import SMALL_BYTES, Standardized, means_by_blocks
 from .views import WithViews
 
 
@@ -65,11 +66,14 @@ class DenseMatrix(WithViews):
     def squared_norm(self) -> float:
         return blas.squared_norm(self.array)
 
-    def column_means(self) -> Array:
-        # Relative to the first row, the mean of a constant column is exact.
-        first = precision.double(self.array[0])
-        offsets = sum((block - first).sum(axis=0) for _, block in self.row_blocks())
-        return (first + offsets / self.shape[0]).astype(self.dtype)
+    def column_means(self, weights: Array | None = None) -> Array:
+        return means_by_blocks(self, weights)
+
+    def without_copies(self) -> Matrix:
+        return Standardized(self) if self.array.nbytes > SMALL_BYTES else self
+
+    def _times_rows(self, roots: Array) -> Matrix:
+        return DenseMatrix(self.array * roots[:, None])
 
     def shifted(self, row: Array) -> Matrix:
         return DenseMatrix(self.array - row.astype(self.dtype))

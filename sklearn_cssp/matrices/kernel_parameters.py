@@ -10,9 +10,11 @@ from sklearn.metrics.pairwise import additive_chi2_kernel
 
 from .._checks import check_choice, check_n_jobs, check_real
 from . import precision
+from .blas import Array
 from .dense import DenseMatrix
 from .kernel_functions import KERNELS, Kernel
 from .sparse import SparseMatrix
+from .weights import total_weight, weighted_median
 
 GAMMA_RULES = ("scale", "median")
 _MEDIAN_SAMPLE = 500
@@ -24,6 +26,7 @@ def make_kernel(
     named: Mapping[str, Any],
     extra: Mapping[str, Any] | None,
     n_jobs: int | None,
+    weights: Array | None = None,
 ) -> Kernel:
     """`named` holds gamma, coef0 and degree, which override `extra` unless they are None."""
     check_n_jobs(n_jobs)
@@ -59,7 +62,7 @@ def make_kernel(
         matrix, unit = matrix.normalized()  # type: ignore[assignment]
     if is_adaptive:
         rule = _median_distance if gamma == "median" else _typical_distance
-        parameters["gamma"] = 1 / (rule(matrix, function) or 1.0)
+        parameters["gamma"] = 1 / (rule(matrix, function, weights) or 1.0)
     return Kernel(
         function, {name: float(value) for name, value in parameters.items()}, unit, n_jobs
     )
@@ -77,28 +80,37 @@ def _is_first_degree(function: str) -> bool:
     return function in ("laplacian", "chi2")
 
 
-def _typical_distance(matrix: Any, function: str) -> float:
+def _typical_distance(matrix: Any, function: str, weights: Array | None) -> float:
     """`n_features * X.var()`, as in scikit-learn's SVC; with the deviation for a distance."""
     m, n = matrix.shape
-    mean = matrix.column_means()
-    variance = matrix.shifted(mean).squared_norm / (m * n) + float(precision.double(mean).var())
+    mean = matrix.column_means(weights)
+    variance = matrix.shifted(mean).weighted(weights).squared_norm / (total_weight(weights, m) * n)
+    variance += float(precision.double(mean).var())
     return n * (variance**0.5 if _is_first_degree(function) else variance)
 
 
-def _median_distance(matrix: Any, function: str) -> float:
+def _median_distance(matrix: Any, function: str, weights: Array | None) -> float:
     """The median nonzero distance within a fixed sample of rows, squared for the RBF kernel."""
     m = matrix.shape[0]
-    rows = np.random.default_rng(0).choice(m, min(m, _MEDIAN_SAMPLE), replace=False)
+    rng = np.random.default_rng(0)
+    if weights is not None and m > _MEDIAN_SAMPLE:
+        rows, weights = rng.choice(m, _MEDIAN_SAMPLE, p=weights / weights.sum()), None
+    else:
+        rows = rng.choice(m, min(m, _MEDIAN_SAMPLE), replace=False)
     sample = matrix.native_rows(rows).astype(np.float64)
     if sparse.issparse(sample):
         sample = sample[:, np.unique(sample.indices)].toarray()
     if sample.size == 0:
         return 0.0
     if function == "chi2":
-        distances = -additive_chi2_kernel(sample)
+        distances = -additive_chi2_kernel(sample)[np.triu_indices(len(rows), 1)]
     elif function == "laplacian":
         distances = pdist(sample, "cityblock")
     else:
         distances = pdist(sample, "sqeuclidean")
-    positive = distances[distances > 0]
-    return float(np.median(positive)) if positive.size else 0.0
+    if not (apart := distances > 0).any():
+        return 0.0
+    if weights is None:
+        return float(np.median(distances[apart]))
+    pairs = np.outer(weights[rows], weights[rows])[np.triu_indices(m, 1)]
+    return weighted_median(distances[apart], pairs[apart])

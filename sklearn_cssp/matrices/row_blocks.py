@@ -47,18 +47,20 @@ def _is_on_disk(data: Any) -> bool:
     return isinstance(data, mmap.mmap)
 
 
-def _read(dtype: Any, steps: tuple[Step, ...], raw: Any) -> Matrix:
+def _read(
+    dtype: Any, steps: tuple[Step, ...], roots: Array | None, raw: Any, rows: slice | Array
+) -> Matrix:
     wrap = SparseMatrix if sparse.issparse(raw) else DenseMatrix
     block: Matrix = wrap(raw).promoted(dtype)
     for step in steps:
         block = step(block)
-    return block
+    return block if roots is None else block._times_rows(roots[rows].astype(block.dtype))
 
 
 def _on_matrix(
-    read: Callable[[Any], Matrix], leaf: Callable[..., Part], raw: Any, *rest: Any
+    read: Callable[..., Matrix], leaf: Callable[..., Part], raw: Any, start: int, *rest: Any
 ) -> Part:
-    return leaf(read(raw), *rest)
+    return leaf(read(raw, slice(start, start + raw.shape[0])), start, *rest)
 
 
 def _rows_within(indices: Array, raw: Any, start: int) -> list[tuple[Array, Any]]:
@@ -82,6 +84,7 @@ class RowBlockMatrix(WithViews):
     #: Whether two passes met the rows in different orders.
     rows_moved = False
     _steps: tuple[Step, ...] = ()
+    _roots: Array | None = None
 
     @abstractmethod
     def reduce_raw_blocks(
@@ -101,7 +104,7 @@ class RowBlockMatrix(WithViews):
         """
 
     def _on_matrices(self, leaf: Callable[..., Part]) -> Callable[..., Part]:
-        return partial(_on_matrix, partial(_read, self.dtype, self._steps), leaf)
+        return partial(_on_matrix, partial(_read, self.dtype, self._steps, self._roots), leaf)
 
     def reduce_blocks(
         self,
@@ -110,6 +113,7 @@ class RowBlockMatrix(WithViews):
         *,
         by_position: bool = False,
     ) -> Part:
+        by_position |= self._roots is not None
         return self.reduce_raw_blocks(self._on_matrices(leaf), merge, by_position=by_position)
 
     def raw_rows(self, indices: Array) -> Any:
@@ -136,8 +140,12 @@ class RowBlockMatrix(WithViews):
         extra: Array | None,
         leaf: Callable[[Matrix, int, Any], Part],
         merge: Callable[[Part, Part], Part],
+        *,
+        by_position: bool = False,
     ) -> Part:
-        return self.reduce_raw_blocks_beside(extra, self._on_matrices(leaf), merge)
+        return self.reduce_raw_blocks_beside(
+            extra, self._on_matrices(leaf), merge, by_position=by_position
+        )
 
     def _stacked(self, function: Callable[[Matrix], Array]) -> Array:
         parts = self.reduce_blocks(
@@ -157,14 +165,14 @@ class RowBlockMatrix(WithViews):
     def columns(self, indices: Array) -> Array:
         return self._stacked(lambda block: block.columns(indices))
 
-    def _block(self, raw: Any) -> Matrix:
-        return _read(self.dtype, self._steps, raw)
+    def _block(self, rows: Any) -> Matrix:
+        return _read(self.dtype, self._steps, self._roots, self.raw_rows(rows), rows)
 
     def rows(self, indices: Array) -> Array:
-        return self._block(self.raw_rows(indices)).toarray()
+        return self._block(indices).toarray()
 
     def native_rows(self, indices: Array) -> Any:
-        return self._block(self.raw_rows(indices)).native_rows(np.arange(len(indices)))
+        return self._block(indices).native_rows(np.arange(len(indices)))
 
     @cached_property
     def squared_column_norms(self) -> Array:
@@ -188,6 +196,11 @@ class RowBlockMatrix(WithViews):
 
     def scaled(self, factor: float | Array) -> Matrix:
         return self if np.all(factor == 1) else self._then(operator.methodcaller("scaled", factor))
+
+    def _times_rows(self, roots: Array) -> Matrix:
+        derived = self._then(operator.methodcaller("weighted", None))
+        derived._roots = roots if self._roots is None else self._roots * roots
+        return derived
 
     def _in_dtype(self, dtype: np.dtype[Any]) -> Matrix:
         derived = self._then(operator.methodcaller("promoted", dtype))
@@ -233,5 +246,5 @@ class MemmapMatrix(RowBlockMatrix):
 
     def row_blocks(self, columns: Array | None = None) -> Iterator[tuple[slice, Array]]:
         for part in self._parts():
-            block = self._block(self.raw_rows(part))
+            block = self._block(part)
             yield part, block.toarray() if columns is None else block.columns(columns)

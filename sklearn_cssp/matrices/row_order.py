@@ -70,6 +70,7 @@ def vouch_for_order(*collections: list[Any]) -> None:
             refuse_moved_rows()
     if shuffled:
         warn(
-            "X and y are computed separately, from a Dask merge or shuffle that may give its rows "
-            f"in any order. Unless it was sorted afterwards, y may meet the wrong rows. {PERSIST}"
+            "X is computed apart from y or the weights, from a Dask merge or shuffle that may give "
+            "its rows in any order. Unless it was sorted afterwards, they may meet the wrong rows. "
+            + PERSIST
         )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .base import Matrix
+from .base import Matrix, rows_of
 from .blas import Array
 from .row_blocks import RowBlockMatrix, stacked_rows
 from .sparse import SparseMatrix
@@ -104,10 +104,17 @@ class Samples:
         blocks, extras = zip(*parts, strict=True)
         return canonical(stacked_rows(blocks)), np.vstack(extras)
 
-    def sum_over_blocks(self, function: Callable[[Any], Array]) -> Array:
+    def sum_over_blocks(
+        self, function: Callable[[Any, Any], Array], weights: Array | None
+    ) -> Array:
+        """The function gets each block with its weights."""
         if self._blocks is None:
-            return function(self._data)
-        return self._blocks.reduce_raw_blocks(lambda raw, start: function(canonical(raw)), np.add)
+            return function(self._data, weights)
+        return self._blocks.reduce_raw_blocks(
+            lambda raw, start: function(canonical(raw), rows_of(weights, raw, start)),
+            np.add,
+            by_position=weights is not None,
+        )
 
     def map_blocks(self, function: Callable[[Any], Array], width: int, dtype: Any) -> Any:
         """Lazy where the samples are."""

@@ -23,7 +23,7 @@ class _WeightedSample(EntryMatrix):
             return K.block(rows[i], rows[j]) * factors[i, None] * factors[j]
 
         super().__init__(entries, (len(rows), len(rows)), K.dtype)
-        self.whole = K
+        self.whole, self.indices, self.factors = K, rows, factors
 
 
 class RoughGaussian(ComputedMatrix):
@@ -58,6 +58,9 @@ class RoughGaussian(ComputedMatrix):
 
 def roughened(K: Matrix) -> RoughGaussian | None:
     """K at about twice the speed, where it is the RBF kernel of dense points."""
+    if isinstance(K, _WeightedSample):
+        whole = roughened(K.whole)
+        return whole and whole.weighted_sample(K.indices, K.factors)
     if (
         not isinstance(K, KernelMatrix)
         or K.kernel.function != "rbf"
@@ -111,6 +114,8 @@ def write_rows(K: Matrix, indices: Array, out: Array) -> None:
 
 def row_keys(K: Matrix, indices: Array) -> list[bytes]:
     """Values that are equal where the rows are. Adding 0 merges -0.0 with 0.0."""
+    if isinstance(K, _WeightedSample):
+        return row_keys(K.whole, K.indices[indices])
     if not isinstance(K, KernelMatrix):
         return [blake2b(row.tobytes()).digest() for row in K.rows(indices) + 0]
     points = K._points.X[indices]

@@ -124,12 +124,22 @@ class SparseMatrix(WithViews):
     def largest_entry(self) -> float:
         return precision.largest_entry(self.array.data)
 
-    def column_means(self) -> Array:
-        # Relative to the first row, the mean of a constant column is exact.
-        m, first = self.shape[0], precision.double(self.rows(np.array([0]))[0])
-        stored = self._column_sums(self._by_rows.data - first[self._by_rows.indices])
-        absent = m - np.diff(self._by_columns.indptr)
-        return (first + (stored - absent * first) / m).astype(self.dtype)
+    def column_means(self, weights: Array | None = None) -> Array:
+        # Relative to a row that counts, the mean of a constant column is exact.
+        m, rows = self.shape[0], self._by_rows
+        first = precision.double(
+            self.rows(np.array([0 if weights is None else weights.argmax()]))[0]
+        )
+        offsets, n_stored = rows.data - first[rows.indices], np.diff(self._by_columns.indptr)
+        if weights is None:
+            return (first + (self._column_sums(offsets) - (m - n_stored) * first) / m).astype(
+                self.dtype
+            )
+        each, total = weights.repeat(np.diff(rows.indptr)), weights.sum()
+        absent = np.where(n_stored == m, 0, total - self._column_sums(each))
+        return (first + (self._column_sums(offsets * each) - absent * first) / total).astype(
+            self.dtype
+        )
 
     def shifted(self, row: Array) -> Matrix:
         # Only a column that is mostly full can have a mean far above its spread. Shifting those
@@ -141,7 +151,9 @@ class SparseMatrix(WithViews):
             ones = sparse.csr_array(np.ones((self.shape[0], 1), self.dtype))
             shift = ones @ sparse.csr_array(np.where(full, row, 0)[None])
             base = SparseMatrix(sparse.csr_array(self._by_rows) - shift)
-        return _ShiftedSparse(base, np.where(full, 0, row))
+        return _ShiftedSparse(
+            base, np.ones((self.shape[0], 1), self.dtype), np.where(full, 0, row)[None]
+        )
 
     def scaled(self, factor: float | Array) -> "SparseMatrix":
         factors = np.broadcast_to(precision.like(np.asarray(factor), self.dtype), self.shape[1])
@@ -150,6 +162,11 @@ class SparseMatrix(WithViews):
         array.data *= (
             factors[array.indices] if is_by_rows else factors.repeat(np.diff(array.indptr))
         )
+        return SparseMatrix(array)
+
+    def _times_rows(self, roots: Array) -> "SparseMatrix":
+        array = self._by_rows.copy()
+        array.data *= roots.repeat(np.diff(array.indptr))
         return SparseMatrix(array)
 
     def _in_dtype(self, dtype: np.dtype[Any]) -> Matrix:
@@ -166,15 +183,20 @@ class SparseMatrix(WithViews):
 class _ShiftedSparse(MinusLowRank):
     base: SparseMatrix
 
-    def __init__(self, base: SparseMatrix, row: Array) -> None:
-        super().__init__(base, np.ones((base.shape[0], 1), base.dtype), row[None])
-
     def scaled(self, factor: float | Array) -> Matrix:
-        row = self.R[0] * precision.like(np.asarray(factor), self.dtype)
-        return _ShiftedSparse(self.base.scaled(factor), row)
+        row = self.R * precision.like(np.asarray(factor), self.dtype)
+        return _ShiftedSparse(self.base.scaled(factor), self.L, row)
+
+    def _times_rows(self, roots: Array) -> Matrix:
+        return _ShiftedSparse(self.base._times_rows(roots), self.L * roots[:, None], self.R)
 
     def gram(self) -> Array:
         # Row blocks would be dense. The shift is no larger than the spread, so little cancels.
-        shift, sums = precision.double(self.R[0]), self.base._column_sums(self.base._by_rows.data)
-        correction = np.outer(shift.conj(), sums - self.shape[0] / 2 * shift)
+        shift, ones, rows = (
+            precision.double(self.R[0]),
+            precision.double(self.L[:, 0]),
+            self.base._by_rows,
+        )
+        sums = self.base._column_sums(rows.data * ones.repeat(np.diff(rows.indptr)))
+        correction = np.outer(shift.conj(), sums - abs2(ones).sum() / 2 * shift)
         return self.base.gram() - np.triu(correction + correction.conj().T)

@@ -22,6 +22,9 @@ class WithViews(Matrix):
     def scaled(self, factor: float | Array) -> Matrix:
         return Scaled(self, factor)
 
+    def _times_rows(self, roots: Array) -> Matrix:
+        return Weighted(self, roots)
+
     def _in_dtype(self, dtype: np.dtype[Any]) -> Matrix:
         return Promoted(self, dtype)
 
@@ -81,6 +84,31 @@ class Scaled(_View):
 
     def rows(self, indices: Array) -> Array:
         return self.base.rows(indices) * self.factors
+
+
+class Weighted(_View):
+    def __init__(self, base: Matrix, roots: Array) -> None:
+        super().__init__(base, base.shape)
+        self.roots, self.access = roots, base.access if is_computed_on_demand(base) else self.access
+
+    def right(self, x: Array) -> Array:
+        return self.base.right(x) * self.roots[:, None]
+
+    def left(self, y: Array) -> Array:
+        return self.base.left(y * self.roots)
+
+    def columns(self, indices: Array) -> Array:
+        return self.base.columns(indices) * self.roots[:, None]
+
+    def rows(self, indices: Array) -> Array:
+        return self.base.rows(indices) * self.roots[indices, None]
+
+    def block(self, rows: Array, columns: Array) -> Array:
+        return self.base.block(rows, columns) * self.roots[rows, None]
+
+    def row_blocks(self, columns: Array | None = None) -> Iterator[tuple[slice, Array]]:
+        for part, block in self.base.row_blocks(columns):
+            yield part, block * self.roots[part, None]
 
 
 class Promoted(_View):
@@ -168,6 +196,9 @@ class MinusLowRank(_View):
     def scaled(self, factor: float | Array) -> Matrix:
         R = self.R * precision.like(np.asarray(factor), self.dtype)
         return MinusLowRank(self.base.scaled(factor), self.L, R)
+
+    def _times_rows(self, roots: Array) -> Matrix:
+        return MinusLowRank(self.base._times_rows(roots), self.L * roots[:, None], self.R)
 
     def subset(self, columns: Array) -> Matrix:
         return MinusLowRank(self.base.subset(columns), self.L, self.R[:, columns])

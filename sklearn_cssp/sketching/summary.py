@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..matrices import DenseMatrix, Matrix, precision
+from ..matrices.base import rows_of
 from ..matrices.blas import Array
 from ..matrices.views import SideBySide
+from ..matrices.weights import total_weight
 from .factory import make_sketch
 from .orthogonal import triangular_factor
 
@@ -39,48 +41,68 @@ class RowSummary(NamedTuple):
     n_rows: int
     #: Zero unless the plan centres.
     mean: Array
+    #: Of all rows together. None means 1 for each.
+    weight: float | None = None
+
+    @property
+    def total_weight(self) -> float:
+        return self.n_rows if self.weight is None else self.weight
 
 
 def summarize(
-    A: Matrix, plan: SummaryPlan, targets: Array | None = None, first_row: int = 0
+    A: Matrix,
+    plan: SummaryPlan,
+    targets: Array | None = None,
+    first_row: int = 0,
+    weights: Array | None = None,
 ) -> RowSummary:
     """One pass over A, which also refuses NaN and infinity."""
-    leaf = partial(_summarize_block, plan, first_row)
-    summary = A.reduce_blocks_beside(targets, leaf, partial(merge_summaries, plan))
+    leaf = partial(_summarize_block, plan, first_row, weights)
+    merge = partial(merge_summaries, plan)
+    summary = A.reduce_blocks_beside(targets, leaf, merge, by_position=weights is not None)
     precision.require_finite(summary.factor)
     return summary
 
 
 def _summarize_block(
-    plan: SummaryPlan, first_row: int, block: Matrix, start: int, targets: Array | None
+    plan: SummaryPlan,
+    first_row: int,
+    all_weights: Array | None,
+    block: Matrix,
+    start: int,
+    targets: Array | None,
 ) -> RowSummary:
-    m, n = block.shape
+    (m, n), weights = block.shape, rows_of(all_weights, block, start)
     extra = [] if targets is None else [targets]
-    mean = np.zeros(n)
+    mean, weight = np.zeros(n), total_weight(weights, m)
     with np.errstate(invalid="ignore"):
         if plan.center:
             # The ones alone would do, but a large mean would first drown the rest in rounding.
-            mean = precision.double(block.column_means())
+            mean = precision.double(block.column_means(weights)) if weight else mean
             block = block.shifted(mean)
             extra.append(np.ones((m, 1)))
+        block = block.weighted(weights)
         if extra:
-            block = SideBySide(block, np.hstack(extra).astype(block.dtype))
+            beside = DenseMatrix(np.hstack(extra)).weighted(weights).toarray()
+            block = SideBySide(block, beside.astype(block.dtype))
         if plan.size is None:
-            return RowSummary(triangular_factor(block), m, mean)
+            return RowSummary(triangular_factor(block), m, mean, weight)
         rng = np.random.default_rng([plan.seed, first_row + start])
         factor = make_sketch(plan.sketch, plan.size, m, random_state=rng) @ block
-    return RowSummary(precision.double(factor), m, mean)
+    return RowSummary(precision.double(factor), m, mean, weight)
 
 
 def merge_summaries(plan: SummaryPlan, first: RowSummary, second: RowSummary) -> RowSummary:
-    n_rows, factors = first.n_rows + second.n_rows, [first.factor, second.factor]
+    weight, factors = first.total_weight + second.total_weight, [first.factor, second.factor]
     with np.errstate(invalid="ignore"):
-        mean = first.mean + (second.mean - first.mean) * (second.n_rows / n_rows)
+        mean = first.mean + (second.mean - first.mean) * (second.total_weight / (weight or 1))
         if plan.center:
             factors = [_about(mean, part) for part in (first, second)]
-        if plan.size is None:
-            return RowSummary(triangular_factor(DenseMatrix(np.vstack(factors))), n_rows, mean)
-        return RowSummary(factors[0] + factors[1], n_rows, mean)
+        is_exact = plan.size is None
+        factor = (
+            triangular_factor(DenseMatrix(np.vstack(factors))) if is_exact else np.add(*factors)
+        )
+    return RowSummary(factor, first.n_rows + second.n_rows, mean, weight)
 
 
 def _about(mean: Array, summary: RowSummary) -> Array:

@@ -31,10 +31,20 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 X, y = load_wine(return_X_y=True, as_frame=True)
 
 
+def assert_passes(estimator):
+    """As in scikit-learn, what draws rows at random gives shuffled copies another draw."""
+    by_rows = ("sketch_lu", "rqrcp", "sublinear")
+    if isinstance(estimator, NystromARP):
+        by_rows = ("arp", "leverage", "uniform", "rpcholesky", "greedy", "kmeans")
+    names = (f"check_sample_weight_equivalence_on_{kind}_data" for kind in ("dense", "sparse"))
+    excused = dict.fromkeys(names if estimator.method in by_rows else (), "see test_weights.py")
+    results = checks.check_estimator(estimator, expected_failed_checks=excused)
+    assert {result["status"] for result in results} <= {"passed", "skipped", "xfail"}
+
+
 @with_every_method(ESTIMATORS)
 def test_estimator_checks(make):
-    results = checks.check_estimator(make(2))
-    assert {result["status"] for result in results} <= {"passed", "skipped"}
+    assert_passes(make(2))
 
 
 @pytest.mark.parametrize(
@@ -54,13 +64,11 @@ def test_estimator_checks(make):
     ids=repr,
 )
 def test_estimator_checks_on_defaults_and_options(estimator):
-    results = checks.check_estimator(estimator)
-    assert {result["status"] for result in results} <= {"passed", "skipped"}
+    assert_passes(estimator)
 
 
 def test_estimator_checks_with_supervision():
-    results = checks.check_estimator(ColumnSubsetSelector(2, supervision=0.5))
-    assert {result["status"] for result in results} <= {"passed", "skipped"}
+    assert_passes(ColumnSubsetSelector(2, supervision=0.5))
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from .path import checked_counts
 from .request import Request
 from .selection import fit_selector
 from .stream import Stream
-from .targets import Labels, has_one_set_of_classes
+from .targets import Labels, has_one_set_of_classes, labels_at
 
 __all__ = [
     "ColumnFit",
@@ -23,4 +23,5 @@ __all__ = [
     "fit_selector",
     "has_one_set_of_classes",
     "interpolation_error",
+    "labels_at",
 ]

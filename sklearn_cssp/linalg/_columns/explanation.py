@@ -65,7 +65,11 @@ def column_sizes(fit: ColumnFit) -> tuple[Array, Array]:
     """The root mean square of each column, and the share of it that is unexplained."""
     norms = np.sqrt(fit.projection.column_residuals + blas.squared_norms(fit.projection.B))
     unexplained = np.sqrt(fit.column_residuals) / np.where(norms > 0, norms, 1)
-    return norms * (fit.problem.unit / fit.problem.n_rows**0.5), unexplained
+    sizes = norms * (fit.problem.unit / fit.problem.n_rows**0.5)
+    return (
+        sizes if fit.problem.scaling is None else sizes * fit.problem.inverse_scaling,
+        unexplained,
+    )
 
 
 def explain_columns(

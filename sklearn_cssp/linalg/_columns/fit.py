@@ -15,7 +15,7 @@ from ...sketching.orthogonal import thin_qr
 from .._core.counting import warn_if_dependent
 from .._core.sampling import in_order_without_repeats
 from .._qr.partial import PartialQR
-from .._qr.projection import Projection, project, relative
+from .._qr.projection import Projection, project, relative, rescaled
 from .._qr.result import inverse_squared_distances
 from .._qr.scale import warn_if_scale_hides
 from .problem import Problem
@@ -47,6 +47,11 @@ class ColumnFit:
             W = np.vstack([W, np.zeros((len(self.pivots) - len(W), W.shape[1]), W.dtype)])
         W[:, self.pivots] = np.eye(len(self.pivots))
         return W
+
+    def in_users_units(self, coefficients: Array) -> Array:
+        if self.problem.scaling is None:
+            return coefficients
+        return rescaled(coefficients, self.pivots, self.problem.inverse_scaling)
 
     @cached_property
     def error(self) -> float:

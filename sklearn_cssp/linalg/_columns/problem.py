@@ -9,9 +9,11 @@ import numpy as np
 from ...matrices import DenseMatrix, Matrix, precision
 from ...matrices.access import is_computed_on_demand, is_out_of_core
 from ...matrices.blas import Array
+from ...matrices.weights import total_weight
 from ...sketching.summary import RowSummary, SummaryPlan, centered_factor, summarize
 from .._core.goal import Goal
 from .._core.options import Options
+from .._qr.projection import standardized
 from .._qr.result import singular_level
 from .._qr.scale import with_unit_columns
 from .request import Request
@@ -28,21 +30,37 @@ class Problem:
     source: Matrix
     options: Options
     goal: Goal
-    #: Both matrices are the user's, less `mean`, over `unit`.
+    #: Both matrices are the user's, less `mean`, times `scaling`, over `unit`, and weighted.
     unit: float = 1.0
     mean: Array | None = None
-    n_rows: int = 0
+    #: The total weight of the rows.
+    n_rows: float = 0
     #: The numerical rank that `matrix` can show at most, where it is a sketch.
     sketch_size: int | None = None
     #: For a stream: the plain values from which its next batch goes on.
     stream_state: dict[str, Any] | None = None
     #: What the columns of `matrix`, but not those of `source`, are further multiplied by.
     column_factors: Array | float = 1.0
+    #: Where every column is to weigh the same: a factor for each, which is 0 for a constant.
+    scaling: Array | None = None
 
     @property
     def rounding(self) -> float:
         """The relative error that an exact fit may show."""
         return singular_level(self.matrix.dtype)
+
+    @property
+    def inverse_scaling(self) -> Array:
+        """With 1 for a constant column."""
+        assert self.scaling is not None
+        return 1 / np.where(self.scaling > 0, self.scaling, 1)
+
+    @property
+    def scales(self) -> Array | None:
+        """The root mean square of each column, where they were scaled; 1 for a constant."""
+        if self.scaling is None:
+            return None
+        return np.where(self.scaling > 0, self.inverse_scaling / self.n_rows**0.5, 1)
 
     def floors(self, level: float, largest: float) -> Array:
         """For each column, the residual that is negligible beside a column of norm `largest`."""
@@ -58,10 +76,14 @@ class Problem:
         """Centring takes the mean away, but leaves the rounding errors that its size caused."""
         if self.mean is None:
             return np.zeros(self.matrix.shape[1])
-        offsets = np.sqrt(self.n_rows) * (np.abs(precision.double(self.mean)) / self.unit)
-        # An operator's products cancel the mean anew each time.
-        roundings = 2 if not is_computed_on_demand(self.matrix) else 64
-        return roundings * precision.epsilon(self.matrix.dtype) * offsets * self.column_factors
+        mean = precision.double(self.mean) * (1 if self.scaling is None else self.scaling)
+        return _centring_errors(self.matrix, mean / self.unit, self.n_rows) * self.column_factors
+
+
+def _centring_errors(A: Matrix, mean: Array | None, n_rows: float) -> Array:
+    # An operator's products cancel the mean anew each time.
+    share = (64 if is_computed_on_demand(A) else 2) * precision.epsilon(A.dtype) * n_rows**0.5
+    return np.zeros(A.n_columns) if mean is None else share * np.abs(precision.double(mean))
 
 
 def choose_summary(m: int | None, n: int, request: Request) -> SummaryPlan:
@@ -91,23 +113,35 @@ def _factor_pays(A: Matrix) -> bool:
 def prepare(A: Matrix, request: Request, *, is_read_often: bool = False) -> Problem:
     """A tall matrix that `is_read_often` is replaced by its triangular factor."""
     (m, n), options, goal, center = A.shape, request.options, request.goal, request.center
+    A, weights = A.without_copies() if request.scale else A, request.weights
     if is_out_of_core(A):
         plan = choose_summary(m, n, request)
-        return from_summary(summarize(A, plan, goal.targets), plan, A.dtype, request, A)
+        return from_summary(summarize(A, plan, goal.targets, 0, weights), plan, A.dtype, request, A)
     if is_read_often and _factor_pays(A):
         plan = SummaryPlan.of_size(n, n, options.sketch, options.seed, center)
-        return from_summary(summarize(A, plan, goal.targets), plan, A.dtype, request)
+        return from_summary(summarize(A, plan, goal.targets, 0, weights), plan, A.dtype, request)
 
-    A, unit = A.normalized()
-    mean = None
-    if center:
-        mean = A.column_means()
-        A, rescaling = A.shifted(mean).normalized()
-        mean, unit = mean * unit, unit * rescaling
-    if (targets := goal.targets) is not None:
-        targets = targets - targets.mean(axis=0) if center else targets
+    if goal.targets is not None:
+        targets = DenseMatrix(goal.targets).weighted(weights).toarray()
         goal = replace(goal, targets=targets.astype(A.dtype))
-    return _levelled(Problem(A, A, options, goal, unit, mean, m))
+    A, mean, scaling, unit = as_requested(A, request)
+    return _levelled(
+        Problem(A, A, options, goal, unit, mean, total_weight(weights, m), scaling=scaling)
+    )
+
+
+def as_requested(A: Matrix, request: Request) -> tuple[Matrix, Array | None, Array | None, float]:
+    """A centred, scaled and weighted, with its mean, its scaling and its unit."""
+    # One unit for all columns would flush the small ones to zero before they are scaled.
+    A, unit = (A, 1.0) if request.scale else A.normalized()
+    with np.errstate(invalid="ignore"):
+        mean = A.column_means(request.weights) if request.center else None
+        A, scaling = standardized(A, mean, None, request.weights), None
+    if request.scale:
+        n_rows = total_weight(request.weights, A.shape[0])
+        A, scaling = with_unit_columns(A, _centring_errors(A, mean, n_rows))
+    A, rescaling = A.normalized()
+    return A, None if mean is None else mean * unit, scaling, unit * rescaling
 
 
 def _levelled(problem: Problem) -> Problem:
@@ -126,9 +160,19 @@ def from_summary(
     factor, goal = summary.factor if mean is None else centered_factor(summary, mean), request.goal
     if factor.shape[1] > n:
         goal = replace(goal, targets=factor[:, n:].astype(dtype))
-    unit = precision.power_of_two(precision.largest_entry(factor[:, :n]), dtype)
-    matrix = DenseMatrix((factor[:, :n] / unit).astype(dtype, copy=False))
-    problem = Problem(matrix, matrix, request.options, goal, unit, mean, summary.n_rows, plan.size)
-    if A is not None and plan.size is not None:
-        problem = replace(problem, source=(A if mean is None else A.shifted(mean)).scaled(1 / unit))
-    return _levelled(problem)
+    factor, scaling, n_rows = factor[:, :n], None, summary.total_weight
+    source = (
+        None if A is None or plan.size is None else standardized(A, mean, None, request.weights)
+    )
+    if request.scale:
+        noise = _centring_errors(DenseMatrix(np.zeros((1, n), dtype)), mean, n_rows)
+        scaled, scaling = with_unit_columns(source or DenseMatrix(factor), noise)
+        factor, source = factor * scaling, source and scaled
+    unit = precision.power_of_two(precision.largest_entry(factor), dtype)
+    matrix = DenseMatrix((factor / unit).astype(dtype, copy=False))
+    source = source.scaled(1 / unit) if source else matrix
+    return _levelled(
+        Problem(
+            matrix, source, request.options, goal, unit, mean, n_rows, plan.size, scaling=scaling
+        )
+    )

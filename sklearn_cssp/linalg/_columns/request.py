@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
+from ...matrices.blas import Array
 from .._core.basis import BASES
 from .._core.counting import clip_count
 from .._core.goal import Goal
@@ -18,6 +19,9 @@ class Request:
     options: Options = field(default_factory=Options)
     goal: Goal = field(default_factory=Goal)
     center: bool = False
+    scale: bool = False
+    #: One for each row.
+    weights: Array | None = None
 
     def checked(self, n: int, *, uses_basis: bool) -> "Request":
         """With a count that n columns and the goal allow, and the basis ready for use."""

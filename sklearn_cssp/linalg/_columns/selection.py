@@ -108,7 +108,7 @@ def supervised(
     A: Matrix, request: Request, labels: Labels, count: int | None
 ) -> tuple[Matrix, Request, float]:
     """With the labels in the goal, and their penalty, which is chosen for `count` if need be."""
-    A, targets = with_targets(A, labels, request.center)
+    A, targets = with_targets(A, labels, request.center, request.weights)
     goal = replace(request.goal, targets=targets.columns, supervision=float(labels.supervision))
     resolve_method(request.method, MOST_ACCURATE, goal, A)  # refuse before the work of choosing
     alpha = labels.alpha
@@ -117,7 +117,7 @@ def supervised(
         if isinstance(alpha, str)
         else float(alpha)
     )
-    goal = replace(goal, penalties=penalties(A, alpha, request.center))
+    goal = replace(goal, penalties=penalties(A, alpha, request))
     return A, replace(request, goal=goal), alpha
 
 

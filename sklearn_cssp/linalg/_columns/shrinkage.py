@@ -1,6 +1,7 @@
 """The ridge penalty of a selection with targets, and its choice by cross-validation."""
 
 import operator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,14 +11,17 @@ from scipy.linalg import eigh
 from ..._progress import stage
 from ...matrices import DenseMatrix, Matrix, as_matrix, blas, precision
 from ...matrices.access import is_out_of_core
+from ...matrices.base import rows_of
 from ...matrices.blas import Array, mm
 from ...matrices.row_blocks import stacked_rows
+from ...matrices.weights import total_weight
 from ...sketching.orthogonal import factor_of_gram
 from .._core.goal import Goal
 from .._methods.column_model import ColumnModel
 from .._methods.compression import with_ridge
 from .._methods.search import Search
 from .._qr.scale import with_unit_columns
+from .problem import as_requested
 from .request import Request
 
 ALPHAS = (0.0, 0.003, 0.03, 0.1, 0.3, 1.0, 3.0)
@@ -33,88 +37,126 @@ _MOST_COLUMNS = 1000
 _TYPICAL_COUNT = 10
 
 
-def penalties(A: Matrix, alpha: float, center: bool) -> Array | None:
+def penalties(A: Matrix, alpha: float, request: Request) -> Array | None:
     """Alpha times each column's variance, as a share of the squared norm that the search sees."""
     if alpha == 0:
         return None
-    if center:
+    if request.center:
         return np.full(A.n_columns, float(alpha))
-    A = A.normalized()[0]
-    sums = A.reduce_blocks(_column_sums, operator.add)
-    norms = A.shape[0] * A.squared_column_norms
+    A, weights = A.normalized()[0], request.weights
+    sums = A.reduce_blocks(partial(_column_sums, weights), operator.add)
+    norms = total_weight(weights, A.shape[0]) * A.weighted(weights).squared_column_norms
     return alpha * np.maximum(1 - sums**2 / np.where(norms > 0, norms, 1), 0)
 
 
-def _column_sums(block: Matrix, start: int) -> Array:
-    return precision.double(block.column_means()) * block.shape[0]
+def _column_sums(all_weights: Array | None, block: Matrix, start: int) -> Array:
+    weights = rows_of(all_weights, block, start)
+    total = total_weight(weights, block.shape[0])
+    return (
+        precision.double(block.column_means(weights)) * total if total else np.zeros(block.shape[1])
+    )
 
 
 def choose_alpha(A: Matrix, request: Request, count: int | None) -> float:
     """The strongest penalty whose sets predict held-out rows about as well as any."""
     goal, rng = request.goal, request.options.rng()
     assert goal.targets is not None
-    A, Y = _sample_of_rows(A, goal.targets, request.options.seed)
-    m, n_free = len(Y), int(goal.free(A.shape[1]).sum())
+    A, Y, weights = _sample_of_rows(A, goal.targets, request)
+    levelled = as_requested(
+        A.promoted(np.float64), replace(request, center=True, scale=True, weights=weights)
+    )[0]
+    kinds = _kinds_of_rows(levelled, Y, weights)
+    m, n_free = int(kinds.max()) + 1, int(goal.free(A.shape[1]).sum())
     count = min(count or _TYPICAL_COUNT + len(goal.included), m // 2)
     if m < 2 * _N_FOLDS or not 0 < count - len(goal.included) < n_free:
         return 0.0
-    folds = np.array_split(rng.permutation(m), _N_FOLDS)
-    screens = _screens(A, Y, folds, goal, max(_MOST_COLUMNS, 2 * count))
+    places = rng.permutation(m)[kinds] % _N_FOLDS
+    folds = [np.flatnonzero(places == i) for i in range(_N_FOLDS)]
+    screens = _screens(levelled, Y, weights, folds, goal, max(_MOST_COLUMNS, 2 * count))
     union = np.unique(np.concatenate(screens))
-    X = precision.double(DenseMatrix(A.columns(union)).normalized()[0].toarray())
-    shift = DenseMatrix(X).column_means()
-    X, Y = X - shift, Y - Y.mean(axis=0) if request.center else Y
-    if goal.supervision == 1:
-        scaled, factors = with_unit_columns(DenseMatrix(X), np.zeros(len(union)))
-        X, shift = scaled.toarray(), shift * factors
+    del levelled
+    X = precision.double(A.columns(union))
+    if goal.supervision == 1 or request.scale:
+        X *= with_unit_columns(DenseMatrix(X), np.zeros(len(union)))[1]
+    X = DenseMatrix(X).normalized()[0].toarray()
+    shift = DenseMatrix(X).column_means(weights)
+    X -= shift
+    if goal.supervision == 1 or (request.scale and request.center):
+        factors = with_unit_columns(DenseMatrix(X).weighted(weights), np.zeros(len(union)))[1]
+        X, shift = X * factors, shift * factors
     # One Gram matrix serves all folds, less each one's own rows, and each fold all penalties.
-    whole = blas.gram(np.hstack([X, Y]))
-    losses = np.empty((len(ALPHAS), len(_REFIT_ALPHAS), m))
+    rows = np.hstack([X, Y])
+    whole = blas.gram(rows * np.sqrt(weights)[:, None])
+    losses = np.empty((len(ALPHAS), len(_REFIT_ALPHAS), len(Y)))
     with stage("choosing alpha", _N_FOLDS) as advance:
         for test, screen in zip(folds, screens, strict=True):
-            fold = _Fold(X, Y, whole, test, np.searchsorted(union, screen))
-            for i, chosen in enumerate(fold.selections(request, count, shift)):
+            used = np.append(np.searchsorted(union, screen), np.arange(len(union), len(whole)))
+            fold = _Fold(rows, weights, whole, test, used, screen)
+            for i, chosen in enumerate(fold.selections(request, count, shift[used[: len(screen)]])):
                 losses[i][:, test] = fold.held_out_losses(chosen)
             advance(1)
-    return _strongest_of_the_best(losses)
+    return _strongest_of_the_best(losses, weights, kinds)
 
 
-def _strongest_of_the_best(losses: Array) -> float:
-    losses = losses[np.arange(len(losses)), losses.mean(axis=2).argmin(axis=1)]
-    excess = losses - losses[losses.mean(axis=1).argmin()]
-    standard_errors = excess.std(axis=1) / np.sqrt(losses.shape[1])
-    return ALPHAS[np.flatnonzero(excess.mean(axis=1) <= standard_errors)[-1]]
+def _kinds_of_rows(levelled: Matrix, Y: Array, weights: Array) -> Array:
+    """A number for each row, which its copies share, so that they stay in one fold.
+
+    It is the rank of a rough prediction, on which the order of rows and columns has no bearing.
+    """
+    roots = np.sqrt(weights)
+    mixed = mm(Y, np.sqrt(np.arange(2.0, Y.shape[1] + 2))) * roots
+    keys = levelled.right(levelled.left(mixed[None]).T)[:, 0] / roots
+    order, kinds = np.argsort(keys), np.zeros(len(keys), np.intp)
+    kinds[order[1:]] = np.cumsum(np.diff(keys[order]) > 1e-9 * np.median(np.abs(keys)))
+    # A long table of a few yes-or-no columns has few kinds, but its rows are no copies.
+    is_discrete = kinds.max() + 1 < 2 * _N_FOLDS and len(keys) >= 10 * _N_FOLDS
+    return np.arange(len(keys)) if is_discrete else kinds
 
 
-def _sample_of_rows(A: Matrix, Y: Array, seed: int) -> tuple[Matrix, Array]:
-    m, n = A.shape
+def _strongest_of_the_best(losses: Array, weights: Array, kinds: Array) -> float:
+    shares = weights / weights.sum()
+    losses = losses[np.arange(len(losses)), (losses * shares).sum(axis=2).argmin(axis=1)]
+    means = (losses * shares).sum(axis=1)
+    excess, deviations = means - means.min(), losses - losses[means.argmin()]
+    deviations = (deviations - excess[:, None]) * shares
+    standard_errors = [np.linalg.norm(np.bincount(kinds, row)) for row in deviations]
+    return ALPHAS[np.flatnonzero(excess <= standard_errors)[-1]]
+
+
+def _sample_of_rows(A: Matrix, Y: Array, request: Request) -> tuple[Matrix, Array, Array]:
+    """With their targets, and their weights, which are positive."""
+    (m, n), weights = A.shape, np.ones(len(Y)) if request.weights is None else request.weights
     most = int(np.clip(2**24 // n, 2000, _MOST_ROWS)) if is_out_of_core(A) else _MOST_ROWS
-    if m <= most and not is_out_of_core(A):
-        return A, Y
-    parts = A.reduce_blocks_beside(Y, partial(_sample_block, most / m, seed), operator.add)
-    rows, targets = zip(*parts, strict=True)
-    return as_matrix(stacked_rows(rows)), np.vstack(targets)
+    if m <= most and not is_out_of_core(A) and weights.all():
+        return A, Y, weights
+    share = most / np.count_nonzero(weights)
+    sample = partial(_sample_block, share, request.options.seed, weights)
+    rows, targets, kept = zip(*A.reduce_blocks_beside(Y, sample, operator.add), strict=True)
+    return as_matrix(stacked_rows(rows)), np.vstack(targets), np.concatenate(kept)
 
 
 def _sample_block(
-    share: float, seed: int, block: Matrix, start: int, Y: Array
-) -> list[tuple[Any, Array]]:
-    rows = np.flatnonzero(np.random.default_rng([seed, start]).random(len(Y)) < share)
-    return [(block.native_rows(rows), Y[rows])]
+    share: float, seed: int, all_weights: Array, block: Matrix, start: int, Y: Array
+) -> list[tuple[Any, Array, Array]]:
+    weights = rows_of(all_weights, block, start)
+    is_drawn = np.random.default_rng([seed, start]).random(len(Y)) < share
+    rows = np.flatnonzero(is_drawn & (weights > 0))
+    return [(block.native_rows(rows), Y[rows], weights[rows])]
 
 
-def _screens(A: Matrix, Y: Array, folds: list[Array], goal: Goal, size: int) -> list[Array]:
+def _screens(
+    levelled: Matrix, Y: Array, weights: Array, folds: list[Array], goal: Goal, size: int
+) -> list[Array]:
     """For each fold: the included columns, then the free ones that it searches."""
-    free = np.flatnonzero(goal.free(A.shape[1]))
+    free = np.flatnonzero(goal.free(levelled.shape[1]))
     if len(free) <= size:
         return [np.append(goal.included, free)] * len(folds)
-    A = A.normalized()[0]
-    A = with_unit_columns(A.shifted(A.column_means()), np.zeros(A.shape[1]))[0]
     screens = []
     for test in folds:
-        training = Y - np.delete(Y, test, axis=0).mean(axis=0)
+        training = weights.copy()
         training[test] = 0
-        scores = blas.squared_norms(A.left(training.T))[free]
+        centred = (Y - np.average(Y, 0, training)) * np.sqrt(training)[:, None]
+        scores = blas.squared_norms(levelled.left(centred.T))[free]
         screens.append(
             np.append(goal.included, np.sort(free[np.argsort(-scores, kind="stable")[:size]]))
         )
@@ -122,34 +164,33 @@ def _screens(A: Matrix, Y: Array, folds: list[Array], goal: Goal, size: int) -> 
 
 
 class _Fold:
-    def __init__(self, X: Array, Y: Array, whole: Array, test: Array, screen: Array) -> None:
-        self.n, is_training = len(screen), np.ones(len(X), bool)
-        is_training[test] = False
-        self._training = lambda: np.hstack([X[np.ix_(is_training, screen)], Y[is_training]])
-        held_out, self._screen = np.hstack([X[np.ix_(test, screen)], Y[test]]), screen
-        used = np.append(screen, np.arange(X.shape[1], len(whole)))
-        self.m = len(X) - len(test)
-        self.mean = (
-            np.append(X.sum(axis=0)[screen], Y.sum(axis=0)) - held_out.sum(axis=0)
-        ) / self.m
-        #: Of the training rows of `[X, Y]`, about their mean.
+    def __init__(
+        self, rows: Array, weights: Array, whole: Array, test: Array, used: Array, screen: Array
+    ) -> None:
+        """`rows` are `[X, Y]`, and `used` the places there of the `screen` and the targets."""
+        self.n, self.screen, training = len(screen), screen, weights.copy()
+        training[test] = 0
+        kept, held_out = np.flatnonzero(training), rows[np.ix_(test, used)]
+        self.n_rows, self.weight = len(kept), float(training.sum())
+        self.mean = mm(training, rows)[used] / self.weight
+        self._training = lambda: (rows[np.ix_(kept, used)] - self.mean) * weights[kept, None] ** 0.5
+        #: Of the training rows, about their mean.
         self.gram = (
             whole[np.ix_(used, used)]
-            - blas.gram(held_out)
-            - self.m * np.outer(self.mean, self.mean)
+            - blas.gram(held_out * np.sqrt(weights[test, None]))
+            - self.weight * np.outer(self.mean, self.mean)
         )
         self.variances = np.maximum(self.gram.diagonal()[: self.n], 0)
         self.held_out = held_out - self.mean
-        self.range = tuple(
-            f(Y[is_training], axis=0) - self.mean[self.n :] for f in (np.min, np.max)
-        )
+        targets = rows[np.ix_(kept, used[self.n :])] - self.mean[self.n :]
+        self.range = targets.min(axis=0), targets.max(axis=0)
 
     def selections(self, request: Request, count: int, shift: Array) -> list[Array]:
         """The set that each penalty gives. `shift` is what was taken off the columns."""
         goal, n, gram = request.goal, self.n, self.gram
-        rows = self._training() - self.mean if self.m <= n else factor_of_gram(gram)
+        rows = self._training() if self.n_rows <= n else factor_of_gram(gram)
         if not request.center:
-            offsets = self.m**0.5 * (self.mean + np.pad(shift[self._screen], (0, len(gram) - n)))
+            offsets = self.weight**0.5 * (self.mean + np.pad(shift, (0, len(gram) - n)))
             rows, gram = np.vstack([rows, offsets]), gram + np.outer(offsets, offsets)
         odds = goal.supervision / (1 - goal.supervision) if goal.supervision < 1 else 1
         energies = gram.diagonal()

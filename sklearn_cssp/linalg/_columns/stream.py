@@ -34,14 +34,14 @@ class Stream:
     def problem(self, request: Request) -> Problem:
         if self.state is None:
             plan = choose_summary(None, self.n_columns, request)
-            summary = summarize(self.batch, plan)
+            summary = summarize(self.batch, plan, None, 0, request.weights)
         else:
             plan, earlier = SummaryPlan(**self.state["plan"]), RowSummary(**self.state["summary"])
             request = replace(request, options=replace(request.options, seed=plan.seed))
             if plan.center != request.center:
                 raise ValueError("center changed within a stream. Start again from a clone.")
             summary = merge_summaries(
-                plan, earlier, summarize(self.batch, plan, None, earlier.n_rows)
+                plan, earlier, summarize(self.batch, plan, None, earlier.n_rows, request.weights)
             )
         state = {"plan": plan._asdict(), "summary": summary._asdict()}
         return replace(from_summary(summary, plan, self.dtype, request), stream_state=state)

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..._checks import check_choice, check_real
-from ...matrices import Matrix, precision
+from ...matrices import DenseMatrix, Matrix, precision
 from ...matrices.blas import Array
 from ...matrices.dask_blocks import gathered_blocks, paired
 from ...matrices.frames import DATE_TYPES
 from ...matrices.memory import require_memory
+from ...matrices.weights import effective_rows
 
 TARGET_TYPES = ("auto", "classes", "continuous")
 _LARGEST_ALPHA = 1e100
@@ -45,28 +46,46 @@ class Targets:
     encode: Callable[[Array], Array]
 
 
-def with_targets(A: Matrix, labels: Labels, center: bool) -> tuple[Matrix, Targets]:
+def with_targets(
+    A: Matrix, labels: Labels, center: bool, weights: Array | None
+) -> tuple[Matrix, Targets]:
     """A, paired with y as a lazy one must be, and the targets."""
-    targets, heights = read_targets(labels, A.shape[0], center)
+    targets, heights = read_targets(labels, A.shape[0], center, weights)
     return paired(A, labels.y, heights, targets.encode), targets
 
 
-def read_targets(labels: Labels, n_rows: int, center: bool) -> tuple[Targets, tuple[int, ...]]:
-    """The targets, and the heights of y's blocks."""
+def read_targets(
+    labels: Labels, n_rows: int, center: bool, weights: Array | None
+) -> tuple[Targets, tuple[int, ...]]:
+    """The targets, normalised under the weights but not yet times them, and y's block heights."""
     if labels.y is None:
         raise ValueError(
             "Supervision requires y to be passed, but the target y is None. Pass y, or use "
             "supervision=0."
         )
     blocks = gathered_blocks(labels.y)
+    values = _joined(blocks, n_rows)
+    encodings = [
+        _fit_encoding(y, labels.target_type, center, weights) for y in _each_target(values)
+    ]
+    encode = partial(_encode, encodings)
+    return Targets(encode(values), encode), tuple(map(len, blocks))
+
+
+def _joined(blocks: list[Array], n_rows: int) -> Array:
     values = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
     if values.ndim not in (1, 2) or len(values) != n_rows or values.size == 0:
         raise ValueError(
             f"y has shape {values.shape}, but needs one row for each of {n_rows} samples."
         )
-    encodings = [_fit_encoding(y, labels.target_type, center) for y in _each_target(values)]
-    encode = partial(_encode, encodings)
-    return Targets(encode(values), encode), tuple(map(len, blocks))
+    return values
+
+
+def labels_at(labels: Labels | None, rows: Array, n_rows: int) -> Labels | None:
+    """For some of the `n_rows` rows."""
+    if labels is None or labels.y is None:
+        return labels
+    return replace(labels, y=_joined(gathered_blocks(labels.y), n_rows)[rows])
 
 
 def has_one_set_of_classes(labels: Labels) -> bool:
@@ -74,7 +93,7 @@ def has_one_set_of_classes(labels: Labels) -> bool:
     return (
         values.ndim > 0
         and values.size == len(values)
-        and _classes(values.ravel(), labels.target_type) is not None
+        and _classes(values.ravel(), labels.target_type, None) is not None
     )
 
 
@@ -107,21 +126,21 @@ def _encode(encodings: list[_Encoding], y: Any) -> Array:
     return np.hstack([encoding(target) for encoding, target in pairs])
 
 
-def _fit_encoding(y: Array, target_type: str, center: bool) -> _Encoding:
-    encoding = _Encoding(_classes(y, target_type))
+def _fit_encoding(y: Array, target_type: str, center: bool, weights: Array | None) -> _Encoding:
+    encoding = _Encoding(_classes(y, target_type, weights))
     columns = encoding(y)
     unit = precision.power_of_two(precision.largest_entry(columns), columns.dtype)
     columns /= unit
     encoding = replace(encoding, unit=unit)
     if center:
-        first = columns[0].copy()
+        first = columns[0 if weights is None else weights.argmax()].copy()
         columns -= first
-        encoding = replace(encoding, first=first, mean=columns.mean(axis=0))
+        encoding = replace(encoding, first=first, mean=np.average(columns, 0, weights))
         columns -= encoding.mean
-    return replace(encoding, norm=np.sqrt((columns**2).sum()) or 1.0)
+    return replace(encoding, norm=DenseMatrix(columns).weighted(weights).squared_norm ** 0.5 or 1.0)
 
 
-def _classes(y: Array, target_type: str) -> Array | None:
+def _classes(y: Array, target_type: str, weights: Array | None) -> Array | None:
     if y.dtype.kind == "c":
         raise ValueError("Complex data not supported in y. Pass its two parts as two targets.")
     numbers = _as_numbers(y)
@@ -131,7 +150,7 @@ def _classes(y: Array, target_type: str) -> Array | None:
         if not np.isfinite(numbers).all():
             missing = "NaT" if _holds_times(y) else "NaN or infinity"
             raise ValueError(f"y contains {missing}. Drop those rows, or use supervision=0.")
-        is_quantity = _holds_times(y) or not _are_labels(numbers)
+        is_quantity = _holds_times(y) or not _are_labels(numbers, weights)
         if target_type == "continuous" or (target_type == "auto" and is_quantity):
             return None
     elif y.dtype == object and not all(isinstance(label, str) for label in y):
@@ -168,9 +187,11 @@ def _seconds(time: Any) -> float:
     return int(np.array(time, "m8[us]" if is_span else "M8[us]").astype(np.int64)) / 1e6
 
 
-def _are_labels(y: Array) -> bool:
+def _are_labels(y: Array, weights: Array | None) -> bool:
     """Whole numbers that repeat often. Counts and scores with many values are a regression."""
+    y = y if weights is None else y[weights > 0]
+    # Large weights are seldom repeats, and must not turn a quantity into thousands of classes.
+    n = min(effective_rows(weights, len(y)), 5 * len(y))
     return bool(
-        (y == np.round(y)).all()
-        and len(np.unique(y)) <= max(2, min(len(y) / 2, 2 * len(y) ** 0.5 + 8))
+        (y == np.round(y)).all() and len(np.unique(y)) <= max(2, min(n / 2, 2 * n**0.5 + 8))
     )

@@ -1,6 +1,7 @@
 """Drawing pivots, at random or by a score."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -21,9 +22,9 @@ def first_best(scores: Array, tie_breaker: Array | None = None) -> int:
     return first_best(np.where(tied, tie_breaker, -np.inf))
 
 
-def first_wins(n: int) -> Array:
+def first_wins(n: int, dtype: Any = np.float64) -> Array:
     """Weights by which LAPACK's pivoting breaks ties as `first_best` does."""
-    return np.linspace(1, 1 - _TIE, n)
+    return np.linspace(1, 1 - _TIE, n, dtype=np.finfo(dtype).dtype)
 
 
 def next_pivots(

@@ -57,6 +57,13 @@ def fit_cur(
     auto = FEWEST_READS if computes_single_entries(A) and can_skip_entries else MOST_ACCURATE
     method = resolve_method(request.method, auto, request.goal, A)
     request = request.checked(A.n_columns, uses_basis=method.takes_basis)
+    if (weights := request.weights) is not None:
+        # Nothing is centred, so the weights are a part of the matrix.
+        unweighted = replace(request, method=method.name, weights=None)
+        fit = fit_cur(A.weighted(weights), unweighted, n_rows, core, settings)
+        counts = weights[fit.rows] > 0
+        U = (fit.U * np.sqrt(weights[fit.rows])).astype(fit.U.dtype)
+        return CURFit(fit.columns, fit.rows[counts], U[:, counts])
     is_unread = method.samples_entries and is_computed_on_demand(A) and can_skip_entries
     problem = Problem(A, A, request.options, request.goal) if is_unread else prepare(A, request)
     scaled = A.scaled(1 / problem.unit) if is_out_of_core(A) else problem.source

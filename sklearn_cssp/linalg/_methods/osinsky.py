@@ -72,6 +72,9 @@ def osinsky_on(A: Matrix, V: Array, goal: Goal, cut_off_energy: Array | None = N
         return column
 
     noise = precision.noise_level(A.dtype) * np.sqrt(A.squared_column_norms.max())
+    if (norms + extra).max() <= (8 * noise) ** 2:  # rounding must not decide among exact fits
+        nothing = np.zeros(len(V))
+        return _derandomized_pivots(V, nothing, lambda j: nothing, nothing + 1, goal)
     return _derandomized_pivots(
         V, norms + extra, gram_column, noise * (noise + np.sqrt(norms)), goal
     )

@@ -13,7 +13,7 @@ from ...matrices.blas import Array
 _ITERATIONS = 20
 
 
-def cluster_centres(points: Any, count: int, seed: int) -> Array:
+def cluster_centres(points: Any, count: int, seed: int, weights: Array | None) -> Array:
     """Those of the largest clusters first."""
     if points.dtype.kind != "f":
         raise ValueError(
@@ -30,6 +30,7 @@ def cluster_centres(points: Any, count: int, seed: int) -> Array:
         points = sparse.csr_array(parts, shape=points.shape)
     elif unit != 1:
         points = points / points.dtype.type(unit)
-    model = KMeans(count, n_init=1, max_iter=_ITERATIONS, random_state=seed % 2**32).fit(points)
-    order = np.argsort(-np.bincount(model.labels_, minlength=count), kind="stable")
+    model = KMeans(count, n_init=1, max_iter=_ITERATIONS, random_state=seed % 2**32)
+    model.fit(points, sample_weight=weights)
+    order = np.argsort(-np.bincount(model.labels_, weights, minlength=count), kind="stable")
     return model.cluster_centers_[order] * points.dtype.type(unit)

@@ -26,7 +26,7 @@ from .partial_cholesky import (
     require_definite,
 )
 from .problem import KernelProblem, Ridge
-from .trace_error import trace_error, trace_errors
+from .trace_error import trace_curve, trace_errors
 
 _DEFINITENESS_SAMPLE = 48
 # The landmarks of an indefinite kernel, for which no error can be aimed at, if no count is given.
@@ -138,14 +138,16 @@ def nystrom_method(name: str, others: tuple[str, ...] = ()) -> str:
     return "exchange" if name == "auto" else name
 
 
-def kernel_problem(K: Matrix, options: Options, ridge: Ridge | None = None) -> KernelProblem:
+def kernel_problem(
+    K: Matrix, options: Options, ridge: Ridge | None = None, weights: Array | None = None
+) -> KernelProblem:
     n = K.shape[0]
     if K.shape != (n, n):
         raise ValueError(f"A kernel matrix must be square, got shape {K.shape}.")
     if not is_computed_on_demand(K):
         K.normalized()  # refuses NaN and infinity
     options = replace(options, basis=options.basis.checked(n, KERNEL_BASES))
-    return KernelProblem(K, K.diagonal(), options, ridge)
+    return KernelProblem(K, K.diagonal(), options, ridge, weights)
 
 
 def fit_nystrom(
@@ -271,8 +273,7 @@ def _with_distinct_rows(problem: KernelProblem, chosen: Array, count: int) -> Ar
     """Fill up at random, repeating no row while another is left."""
     if len(chosen) >= count:
         return chosen
-    K, order = problem.K, problem.options.rng().permutation(problem.K.shape[0])
-    order = in_order_without_repeats(chosen, order)
+    K, order = problem.K, in_order_without_repeats(chosen, problem.shuffled(problem.options.rng()))
     first_of: dict[bytes, int] = {}
     for part in slices(len(order), 256):
         for key, index in zip(row_keys(K, order[part]), order[part], strict=True):
@@ -312,7 +313,7 @@ def _indefinite_fit(problem: KernelProblem, count: int, landmarks: Array | None)
         K.dtype
     )
     factor = mm(K.columns(pivots), whitening)
-    error = trace_error(problem.diagonal, factor)
+    error = trace_curve(problem.diagonal, factor)[-1]
     return NystromFit(
         pivots, int(kept.sum()), factor, whitening, np.full(len(pivots), error), "uniform"
     )

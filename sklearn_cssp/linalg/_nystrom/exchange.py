@@ -49,7 +49,7 @@ def exchange(problem: KernelProblem, rank: int) -> Array:
         return pivots[by_importance(models, search.chosen, 0, is_greedy=True)]
     pool = build_pool(problem, rank)
     if len(pool.pivots) <= rank:
-        return pool.pivots
+        return pool.pivots[by_importance([pool.model], np.arange(len(pool.pivots)), 0)]
     search = _search([pool.model])
     if len(pool.pivots) - rank <= rank / 2:  # dropping the spare pivots is the shorter way
         search.restart(np.arange(len(pool.pivots)))

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ...matrices import blas
+from ...matrices.base import rows_of
 from ...matrices.blas import Array, mm
 from ...matrices.kernel_functions import Kernel, Points, value_dtype
 from ...matrices.memory import block_length, slices
@@ -55,16 +56,19 @@ class FeatureMap:
     def __call__(self, X: Samples) -> Any:
         return X.map_blocks(self._features, len(self.whitening), value_dtype(X))
 
-    def _trace_sums(self, X: Any) -> Array:
-        parts = (trace_sums(self.kernel.diagonal(points), Z) for _, points, Z in self._batches(X))
+    def _trace_sums(self, X: Any, weights: Array | None) -> Array:
+        parts = (
+            trace_sums(self.kernel.diagonal(points), Z, rows_of(weights, Z, part.start))
+            for part, points, Z in self._batches(X)
+        )
         return sum(parts, np.zeros(len(self.whitening) + 2))
 
-    def error(self, X: Samples) -> float:
-        return float(self.error_curve(X)[-1])
+    def error(self, X: Samples, weights: Array | None) -> float:
+        return float(self.error_curve(X, weights)[-1])
 
-    def error_curve(self, X: Samples) -> Array:
+    def error_curve(self, X: Samples, weights: Array | None) -> Array:
         """The relative trace error on X after each feature. One pass."""
-        sums = X.sum_over_blocks(self._trace_sums)
+        sums = X.sum_over_blocks(self._trace_sums, weights)
         if not self._is_triangular:  # such features do not improve one by one
             sums[:-2] = 0
         return trace_errors(sums[:-2], sums[-2], sums[-1])

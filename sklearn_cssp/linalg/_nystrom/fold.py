@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...matrices import Matrix, blas, precision
+from ...matrices import DenseMatrix, Matrix, blas, precision
 from ...matrices.blas import Array, mm
 from ...matrices.samples import Samples
+from ...matrices.weights import total_weight
 from ...sketching.orthogonal import shorten
 from .._columns.fold import explained_variance
 from .._columns.request import Request
@@ -22,13 +23,19 @@ class LandmarkFold:
     """The kernel is computed once, between all rows and every landmark that any count has."""
 
     def __init__(self, training: Training, sets: list[Array]) -> None:
-        self._training, self._union = training, np.unique(np.concatenate(sets))
-        self._C = precision.double(training.problem.K.columns(self._union))
-        within = self._C[self._union].astype(training.problem.K.dtype)
-        floors = pivot_floors(training.problem.diagonal)[self._union]
+        self._training, problem = training, training.problem
+        union = np.unique(np.concatenate(sets))
+        self._union = training.places[union]
+        self._C = precision.double(training.K.columns(self._union))
+        within = self._C[self._union].astype(problem.K.dtype)
+        floors = pivot_floors(
+            problem.diagonal if training.weights is None else training.K.diagonal()[training.places]
+        )[union]
+        if training.rows is not None and isinstance(training.data, Samples):
+            self._C = self._kernel_of(training.data)[0]
         #: For each count, its independent landmarks within the union, and their Cholesky factor.
         self._subsets: list[tuple[Array, Array]] = []
-        for subset in (np.searchsorted(self._union, landmarks) for landmarks in sets):
+        for subset in (np.searchsorted(union, landmarks) for landmarks in sets):
             order, R = (
                 independent_pivots(within[np.ix_(subset, subset)], floors[subset])
                 if len(subset)
@@ -57,20 +64,25 @@ class LandmarkFold:
                 for C in blocks
             )
 
-    def scores(self, held_out: Matrix | Samples, y: Any) -> list[float]:
+    def scores(self, held_out: Matrix | Samples, y: Any, weights: Array | None) -> list[float]:
         """With labels `explained_variance` of the ridge model; otherwise the estimator's score."""
         (C, diagonal), ridge = self._kernel_of(held_out), self._training.ridge
         if ridge is not None:
-            subsets = [(subset, ridge.alpha**0.5 * R) for subset, R in self._subsets]
-            return explained_variance((self._C, C), self._training.targets, y, list(subsets))
+            both = self._training.request.weights, weights
+            alpha = ridge.alpha * total_weight(both[0], len(self._C)) / len(ridge.targets)
+            subsets = [(subset, alpha**0.5 * R) for subset, R in self._subsets]
+            return explained_variance((self._C, C), self._training.targets, y, list(subsets), both)
         if isinstance(held_out, Matrix):
-            K, scaled = held_out.promoted(np.float64), self.features(held_out)
+            K, scaled = held_out.promoted(np.float64).weighted(weights), self.features(held_out)
             errors = (
-                K.residual_norms(Z, training.T).sum() / (K.squared_norm or 1.0)
+                K.residual_norms(DenseMatrix(Z).weighted(weights).toarray(), training.T).sum()
+                / (K.squared_norm or 1.0)
                 for training, Z in scaled
             )
             return [-(float(error) ** 0.5) for error in errors]
         assert diagonal is not None
+        if weights is not None:
+            C, diagonal = C * np.sqrt(weights)[:, None], diagonal * weights
         short, trace = shorten(C), float(np.abs(diagonal).sum(dtype=np.float64)) or 1.0
         energies = (
             blas.squared_norm(blas.divide_by_triangle(short[:, subset], R))

@@ -9,22 +9,26 @@ import numpy as np
 
 from ..._checks import check_real
 from ..._warn import warn
-from ...matrices import KernelMatrix, Matrix, precision
+from ...matrices import DenseMatrix, KernelMatrix, Matrix, precision
 from ...matrices.access import offers_single_rows
 from ...matrices.blas import Array
 from ...matrices.dask_blocks import paired
 from ...matrices.kernel_functions import Kernel
 from ...matrices.row_order import PERSIST
 from ...matrices.samples import Samples, canonical
+from ...matrices.semidefinite import weighted_sample
+from ...matrices.weights import total_weight
 from .._columns.request import Request
 from .._columns.targets import Labels, read_targets
 from .._core.counting import clip_count, search_smallest_count, warn_if_missed
-from .._core.options import Options
+from .._core.options import Basis, Options
+from .._core.sampling import draw_in_proportion
 from .centres import cluster_centres
 from .decomposition import NystromFit, fit_nystrom, kernel_problem, nystrom_method
 from .feature_map import FeatureMap
 from .landmarks import PATHS
 from .problem import KernelProblem, Ridge
+from .trace_error import trace_curve
 
 # A matrix in row blocks is fitted on this many rows, or on 20 for each landmark if that is more.
 _SAMPLE_ROWS = 50_000
@@ -55,7 +59,8 @@ class KernelFit:
         return self.rank < len(self.positions)
 
 
-KernelMaker = Callable[[Any], Kernel]
+#: From the points and their weights.
+KernelMaker = Callable[[Any, Array | None], Kernel]
 
 
 def fit_landmarks(
@@ -97,12 +102,13 @@ class Training:
         labels: Labels | None,
     ) -> None:
         self.data, self.request = data, request
-        self.rows: Array | None = None
+        #: Those that the fit sees, unless that is all of them, and their weights, 1 on average.
+        self.rows, self.weights = _rows_to_fit(data, request)
         self.ridge: Ridge | None = None
         self.points: Any
         targets, n = None, data.shape[0]
         if labels is not None:
-            self.targets, heights = read_targets(labels, n, True)
+            self.targets, heights = read_targets(labels, n, True, request.weights)
             targets = self.targets.columns
             data = (
                 Samples(paired(data.source, labels.y, heights, self.targets.encode))
@@ -110,13 +116,12 @@ class Training:
                 else data
             )
         if isinstance(data, Samples):
-            if not data.is_whole:
-                self.rows = _sample(data, request.rank, request.options.rng().spawn(1)[0])
             points, targets = data.take_beside(self.rows, targets)
-            self.kernel = kernel_for(points)
+            self.kernel = kernel_for(points, self.weights)
             self.points = self.kernel.cast(points)
         elif offers_single_rows(data):
-            self.kernel, self.points = kernel_for(None), None
+            self.kernel, self.points = kernel_for(None, None), None
+            targets = targets if targets is None or self.rows is None else targets[self.rows]
         else:
             raise ValueError("A precomputed kernel cannot be a Dask collection. Pass the points.")
         if labels is not None and targets is not None:
@@ -125,20 +130,39 @@ class Training:
             alpha = (
                 float(labels.alpha)
                 * len(targets)
-                / n
+                / total_weight(request.weights, n)
                 / self.kernel.amplitude
                 / self.kernel.amplitude
             )
+            targets = DenseMatrix(targets).weighted(self.weights).toarray()
             self.ridge = Ridge(targets, alpha, float(labels.supervision))
 
     @cached_property
+    def K(self) -> Matrix:
+        """Of the points, or the whole of a precomputed kernel. It has no weights."""
+        if isinstance(self.data, Matrix):
+            return self.data
+        return KernelMatrix.in_own_unit(self.kernel, self.points)
+
+    @cached_property
+    def places(self) -> Array:
+        """Where the rows of the problem are in K."""
+        is_cut = isinstance(self.data, Matrix) and self.rows is not None
+        return np.arange(self.K.shape[0]) if self.rows is None or not is_cut else self.rows
+
+    @cached_property
     def problem(self) -> KernelProblem:
-        K = (
-            self.data
-            if isinstance(self.data, Matrix)
-            else KernelMatrix.in_own_unit(self.kernel, self.points)
-        )
-        return kernel_problem(K, self.request.options, self.ridge)
+        options = self.request.options
+        if self.weights is None:
+            return kernel_problem(self.K, options, self.ridge)
+        roots = np.sqrt(self.weights).astype(self.K.dtype)
+        if isinstance(self.data, Matrix):
+            kernel_problem(self.K, options)  # refuses what is not square, or not finite
+        if options.basis.is_given:
+            vectors = options.basis.checked(self.data.shape[0], ()).vectors[self.rows]
+            options = replace(options, basis=Basis(vectors=vectors * roots[:, None]))
+        K = weighted_sample(self.K, self.places, roots)
+        return kernel_problem(K, options, self.ridge, self.weights)
 
     def on_rows(self, method: str) -> KernelFit:
         rank, tol = self.request.rank, self.request.tol
@@ -154,16 +178,22 @@ class Training:
             warn_if_missed(fit.error, tol, 10 * precision.rank_level(self.problem.K.dtype))
         return fit
 
-    def _on_rows(self, method: str, tol: float | None, given: Array | None = None) -> KernelFit:
-        fit = fit_nystrom(self.problem, self.request.rank, tol, method, given)
+    def _on_rows(self, method: str, tol: float | None) -> KernelFit:
+        fit = fit_nystrom(self.problem, self.request.rank, tol, method)
+        if self.weights is None:
+            return self._from_pivots(fit, self.rows)
+        whitening = (fit.whitening * np.sqrt(self.weights[fit.pivots, None])).astype(self.K.dtype)
+        fit = replace(fit, pivots=self.places[fit.pivots], whitening=whitening)
+        return replace(self._from_pivots(fit, self.rows), features=None)
+
+    def _from_pivots(self, fit: NystromFit, rows: Array | None) -> KernelFit:
+        """The pivots count the rows of K, which are those `rows` of the data."""
         landmarks = (
-            self.problem.K.native_rows(fit.pivots)
-            if self.points is None
-            else self.points[fit.pivots]
+            self.K.native_rows(fit.pivots) if self.points is None else self.points[fit.pivots]
         )
         feature_map = FeatureMap(self.kernel, landmarks, fit.whitening)
-        if self.rows is not None:
-            return self._measured(feature_map, fit, self.rows)
+        if rows is not None and isinstance(self.data, Samples):
+            return self._measured(feature_map, fit, rows)
         features = fit.factor if self.kernel.amplitude == 1 else fit.factor * self.kernel.amplitude
         return KernelFit(
             feature_map, fit.pivots, fit.rank, fit.error_curve, features, method=fit.substitute
@@ -172,9 +202,14 @@ class Training:
     def on_given(self, landmarks: Any) -> KernelFit:
         if landmarks.ndim == 2 or landmarks.dtype == object:
             return self._on_points(canonical(landmarks), None)
-        if self.rows is None or isinstance(self.data, Matrix):
-            return self._on_rows("", None, landmarks)
-        return self._on_points(self.data.take(landmarks), landmarks)
+        if self.rows is not None and isinstance(self.data, Samples):
+            return self._on_points(self.data.take(landmarks), landmarks)
+        problem = kernel_problem(self.K, self.request.options)
+        fit = fit_nystrom(problem, None, None, "", landmarks)
+        if self.weights is not None:
+            curve = trace_curve(problem.diagonal, fit.factor, self.request.weights)
+            fit = replace(fit, error_curve=curve)
+        return self._from_pivots(fit, None)
 
     def on_centres(self) -> KernelFit:
         if self.points is None:
@@ -184,7 +219,7 @@ class Training:
             raise ValueError("method='kmeans' needs n_components or tol.")
 
         def attempt(count: int) -> KernelFit:
-            centres = cluster_centres(self.points, count, self.request.options.seed)
+            centres = cluster_centres(self.points, count, self.request.options.seed, self.weights)
             return replace(self._on_points(centres, None), method=_CENTRES)
 
         most = clip_count(rank, n, "landmarks") or n
@@ -210,7 +245,7 @@ class Training:
     ) -> KernelFit:
         """With the error on all of the data. `indices` are the rows that the fit's pivots count."""
         assert isinstance(self.data, Samples)
-        curve = feature_map.error_curve(self.data)
+        curve = feature_map.error_curve(self.data, self.request.weights)
         if indices is not None and self.data.rows_moved:
             warn(
                 "The rows of the Dask collection change their order from one compute to the next. "
@@ -223,8 +258,27 @@ class Training:
         )
 
 
-def _sample(X: Samples, count: int | None, rng: np.random.Generator) -> Array:
-    """Uniformly random rows, few enough to be far below the input's size."""
-    m, n = X.shape
+def _rows_to_fit(data: Matrix | Samples, request: Request) -> tuple[Array | None, Array | None]:
+    m, weights, count = data.shape[0], request.weights, request.rank or 0
+    is_whole, rng = isinstance(data, Matrix) or data.is_whole, request.options.rng().spawn(1)[0]
+    size = m if is_whole else _sample_size(data.shape, count)
+    if weights is None:
+        return None if is_whole else np.sort(rng.choice(m, size, replace=False)), None
+    rows = np.flatnonzero(weights)
+    if len(rows) > size:
+        drawn, chances = draw_in_proportion(weights[rows], size, rng)
+        rows, weights = rows[drawn], weights[rows[drawn]] / chances
+    elif len(rows) < count and (weights % 1 == 0).all():
+        # Repeated rows would give as many features as were asked for.
+        copies = np.minimum(weights[rows], count).astype(np.intp)
+        rows, weights = rows.repeat(copies), (weights[rows] / copies).repeat(copies)
+    else:
+        weights = weights[rows]
+    return rows, weights / weights.mean()
+
+
+def _sample_size(shape: tuple[int, ...], count: int) -> int:
+    """Few enough rows to be far below the input's size."""
+    m, n = shape
     affordable = min(max(m // 32, 2**20 // n), 2**24 // n, _SAMPLE_ROWS)
-    return np.sort(rng.choice(m, min(m, max(affordable, 20 * (count or 100))), replace=False))
+    return min(m, max(affordable, 20 * (count or 100)))

@@ -62,7 +62,7 @@ def _leverage(problem: KernelProblem, rank: int) -> Array:
 
 
 def _uniform(problem: KernelProblem, rank: int) -> Array:
-    return problem.options.rng().permutation(problem.K.shape[0])[:rank]
+    return problem.shuffled(problem.options.rng())[:rank]
 
 
 #: Methods that return pivots, which are then factored.

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from ..._warn import warn
-from ...matrices import Matrix, precision
+from ...matrices import DenseMatrix, Matrix, precision
 from ...matrices.blas import Array, mm
 from ...matrices.kernel_functions import value_dtype
 from ...matrices.row_blocks import RowBlockMatrix
-from .trace_error import trace_error
+from .trace_error import trace_curve
 
 
 @dataclass(frozen=True)
@@ -31,14 +31,15 @@ class PrecomputedMap:
             return K.map_rows(whiten, len(self.landmarks), K.dtype)
         return mm(K.columns(self.landmarks), self.normalization.T).astype(K.dtype, copy=False)
 
-    def error(self, K: Matrix) -> float:
+    def error(self, K: Matrix, weights: Array | None) -> float:
         """The trace error; or the Frobenius error of a test kernel, which has no diagonal."""
         self._warn_if_too_coarse(K)
         K = K.promoted(self.normalization.dtype)
         features = mm(K.columns(self.landmarks), self.normalization.T)
         if K.shape[0] == K.shape[1] and self._has_training_rows(K):
-            return trace_error(K.diagonal(), features)
-        scaled, unit = K.normalized()
+            return float(trace_curve(K.diagonal(), features, weights)[-1])
+        scaled, unit = K.weighted(weights).normalized()
+        features = DenseMatrix(features).weighted(weights).toarray()
         training = self.rows.left(self.normalization)
         left = scaled.residual_norms(features / unit**0.5, training / unit**0.5).sum()
         return float(np.sqrt(left / (scaled.squared_norm or 1.0)))

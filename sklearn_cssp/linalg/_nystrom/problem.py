@@ -7,6 +7,7 @@ import numpy as np
 from ...matrices import Matrix
 from ...matrices.blas import Array
 from .._core.options import Options
+from .._core.sampling import draw_without_replacement
 from .partial_cholesky import PartialCholesky
 
 
@@ -28,6 +29,17 @@ class KernelProblem:
     diagonal: Array
     options: Options
     ridge: Ridge | None = None
+    #: Positive, and 1 on average. K and the targets have their roots multiplied in already.
+    weights: Array | None = None
+
+    def shuffled(self, rng: np.random.Generator) -> Array:
+        """All rows, in the order in which a uniform draw from their copies would meet them."""
+        n = self.K.shape[0]
+        return (
+            rng.permutation(n)
+            if self.weights is None
+            else draw_without_replacement(self.weights, n, rng)
+        )
 
     def cholesky(self, limit: int, *, grows: bool = False) -> PartialCholesky:
         return PartialCholesky(self.K, self.diagonal, limit, grows=grows)

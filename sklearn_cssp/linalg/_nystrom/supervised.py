@@ -13,7 +13,7 @@ from ...matrices import blas, precision
 from ...matrices.blas import Array, lapack, mm
 from ...matrices.memory import block_length, require_memory, slices
 from ...sketching.orthogonal import factor_of_gram
-from .._core.sampling import fill_uniformly
+from .._core.sampling import in_order_without_repeats
 from .._methods.column_model import ColumnModel
 from .problem import KernelProblem, Ridge
 
@@ -29,7 +29,8 @@ _LEAST_TRACE_SHARE = 1e-6
 class _Sums(NamedTuple):
     """Over some rows of `[C, targets]`, less one fixed row."""
 
-    n_rows: int
+    #: Their total weight.
+    n_rows: float
     total: Array
     gram: Array
 
@@ -49,16 +50,22 @@ def supervised_pool(
     pool = _candidates(problem, rank, size, rng)
     rows = rng.permutation(n)[: max(_MOST_ROWS, _ROWS_FOR_EACH_CANDIDATE * size)]
     within = precision.double(K.block(pool, pool))
-    origin = np.append(within.mean(axis=0), np.zeros(ridge.targets.shape[1]))
+    roots = np.ones(n) if problem.weights is None else np.sqrt(problem.weights)
+    origin = np.append(
+        mm(roots[pool], within) / (roots[pool] ** 2).sum(), np.zeros(ridge.targets.shape[1])
+    )
     parts = [
-        _sums(problem, ridge, part, pool, origin)
+        _sums(problem, ridge, part, roots, pool, origin)
         for part in np.split(rows, [int(_HELD_OUT * len(rows))])
     ]
     whole = _Sums(*(first + second for first, second in zip(*parts, strict=True)))
 
     # Nothing but rounding holds the fit together without a penalty.
     least = precision.rank_level(K.dtype) * float(np.abs(problem.diagonal).mean()) * len(rows)
-    alpha, gram = max(ridge.alpha * len(rows) / n, least), whole.about(whole.total / whole.n_rows)
+    alpha, gram = (
+        max(ridge.alpha * whole.n_rows / n, least),
+        whole.about(whole.total / whole.n_rows),
+    )
     overlaps = _smoothed_overlaps(gram, parts[0], parts[1], within, alpha)
     overlaps *= np.sqrt(ridge.supervision / (np.trace(gram[size:, size:]) or 1.0))
     loss = _model(gram[:size, :size] + alpha * within, overlaps, precision.rank_level(np.float64))
@@ -82,20 +89,22 @@ def _candidates(problem: KernelProblem, rank: int, size: int, rng: np.random.Gen
         return np.arange(n)
     factor = problem.cholesky(min(2 * rank + 50, size // 2))
     factor.sample(rng)
-    return fill_uniformly(np.array(factor.pivots, np.intp), size, np.ones(n, bool), rng)
+    return in_order_without_repeats(np.array(factor.pivots, np.intp), problem.shuffled(rng))[:size]
 
 
-def _sums(problem: KernelProblem, ridge: Ridge, rows: Array, pool: Array, origin: Array) -> _Sums:
+def _sums(
+    problem: KernelProblem, ridge: Ridge, rows: Array, roots: Array, pool: Array, origin: Array
+) -> _Sums:
     total, gram = np.zeros(len(origin)), np.zeros((len(origin), len(origin)), order="F")
     with stage("kernel of the pool", len(rows)) as advance:
         for part in slices(len(rows), max(block_length(8 * len(origin), 2**25), 64)):
             at = np.sort(rows[part])
             block = np.hstack([problem.K.block(at, pool), ridge.targets[at]])
-            block -= origin
-            total += block.sum(axis=0)
+            blas.add_product(block, roots[at, None], origin[None], -1.0)
+            total += mm(roots[at], block)
             gram += blas.gram_upper(block)
             advance(len(at))
-    return _Sums(len(rows), total, blas.mirrored(gram))
+    return _Sums(float((roots[rows] ** 2).sum()), total, blas.mirrored(gram))
 
 
 def _ridge_weights(gram: Array, within: Array, alpha: float) -> Array:

@@ -6,12 +6,14 @@ from ...matrices import blas
 from ...matrices.blas import Array
 
 
-def trace_sums(diagonal: Array, features: Array) -> Array:
+def trace_sums(diagonal: Array, features: Array, weights: Array | None = None) -> Array:
     """Each feature's squared norm, the trace that all leave, and the whole trace.
 
     They add up over blocks of rows. Magnitudes keep an overshoot from hiding an error.
     """
     diagonal = diagonal.real.astype(np.float64)
+    if weights is not None:
+        diagonal, features = diagonal * weights, features * np.sqrt(weights)[:, None]
     left = np.abs(diagonal - blas.squared_norms(features.T)).sum()
     return np.append(blas.squared_norms(features), [left, np.abs(diagonal).sum()])
 
@@ -21,6 +23,6 @@ def trace_errors(energies: Array, left: float, trace: float) -> Array:
     return (left + blas.tail_sums(energies[1:])) / (trace or 1.0)
 
 
-def trace_error(diagonal: Array, features: Array) -> float:
-    sums = trace_sums(diagonal, features)
-    return float(trace_errors(sums[:-2], *sums[-2:])[-1])
+def trace_curve(diagonal: Array, features: Array, weights: Array | None = None) -> Array:
+    sums = trace_sums(diagonal, features, weights)
+    return trace_errors(sums[:-2], *sums[-2:])

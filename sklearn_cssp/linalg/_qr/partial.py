@@ -186,7 +186,7 @@ def leading_pivots(a: Array, count: int) -> Array:
     """The first `count` pivots of pivoted QR; fewer where only rounding is left."""
     n = a.shape[1]
     if lapack_is_faster(a.shape, count):
-        packed, _, pivots = lapack_pivoted_qr(a * first_wins(n).astype(a.real.dtype))
+        packed, _, pivots = lapack_pivoted_qr(a * first_wins(n, a.dtype))
         sizes = np.abs(packed.diagonal()[:count])
         return pivots[: np.count_nonzero(sizes > precision.noise_level(a.dtype) * sizes[0])]
     return pivots_by_products(DenseMatrix(a), count)

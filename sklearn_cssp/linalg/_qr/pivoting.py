@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...matrices import Matrix
+from ...matrices import Matrix, precision
 from ...matrices.access import is_one_array
 from ...matrices.blas import Array, lapack
 from ...matrices.memory import require_memory
 from .._core.basis import right_singular_vectors
 from .._core.options import Options
 from .._core.row_sketch import row_sketch
+from .._core.sampling import first_wins
 from .partial import (
     lapack_is_faster,
     lapack_pivoted_qr,
@@ -29,16 +30,25 @@ def select_qrcp(A: Matrix, rank: int, options: Options) -> Array:
     m, n = A.shape
     if is_one_array(A) and (m * n < 2**20 or lapack_is_faster(A.shape, rank)):
         require_memory(2 * m * n * A.dtype.itemsize, f"Pivoted QR of a {m} x {n} matrix")
-        return lapack_pivoted_qr(A.toarray())[2][: min(rank, m)]
+        return lapack_pivoted_qr(_untied(A))[2][: min(rank, m)]
     return pivots_by_products(A, rank)
 
 
 def qrcp_until(A: Matrix, most: int, allowed: float, options: Options) -> Array:
     if is_one_array(A) and lapack_is_faster(A.shape, _TYPICAL_COUNT):
-        packed, _, pivots = lapack_pivoted_qr(A.toarray())
+        packed, _, pivots = lapack_pivoted_qr(_untied(A))
         tails = tail_energies(np.triu(packed[: A.shape[1]]))
         return pivots[: min(most, np.count_nonzero(tails > allowed))]
     return pivots_by_products(A, most, allowed)
+
+
+def _untied(A: Matrix) -> Array:
+    """Standardised columns all have one norm, and rounding must not pick the first of them."""
+    norms = A.squared_column_norms
+    is_tied = np.count_nonzero(norms >= (1 - precision.rank_level(A.dtype)) * norms.max()) > 1
+    if not is_tied:
+        return A.toarray()
+    return A.toarray() * first_wins(len(norms), A.dtype)
 
 
 def default_sketch_size(rank: int) -> int:

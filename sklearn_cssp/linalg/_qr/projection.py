@@ -97,10 +97,34 @@ def relative(squared: Array | float, total: float) -> Array:
 
 
 def interpolation_error(
-    A: Matrix, columns: Array, coefficients: Array, mean: Array | None = None
+    A: Matrix,
+    columns: Array,
+    coefficients: Array,
+    mean: Array | None = None,
+    factors: Array | None = None,
+    weights: Array | None = None,
 ) -> float:
-    """The relative error of `A[:, columns] @ coefficients`, about `mean` where one is given."""
-    A = A.promoted(coefficients.dtype)
-    A = A if mean is None else A.shifted(mean)
+    """The relative error of `A[:, columns] @ coefficients`.
+
+    It is taken about `mean`, with each column times its factor, and each row by its weight.
+    """
+    A = standardized(A.promoted(coefficients.dtype), mean, factors, weights)
+    if factors is not None:
+        coefficients = rescaled(coefficients, columns, factors)
     projection = project(A.normalized()[0], columns)
     return float(relative(projection.misfit(columns, coefficients), projection.total))
+
+
+def standardized(
+    A: Matrix, mean: Array | None, factors: Array | None = None, weights: Array | None = None
+) -> Matrix:
+    """A as a fit saw its own rows."""
+    A = A if factors is None else A.without_copies()
+    A = (A if mean is None else A.shifted(mean)).weighted(weights)
+    return A if factors is None else A.scaled(factors)
+
+
+def rescaled(coefficients: Array, columns: Array, factors: Array) -> Array:
+    """The coefficients for the same columns times their factors."""
+    own = np.where(factors[columns] > 0, factors[columns], 1)[:, None]
+    return (coefficients * factors / own).astype(coefficients.dtype)

@@ -18,7 +18,9 @@ _MOST_NAMED = 8
 def with_unit_columns(A: Matrix, noise: Array) -> tuple[Matrix, Array]:
     """A times factors that give its columns unit norm, or zero where they are within `noise`."""
     # Random sums first, because the squares of a tiny column would vanish.
-    sizes = np.abs(make_sketch("gaussian", 2, A.shape[0], random_state=0) @ A).max(axis=0)
+    with np.errstate(invalid="ignore"):
+        sizes = np.abs(make_sketch("gaussian", 2, A.shape[0], random_state=0) @ A).max(axis=0)
+    precision.require_finite(sizes)
     rough = np.where(
         sizes > np.finfo(A.dtype).tiny * 2**10, 2.0 ** -np.frexp(sizes)[1].astype(float), 0
     )
@@ -56,8 +58,8 @@ def warn_if_scale_hides(
             warn(
                 f"The columns at positions [{shown}] are independent, but so small beside column "
                 f"{norms.argmax()} that they count as rounding and are treated as dependent. If "
-                "the columns have different units, put them on one scale first, for example with "
-                "StandardScaler."
+                "the columns have different units, put them on one scale: with scale=True where "
+                "the estimator has it, or with StandardScaler."
             )
             return
 

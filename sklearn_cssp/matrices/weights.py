@@ -1,0 +1,70 @@
+"""Weights of rows. A weight of 3 means three copies of a row, and a weight of 0 none."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_array
+
+from .base import Matrix
+from .blas import Array
+from .dask_blocks import gathered_blocks, is_dask, vouch_for_pairing
+from .dense import DenseMatrix
+from .frames import refuse_masked
+from .sparse import SparseMatrix
+
+
+def checked_weights(sample_weight: Any, data: Any, *, may_vanish: bool = False) -> Array | None:
+    """One weight for each row of `data`, or None if they are all 1."""
+    if sample_weight is None:
+        return None
+    refuse_masked(sample_weight, "sample_weight")
+    vouch_for_pairing(data, sample_weight)
+    n_rows = data.shape[0]
+    if is_dask(sample_weight):
+        sample_weight = np.concatenate(gathered_blocks(sample_weight))
+    elif np.isscalar(sample_weight):
+        sample_weight = np.full(n_rows, sample_weight)
+    weights = check_array(
+        sample_weight, ensure_2d=False, dtype=np.float64, input_name="sample_weight"
+    )
+    if weights.shape != (n_rows,):
+        raise ValueError(
+            f"sample_weight has shape {weights.shape}, but needs one number for each of {n_rows} "
+            "samples."
+        )
+    if weights.min() < 0:
+        raise ValueError("Negative values in data passed to `sample_weight`. Use 0 to drop a row.")
+    if not (may_vanish or weights.any()):
+        raise ValueError(
+            "Every sample weight is zero, so no row is left. Give one a positive weight."
+        )
+    return None if (weights == 1).all() else weights
+
+
+def total_weight(weights: Array | None, n_rows: int) -> float:
+    """An integer where it is a whole number."""
+    total = float(n_rows if weights is None else weights.sum())
+    return int(total) if total.is_integer() else total
+
+
+def effective_rows(weights: Array | None, n_rows: int) -> float:
+    """How many observations stand behind the rows: weights above 1 are taken for repeats."""
+    if weights is None:
+        return n_rows
+    return max(float(np.count_nonzero(weights)), float(weights.sum()))
+
+
+def rows_that_count(A: Matrix, weights: Array | None) -> tuple[Matrix, Array | None, Array | None]:
+    """A stored matrix without its rows of weight zero, the weights, and the rows that are left."""
+    if weights is None or weights.all() or not isinstance(A, DenseMatrix | SparseMatrix):
+        return A, weights, None
+    rows = np.flatnonzero(weights)
+    return type(A)(A.native_rows(rows)), None if (weights[rows] == 1).all() else weights[rows], rows
+
+
+def weighted_median(values: Array, weights: Array) -> float:
+    """What `np.median` gives for repeated values."""
+    order = np.argsort(values)
+    sums = np.cumsum(weights[order])
+    middle = np.searchsorted(sums, sums[-1] / 2 * np.array([1 - 1e-12, 1 + 1e-12]))
+    return float(values[order[middle]].mean())
