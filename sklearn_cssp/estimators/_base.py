@@ -1,4 +1,4 @@
-"""What all five estimators share: input, fitted state that is all or nothing, and pickles."""
+"""What the estimators share: input, fitted state that is all or nothing, and pickles."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -20,6 +20,7 @@ from ..matrices import Matrix, as_matrix
 from ..matrices.dask_blocks import is_dask
 from ..matrices.frames import is_polars, refuse_dates, refuse_masked
 from ..matrices.memory import with_remedy
+from ..matrices.precision import FOR_TABLES
 from ..matrices.row_blocks import is_large_memmap
 from ._names import check_features, check_other_labels
 from ._pickling import VersionedEstimator
@@ -44,22 +45,9 @@ def lazy_for_dask(method: Callable[..., Any]) -> Callable[..., Any]:
     return dispatch
 
 
-class Estimator(TransformerMixin, VersionedEstimator):
+class AllOrNothing(VersionedEstimator):
     n_components: int | None
-    tol: float | None
-    method: str
-    basis: Any
-    sketch: str
-    sketch_size: int | None
-    n_power_iter: int | None
-    n_jobs: int | None
-    random_state: Any
     verbose: int
-
-    def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
-        for name in {"transform", "fit_transform"} & vars(cls).keys():
-            setattr(cls, name, lazy_for_dask(vars(cls)[name]))
 
     @contextmanager
     def _fitting(self) -> Iterator[None]:
@@ -71,7 +59,8 @@ class Estimator(TransformerMixin, VersionedEstimator):
                 f"n_components, the first parameter, must be an integer or None, got "
                 f"{self.n_components!r}. Pass the other parameters by name."
             )
-        check_count("n_components", self.n_components, self.tol)
+        if hasattr(self, "tol"):
+            check_count("n_components", self.n_components, self.tol)
         before = dict(vars(self))
         try:
             with reporting(self.verbose), with_remedy(self._memory_remedy()):
@@ -79,6 +68,28 @@ class Estimator(TransformerMixin, VersionedEstimator):
         except BaseException:
             self.__dict__ = before
             raise
+
+    def _memory_remedy(self) -> str:
+        return "Ask for a smaller n_components."
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "n_components_")
+
+
+class Estimator(TransformerMixin, AllOrNothing):
+    tol: float | None
+    method: str
+    basis: Any
+    sketch: str
+    sketch_size: int | None
+    n_power_iter: int | None
+    n_jobs: int | None
+    random_state: Any
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        for name in {"transform", "fit_transform"} & vars(cls).keys():
+            setattr(cls, name, lazy_for_dask(vars(cls)[name]))
 
     def _memory_remedy(self) -> str:
         return "Ask for a smaller n_components; method='sketch_qr' needs the least memory."
@@ -126,17 +137,18 @@ class Estimator(TransformerMixin, VersionedEstimator):
             return check_array(X, input_name="X", estimator=self, **options)
         except (ValueError, TypeError) as error:
             if "could not convert string" in str(error):
-                raise ValueError(f"X holds text ({error}). Encode or drop it first.") from error
+                raise ValueError(
+                    f"X holds text ({error}). Encode or drop it first. {FOR_TABLES}"
+                ) from error
             if "could not be promoted" in str(error):
                 raise TypeError(
-                    "X has columns that are not numbers. Encode or drop them first."
+                    f"X has columns that are not numbers. Encode or drop them first. {FOR_TABLES}"
                 ) from error
+            if "contains NaN" in str(error):
+                raise ValueError(f"{error}\n{FOR_TABLES}") from error
             if "Complex data" in str(error) or "'complex'" in str(error):
                 raise ValueError(_COMPLEX) from error
             raise
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "n_components_")
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -13,15 +13,16 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_flag
 from ..linalg._columns import ColumnFit, Request, interpolation_error
+from ..linalg._core import Goal
 from ..matrices import Matrix, as_matrix, precision
 from ..matrices.blas import Array, mm
 from ..matrices.dask_blocks import DaskMatrix, is_dask
-from ..matrices.frames import is_polars, refuse_dates, refuse_masked, take_columns
+from ..matrices.frames import in_their_places, is_polars, refuse_dates, refuse_masked, take_columns
 from ..matrices.row_blocks import RowBlockMatrix, is_large_memmap
 from ..matrices.weights import checked_weights, rows_that_count
 from ._base import Estimator, is_read_in_place
 from ._constraints import constrained_goal
-from ._names import check_other_labels, in_fitted_order
+from ._names import check_other_labels, in_fitted_order, labels_seen
 
 
 def _finite_columns(columns: Array, block: Any) -> Array:
@@ -46,9 +47,13 @@ class ColumnEstimator(SelectorMixin, Estimator):
     def _request(self) -> Request:
         check_flag("center", center := getattr(self, "center", False))
         check_flag("scale", scale := getattr(self, "scale", False))
-        labels = getattr(self, "feature_names_in_", getattr(self, "_labels", None))
-        goal = constrained_goal(self.include, self.exclude, self.n_features_in_, labels)
+        goal = self._goal(
+            constrained_goal(self.include, self.exclude, self.n_features_in_, labels_seen(self))
+        )
         return replace(super()._request(), goal=goal, center=bool(center), scale=bool(scale))
+
+    def _goal(self, constrained: Goal) -> Goal:
+        return constrained
 
     def _store(self, fit: ColumnFit, coefficients: Array | None = None) -> None:
         order = np.argsort(fit.pivots)
@@ -190,9 +195,7 @@ class Decomposition(ColumnEstimator):
 def _in_their_places(columns: Array, n_features: int, Z: Any) -> Any:
     if sparse.issparse(Z):
         return type(Z)((Z.data, columns[Z.indices], Z.indptr), shape=(Z.shape[0], n_features))
-    placed = np.zeros((len(Z), n_features), Z.dtype)
-    placed[:, columns] = Z
-    return placed
+    return in_their_places(Z, columns, range(n_features))
 
 
 def _rebuild(components: Array, mean: Array | None, columns: Array, Z: Any) -> Array:

@@ -22,6 +22,13 @@ _PARTS = {
     "scale_": """scale_ : ndarray of shape (n_features,) or None
         With `scale`, what each column was divided by. It is 1 for a constant column, which counts
         for nothing.""",
+    "costs": """costs : array-like of shape (n_features,) or dict, default=None
+        What each column costs, in order or by name.
+    budget : float, default=None
+        The most that the chosen columns may cost together. The choice is the one of the least
+        error within it, and a count is then an upper limit.""",
+    "total_cost_": """total_cost_ : float or None
+        What the chosen columns cost together, where there are `costs`.""",
     "constraints": """include, exclude : indices, names or a boolean mask, default=None
         Columns that must, or must not, be chosen. Included ones count toward the total, and the
         rest is chosen given them. Excluded ones are still reconstructed.""",

@@ -64,6 +64,11 @@ def check_other_labels(estimator: Any, X: Any, *, reset: bool) -> None:
             warn("X has other column labels than were seen in fit. Its columns go by position.")
 
 
+def labels_seen(estimator: Any) -> Array | None:
+    """Those of the frame that it was fitted on, of whatever type."""
+    return getattr(estimator, "feature_names_in_", getattr(estimator, "_labels", None))
+
+
 def _is_reordered(labels: Array, expected: Array) -> bool:
     return set(labels) == set(expected) and list(labels) != list(expected)
 

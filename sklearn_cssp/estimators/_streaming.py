@@ -56,10 +56,11 @@ class StreamingEstimator(ColumnEstimator):
         """
         with self._fitting():
             is_first, state = not hasattr(self, "n_components_"), getattr(self, "_stream", None)
-            batch, request = self._matrix(X, reset=is_first), self._request()
+            batch = self._matrix(X, reset=is_first)
             weights = checked_weights(sample_weight, batch, may_vanish=state is not None)
             if weights is not None and not weights.any():
                 return self
+            request = self._request()
             if state is None and not is_first:
                 warn(
                     "partial_fit after fit starts a new stream, because fit keeps no summary of "

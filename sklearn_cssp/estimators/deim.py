@@ -5,10 +5,11 @@ from typing import Any, ClassVar, Self
 from ..linalg._deim import fit_sensors
 from ._columns import Decomposition
 from ._docs import with_shared_docs
+from ._groups import WithCosts
 
 
 @with_shared_docs
-class DEIM(Decomposition):
+class DEIM(WithCosts, Decomposition):
     """Place sensors, and reconstruct a whole field from their values.
 
     This is the discrete empirical interpolation method (DEIM). Rows of X are snapshots and columns
@@ -32,6 +33,7 @@ default="auto"
         (leverage-score sampling thinned by strong RRQR) and "uniform".
     $center
     $scale
+    $costs
     $constraints
     basis : {"auto", "sketch", "svd"} or array of shape (n_features, r), default="auto"
         Where the modes come from. "auto" is the exact SVD on small input and a sketch otherwise.
@@ -42,6 +44,7 @@ default="auto"
     ----------
     $fitted
     $scale_
+    $total_cost_
     basis_ : ndarray of shape (n_features, n_modes_)
         The orthonormal modes V. ``n_components_`` counts the sensors.
     n_modes_ : int
@@ -82,6 +85,9 @@ default="auto"
         "scale": False,
         "scale_": None,
         "_scaling": None,
+        "costs": None,
+        "budget": None,
+        "total_cost_": None,
     }
 
     def __init__(
@@ -93,6 +99,8 @@ default="auto"
         method: str = "auto",
         center: bool = False,
         scale: bool = False,
+        costs: Any = None,
+        budget: float | None = None,
         include: Any = None,
         exclude: Any = None,
         basis: Any = "auto",
@@ -109,6 +117,8 @@ default="auto"
         self.method = method
         self.center = center
         self.scale = scale
+        self.costs = costs
+        self.budget = budget
         self.include = include
         self.exclude = exclude
         self.basis = basis
@@ -139,6 +149,7 @@ default="auto"
             A, request, _ = self._weighted(self._matrix(X, reset=True), sample_weight)
             fit = fit_sensors(A, request, self.n_sensors)
             self._store(fit.columns)
+            self._store_purchase(self.pivots_)
             self.basis_, self.n_modes_ = fit.basis, fit.basis.shape[1]
             self.error_constant_ = fit.error_constant
         return self

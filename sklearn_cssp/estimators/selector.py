@@ -22,11 +22,12 @@ from ..linalg._columns import (
 from ..matrices import Matrix
 from ._docs import with_shared_docs
 from ._folds import Path, Split
+from ._groups import WithCosts
 from ._streaming import StreamingEstimator
 
 
 @with_shared_docs
-class ColumnSubsetSelector(StreamingEstimator):
+class ColumnSubsetSelector(WithCosts, StreamingEstimator):
     """Keep the original features from which all the others are best reconstructed.
 
     Columns are weighed by their scale: set `scale` if they are in different units.
@@ -50,6 +51,13 @@ default="auto"
         How y is read. "auto" takes text, and whole numbers that repeat often, as classes.
     $center
     $scale
+    groups : array-like of shape (n_features,) or dict, default=None
+        A label for each column. Columns with one label are kept or dropped together, and
+        `n_components` counts such groups. A group weighs as much as its average column, and gets
+        no credit for what its many columns fit by chance. `costs` may then be for each group: a
+        dict by label, or a sequence if the groups appear in the order of their labels. Only
+        "exchange" can use groups or a budget.
+    $costs
     $constraints
     $basis
     $backend
@@ -58,6 +66,9 @@ default="auto"
     ----------
     $fitted
     $scale_
+    $total_cost_
+    selected_groups_ : ndarray or None
+        The labels of the chosen groups. ``n_components_`` counts their columns.
     unexplained_ : ndarray of shape (n_features,)
         For each column, the norm of its residual over its own norm: 0 if it is kept or is a
         combination of the kept ones, 1 if they say nothing about it.
@@ -96,6 +107,11 @@ default="auto"
         "scale": False,
         "scale_": None,
         "_scaling": None,
+        "groups": None,
+        "selected_groups_": None,
+        "costs": None,
+        "budget": None,
+        "total_cost_": None,
     }
 
     def __init__(
@@ -109,6 +125,9 @@ default="auto"
         target_type: str = "auto",
         center: bool = False,
         scale: bool = False,
+        groups: Any = None,
+        costs: Any = None,
+        budget: float | None = None,
         include: Any = None,
         exclude: Any = None,
         basis: Any = "auto",
@@ -127,6 +146,9 @@ default="auto"
         self.target_type = target_type
         self.center = center
         self.scale = scale
+        self.groups = groups
+        self.costs = costs
+        self.budget = budget
         self.include = include
         self.exclude = exclude
         self.basis = basis
@@ -165,12 +187,14 @@ default="auto"
     def _fit(self, A: Matrix | Stream, request: Request, labels: Labels | None = None) -> None:
         fit, self.alpha_ = fit_selector(A, request, labels)
         self._store(fit)
+        self.selected_groups_ = self._store_purchase(fit.pivots)
         self._column_norms, self.unexplained_ = column_sizes(fit)
 
     def _count_range(self, X: Any, n_training_rows: int) -> tuple[int, int, int]:
         """The least count, the largest that is worth trying unasked, and the largest there is."""
-        n, goal = self._matrix(X, reset=True).n_columns, self._request().goal
-        return max(len(goal.included), 1), min(n_training_rows // 2, 200), n - len(goal.excluded)
+        n = self._matrix(X, reset=True).n_columns
+        least, most = self._request().count_limits(n)
+        return max(least, 1), min(n_training_rows // 2, 200), most
 
     def _path(self, split: Split, counts: list[int]) -> Path:
         with self._fitting():

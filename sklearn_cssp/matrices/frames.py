@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .blas import Array
+from .precision import FOR_TABLES
 
 DATE_TYPES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
 
@@ -24,6 +25,19 @@ def column_labels(data: Any) -> Array | None:
 
 def take_columns(frame: Any, positions: Array) -> Any:
     return frame[:, positions.tolist()] if is_polars(frame) else frame.iloc[:, positions.tolist()]
+
+
+def in_their_places(chosen: Any, positions: Array, labels: Any) -> Any:
+    """A table with all the labelled columns, of which only the chosen ones have values."""
+    if column_labels(chosen) is None:
+        placed = np.zeros((len(chosen), len(labels)), chosen.dtype)
+        placed[:, positions] = chosen
+        return placed
+    if not is_polars(chosen):
+        placed = chosen.set_axis(positions, axis=1).reindex(columns=range(len(labels)))
+        return placed.set_axis(list(labels), axis=1)
+    pl, known = sys.modules["polars"], dict(zip(positions.tolist(), chosen, strict=True))
+    return chosen.select(pl.lit(known.get(j)).alias(str(label)) for j, label in enumerate(labels))
 
 
 def unmasked_dtype(data: Any) -> Any:
@@ -58,8 +72,20 @@ def refuse_dates(data: Any) -> None:
     if where is not None:
         raise TypeError(
             f"The input has dates or durations{where}, which are not numbers. Encode or drop "
-            "them first: as days since a fixed date, for example, with no NaT."
+            f"them first: as days since a fixed date, for example, with no NaT. {FOR_TABLES}"
         )
+
+
+def seconds_of(time: Any) -> float:
+    """A date, a duration or a time of day as a number; NaN for anything else."""
+    if isinstance(time, datetime.time):
+        return 3600 * time.hour + 60 * time.minute + time.second + time.microsecond / 1e6
+    if not isinstance(time, DATE_TYPES) or time != time:
+        return np.nan
+    if getattr(time, "tzinfo", None):
+        return time.timestamp()  # type: ignore[union-attr]
+    is_span = isinstance(time, np.timedelta64) or hasattr(time, "total_seconds")
+    return int(np.array(time, "m8[us]" if is_span else "M8[us]").astype(np.int64)) / 1e6
 
 
 def _is_time(dtype: Any) -> bool:

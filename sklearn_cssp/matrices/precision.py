@@ -6,6 +6,8 @@ import numpy as np
 
 from .blas import Array
 
+FOR_TABLES = "To choose columns of a table with text, dates or gaps as it is, use TableSelector."
+
 
 def working_dtype(dtype: Any) -> np.dtype[Any]:
     """Single precision stays; every other kind of number is read in double precision."""
@@ -13,7 +15,9 @@ def working_dtype(dtype: Any) -> np.dtype[Any]:
     if dtype.kind == "c":
         return np.dtype(np.complex64 if dtype.itemsize == 8 else np.complex128)
     if dtype.kind not in "fiub":
-        raise TypeError(f"Expected numbers, got dtype {dtype}. Encode or drop text columns first.")
+        raise TypeError(
+            f"Expected numbers, got dtype {dtype}. Encode or drop text columns first. {FOR_TABLES}"
+        )
     return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize == 4 else np.float64)
 
 
@@ -74,5 +78,5 @@ def require_finite(values: Array | float) -> None:
     if not is_finite:
         raise ValueError(
             "Input contains NaN or infinity. Drop those entries or fill them in first, "
-            "for example with sklearn.impute.SimpleImputer."
+            f"for example with sklearn.impute.SimpleImputer. {FOR_TABLES}"
         )

@@ -8,7 +8,7 @@ from .path import checked_counts
 from .request import Request
 from .selection import fit_selector
 from .stream import Stream
-from .targets import Labels, has_one_set_of_classes, labels_at
+from .targets import Labels, has_one_set_of_classes, labels_at, read_targets
 
 __all__ = [
     "ColumnFit",
@@ -24,4 +24,5 @@ __all__ = [
     "has_one_set_of_classes",
     "interpolation_error",
     "labels_at",
+    "read_targets",
 ]

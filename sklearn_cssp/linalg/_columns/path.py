@@ -18,6 +18,7 @@ from .._methods.search import rough_steps
 from .._methods.sequence import sequence_of
 from .by_count import prepare_for_method
 from .fit import replace_dependent
+from .grouped import group_path
 from .problem import Problem
 from .request import Request
 from .selection import checked_request
@@ -93,6 +94,8 @@ def checked_counts(counts: Any, name: str = "counts") -> list[int]:
 def column_path(problem: Problem, method: Method, counts: list[int]) -> tuple[list[Array], int]:
     """The set of each count, cut to what there is, and how many of the largest are independent."""
     A, goal = problem.source if method.samples_entries else problem.matrix, problem.goal
+    if goal.groups is not None:
+        return group_path(problem, counts), counts[-1]
     sizes = [min(count, A.shape[1] - len(goal.excluded)) for count in counts]
     steps, sets = sorted(set(sizes)), {}
     sequence, rank = sequence_of(method, A, problem.options, goal), steps[-1]

@@ -35,6 +35,8 @@ class Problem:
     mean: Array | None = None
     #: The total weight of the rows.
     n_rows: float = 0
+    #: Their number, whatever their weights.
+    n_read: int = 0
     #: The numerical rank that `matrix` can show at most, where it is a sketch.
     sketch_size: int | None = None
     #: For a stream: the plain values from which its next batch goes on.
@@ -88,7 +90,7 @@ def _centring_errors(A: Matrix, mean: Array | None, n_rows: float) -> Array:
 
 def choose_summary(m: int | None, n: int, request: Request) -> SummaryPlan:
     """How to summarise m rows (None for a stream) of n columns."""
-    rank, options = request.rank, request.options
+    rank, options = request.most_columns(), request.options
     # Only an exact factor gives a stream exact errors, and shows any rank.
     needs_exact = n <= EXACT_FACTOR_LIMIT and (m is None or rank is None)
     size = options.size(rank or 1, n if needs_exact else _summary_size(m, n, rank))
@@ -126,7 +128,7 @@ def prepare(A: Matrix, request: Request, *, is_read_often: bool = False) -> Prob
         goal = replace(goal, targets=targets.astype(A.dtype))
     A, mean, scaling, unit = as_requested(A, request)
     return _levelled(
-        Problem(A, A, options, goal, unit, mean, total_weight(weights, m), scaling=scaling)
+        Problem(A, A, options, goal, unit, mean, total_weight(weights, m), m, scaling=scaling)
     )
 
 
@@ -145,10 +147,16 @@ def as_requested(A: Matrix, request: Request) -> tuple[Matrix, Array | None, Arr
 
 
 def _levelled(problem: Problem) -> Problem:
-    """With only targets to reconstruct, a column's scale means nothing, and must decide nothing."""
-    if problem.goal.supervision < 1:
+    """A group's size must decide nothing; nor, with only targets to reconstruct, a scale."""
+    if (groups := problem.goal.groups) is not None and groups.n_rows == np.inf:
+        groups = replace(groups, n_rows=max(problem.n_rows, problem.n_read))
+        problem = replace(problem, goal=replace(problem.goal, groups=groups))
+    if problem.goal.supervision == 1:
+        matrix, factors = with_unit_columns(problem.matrix, problem.centring_errors)
+    elif groups is not None and groups.sizes.max() > 1:
+        matrix = problem.matrix.scaled(factors := groups.evening_factors)
+    else:
         return problem
-    matrix, factors = with_unit_columns(problem.matrix, problem.centring_errors)
     return replace(problem, matrix=matrix, column_factors=factors)
 
 
@@ -173,6 +181,15 @@ def from_summary(
     source = source.scaled(1 / unit) if source else matrix
     return _levelled(
         Problem(
-            matrix, source, request.options, goal, unit, mean, n_rows, plan.size, scaling=scaling
+            matrix,
+            source,
+            request.options,
+            goal,
+            unit,
+            mean,
+            n_rows,
+            summary.n_rows,
+            plan.size,
+            scaling=scaling,
         )
     )

@@ -30,10 +30,26 @@ class Request:
         rank = self.allowed_count(n, basis.default_count(self.rank, self.tol))
         return replace(self, rank=rank, options=replace(self.options, basis=basis))
 
+    def count_limits(self, n: int) -> tuple[int, int]:
+        """How many columns or groups are included, and how many may be chosen in all."""
+        included, excluded, groups = self.goal.included, self.goal.excluded, self.goal.groups
+        if groups is None:
+            return len(included), n - len(excluded)
+        return len(groups.of(included)), len(groups) - len(groups.of(excluded))
+
     def allowed_count(self, n: int, count: int | None) -> int | None:
-        if count is not None and count < len(self.goal.included):
+        (least, most), groups = self.count_limits(n), self.goal.groups
+        what = "columns" if groups is None or len(groups) == n else "groups"
+        if count is not None and count < least:
             raise ValueError(
-                f"include names {len(self.goal.included)} columns, more than the {count} asked "
-                "for. Ask for more, or include fewer."
+                f"include names {least} {what}, more than the {count} asked for. Ask for more, or "
+                "include fewer."
             )
-        return clip_count(count, n - len(self.goal.excluded))
+        return clip_count(count, most, what)
+
+    def most_columns(self) -> int | None:
+        """What the count comes to in columns, as far as that is known."""
+        groups = self.goal.groups
+        if groups is None or (self.rank is None and groups.costs is None):
+            return self.rank
+        return groups.expected_columns(self.rank or len(groups))

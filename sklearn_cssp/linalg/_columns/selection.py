@@ -13,6 +13,7 @@ from .._core.options import Options
 from .._methods.registry import LOWER_RANK, MOST_ACCURATE, Method, resolve_method
 from .by_count import fit_columns, order_unread_pivots, pivots_of, prepare_for_method
 from .fit import ColumnFit, replace_dependent, warn_of_hidden_columns
+from .grouped import fit_groups
 from .request import Request
 from .shrinkage import choose_alpha, penalties
 from .stream import Stream, warn_if_sketch_is_too_small
@@ -99,7 +100,11 @@ def fit_selector(
     if labels is not None and isinstance(A, Matrix):
         A, request, alpha = supervised(A, request, labels, request.rank)
     request, method = checked_request(A, request)
-    fit = fit_columns(prepare_for_method(A, request, method), request, method)
+    problem = prepare_for_method(A, request, method)
+    if request.goal.groups is None:
+        fit = fit_columns(problem, request, method)
+    else:
+        fit = fit_groups(problem, request.rank, request.tol, method.name)
     warn_if_sketch_is_too_small(fit)
     return fit, alpha
 

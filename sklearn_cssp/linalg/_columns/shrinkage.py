@@ -19,6 +19,7 @@ from ...sketching.orthogonal import factor_of_gram
 from .._core.goal import Goal
 from .._methods.column_model import ColumnModel
 from .._methods.compression import with_ridge
+from .._methods.group_search import GroupSearch
 from .._methods.search import Search
 from .._qr.scale import with_unit_columns
 from .problem import as_requested
@@ -66,9 +67,10 @@ def choose_alpha(A: Matrix, request: Request, count: int | None) -> float:
         A.promoted(np.float64), replace(request, center=True, scale=True, weights=weights)
     )[0]
     kinds = _kinds_of_rows(levelled, Y, weights)
-    m, n_free = int(kinds.max()) + 1, int(goal.free(A.shape[1]).sum())
-    count = min(count or _TYPICAL_COUNT + len(goal.included), m // 2)
-    if m < 2 * _N_FOLDS or not 0 < count - len(goal.included) < n_free:
+    m, (least, most) = int(kinds.max()) + 1, request.count_limits(A.shape[1])
+    has_budget = goal.groups is not None and goal.groups.costs is not None
+    count = min(count or (most if has_budget else _TYPICAL_COUNT + least), m // 2)
+    if m < 2 * _N_FOLDS or not least < count < most + has_budget:
         return 0.0
     places = rng.permutation(m)[kinds] % _N_FOLDS
     folds = [np.flatnonzero(places == i) for i in range(_N_FOLDS)]
@@ -157,9 +159,9 @@ def _screens(
         training[test] = 0
         centred = (Y - np.average(Y, 0, training)) * np.sqrt(training)[:, None]
         scores = blas.squared_norms(levelled.left(centred.T))[free]
-        screens.append(
-            np.append(goal.included, np.sort(free[np.argsort(-scores, kind="stable")[:size]]))
-        )
+        best = np.sort(free[np.argsort(-scores, kind="stable")[:size]])
+        whole = best if goal.groups is None else goal.groups.columns(goal.groups.of(best))
+        screens.append(np.append(goal.included, whole))
     return screens
 
 
@@ -192,6 +194,18 @@ class _Fold:
         if not request.center:
             offsets = self.weight**0.5 * (self.mean + np.pad(shift, (0, len(gram) - n)))
             rows, gram = np.vstack([rows, offsets]), gram + np.outer(offsets, offsets)
+        groups = goal.groups and replace(
+            goal.groups.among(self.screen), n_rows=max(self.n_rows, self.weight)
+        )
+        if groups and goal.supervision < 1:
+            factors = np.pad(groups.evening_factors, (0, len(gram) - n), constant_values=1)
+            rows, gram, variances = (
+                rows * factors,
+                gram * factors * factors[:, None],
+                self.variances * factors[:n] ** 2,
+            )
+        else:
+            variances = self.variances
         odds = goal.supervision / (1 - goal.supervision) if goal.supervision < 1 else 1
         energies = gram.diagonal()
         targets = rows[:, n:] * np.sqrt(odds * energies[:n].sum() / (energies[n:].sum() or 1.0))
@@ -201,7 +215,12 @@ class _Fold:
         )
         sets = []
         for alpha in ALPHAS:
-            models = with_ridge(model, alpha * self.variances) if alpha else [model]
+            models = with_ridge(model, alpha * variances) if alpha else [model]
+            if groups:
+                within = Goal(np.arange(len(goal.included)), groups=groups)
+                chosen = GroupSearch(models, within).best(count, is_thorough=False)
+                sets.append(groups.columns(chosen))
+                continue
             search = Search(
                 models, np.ones(n, bool), np.arange(len(goal.included)), request.options.rng()
             )

@@ -11,7 +11,7 @@ from ..._checks import check_choice, check_real
 from ...matrices import DenseMatrix, Matrix, precision
 from ...matrices.blas import Array
 from ...matrices.dask_blocks import gathered_blocks, paired
-from ...matrices.frames import DATE_TYPES
+from ...matrices.frames import DATE_TYPES, seconds_of
 from ...matrices.memory import require_memory
 from ...matrices.weights import effective_rows
 
@@ -172,19 +172,12 @@ def _as_numbers(y: Any) -> Array | None:
         return np.where(np.isnat(y), np.nan, y.astype(np.int64))
     try:
         return (
-            np.array([_seconds(value) for value in y]) if _holds_times(y) else y.astype(np.float64)
+            np.array([seconds_of(value) for value in y])
+            if _holds_times(y)
+            else y.astype(np.float64)
         )
     except (TypeError, ValueError):
         return None
-
-
-def _seconds(time: Any) -> float:
-    if not isinstance(time, DATE_TYPES) or time != time:
-        return np.nan
-    if getattr(time, "tzinfo", None):
-        return time.timestamp()  # type: ignore[union-attr]
-    is_span = isinstance(time, np.timedelta64) or hasattr(time, "total_seconds")
-    return int(np.array(time, "m8[us]" if is_span else "M8[us]").astype(np.int64)) / 1e6
 
 
 def _are_labels(y: Array, weights: Array | None) -> bool:

@@ -1,6 +1,7 @@
 """What every algorithm shares: options, sampling, the basis, and the search for a count."""
 
 from .goal import Goal
+from .groups import Groups
 from .options import Options
 
-__all__ = ["Goal", "Options"]
+__all__ = ["Goal", "Groups", "Options"]

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...matrices import Matrix
 from ...matrices.blas import Array
+from .groups import Groups
 
 
 def no_columns() -> Array:
@@ -24,6 +25,8 @@ class Goal:
     supervision: float = 0.0
     #: The ridge penalty on each column's coefficients for the targets, over its squared norm.
     penalties: Array | None = None
+    #: Where columns go in groups, or have costs. `included` and `excluded` then hold whole groups.
+    groups: Groups | None = None
 
     @property
     def is_constrained(self) -> bool:

@@ -6,6 +6,7 @@ from scipy.linalg import inv, pinvh
 from ...matrices import Matrix, blas, precision
 from ...matrices.blas import Array, adjoint, mm
 from .._core.goal import Goal
+from .._core.groups import Groups
 from .._core.sampling import first_best
 
 # An exchange must gain this share of the error that one point accounts for on average.
@@ -16,12 +17,18 @@ _WORK = 5e10
 
 
 def add_points(
-    V: Array, chosen: Array, count: int, allowed: Array, A: Matrix | None = None
+    V: Array,
+    chosen: Array,
+    count: int,
+    allowed: Array,
+    A: Matrix | None = None,
+    priced: Groups | None = None,
 ) -> Array:
     """Extend `chosen` to `count` rows of V, for the least-squares fit `V V[chosen]⁺`.
 
     Each new row lowers the error of the fitted coefficients most. That error is taken on the rows
-    of A where A is given, and otherwise for white noise, where it is `‖V[chosen]⁺‖²_F`.
+    of A where A is given, and otherwise for white noise, where it is `‖V[chosen]⁺‖²_F`. Where the
+    rows are `priced`, it is the most for its cost, and they end with the budget.
     """
     if len(chosen) >= count:
         return chosen
@@ -37,6 +44,13 @@ def add_points(
         benefit = lengths / damping
         if errors is not None:
             benefit = errors.benefit(gains, lengths, damping) + errors.noise * benefit
+        if priced is not None and priced.costs is not None:
+            is_open &= priced.affordable(points)
+            if not (is_open & (benefit > 0)).any():
+                break
+            # With money for any of the remaining rows, only the gain counts.
+            fair = (priced.budget - priced.spend(points)) / (count - len(points))
+            benefit = benefit / np.maximum(priced.costs, fair or 1.0)
         j = first_best(np.where(is_open, benefit, -np.inf))
         step = gains[j] / damping[j]
         if errors is not None:
@@ -67,6 +81,8 @@ def exchange_points(A: Matrix, V: Array, starts: list[Array], goal: Goal) -> Arr
         # A swap multiplies the volume by its weight, and a small one would amplify unseen errors.
         usable = (np.abs(weights) > _LEAST_WEIGHT) & goal.free(len(V)) & movable[:, None]
         usable[:, points] = False
+        if goal.groups is not None:
+            usable &= [goal.groups.affordable(np.delete(points, i)) for i in range(rank)]
         weights = np.where(usable, weights, 1)
         benefit = -2 * (mm(duals, errors.overlap) / weights).real
         benefit -= blas.squared_norms(duals.T)[:, None] * errors.norms / blas.abs2(weights)

@@ -31,6 +31,7 @@ from .._methods.osinsky import osinsky_on
 from .._qr.partial import leading_pivots
 from .._qr.pivoting import lu_pivots
 from .._qr.strong_rrqr import strong_factorization
+from .budget import sensors_within_budget
 from .modes import leading_modes, modes_within
 from .points import add_points, exchange_points
 
@@ -72,6 +73,10 @@ def fit_sensors(A: Matrix, request: Request, n_sensors: int | None) -> SensorFit
     check_integer("n_sensors", n_sensors, optional=True)
     check_choice("method", request.method, ("auto", *SENSOR_METHODS))
     method = "exchange" if request.method == "auto" else request.method
+    if (has_budget := request.goal.groups is not None) and method != "exchange":
+        raise ValueError(
+            f"method={method!r} cannot keep to costs and a budget. Use method='exchange'."
+        )
     request, n_sensors = _checked(request, A.n_columns, n_sensors)
     n_modes, tol, options = request.rank, request.tol, request.options
     largest = n_sensors or n_modes
@@ -82,6 +87,11 @@ def fit_sensors(A: Matrix, request: Request, n_sensors: int | None) -> SensorFit
     def attempt(count: int) -> SensorFit:
         return _place(problem, leading_modes(problem, count), count, n_sensors, method)
 
+    if tol is None and has_budget:
+        return attempt(
+            n_modes
+            or problem.options.basis.limit(replace(request, rank=n_sensors).most_columns() or 1)
+        )
     if tol is None:
         count = n_modes or min(independent_count(problem), n_sensors or problem.matrix.shape[1])
         fit = attempt(count)
@@ -91,7 +101,7 @@ def fit_sensors(A: Matrix, request: Request, n_sensors: int | None) -> SensorFit
             warn_of_hidden_columns(problem, fit.columns.pivots[: fit.columns.rank])
         return fit
     counts = 1, count_range(problem, n_modes or n_sensors)[1]
-    if method == "exchange":
+    if method == "exchange" and not has_budget:
         fit = _within(problem, max(tol, problem.rounding), counts, n_sensors)
         if (
             fit.error <= max(tol, problem.rounding) or fit.basis.shape[1] == n_modes
@@ -103,7 +113,11 @@ def fit_sensors(A: Matrix, request: Request, n_sensors: int | None) -> SensorFit
 def _place(problem: Problem, V: Array, count: int, n_sensors: int | None, method: str) -> SensorFit:
     """Sensors for the modes V, which are fewer than `count` if the snapshots have no more."""
     wanted = n_sensors or max(count, len(problem.goal.included))
-    sensors = choose_points(problem.matrix, V, wanted, method, problem.options, problem.goal)
+    if problem.goal.groups is None:
+        sensors = choose_points(problem.matrix, V, wanted, method, problem.options, problem.goal)
+    else:
+        sensors, n_modes = sensors_within_budget(problem, V, n_sensors)
+        V = V[:, :n_modes]
     columns = fit_least_squares(problem, independent_first(problem, sensors))
     U, values, Wh = singular_triplets(V[columns.pivots])
     kept = values > precision.rank_level(V.dtype)

@@ -41,6 +41,8 @@ class Method:
     #: Whether `select` has the goal as a fourth argument, and so keeps to its constraints itself.
     takes_goal: bool = False
     takes_targets: bool = False
+    #: Whether the search of `group_search` stands for it, where there are groups or a budget.
+    takes_groups: bool = False
     takes_basis: bool = False
     #: Whether it searches for a lower error: dear on many columns, and idle at the numerical rank.
     searches: bool = False
@@ -87,6 +89,7 @@ METHODS = {
             nested=False,
             takes_goal=True,
             takes_targets=True,
+            takes_groups=True,
             searches=True,
             until=exchange_until,
             warm=Exchange,
@@ -153,6 +156,10 @@ def resolve_method(name: str, auto: Method, goal: Goal, A: Matrix | None) -> Met
             f"method={name!r} cannot use the targets that supervision > 0 asks for. "
             f"Use method={quoted(able)}, or supervision=0."
         )
+    if goal.groups is not None and not method.takes_groups:
+        able = [key for key, other in METHODS.items() if other.takes_groups]
+        what = "groups" if goal.groups.costs is None else "costs and a budget"
+        raise ValueError(f"method={name!r} cannot keep to {what}. Use method={quoted(able)}.")
     if method.samples_entries and not (A is not None and offers_single_rows(A)):
         able = [key for key, other in METHODS.items() if not other.samples_entries]
         raise ValueError(

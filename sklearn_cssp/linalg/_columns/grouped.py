@@ -1,0 +1,90 @@
+"""Choosing groups of columns for a count, a budget, a tolerance or the numerical rank."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._warn import warn
+from ...exceptions import RankWarning
+from ...matrices.blas import Array
+from .._core.counting import search_smallest_count
+from .._methods.compression import Compression
+from .._methods.group_search import GroupSearch
+from .fit import ColumnFit, fit_least_squares, independent_first
+from .problem import Problem
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    fit: ColumnFit
+    is_exhausted: bool
+
+    @property
+    def error(self) -> float:
+        return self.fit.error
+
+
+class GroupChooser:
+    """Good sets of groups of one problem, for counts up to `most`."""
+
+    def __init__(self, problem: Problem, most: int | None) -> None:
+        A, goal = problem.matrix, problem.goal
+        assert goal.groups is not None
+        self.problem, self.groups = problem, goal.groups
+        self.n_fixed = len(self.groups.of(goal.included))
+        self.most = most or len(self.groups) - len(self.groups.of(goal.excluded))
+        depth = min(self.groups.expected_columns(self.most) + len(goal.included), *A.shape)
+        compression = Compression(A, problem.options)
+        compression.extend(depth)
+        self.search = GroupSearch([m.rotated(depth) for m in compression.models(goal, depth)], goal)
+
+    def filled(self, chosen: list[int], count: int) -> list[int]:
+        """With groups that add nothing, where a count asks for them. A budget buys none."""
+        if self.groups.costs is not None:
+            can_be_had = self.search.is_free & self.groups.affordable([])
+            return chosen or [int(np.where(can_be_had, self.groups.costs, np.inf).argmin())]
+        spare = np.setdiff1d(np.flatnonzero(self.search.is_free), chosen)
+        return chosen + spare[: count - len(chosen)].tolist()
+
+    def attempt(self, count: int, chosen: list[int] | None = None) -> _Attempt:
+        chosen = self.search.ordered(self.search.best(count) if chosen is None else chosen)
+        ordered = independent_first(self.problem, self.groups.columns(self.filled(chosen, count)))
+        return _Attempt(fit_least_squares(self.problem, ordered), len(chosen) < count)
+
+
+def fit_groups(problem: Problem, count: int | None, tol: float | None, method: str) -> ColumnFit:
+    chooser = GroupChooser(problem, count)
+    has_budget = chooser.groups.costs is not None
+    if tol is not None:
+        counts = max(chooser.n_fixed, 1), chooser.most
+        fit = search_smallest_count(chooser.attempt, tol, counts, count, problem.rounding).fit
+    elif count is None and not has_budget:
+        spanning = chooser.search.spanning()
+        fit = chooser.attempt(max(len(spanning), 1), spanning).fit
+    else:
+        fit = chooser.attempt(chooser.most).fit
+        if not has_budget:
+            n_useful = len(chooser.groups.of(fit.pivots[: fit.rank]))
+            _warn_of_idle_groups(chooser.most, n_useful)
+    return replace(fit, method=method)
+
+
+def _warn_of_idle_groups(count: int, n_useful: int) -> None:
+    if n_useful < count:
+        warn(
+            f"Only {n_useful} of the {count} groups are needed to span all columns. The others add "
+            "nothing; ask for fewer, or use tol.",
+            RankWarning,
+        )
+
+
+def group_path(problem: Problem, counts: list[int]) -> list[Array]:
+    """The columns for each of the ascending counts, each set started from the one before."""
+    chooser, sets = GroupChooser(problem, counts[-1]), []
+    chosen: list[int] = []
+    for count in counts:
+        # A budget that a few dear groups have used up must be spread anew over more.
+        start = chosen if chooser.groups.costs is None else []
+        chosen = chooser.search.best(count, start, is_thorough=False)
+        sets.append(np.sort(chooser.groups.columns(chooser.filled(chosen, count))))
+    return sets
