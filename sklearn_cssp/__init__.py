@@ -9,6 +9,7 @@ from .estimators import (
     InterpolativeDecomposition,
     NystromARP,
     SubsetSearchCV,
+    TableSelector,
 )
 from .exceptions import RankWarning, WorkspaceError
 from .matrices import EntryMatrix, KernelMatrix
@@ -25,6 +26,7 @@ __all__ = [
     "NystromARP",
     "RankWarning",
     "SubsetSearchCV",
+    "TableSelector",
     "WorkspaceError",
     "__version__",
     "datasets",

@@ -75,20 +75,47 @@ TABLES = {
 }
 
 
-def labelled_tables(folder: Path | None) -> list[Data]:
-    """Text becomes indicator columns. Gaps stay, to be filled inside the folds."""
-    found = [
-        Data("breast_cancer", *load_breast_cancer(return_X_y=True)),
-        Data("diabetes", *load_diabetes(return_X_y=True)),
-    ]
+def frames(folder: Path | None) -> list[Data]:
+    """As `read_csv` gives them, less the rows that have no target."""
+    found = []
     for name, (target, unused) in TABLES.items():
         if folder and (path := folder / "tables" / f"{name}.csv.gz").exists():
             frame = pd.read_csv(path).drop(columns=unused).dropna(subset=target)
             y = frame.pop(target)
             y = y.to_numpy(float) if y.dtype.kind in "if" else pd.factorize(y)[0]
-            X = pd.get_dummies(frame, drop_first=True).to_numpy(float)
-            found.append(Data(name, X, np.log(y) if name == "ames" else y))
+            found.append(Data(name, frame, np.log(y) if name == "ames" else y))
     return found
+
+
+def labelled_tables(folder: Path | None) -> list[Data]:
+    """Text becomes indicator columns. Gaps stay, to be filled inside the folds."""
+    return [
+        Data("breast_cancer", *load_breast_cancer(return_X_y=True)),
+        Data("diabetes", *load_diabetes(return_X_y=True)),
+        *(
+            data._replace(X=pd.get_dummies(data.X, drop_first=True).to_numpy(float))
+            for data in frames(folder)
+        ),
+    ]
+
+
+def mixed_table(m: int, n: int = 100) -> pd.DataFrame:
+    """Correlated numbers, and a tenth each of text, categories and booleans. 5% are gaps."""
+    rng, columns = np.random.default_rng(0), {}
+    latent = rng.standard_normal((20, m))
+    for j in range(n):
+        x = latent[j % 20] + 0.5 * latent[j % 7] + rng.standard_normal(m) * (0.1 if j % 2 else 1)
+        if j % 10 < 2:
+            column = pd.Series(
+                pd.Categorical.from_codes(np.digitize(x, [-1.5, -0.5, 0.5, 1.5]), list("abcde"))
+            )
+            column = column.astype("str") if j % 10 else column
+        else:
+            column = (
+                pd.Series(x > 0, dtype="boolean") if j % 10 == 2 else pd.Series(x * 10.0 ** (j % 5))
+            )
+        columns[f"c{j}"] = column.mask(rng.random(m) < 0.05)
+    return pd.DataFrame(columns)
 
 
 def collection(folder: Path | None) -> list[Data]:

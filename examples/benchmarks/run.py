@@ -14,6 +14,7 @@ from pathlib import Path
 
 import applications
 import columns
+import data_frames
 import factorizations
 import features
 import growth
@@ -25,6 +26,10 @@ from inputs import collection
 SECTIONS = {
     "features": ("The model behind chosen features", features.model_scores),
     "landmarks": ("The model behind chosen landmarks", landmarks.ridge_error),
+    "redundancy": ("Redundant columns of tables", data_frames.redundancy),
+    "boosting": ("Gradient boosting behind chosen columns", data_frames.boosting),
+    "gaps": ("Tables with gaps", data_frames.gaps),
+    "long-tables": ("A long table", data_frames.long_tables),
     "count": ("The cost of choosing the count", features.count_search),
     "planted": ("Finding planted columns", features.planted_columns),
     "columns": ("Columns of real data", columns.real_data),
@@ -55,6 +60,8 @@ PACKAGES = [
     "abess",
     "fastcan",
     "mrmr-selection",
+    "feature-engine",
+    "statsmodels",
 ]
 
 

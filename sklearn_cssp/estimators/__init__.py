@@ -10,15 +10,20 @@ from .interpolative import InterpolativeDecomposition
 from .nystrom import NystromARP
 from .selector import ColumnSubsetSelector
 from .subset_search import SubsetSearchCV
+from .table import TableSelector
+from .table_report import ColumnReport, TableReport
 
 __all__ = [
     "DEIM",
     "CURDecomposition",
+    "ColumnReport",
     "ColumnSubsetSelector",
     "DroppedColumn",
     "InterpolativeDecomposition",
     "NystromARP",
     "SubsetSearchCV",
+    "TableReport",
+    "TableSelector",
 ]
 
 DroppedColumn.__module__ = __name__  # the name under which it is pickled

@@ -23,12 +23,14 @@ from ..matrices.dask_blocks import is_dask
 from ..matrices.frames import refuse_masked
 from ..matrices.weights import checked_weights
 from ._base import lazy_for_dask
-from ._folds import score_fold
+from ._folds import score_fold, take_rows
 from ._pickling import VersionedEstimator
+from ._table_fit import labelled_rows
+from .table import TableSelector
 
 # Unasked, this many counts are tried: every small one, and then ever wider steps.
 _N_COUNTS = 40
-_COPIED = ("n_features_in_", "feature_names_in_", "selected_columns_", "n_components_")
+_COPIED = ("n_features_in_", "feature_names_in_", "selected_columns_")
 
 
 def _transformer_has(name: str) -> Callable[[Any], bool]:
@@ -43,7 +45,7 @@ class SubsetSearchCV(MetaEstimatorMixin, TransformerMixin, VersionedEstimator):
 
     Parameters
     ----------
-    transformer : ColumnSubsetSelector or NystromARP
+    transformer : ColumnSubsetSelector, TableSelector or NystromARP
         Its own `n_components` and `tol` are ignored.
     n_components : sequence of int, default=None
         The counts to try. None tries about 40, up to half of a fold's training rows and to 200
@@ -69,10 +71,10 @@ class SubsetSearchCV(MetaEstimatorMixin, TransformerMixin, VersionedEstimator):
     Attributes
     ----------
     n_components_ : int
-        The chosen count.
+        The chosen count: of groups, where the selector has those.
     best_transformer_ : transformer
         The transformer with that count, fitted on all rows.
-    selected_columns_ : ndarray of shape (n_components_,)
+    selected_columns_ : ndarray
         That transformer's: the columns, or for landmarks their rows.
     cv_results_ : dict of ndarray
         "n_components", "mean_test_score", "std_test_score", "rank_test_score" and
@@ -152,19 +154,11 @@ class SubsetSearchCV(MetaEstimatorMixin, TransformerMixin, VersionedEstimator):
         scorer = self._check_parameters(X, y)
         X, y = (_indexable(data) for data in (X, y))
         check_consistent_length(X, y, groups)
-        splits = list(self._splitter(y).split(X, y, groups))
-        if not splits:
-            raise ValueError("cv gave no splits. Was it a generator that is used up?")
         rows = np.arange(X.shape[0] if hasattr(X, "shape") else len(X))
-        splits = [(rows[train], rows[test]) for train, test in splits]
-        if (weights := checked_weights(sample_weight, rows)) is not None:
-            splits = [
-                (train[weights[train] > 0], test[weights[test] > 0]) for train, test in splits
-            ]
-            if not all(len(part) for split in splits for part in split):
-                raise ValueError(
-                    "A fold has only rows of weight zero. Drop them, or shuffle in cv."
-                )
+        weights = checked_weights(sample_weight, rows)
+        splits = self._splits(
+            X, y, groups, np.ones(len(rows), bool) if weights is None else weights > 0
+        )
         counts = self._counts(X, min(_n_copies(weights, train) for train, _ in splits))
 
         tasks = (
@@ -179,13 +173,17 @@ class SubsetSearchCV(MetaEstimatorMixin, TransformerMixin, VersionedEstimator):
                 folds.append(fold)
                 advance(1)
         results, index = _results(counts, np.array([scores for scores, _ in folds]), self.rule)
-        best = clone(self.transformer).set_params(n_components=counts[index], tol=None)
+        best = clone(self.transformer).set_params(n_components=counts[index])
+        if hasattr(best, "tol"):
+            best.set_params(tol=None)
         best.fit(X, y, weights)
 
         best.set_output(transform=getattr(self, "_sklearn_output_config", {}).get("transform"))
         for name in (*_COPIED, "selection_frequency_"):
             self.__dict__.pop(name, None)
         self.__dict__.update({name: getattr(best, name) for name in _COPIED if hasattr(best, name)})
+        has_groups = getattr(best, "selected_groups_", None) is not None
+        self.n_components_ = len(best.selected_groups_) if has_groups else best.n_components_
         self.best_transformer_, self.cv_results_, self.n_splits_ = best, results, len(splits)
         self.best_index_, self.best_score_ = index, float(results["mean_test_score"][index])
         if folds[0][1] is not None:
@@ -198,7 +196,7 @@ class SubsetSearchCV(MetaEstimatorMixin, TransformerMixin, VersionedEstimator):
         """Returns the scorer, if there is an estimator."""
         if not hasattr(self.transformer, "_path") or isinstance(self.transformer, type):
             raise TypeError(
-                "transformer must be a ColumnSubsetSelector or a NystromARP, got "
+                "transformer must be a ColumnSubsetSelector, a TableSelector or a NystromARP, got "
                 f"{self.transformer!r}. For anything else, use GridSearchCV."
             )
         check_choice("rule", self.rule, ("one_se", "best"))
@@ -206,7 +204,8 @@ class SubsetSearchCV(MetaEstimatorMixin, TransformerMixin, VersionedEstimator):
         check_integer(
             "verbose", int(self.verbose) if isinstance(self.verbose, bool) else self.verbose, 0
         )
-        refuse_masked(X, "X")
+        if not get_tags(self).input_tags.allow_nan:
+            refuse_masked(X, "X")
         if is_dask(X) or is_dask(y):
             raise TypeError(
                 "SubsetSearchCV splits rows in memory. Compute the Dask collection, or a "
@@ -224,14 +223,29 @@ class SubsetSearchCV(MetaEstimatorMixin, TransformerMixin, VersionedEstimator):
             )
         return None if self.estimator is None else check_scoring(self.estimator, self.scoring)
 
+    def _splits(self, X: Any, y: Any, groups: Any, counts: Array) -> list[tuple[Array, Array]]:
+        """Of the rows that count. A table's rows do so only if they have a y."""
+        rows = np.arange(len(counts))
+        if y is not None and isinstance(self.transformer, TableSelector):
+            is_known = labelled_rows(y, len(rows))
+            y, counts = take_rows(y, np.where(is_known, rows, is_known.argmax())), counts & is_known
+        splits = [
+            (rows[train], rows[test]) for train, test in self._splitter(y).split(X, y, groups)
+        ]
+        if not splits:
+            raise ValueError("cv gave no splits. Was it a generator that is used up?")
+        splits = [(train[counts[train]], test[counts[test]]) for train, test in splits]
+        if not all(len(part) for split in splits for part in split):
+            raise ValueError(
+                "A fold has no row with a y and a weight above zero. Drop such rows, or shuffle."
+            )
+        return splits
+
     def _splitter(self, y: Any) -> Any:
         if self.estimator is not None:
             return check_cv(self.cv, y, classifier=is_classifier(self.estimator))
-        has_classes = (
-            is_integer(self.cv)
-            and get_tags(self).target_tags.required
-            and has_one_set_of_classes(self.transformer._labels_of(y))
-        )
+        labels = self.transformer._labels_of(y) if is_integer(self.cv) else None
+        has_classes = labels is not None and has_one_set_of_classes(labels)
         # Stratified folds need some class to be in all of them.
         can_stratify = has_classes and np.unique(y, return_counts=True)[1].max() >= self.cv
         return check_cv(self.cv, y if can_stratify else None, classifier=can_stratify)

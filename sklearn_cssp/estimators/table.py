@@ -1,0 +1,390 @@
+"""Feature selection on a data frame as it is."""
+
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils.validation import check_is_fitted
+
+from .._checks import check_choice, check_flag, check_integer, check_real, draw_seed
+from .._warn import warn
+from ..linalg._columns import Labels, Request
+from ..linalg._core import Goal, Groups
+from ..linalg._table import Wish, relations, without_redundancy
+from ..matrices.blas import Array
+from ..matrices.frames import column_labels, in_their_places, take_columns
+from ..matrices.weights import checked_weights
+from ..tables import Encoding, LevelRule, as_table, read_columns
+from ._base import AllOrNothing
+from ._constraints import constrained_goal
+from ._docs import with_shared_docs
+from ._folds import Path, Split
+from ._groups import grouped_goal, read_costs
+from ._names import check_features, check_other_labels, in_fitted_order, labels_seen
+from ._table_fit import TableFit, labelled_rows
+from .table_report import ColumnReport, TableReport
+
+_SPARED = "kept for its rare levels, or to explain a dropped column"
+
+
+@with_shared_docs
+class TableSelector(SelectorMixin, AllOrNothing):
+    """Drop the redundant columns of a table, or keep its best few, with no preparation.
+
+    The table may hold numbers in any unit, booleans, categories, text labels, dates, durations and
+    gaps. ``transform`` returns the chosen columns untouched.
+
+    Parameters
+    ----------
+    n_components : int, default=None
+        How many columns to keep: those that best predict y, or without y, the rest of the table.
+        With neither this nor a `budget`, the redundant columns are dropped.
+    max_vif : float, default=10
+        What redundant means. Among the numeric columns, which include booleans, dates and
+        durations, each kept one has a variance inflation factor of at most this, and each dropped
+        one has an R² of at least ``1 - 1 / max_vif`` on the kept ones. A categorical column is
+        dropped only if all kept columns explain it that well. Ignored with a count or a budget.
+    supervision : float or "auto", default="auto"
+        From 0 to 1: the weight of y beside the table in what the columns must predict. "auto" is 1
+        where y is given. When redundancy is dropped, y only decides between near twins.
+    alpha : float or "auto", default="auto"
+        A ridge penalty that keeps the choice for y from fitting noise; see
+        :class:`ColumnSubsetSelector`. "auto" picks it by cross-validation.
+    nonlinear : bool, default=False
+        Let each numeric column explain others and y through a spline, so that curves count.
+    $constraints
+    $costs
+    target_type : {"auto", "classes", "continuous"}, default="auto"
+        How y is read. "auto" takes text, and whole numbers that repeat often, as classes.
+    min_frequency : int, default=5
+        Levels of a categorical column with fewer rows are pooled into one. In a table of few
+        rows, a level that has 4% of them is never rare.
+    max_levels : int, default=50
+        Beyond this many levels of a column, the rarest are pooled too.
+    random_state : int, RandomState, Generator or None, default=0
+        Seeds the folds that pick `alpha`, and the sample of a long table that models its gaps.
+    verbose : int, default=0
+        Above 0, show progress: as a bar where tqdm is installed.
+
+    Attributes
+    ----------
+    selected_columns_ : ndarray of shape (n_components_,)
+        The positions of the kept columns, ascending.
+    pivots_ : ndarray of shape (n_components_,)
+        The same; with a count or a budget, the most important first.
+    n_components_ : int
+        How many were kept.
+    alpha_ : float
+        The penalty that was used; 0 without a choice for y.
+    $total_cost_
+    n_features_in_ : int
+        The number of features seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, where X had names.
+
+    See Also
+    --------
+    ColumnSubsetSelector : For numbers alone, also sparse, very wide or larger than memory.
+    SubsetSearchCV : Chooses the count by cross-validation.
+
+    References
+    ----------
+    - Dempster, Laird and Rubin, "Maximum likelihood from incomplete data via the EM algorithm",
+      1977.
+    - Marquardt, "Generalized inverses, ridge regression, biased linear estimation, and nonlinear
+      estimation", 1970.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from sklearn_cssp import TableSelector
+    >>> table = pd.DataFrame({
+    ...     "metres": [1.6, 1.8, 1.7, 1.9, 1.5, 1.7],
+    ...     "inches": [63, 71, None, 75, 59, 67],
+    ...     "team": ["a", "b", "b", "a", "b", "a"],
+    ... })
+    >>> list(TableSelector().fit_transform(table))
+    ['metres', 'team']
+    """
+
+    def __init__(
+        self,
+        n_components: int | None = None,
+        *,
+        max_vif: float = 10,
+        supervision: float | str = "auto",
+        alpha: float | str = "auto",
+        nonlinear: bool = False,
+        include: Any = None,
+        exclude: Any = None,
+        costs: Any = None,
+        budget: float | None = None,
+        target_type: str = "auto",
+        min_frequency: int = 5,
+        max_levels: int = 50,
+        random_state: Any = 0,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.max_vif = max_vif
+        self.supervision = supervision
+        self.alpha = alpha
+        self.nonlinear = nonlinear
+        self.include = include
+        self.exclude = exclude
+        self.costs = costs
+        self.budget = budget
+        self.target_type = target_type
+        self.min_frequency = min_frequency
+        self.max_levels = max_levels
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Choose the columns.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_samples, n_features)
+            A pandas or polars frame, or an array of numbers or objects.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
+            Class labels or regression targets. A choice for y leaves out the rows that have none.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How much each row counts: a weight of 3 is three copies of it, and 0 removes it.
+
+        Returns
+        -------
+        self
+        """
+        with self._fitting():
+            is_counted = self.n_components is not None or self.budget is not None
+            fit, wish, costs = self._prepared(X, y, sample_weight, is_counted=is_counted)
+            self.alpha_ = 0.0
+            self.pivots_ = self._best(fit, wish) if is_counted else self._not_redundant(fit, wish)
+            self.selected_columns_, self.n_components_ = np.sort(self.pivots_), len(self.pivots_)
+            self.total_cost_ = None if costs is None else float(costs[self.selected_columns_].sum())
+            self._report = self._findings(fit, wish, is_counted=is_counted)
+        return self
+
+    def _prepared(
+        self, X: Any, y: Any, sample_weight: Any, *, is_counted: bool
+    ) -> tuple[TableFit, Wish, Array | None]:
+        check_integer("n_components", self.n_components, optional=True)
+        check_real("max_vif", self.max_vif, 1)
+        check_flag("nonlinear", self.nonlinear)
+        check_integer("min_frequency", self.min_frequency)
+        check_integer("max_levels", self.max_levels, 2)
+        labels, seed, table = (
+            self._labels_of(y),
+            draw_seed(self.random_state),
+            self._table(X, reset=True),
+        )
+        (goal, costs), weights = self._goal(), checked_weights(sample_weight, table)
+        if (
+            labels is not None
+            and not (is_known := labelled_rows(y, table.shape[0])).all()
+            and is_counted
+        ):
+            weights = checked_weights(is_known * (1.0 if weights is None else weights), table)
+        rule = LevelRule(self.min_frequency, self.max_levels, marks_pooled=not is_counted)
+        fit = TableFit(
+            Encoding.fit(read_columns(table), weights, rule, self.nonlinear), labels, weights, seed
+        )
+        wish = Wish(
+            goal.included, goal.excluded, labels.supervision if labels else 0.0, seed, goal.groups
+        )
+        return fit, wish, costs
+
+    def _goal(self) -> tuple[Goal, Array | None]:
+        n, names = self.n_features_in_, labels_seen(self)
+        goal, singles = constrained_goal(self.include, self.exclude, n, names), Groups(np.arange(n))
+        costs = read_costs(self.costs, self.budget, singles, names, None)
+        return grouped_goal(goal, singles, costs, self.budget), costs
+
+    def _labels_of(self, y: Any) -> Labels | None:
+        """The settings are checked even where there is no supervision to use them."""
+        supervision: Any = self.supervision
+        if isinstance(supervision, str):
+            check_choice("supervision, unless it is a number,", supervision, ("auto",))
+            supervision = float(y is not None)
+        labels = Labels(y, self.target_type, supervision, self.alpha)
+        if supervision and y is None:
+            raise ValueError("Supervision requires y to be passed, but the target y is None.")
+        return labels if supervision else None
+
+    def _table(self, X: Any, *, reset: bool) -> Any:
+        table = as_table(X)
+        check_other_labels(self, table, reset=reset)
+        check_features(self, table, table.shape[1], reset=reset)
+        return table
+
+    def _not_redundant(self, fit: TableFit, wish: Wish) -> Array:
+        is_unjudged = [not (coder.width or coder.defect) for coder in fit.encoding.coders]
+        kept = np.union1d(np.setdiff1d(np.flatnonzero(is_unjudged), wish.excluded), wish.included)
+        if (table := fit.table) is None:
+            return kept
+        if fit.encoding.width >= fit.n_rows:
+            warn(
+                f"The table has more columns than rows can tell apart ({fit.encoding.width} after "
+                f"encoding, and {fit.n_rows:g} rows), so columns are explained by accident and "
+                "dropped as redundant. Pass n_components to keep the best ones instead."
+            )
+        groups = without_redundancy(
+            table, self.max_vif, table.groups_of(wish.included), table.groups_of(wish.excluded)
+        )
+        return np.union1d(kept, table.originals[groups])
+
+    def _best(self, fit: TableFit, wish: Wish) -> Array:
+        n = self.n_features_in_
+        count = (
+            Request(None, None, goal=Goal(wish.included)).allowed_count(
+                n, self.n_components and min(self.n_components, n)
+            )
+            or n
+        )
+        kept = wish.included
+        if fit.table is not None:
+            choice, self.alpha_ = fit.counted(wish, self.alpha, count)
+            kept = choice.best(count, self.alpha_)
+        if wish.priced is None and len(kept) < (self.n_components or 0):
+            warn(
+                f"Asked for {self.n_components} columns, but there are only {len(kept)} to choose "
+                "from: not excluded, constant, empty, identifiers or free text. Using those; "
+                "report() names the others."
+            )
+        return kept
+
+    def _findings(self, fit: TableFit, wish: Wish, *, is_counted: bool) -> dict[str, Array]:
+        coders, is_kept = fit.encoding.coders, self._get_support_mask()
+        outcomes = ("not chosen", "chosen") if is_counted else ("redundant", "not redundant")
+        reasons = np.array(
+            [
+                coder.defect or (outcomes[int(kept)] if coder.width else "not judged")
+                for coder, kept in zip(coders, is_kept, strict=True)
+            ],
+            "U13",
+        )
+        reasons[wish.included], reasons[wish.excluded] = "included", "excluded"
+        found = relations(fit.table, self.selected_columns_, len(coders), is_by_kind=not is_counted)
+        described = {
+            name: np.array([getattr(coder, name) for coder in coders])
+            for name in ("kind", "missing", "note")
+        }
+        if not is_counted:
+            is_spared = (
+                (reasons == "not redundant")
+                & (found.r2 >= 1 - 1 / self.max_vif)
+                & np.isnan(found.vif)
+            )
+            described["note"] = np.where(is_spared, _SPARED, described["note"])
+        names = np.array([column.name for column in fit.encoding.columns])
+        return {"name": names, "kept": is_kept, "reason": reasons, **described, **found._asdict()}
+
+    def report(self) -> TableReport:
+        """Say for each column what it is, whether it was kept and why, and what explains it.
+
+        Returns
+        -------
+        TableReport
+            A list with a :class:`ColumnReport` for each column. It prints as a table, and its
+            ``to_frame()`` gives a data frame.
+        """
+        check_is_fitted(self)
+        fields = {name: values.tolist() for name, values in self._report.items()}
+        fields["explained_by"] = [
+            tuple(fields["name"][j] for j in row if j >= 0) for row in fields["explained_by"]
+        ]
+        return TableReport(map(ColumnReport, *(fields[name] for name in ColumnReport._fields)))
+
+    def _get_support_mask(self) -> Array:
+        check_is_fitted(self)
+        return np.isin(np.arange(self.n_features_in_), self.selected_columns_)
+
+    def transform(self, X: Any) -> Any:
+        """Keep the chosen columns as they are, with their gaps and any new categories.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_samples, n_features)
+            The table.
+
+        Returns
+        -------
+        data frame or ndarray of shape (n_samples, n_components_)
+            A frame for a frame, with its index and its types.
+        """
+        check_is_fitted(self)
+        table = self._table(X, reset=False)
+        if not self.n_components_:
+            warn("No columns were selected, since none holds any information. See report().")
+        if column_labels(table) is None:
+            return table[:, self.selected_columns_]
+        return take_columns(table, self.selected_columns_)
+
+    def inverse_transform(self, X: Any) -> Any:
+        """Put the chosen columns back in their places.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_samples, n_components_)
+            What :meth:`transform` gives. A frame's columns go by their labels.
+
+        Returns
+        -------
+        data frame or ndarray of shape (n_samples, n_features)
+            The other columns hold gaps in a frame, and zeros in an array.
+        """
+        check_is_fitted(self)
+        if (table := as_table(X)).shape[1] != self.n_components_:
+            raise ValueError(
+                f"X has a different shape than transform gives: it has {table.shape[1]} columns, "
+                f"but TableSelector chose {self.n_components_}. Pass what transform returns."
+            )
+        names = self._report["name"].tolist() if labels_seen(self) is None else labels_seen(self)
+        return in_their_places(in_fitted_order(self, table), self.selected_columns_, names)
+
+    def _count_range(self, X: Any, n_training_rows: int) -> tuple[int, int, int]:
+        """The least count, the largest that is worth trying unasked, and the largest there is."""
+        table, rule = (
+            self._table(X, reset=True),
+            LevelRule(self.min_frequency, self.max_levels, False),
+        )
+        goal = self._goal()[0]
+        with warnings.catch_warnings(action="ignore"):  # the fits give them
+            is_usable = Encoding.fit(read_columns(table), None, rule, False).widths > 0
+        most = max(int((is_usable & goal.free(table.shape[1])).sum()) + len(goal.included), 1)
+        return max(len(goal.included), 1), min(n_training_rows // 2, 200), most
+
+    def _path(self, split: Split, counts: list[int]) -> Path:
+        with self._fitting():
+            fit, wish, _ = self._prepared(
+                split.X_train, split.y_train, split.weights_train, is_counted=True
+            )
+            Request(None, None, goal=Goal(wish.included)).allowed_count(
+                self.n_features_in_, counts[0]
+            )
+            if fit.table is None:
+                raise ValueError(
+                    "In a fold, no column is left that is not constant or an identifier."
+                )
+            choice, alpha = fit.counted(wish, self.alpha, counts[len(counts) // 2])
+            sets = choice.path(counts, alpha)
+
+        def features() -> Iterator[tuple[Any, ...]]:
+            for columns in sets:
+                self.selected_columns_, self.n_components_ = columns, len(columns)
+                yield self.transform(split.X_train), self.transform(split.X_test)
+
+        held_out = as_table(split.X_test), split.y_test, split.weights_test
+        return Path(partial(fit.held_out_scores, sets, *held_out), features, sets)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.string = True
+        tags.target_tags.required = isinstance(self.supervision, Real) and self.supervision != 0
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags

@@ -1,0 +1,195 @@
+"""The covariance of a table with gaps, by expectation maximisation under a Gaussian model.
+
+Each round fills every gap with its regression on the rest of its row, and adds the uncertainty
+of that to the covariance. See Schneider, "Analysis of incomplete climate data", 2001.
+"""
+
+import copy
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import eigvalsh
+
+from .._progress import stage
+from ..matrices import blas
+from ..matrices.blas import Array, lapack, mm
+from ..matrices.memory import block_length, slices
+from ..matrices.weights import effective_rows
+from .encoding import Encoding
+
+# The rounds run on this many rows, or on 8 for each column; one last pass reads all the others.
+_SAMPLE_ROWS = 10_000
+_FEWEST_ROUNDS, _MOST_ROUNDS = 4, 60
+# Multiplications: what all rounds together should take, and what one pass may.
+_WORK, _MOST_WORK = 1e11, 2e13
+# The rounds end when no column's variance given the others changes by more than this share.
+_SETTLED = 0.01
+_LEAST_RIDGE = 1e-10
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Of the encoded columns, followed by the targets."""
+
+    mean: Array
+    covariance: Array
+    #: The share of each column's variance that was added to its diagonal for the regressions.
+    ridge: float
+    #: Columns with too few values for a regression, whose gaps keep the mean.
+    is_thin: Array
+    #: Some of the rows, ascending.
+    sample: Array
+
+    def filled(self, numbers: Array, gaps: Array, columns: Array) -> Array:
+        """These columns about their means, with their gaps estimated from each other alone."""
+        gaps = gaps[:, columns]
+        centred = np.where(gaps, 0, numbers[:, columns] - self.mean[columns])
+        if (gaps := gaps & ~self.is_thin[columns]).any():
+            _fill(centred, gaps, _precision(self.covariance[np.ix_(columns, columns)], self.ridge))
+        return centred
+
+
+def _variances(covariance: Array) -> Array:
+    return np.where(covariance.diagonal() > 1e-14, covariance.diagonal(), 1.0)
+
+
+def _precision(covariance: Array, ridge: float) -> Array:
+    while True:
+        factor, failed = lapack("potrf", covariance.dtype)(
+            covariance + np.diag(ridge * _variances(covariance))
+        )
+        if not failed:
+            return blas.mirrored(lapack("potri", factor.dtype)(factor)[0])
+        ridge *= 10
+
+
+def _ridge(covariance: Array, n_rows: float) -> float:
+    """A typical eigenvalue, scaled down as the rows come to outnumber the columns."""
+    lengths, n = np.sqrt(_variances(covariance)), len(covariance)
+    values = eigvalsh(covariance / lengths / lengths[:, None], check_finite=False)
+    typical = np.median(values[-int(np.clip(n_rows - 1, 1, n)) :])
+    return max(float(typical) * min(n / n_rows, 1) ** 2, _LEAST_RIDGE)
+
+
+def _fill(centred: Array, gaps: Array, precision: Array, weights: Array | None = None) -> Array:
+    """Fill the gaps, which hold 0. With weights, return the sum of the rows' uncertainties."""
+    n, counts = len(precision), gaps.sum(axis=1)
+    order = np.argsort(counts, kind="stable")
+    ends, uncertainty = (
+        np.cumsum(np.bincount(counts)),
+        np.zeros(n * n if weights is not None else 0),
+    )
+    pulls, flat = mm(centred, precision), precision.ravel(order="K")
+    for count in (np.flatnonzero(np.diff(ends)) + 1).tolist():
+        alike = order[ends[count - 1] : ends[count]]
+        for part in slices(len(alike), max(2**20 // count**2, 1)):
+            rows = alike[part]
+            columns = np.flatnonzero(gaps[rows]).reshape(-1, count) % n
+            places = columns[:, :, None] * n + columns[:, None]
+            pull = pulls[rows[:, None], columns][:, :, None]
+            if weights is None:
+                centred[rows[:, None], columns] = -np.linalg.solve(flat.take(places), pull)[:, :, 0]
+                continue
+            inverse = np.linalg.inv(flat.take(places))
+            centred[rows[:, None], columns] = -(inverse @ pull)[:, :, 0]
+            np.add.at(uncertainty, places.ravel(), (inverse * weights[rows, None, None]).ravel())
+    return uncertainty
+
+
+class _Sums:
+    """Of weighted rows, taken about a point near their mean."""
+
+    def __init__(self, n: int) -> None:
+        self.weight, self.total, self.upper = 0.0, np.zeros(n), np.zeros((n, n), order="F")
+
+    def add(self, centred: Array, weights: Array) -> None:
+        self.weight += weights.sum()
+        self.total += mm(weights, centred)
+        self.upper += blas.gram_upper(
+            centred if (weights == 1).all() else centred * np.sqrt(weights)[:, None]
+        )
+
+    def moments(self) -> tuple[Array, Array]:
+        mean = self.total / self.weight
+        return mean, blas.mirrored(self.upper / self.weight) - np.outer(mean, mean)
+
+
+def estimate_moments(
+    encoding: Encoding, targets: Array, weights: Array | None, rng: np.random.Generator
+) -> Moments:
+    """The targets have no gaps."""
+    m, n = encoding.n_rows, encoding.width + targets.shape[1]
+    shares = np.ones(m) if weights is None else weights
+    sample, size = np.flatnonzero(shares), max(_SAMPLE_ROWS, 8 * n)
+    if is_sampled := len(sample) > 2 * size:
+        sample = np.sort(rng.choice(sample, size, replace=False))
+    numbers, gaps = encoding.block(sample, targets)
+    n_rows = effective_rows(shares[sample], len(sample))
+    known = 1 - mm(shares[sample], gaps.astype(np.float64)) / shares[sample].sum()
+    is_thin = (known < 0.5) & (known * n_rows < 2 * n)
+    gaps[:, is_thin] = False
+    work = 2 * float((gaps.sum(axis=1, dtype=np.float64) ** 3).sum())
+    if work * np.count_nonzero(shares) / len(sample) > _MOST_WORK:
+        raise ValueError(
+            f"The rows have up to {gaps.sum(axis=1).max():,} gaps each after encoding, too many to "
+            "estimate. Drop the emptiest columns, use a sample of the rows, or fill the gaps first."
+        )
+    n_rounds = int(
+        np.clip(
+            _WORK / (work + 3.0 * len(sample) * n * n + 5.0 * n**3), _FEWEST_ROUNDS, _MOST_ROUNDS
+        )
+    )
+    mean, covariance, ridge, uncertainty = _rounds(numbers, gaps, shares[sample], n_rows, n_rounds)
+    if is_sampled:
+        sums, precision = _Sums(n), _precision(covariance, ridge)
+        with stage("reading rows", m) as advance:
+            for part in slices(m, max(block_length(8 * n), 256)):
+                centred, gaps = encoding.block(part, targets)
+                centred -= mean
+                if gaps.any():
+                    np.putmask(centred.T, gaps.T, 0)
+                    gaps[:, is_thin] = False
+                    _fill(centred, np.ascontiguousarray(gaps), precision)
+                sums.add(centred, shares[part])
+                advance(len(centred))
+        shift, covariance = sums.moments()
+        mean, covariance = mean + shift, covariance + uncertainty
+    return Moments(mean, covariance, ridge, is_thin, sample)
+
+
+def _rounds(
+    numbers: Array, gaps: Array, weights: Array, n_rows: float, n_rounds: int
+) -> tuple[Array, Array, float, Array]:
+    """The mean, the covariance, the ridge, and the part of the covariance that is uncertainty."""
+    n, has_gaps = numbers.shape[1], gaps.any(axis=1)
+    complete = _Sums(n)
+    complete.add(numbers[~has_gaps] if has_gaps.any() else numbers, weights[~has_gaps])
+    numbers, gaps, weights = numbers[has_gaps], gaps[has_gaps], weights[has_gaps]
+
+    def with_rows(filled: Array) -> tuple[Array, Array]:
+        sums = copy.deepcopy(complete)
+        sums.add(filled, weights)
+        return sums.moments()
+
+    (mean, covariance), ridge, uncertainty = with_rows(numbers), _LEAST_RIDGE, np.zeros((n, n))
+    if not has_gaps.any():
+        return mean, covariance, ridge, uncertainty
+    total, before = complete.weight + weights.sum(), np.zeros(n)
+    missing = mm(weights, gaps.astype(np.float64)) / total
+    covariance[range(n), range(n)] /= 1 - missing
+    with stage("estimating gaps", n_rounds) as advance:
+        for _ in range(n_rounds):
+            ridge = _ridge(covariance, n_rows)
+            precision, variances = _precision(covariance, ridge), _variances(covariance)
+            centred = np.where(gaps, 0, numbers - mean)
+            uncertainty = _fill(centred, gaps, precision, weights).reshape(n, n) / total
+            uncertainty[range(n), range(n)] -= missing * ridge * variances
+            mean, covariance = with_rows(centred + mean)
+            covariance += uncertainty
+            advance(1)
+            unexplained = 1 / (precision.diagonal() * variances) + 1e-8
+            # A column with few values moves slowly, and has further to go than its step shows.
+            if (np.abs(unexplained - before) <= _SETTLED * unexplained * (1 - missing)).all():
+                break
+            before = unexplained
+    return mean, covariance, ridge, uncertainty
