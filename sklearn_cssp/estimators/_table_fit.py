@@ -23,9 +23,15 @@ def labelled_rows(y: Any, n_rows: int) -> Array:
 
 class TableFit:
     def __init__(
-        self, encoding: Encoding, labels: Labels | None, weights: Array | None, seed: int
+        self,
+        encoding: Encoding,
+        labels: Labels | None,
+        weights: Array | None,
+        seed: int,
+        *,
+        is_counted: bool,
     ) -> None:
-        self.encoding, self._weights, m = encoding, weights, encoding.n_rows
+        self._weights, m = weights, encoding.n_rows
         self._targets = np.zeros((m, 0))
         if labels is not None:
             rows = np.flatnonzero(
@@ -41,6 +47,9 @@ class TableFit:
             self._targets = np.zeros((m, targets.columns.shape[1]))
             self._targets[rows] = targets.columns * size
         self.n_rows, self.table = effective_rows(weights, m), None
+        if is_counted and labels is not None:
+            encoding = encoding.with_telling_gaps(self._targets, weights, self.n_rows)
+        self.encoding = encoding
         if encoding.width:
             self._moments = estimate_moments(
                 encoding, self._targets, weights, np.random.default_rng(seed)
@@ -57,7 +66,9 @@ class TableFit:
     def counted(self, wish: Wish, alpha: float | str, count: int) -> tuple[CountedChoice, float]:
         """The problem for a count or a budget, and the penalty for about that count."""
         assert self.table is not None
-        choice = CountedChoice(self.table, self._moments.is_thin, wish)
+        choice = CountedChoice(
+            self.table, self._moments.is_thin[: self.encoding.width] | self.encoding.gap_marks, wish
+        )
         if not (wish.supervision and isinstance(alpha, str)):
             return choice, float(alpha) if wish.supervision else 0.0
         sample = self._moments.sample

@@ -31,8 +31,8 @@ class ColumnReport(NamedTuple):
     explained_by : tuple of str
         For a dropped column, up to five kept ones that explain it, the largest term first.
     note : str
-        Whether levels were pooled, it seems to hold numbers or dates as text, or it is kept in
-        spite of its R².
+        Whether levels were pooled, its gaps predict y, it seems to hold numbers or dates as
+        text, or it is kept in spite of its R².
     """
 
     name: str

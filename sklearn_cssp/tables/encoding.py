@@ -19,6 +19,8 @@ _SAMPLE_ROWS = 10_000
 # In a short column, a level is rare only below this share of the rows too.
 _RARE_SHARE = 0.04
 _FEWEST_IDENTIFIED = 8
+# Gaps predict the targets if they stand out by this χ², and explain this share of them.
+_TELLING, _LEAST_TOLD = 12, 1e-4
 
 
 class LevelRule(NamedTuple):
@@ -37,10 +39,15 @@ class Coder:
     #: "constant" or "empty".
     defect: str | None = None
     note: str = ""
+    #: Whether a last number says where the gaps are.
+    marks_gaps: bool = False
 
-    @property
+    @cached_property
     def parts(self) -> Array:
         """What the column consists of, as combinations of its numbers: itself, or its levels."""
+        return np.pad(self._parts(), ((0, int(self.marks_gaps)), (0, 0)))
+
+    def _parts(self) -> Array:
         return np.zeros((0, 0))
 
     @property
@@ -65,8 +72,7 @@ class NumberCoder(Coder):
     #: From `[1, x, splines]` to what they add to x, uncorrelated.
     curves: Array | None = None
 
-    @cached_property
-    def parts(self) -> Array:
+    def _parts(self) -> Array:
         return np.eye(1 + (0 if self.curves is None else self.curves.shape[1]), 1)
 
     def write(self, column: Column, rows: slice | Array, out: Array) -> None:
@@ -89,8 +95,7 @@ class LevelCoder(Coder):
     #: Which row of the table each label has.
     places: Any = None
 
-    @cached_property
-    def parts(self) -> Array:
+    def _parts(self) -> Array:
         width = self.table.shape[1]
         return np.column_stack([np.eye(width), -1.0 * (np.arange(width) < self.n_levels - 1)])
 
@@ -256,6 +261,29 @@ class Encoding:
         pairs = zip(self.coders, columns, strict=True)
         return Encoding(columns, [coder.for_labels_of(column) for coder, column in pairs])
 
+    def with_telling_gaps(self, targets: Array, weights: Array | None, n_rows: float) -> "Encoding":
+        """With a mark of the gaps wherever they predict the targets, which are centred."""
+        weighted = targets * (
+            1 / len(targets) if weights is None else weights[:, None] / weights.sum()
+        )
+        variance, coders = (weighted * targets).sum() or 1.0, []
+        for column, coder in zip(self.columns, self.coders, strict=True):
+            spread = coder.missing * (1 - coder.missing)
+            overlap = (weighted[column.missing].sum(axis=0) ** 2).sum() / variance
+            is_telling = coder.width > 0 and overlap > spread * max(_TELLING / n_rows, _LEAST_TOLD)
+            coders.append(
+                replace(coder, marks_gaps=True, note=coder.note or "its gaps predict y")
+                if is_telling
+                else coder
+            )
+        return Encoding(self.columns, coders)
+
+    @property
+    def gap_marks(self) -> Array:
+        """A mask of the encoded columns that say where gaps are."""
+        ends = np.cumsum(self.widths)[[coder.marks_gaps for coder in self.coders]]
+        return np.isin(np.arange(1, self.width + 1), ends)
+
     @cached_property
     def widths(self) -> Array:
         return np.array([coder.width for coder in self.coders])
@@ -274,7 +302,9 @@ class Encoding:
         numbers = np.empty((len(extra), self.width + extra.shape[1]), order="F")
         gaps = np.zeros(numbers.shape, bool, order="F")
         for column, coder, width in zip(self.columns, self.coders, self.widths, strict=True):
-            own, start = slice(start, start + width), start + width
+            own, start = slice(start, start + width - coder.marks_gaps), start + width
+            if coder.marks_gaps:
+                numbers[:, start - 1] = column.missing[rows] - coder.missing
             if width and (missing := column.missing[rows]).all():
                 numbers[:, own], gaps[:, own] = 0, True
             elif width:

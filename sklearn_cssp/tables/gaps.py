@@ -68,7 +68,7 @@ def _ridge(covariance: Array, n_rows: float) -> float:
     lengths, n = np.sqrt(_variances(covariance)), len(covariance)
     values = eigvalsh(covariance / lengths / lengths[:, None], check_finite=False)
     typical = np.median(values[-int(np.clip(n_rows - 1, 1, n)) :])
-    return max(float(typical) * min(n / n_rows, 1) ** 2, _LEAST_RIDGE)
+    return max(float(typical) * min(n / n_rows, 1) ** 3, _LEAST_RIDGE)
 
 
 def _fill(centred: Array, gaps: Array, precision: Array, weights: Array | None = None) -> Array:

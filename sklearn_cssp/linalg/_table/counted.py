@@ -21,6 +21,8 @@ from .gram import TableGram, swept
 
 # From the first share of gaps to the second, a column comes to count only where it has values.
 _MOSTLY_EMPTY = 0.4, 0.6
+# In standard errors of a correlation, which counts twice in a gain.
+_LUCK = 6
 
 
 @dataclass(frozen=True)
@@ -35,10 +37,10 @@ class Wish:
 
 
 class CountedChoice:
-    def __init__(self, table: TableGram, is_thin: Array, wish: Wish) -> None:
-        """`is_thin` marks the encoded columns whose gaps were left at the mean."""
+    def __init__(self, table: TableGram, is_as_given: Array, wish: Wish) -> None:
+        """`is_as_given` marks the encoded columns that hold no estimates, whatever their gaps."""
         self.table, self.wish = table, wish
-        self._is_estimated = ~is_thin[table.sources]
+        self._is_estimated = ~is_as_given[table.sources]
         self._options = Options(wish.seed, sketch_size=len(table.gram) + len(table.targets_gram))
         #: Included columns that give no numbers. They take their places, and their costs.
         self.passengers = np.setdiff1d(wish.included, table.originals)
@@ -90,7 +92,10 @@ class CountedChoice:
                 table.missing[table.groups.of_column],
                 emptiness[table.groups.of_column],
             )
-            penalties += self._is_estimated * np.maximum(unique, doubt) * missing / (1 - missing)
+            noise = np.maximum(unique, doubt) * missing / (1 - missing)
+            # Estimates also agree with the targets by luck, which must not beat a complete twin.
+            noise += supervision * _LUCK * np.sqrt(unique * missing / table.groups.n_rows)
+            penalties += self._is_estimated * noise
         goal = replace(
             self._goal, targets=targets, penalties=penalties if penalties.any() else None
         )
