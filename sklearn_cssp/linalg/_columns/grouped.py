@@ -63,17 +63,18 @@ def fit_groups(problem: Problem, count: int | None, tol: float | None, method: s
         fit = chooser.attempt(max(len(spanning), 1), spanning).fit
     else:
         fit = chooser.attempt(chooser.most).fit
-        if not has_budget:
-            n_useful = len(chooser.groups.of(fit.pivots[: fit.rank]))
-            _warn_of_idle_groups(chooser.most, n_useful)
+        if not has_budget and fit.rank < len(fit.pivots):
+            _warn_of_idle_groups(
+                chooser.most, len(chooser.search.spanning(chooser.groups.of(fit.pivots)))
+            )
     return replace(fit, method=method)
 
 
 def _warn_of_idle_groups(count: int, n_useful: int) -> None:
     if n_useful < count:
         warn(
-            f"Only {n_useful} of the {count} groups are needed to span all columns. The others add "
-            "nothing; ask for fewer, or use tol.",
+            f"Only {n_useful} of the {count} groups are needed to span their columns. The others "
+            "add nothing; ask for fewer, or use tol.",
             RankWarning,
         )
 

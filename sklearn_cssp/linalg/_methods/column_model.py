@@ -83,7 +83,7 @@ class ColumnModel:
     def rotated(self, rank: int) -> "ColumnModel":
         """The same model with products that are free, accurate for up to `rank` columns."""
         T = self._counted
-        if T.shape[1] < len(T):
+        if T.shape[1] < len(T) and not self.counts_columns:
             return self
         values, U = eigh(blas.gram_upper(adjoint(T)), lower=False, driver="evd", check_finite=False)
         if values[: max(len(T) - rank, 1)].sum() > RESOLVED_BY_SQUARES * values.sum():

@@ -56,9 +56,13 @@ class GroupSearch:
             best = better
         return list(best.chosen)
 
-    def spanning(self) -> list[int]:
-        """Groups that span all the others, none of them in vain."""
-        state = self._grown(self._start, len(self.groups), False)
+    def spanning(self, among: list[int] | None = None) -> list[int]:
+        """Groups that span all the others, or all `among` these, none of them in vain."""
+        state = (
+            self._grown(self._start, len(self.groups), False)
+            if among is None
+            else self._state(among)
+        )
         for group in self._movable(state)[::-1]:
             if len(state.terms[0].idle) and not state.is_needed(group):
                 state = self._without(state, group)
