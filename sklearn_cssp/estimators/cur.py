@@ -26,8 +26,8 @@ class CURDecomposition(Decomposition):
     n_rows : int, default=None
         How many rows to choose; by default as many as columns.
     method : {"auto", "exchange", "arp", "osinsky", "qrcp", "sketch_qr", "sketch_lu", "rpqr", \
-"cqrrpt", "rqrcp", "strong_rrqr", "sublinear", "aca", "leverage", "column_norm", "uniform"}, \
-default="auto"
+"cqrrpt", "rqrcp", "strong_rrqr", "sublinear", "aca", "farthest", "leverage", "column_norm", \
+"uniform"}, default="auto"
         How the columns are chosen; :doc:`/choosing` compares the methods. "auto" is "exchange", but
         "sublinear" for an :class:`EntryMatrix` with a cross or sampled core.
     core : {"optimal", "cross", "sampled"}, default="optimal"

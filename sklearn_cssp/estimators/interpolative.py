@@ -21,8 +21,8 @@ class InterpolativeDecomposition(Decomposition, StreamingEstimator):
     ----------
     $count
     method : {"auto", "exchange", "arp", "osinsky", "qrcp", "sketch_qr", "sketch_lu", "rpqr", \
-"cqrrpt", "rqrcp", "strong_rrqr", "sublinear", "aca", "leverage", "column_norm", "uniform"}, \
-default="auto"
+"cqrrpt", "rqrcp", "strong_rrqr", "sublinear", "aca", "farthest", "leverage", "column_norm", \
+"uniform"}, default="auto"
         How the columns are chosen; :doc:`/choosing` compares the methods. "auto" is the fastest
         accurate route: "sketch_qr"; "rqrcp" for a tolerance; "qrcp" on small input. "exchange"
         finds better columns, more slowly; "auto" takes it for memory maps, streams and Dask, where

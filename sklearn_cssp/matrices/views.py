@@ -10,7 +10,7 @@ import numpy as np
 from . import precision
 from .access import Access, is_computed_on_demand
 from .base import Matrix, SketchOperator
-from .blas import Array, add_product, adjoint, mm
+from .blas import Array, add_product, adjoint, mm, squared_norms
 
 
 class WithViews(Matrix):
@@ -60,6 +60,12 @@ class Transposed(_View):
 
     def squared_size(self) -> float:
         return self.base.squared_size()
+
+    @cached_property
+    def squared_column_norms(self) -> Array:
+        if is_computed_on_demand(self.base):
+            return super().squared_column_norms
+        return np.concatenate([squared_norms(block.T) for _, block in self.base.row_blocks()])
 
     @property
     def T(self) -> Matrix:

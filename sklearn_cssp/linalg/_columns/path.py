@@ -49,8 +49,8 @@ def selection_path(
     counts : sequence of int
         The sizes of the sets, in any order.
     method : {"auto", "exchange", "arp", "osinsky", "qrcp", "sketch_qr", "sketch_lu", "rpqr", \
-"cqrrpt", "rqrcp", "strong_rrqr", "sublinear", "aca", "leverage", "column_norm", "uniform"}, \
-default="auto"
+"cqrrpt", "rqrcp", "strong_rrqr", "sublinear", "aca", "farthest", "leverage", "column_norm", \
+"uniform"}, default="auto"
         "auto" is "exchange". A method that takes one column after another runs once, for the
         largest count. Any other runs for each count.
     basis, sketch, sketch_size, n_power_iter, n_jobs, random_state

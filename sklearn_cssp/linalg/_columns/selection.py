@@ -44,8 +44,8 @@ def select_columns(
     rank : int, default=None
         How many columns. With neither `rank` nor `tol`, the numerical rank.
     method : {"auto", "exchange", "arp", "osinsky", "qrcp", "sketch_qr", "sketch_lu", "rpqr", \
-"cqrrpt", "rqrcp", "strong_rrqr", "sublinear", "aca", "leverage", "column_norm", "uniform"}, \
-default="auto"
+"cqrrpt", "rqrcp", "strong_rrqr", "sublinear", "aca", "farthest", "leverage", "column_norm", \
+"uniform"}, default="auto"
         How the columns are chosen; :doc:`/choosing` compares the methods. "auto" is "exchange".
     tol : float, default=None
         Choose as few columns as leave this relative Frobenius error.

@@ -98,8 +98,8 @@ def cur(
     tol : float, default=None
         Use as few columns as leave this relative Frobenius error.
     method : {"auto", "exchange", "arp", "osinsky", "qrcp", "sketch_qr", "sketch_lu", "rpqr", \
-"cqrrpt", "rqrcp", "strong_rrqr", "sublinear", "aca", "leverage", "column_norm", "uniform"}, \
-default="auto"
+"cqrrpt", "rqrcp", "strong_rrqr", "sublinear", "aca", "farthest", "leverage", "column_norm", \
+"uniform"}, default="auto"
         How the columns are chosen; :doc:`/choosing` compares the methods. "auto" is "exchange", but
         "sublinear" for an ``EntryMatrix`` with a cross or sampled core.
     core : {"optimal", "cross", "sampled"}, default="optimal"

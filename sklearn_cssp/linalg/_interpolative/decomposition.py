@@ -102,8 +102,8 @@ def interpolative(
     tol : float, default=None
         Use as few columns as leave this relative Frobenius error.
     method : {"auto", "exchange", "arp", "osinsky", "qrcp", "sketch_qr", "sketch_lu", "rpqr", \
-"cqrrpt", "rqrcp", "strong_rrqr", "sublinear", "aca", "leverage", "column_norm", "uniform"}, \
-default="auto"
+"cqrrpt", "rqrcp", "strong_rrqr", "sublinear", "aca", "farthest", "leverage", "column_norm", \
+"uniform"}, default="auto"
         How the columns are chosen; :doc:`/choosing` compares the methods. "auto" is "sketch_qr";
         "rqrcp" for a tolerance, "qrcp" where A is small, and "exchange" where it is read in blocks.
     coefficients : {"least_squares", "sketch", "arp"}, default="least_squares"

@@ -18,6 +18,7 @@ from .search import FEW_COLUMNS, Search, by_importance, needs_pool, pool_size
 from .starts import blocked_start, careful_start, leading_directions
 
 _FEW_CHOSEN = 64
+_MOST_FOR_TWO_STARTS = 1200
 # Exchanges typically divide a greedy start's squared error by this.
 _EXCHANGES_SAVE = 1.06
 _MOST_CALIBRATIONS = 4
@@ -231,7 +232,8 @@ def _has_few_targets(goal: Goal, n_columns: int, count: int) -> bool:
 
 def _second_start_is_cheap(search: Search, count: int) -> bool:
     """The starts end in different local optima, which differ most for a small count."""
-    return count <= _FEW_CHOSEN and search.pool_size is None
+    is_small = search.models[0].columns.shape[1] <= _MOST_FOR_TWO_STARTS
+    return count <= _FEW_CHOSEN and search.pool_size is None and is_small
 
 
 def _dependent_included(A: Matrix, goal: Goal) -> Array:

@@ -26,6 +26,7 @@ from .baselines import (
 from .constraints import select_constrained
 from .cross import Cross
 from .exchange import Exchange, exchange_until, select_exchange
+from .farthest import select_farthest
 from .osinsky import select_osinsky
 from .rpqr import rpqr_until, select_rpqr
 from .sublinear import select_sublinear, sublinear_cross
@@ -46,6 +47,8 @@ class Method:
     takes_basis: bool = False
     #: Whether it searches for a lower error: dear on many columns, and idle at the numerical rank.
     searches: bool = False
+    #: Whether it takes no notice of what the chosen columns span, and so goes on past the rank.
+    ignores_span: bool = False
     #: Whether it looks at nothing but one sketch of the rows.
     needs_only_a_sketch: bool = False
     #: Like `select`, with a squared error after the count, at which it stops by itself.
@@ -112,9 +115,10 @@ METHODS = {
             cross=sublinear_cross,
         ),
         Method("aca", select_aca, takes_goal=True, cross=aca_cross, until=aca_until),
-        Method("leverage", select_leverage, takes_basis=True),
-        Method("column_norm", select_column_norm, until=column_norm_until),
-        Method("uniform", select_uniform, until=uniform_until),
+        Method("farthest", select_farthest, takes_goal=True, ignores_span=True),
+        Method("leverage", select_leverage, takes_basis=True, ignores_span=True),
+        Method("column_norm", select_column_norm, until=column_norm_until, ignores_span=True),
+        Method("uniform", select_uniform, until=uniform_until, ignores_span=True),
     )
 }
 
@@ -124,6 +128,7 @@ MOST_ROBUST = METHODS["strong_rrqr"]
 FEWEST_READS = METHODS["sublinear"]
 ON_A_SKETCH = METHODS["sketch_qr"]
 ON_A_BASIS = METHODS["arp"]
+BY_DISTANCE = METHODS["farthest"]
 #: Up to `rank` columns that span the matrix to rounding.
 SPANNING = replace(METHODS["rqrcp"], select=spanning_pivots)
 

@@ -85,6 +85,16 @@ def rows_are_drawn_by_leverage(method):
     assert_law(draws(method), leverage_law(right_vectors(lopsided(), 2)))
 
 
+@CROSS_CHECKS.of("farthest", weaker=["qrcp", "uniform"])
+def rows_are_the_farthest_on_the_basis(method):
+    A = decaying(60, 6)
+    V = linalg.orth(A)
+    chosen = [int(linalg.norm(V - V.mean(axis=0), axis=1).argmax())]
+    while len(chosen) < 6:
+        chosen.append(int(linalg.norm(V[:, None] - V[chosen], axis=2).min(axis=1).argmax()))
+    assert sorted(cross(A, 6, method).rows) == sorted(chosen)
+
+
 # Nothing is weaker than uniform sampling, so a biased method stands in.
 @CROSS_CHECKS.of("uniform", weaker=["leverage"])
 def rows_are_drawn_uniformly(method):

@@ -243,6 +243,17 @@ def draws_by_squared_norm(choose, method):
     assert_law(draws(choose, method), successive_law((lopsided() ** 2).sum(axis=0)))
 
 
+@CHECKS.of("farthest", weaker=["qrcp", "column_norm", "uniform"])
+def takes_the_farthest_from_those_chosen(choose, method):
+    A = gaussian((30, 40), seed=3) + 2
+    chosen = [int(linalg.norm(A - A.mean(axis=1, keepdims=True), axis=0).argmax())]
+    while len(chosen) < 8:
+        chosen.append(
+            int(linalg.norm(A[:, :, None] - A[:, None, chosen], axis=0).min(axis=1).argmax())
+        )
+    assert sorted(choose(A, 8, method)) == sorted(chosen)
+
+
 # Nothing is weaker than uniform sampling, so a biased method stands in.
 @CHECKS.of("uniform", weaker=["column_norm"])
 def draws_uniformly(choose, method):

@@ -1,0 +1,134 @@
+"""Farthest-point selection: each next point is the one farthest from all that are chosen."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ..._progress import stage
+from ...matrices import Matrix, blas, precision
+from ...matrices.blas import Array, adjoint
+from ...matrices.memory import block_length, slices
+from .._core.goal import Goal
+from .._core.options import Options
+from .._core.sampling import first_best
+
+_CANDIDATES = 256
+# The bytes of one block of distances to all points.
+_BLOCK_BYTES = 2**28
+# Beyond this many times their spread from the origin, squared distances lose too many digits.
+_FAR = 30
+
+
+class Geometry(ABC):
+    """Points, by their inner products."""
+
+    #: Their squared lengths.
+    lengths: Array
+
+    @abstractmethod
+    def among(self, points: Array) -> Array: ...
+
+    @abstractmethod
+    def with_all(self, points: Array) -> Array:
+        """A row for each of all points, and a column for each of these."""
+
+    @abstractmethod
+    def with_centre(self) -> Array:
+        """Each point's product with their mean."""
+
+    def distances(self, points: Array) -> Array:
+        """Squared, in the layout of `with_all`."""
+        block = self.with_all(points)
+        block *= -2
+        block += self.lengths[points]
+        block += self.lengths[:, None]
+        return block
+
+
+class RowGeometry(Geometry):
+    def __init__(self, X: Matrix) -> None:
+        self._X, self.lengths = X, X.T.squared_column_norms
+        self._mean = X.left(np.full((1, X.shape[0]), 1 / X.shape[0], X.dtype))
+        offset = blas.squared_norm(self._mean)
+        if offset > (_FAR if X.dtype.itemsize > 4 else 2) ** 2 * (self.lengths.mean() - offset):
+            # About one of the rows, so that whole numbers stay whole and their ties exact.
+            self._X = X.without_copies().shifted(origin := X.rows(np.zeros(1, np.intp))[0])
+            self.lengths, self._mean = self._X.T.squared_column_norms, self._mean - origin
+
+    def among(self, points: Array) -> Array:
+        return blas.gram(self._X.rows(points).T).real
+
+    def with_all(self, points: Array) -> Array:
+        return precision.double(self._X.right(adjoint(self._X.rows(points))).real)
+
+    def with_centre(self) -> Array:
+        return self._X.right(adjoint(self._mean))[:, 0].real
+
+
+class Coverage:
+    """Chosen points, and for every point the nearest of them, with its squared distance."""
+
+    def __init__(self, geometry: Geometry) -> None:
+        self.geometry, n = geometry, len(geometry.lengths)
+        self.chosen: list[int] = []
+        self.distances, self.nearest = np.full(n, np.inf), np.zeros(n, np.intp)
+
+    def add(self, points: Array) -> None:
+        n = len(self.distances)
+        for part in slices(len(points), max(block_length(8 * n, _BLOCK_BYTES), 8)):
+            self.take(points[part], self.geometry.distances(points[part]))
+
+    def take(self, points: Array, distances: Array) -> None:
+        """`add`, with the distances at hand."""
+        least = distances.min(axis=1)
+        moved = np.flatnonzero(least < self.distances * (1 - 1e-9))
+        for part in slices(len(moved), 2**16):
+            self.nearest[moved[part]] = len(self.chosen) + distances[moved[part]].argmin(axis=1)
+        np.clip(least, 0, self.distances, out=self.distances)
+        self.distances[points], self.nearest[points] = 0, len(self.chosen) + np.arange(len(points))
+        self.chosen += points.tolist()
+
+
+def farthest_points(geometry: Geometry, count: int, goal: Goal) -> Coverage:
+    """From the included points, or else from the one farthest from the mean."""
+    coverage, is_open = Coverage(geometry), goal.free(len(geometry.lengths))
+    coverage.add(goal.included)
+    with stage("farthest points", count) as advance:
+        while len(coverage.chosen) < count and is_open.any():
+            if coverage.chosen:
+                scores = np.where(is_open, coverage.distances, -1)
+                block = _next_points(geometry, scores, count - len(coverage.chosen))
+            else:
+                spreads = geometry.lengths - 2 * geometry.with_centre()
+                block = np.array([first_best(np.where(is_open, spreads, -np.inf))])
+            coverage.add(block)
+            is_open[block] = False
+            advance(len(block))
+    return coverage
+
+
+def _next_points(geometry: Geometry, scores: Array, limit: int) -> Array:
+    """What the plain rule would take next: one point or more, from the farthest ones alone.
+
+    Distances only fall, so a pick among those is exact while it stays above all the others.
+    """
+    first, others = first_best(scores), 0.0
+    if scores[first] <= 0:
+        return np.flatnonzero(scores == 0)[:limit]
+    if len(scores) > _CANDIDATES:
+        others = max(float(np.partition(scores, -_CANDIDATES)[-_CANDIDATES]), 0) * (1 + 2e-9)
+    candidates = np.flatnonzero(scores > others)
+    if limit == 1 or len(candidates) < 2:
+        return np.array([first])
+    lengths, left = geometry.lengths[candidates], scores[candidates]
+    apart = lengths + lengths[:, None] - 2 * geometry.among(candidates)
+    picks: list[int] = []
+    while len(picks) < limit and left[place := first_best(left)] > others:
+        picks.append(place)
+        np.minimum(left, apart[place], out=left)
+        left[place] = 0
+    return candidates[picks]
+
+
+def select_farthest(A: Matrix, rank: int, options: Options, goal: Goal) -> Array:
+    return np.array(farthest_points(RowGeometry(A.T), rank, goal).chosen, np.intp)
