@@ -8,8 +8,10 @@ from .estimators import (
     CURDecomposition,
     InterpolativeDecomposition,
     NystromARP,
+    SampleSelector,
     SubsetSearchCV,
     TableSelector,
+    representative_split,
 )
 from .exceptions import RankWarning, WorkspaceError
 from .matrices import EntryMatrix, KernelMatrix
@@ -25,12 +27,14 @@ __all__ = [
     "KernelMatrix",
     "NystromARP",
     "RankWarning",
+    "SampleSelector",
     "SubsetSearchCV",
     "TableSelector",
     "WorkspaceError",
     "__version__",
     "datasets",
     "linalg",
+    "representative_split",
     "sketching",
 ]
 

@@ -13,7 +13,9 @@ import sklearn_cssp
 from sklearn_cssp import datasets
 
 PACKAGE = Path(sklearn_cssp.__file__).parent
-FOLDERS = "_core _qr _methods _columns _interpolative _deim _cur _nystrom _table _lower_bound"
+FOLDERS = (
+    "_core _qr _methods _columns _interpolative _deim _cur _nystrom _samples _table _lower_bound"
+)
 #: Each may import from those before it. Modules that are not listed import none of these.
 LAYERS = [
     *("matrices", "sketching", *(f"linalg.{folder}" for folder in FOLDERS.split()), "linalg"),

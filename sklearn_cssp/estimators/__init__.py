@@ -8,6 +8,7 @@ from .cur import CURDecomposition
 from .deim import DEIM
 from .interpolative import InterpolativeDecomposition
 from .nystrom import NystromARP
+from .samples import SampleSelector, representative_split
 from .selector import ColumnSubsetSelector
 from .subset_search import SubsetSearchCV
 from .table import TableSelector
@@ -21,9 +22,11 @@ __all__ = [
     "DroppedColumn",
     "InterpolativeDecomposition",
     "NystromARP",
+    "SampleSelector",
     "SubsetSearchCV",
     "TableReport",
     "TableSelector",
+    "representative_split",
 ]
 
 DroppedColumn.__module__ = __name__  # the name under which it is pickled

@@ -18,6 +18,7 @@ from ..linalg._columns import Request
 from ..linalg._core import Options
 from ..matrices import Matrix, as_matrix
 from ..matrices.dask_blocks import is_dask
+from ..matrices.foreign import on_host, require_finite_on_device
 from ..matrices.frames import is_polars, refuse_dates, refuse_masked
 from ..matrices.memory import with_remedy
 from ..matrices.precision import FOR_TABLES
@@ -76,41 +77,13 @@ class AllOrNothing(VersionedEstimator):
         return hasattr(self, "n_components_")
 
 
-class Estimator(TransformerMixin, AllOrNothing):
-    tol: float | None
-    method: str
-    basis: Any
-    sketch: str
-    sketch_size: int | None
-    n_power_iter: int | None
-    n_jobs: int | None
-    random_state: Any
-
-    def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
-        for name in {"transform", "fit_transform"} & vars(cls).keys():
-            setattr(cls, name, lazy_for_dask(vars(cls)[name]))
-
-    def _memory_remedy(self) -> str:
-        return "Ask for a smaller n_components; method='sketch_qr' needs the least memory."
-
-    def _request(self) -> Request:
-        options = Options.from_arguments(
-            self.random_state,
-            self.sketch,
-            self.sketch_size,
-            self.n_power_iter,
-            self.n_jobs,
-            self.basis,
-        )
-        return Request(self.n_components, self.tol, self.method, options)
-
+class ReadsMatrices(AllOrNothing):
     def _matrix(self, X: Any, *, reset: bool, check_finite: bool = False) -> Matrix:
         """Record or check X's features, and wrap it.
 
         NaN and infinity are by default left to the first pass that reads the entries anyway.
         """
-        if not is_read_in_place(X):
+        if not is_read_in_place(X := on_host(X)):
             floats = [np.float64, np.float32]
             options = {"accept_sparse": ["csr", "csc"], "ensure_all_finite": check_finite}
             return as_matrix(self._array(X, reset=reset, dtype=floats, **options))
@@ -122,6 +95,12 @@ class Estimator(TransformerMixin, AllOrNothing):
         check_features(self, X, matrix.n_columns, reset=reset)
         check_other_labels(self, X, reset=reset)
         return matrix
+
+    def _check_on_device(self, X: Any) -> None:
+        """What `_matrix` checks, for an array of another library that stays where it is."""
+        check_is_fitted(self)
+        require_finite_on_device(X)
+        check_features(self, X, X.shape[1], reset=False)
 
     def _array(self, X: Any, *, reset: bool, **options: Any) -> Any:
         """scikit-learn's validation, with what it misses, and messages that name a remedy."""
@@ -149,6 +128,36 @@ class Estimator(TransformerMixin, AllOrNothing):
             if "Complex data" in str(error) or "'complex'" in str(error):
                 raise ValueError(_COMPLEX) from error
             raise
+
+
+class Estimator(TransformerMixin, ReadsMatrices):
+    tol: float | None
+    method: str
+    basis: Any
+    sketch: str
+    sketch_size: int | None
+    n_power_iter: int | None
+    n_jobs: int | None
+    random_state: Any
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        for name in {"transform", "fit_transform"} & vars(cls).keys():
+            setattr(cls, name, lazy_for_dask(vars(cls)[name]))
+
+    def _memory_remedy(self) -> str:
+        return "Ask for a smaller n_components; method='sketch_qr' needs the least memory."
+
+    def _request(self) -> Request:
+        options = Options.from_arguments(
+            self.random_state,
+            self.sketch,
+            self.sketch_size,
+            self.n_power_iter,
+            self.n_jobs,
+            self.basis,
+        )
+        return Request(self.n_components, self.tol, self.method, options)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -17,6 +17,17 @@ from ..linalg._core import Goal
 from ..matrices import Matrix, as_matrix, precision
 from ..matrices.blas import Array, mm
 from ..matrices.dask_blocks import DaskMatrix, is_dask
+from ..matrices.foreign import (
+    beside,
+    in_precision_for,
+    is_foreign,
+    namespace,
+    on_host,
+    placed_on_device,
+    require_finite_on_device,
+    result_dtype,
+    take_on_device,
+)
 from ..matrices.frames import in_their_places, is_polars, refuse_dates, refuse_masked, take_columns
 from ..matrices.row_blocks import RowBlockMatrix, is_large_memmap
 from ..matrices.weights import checked_weights, rows_that_count
@@ -87,6 +98,9 @@ class ColumnEstimator(SelectorMixin, Estimator):
             ``X[:, selected_columns_]``. Sparse input stays sparse, and Dask input stays lazy.
         """
         check_is_fitted(self)
+        if is_foreign(X):
+            self._check_on_device(X)
+            return take_on_device(X, self.selected_columns_, axis=1)
         if is_polars(X):
             array = self._array(X, reset=False, dtype=None)
             output = getattr(self, "_sklearn_output_config", {}).get("transform")
@@ -120,6 +134,9 @@ class ColumnEstimator(SelectorMixin, Estimator):
             Sparse input stays sparse, and Dask input stays lazy.
         """
         X = self._chosen_columns(X)
+        if is_foreign(X):
+            require_finite_on_device(X)
+            return placed_on_device(X, self.selected_columns_, self.n_features_in_)
         if not is_dask(X):
             return super().inverse_transform(X)
         place = partial(_in_their_places, self.selected_columns_, self.n_features_in_)
@@ -182,6 +199,8 @@ class Decomposition(ColumnEstimator):
             ``X @ components_``, about ``mean_`` if the fit was centred. Lazy for Dask input.
         """
         X = self._chosen_columns(X)
+        if is_foreign(X):
+            return _rebuild_on_device(self.components_, self.mean_, self.selected_columns_, X)
         if not (is_dask(X) or is_large_memmap(X)):
             refuse_dates(X)
             X = check_array(X, accept_sparse="csr", dtype=[np.float64, np.float32])
@@ -206,3 +225,14 @@ def _rebuild(components: Array, mean: Array | None, columns: Array, Z: Any) -> A
     Z = Z.astype(np.result_type(dtype, components), copy=False)
     rebuilt = mm(Z, components) if mean is None else mm(Z - mean[columns], components) + mean
     return rebuilt.astype(dtype, copy=False)
+
+
+def _rebuild_on_device(components: Array, mean: Array | None, columns: Array, Z: Any) -> Any:
+    require_finite_on_device(Z)
+    if (fine := in_precision_for(Z, components)) is None:
+        return beside(Z, _rebuild(components, mean, columns, on_host(Z)), result_dtype(Z))
+    shift = np.zeros(components.shape[1]) if mean is None else mean
+    own, weights, shift = (
+        beside(Z, part, fine.dtype) for part in (shift[columns], components, shift)
+    )
+    return namespace(Z).astype((fine - own) @ weights + shift, result_dtype(Z), copy=False)

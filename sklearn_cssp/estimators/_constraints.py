@@ -8,6 +8,7 @@ import numpy as np
 from .._warn import warn
 from ..linalg._core import Goal
 from ..matrices.blas import Array
+from ..matrices.foreign import on_host
 
 
 def constrained_goal(include: Any, exclude: Any, n_features: int, labels: Array | None) -> Goal:
@@ -27,7 +28,7 @@ def _indices(parameter: str, columns: Any, n_features: int, labels: Array | None
         return np.zeros(0, np.intp)
     if isinstance(columns, set | frozenset):
         columns = sorted(columns, key=str)
-    items = np.atleast_1d(np.asarray(columns, dtype=object))
+    items = np.atleast_1d(np.asarray(on_host(columns), dtype=object))
     positions: dict[Any, list[int]] = {}
     for position, label in enumerate([] if labels is None else labels):
         positions.setdefault(label, []).append(position)

@@ -11,6 +11,7 @@ from sklearn.utils import get_tags
 from sklearn.utils.validation import has_fit_parameter
 
 from ..matrices.blas import Array
+from ..matrices.frames import take_rows
 
 
 class Split(NamedTuple):
@@ -31,14 +32,6 @@ class Path(NamedTuple):
     features: Callable[[], Iterator[tuple[Any, ...]]]
     #: For each count, the chosen columns; None for a transformer that chooses none.
     sets: list[Array] | None = None
-
-
-def take_rows(data: Any, rows: Array) -> Any:
-    if data is None:
-        return None
-    if isinstance(data, list | tuple):
-        return [data[i] for i in rows]
-    return data.iloc[rows] if hasattr(data, "iloc") else data[rows]
 
 
 def score_fold(

@@ -11,6 +11,7 @@ from .._checks import check_real
 from .._warn import warn
 from ..linalg._core import Goal, Groups
 from ..matrices.blas import Array
+from ..matrices.foreign import on_host
 from ._names import labels_seen
 
 
@@ -26,6 +27,7 @@ def _in_order_of(values: Any, labels: Array | None) -> Array | None:
 
 
 def _as_vector(name: str, values: Any, *labellings: Array | None) -> Array:
+    values = on_host(values)
     for labels in labellings:
         if (ordered := _in_order_of(values, labels)) is not None:
             return ordered

@@ -22,6 +22,7 @@ from ..linalg._nystrom import (
 )
 from ..matrices import as_matrix
 from ..matrices.blas import Array
+from ..matrices.foreign import is_foreign, on_host
 from ..matrices.frames import column_labels, refuse_masked, unmasked_dtype
 from ..matrices.kernel_functions import Kernel
 from ..matrices.kernel_parameters import gamma_in_data_units, make_kernel
@@ -219,7 +220,7 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
             The features; lazy for Dask input.
         """
         features = self._fit(X, y, sample_weight)
-        return self.transform(X) if features is None else features
+        return self.transform(X) if features is None or is_foreign(X) else features
 
     def _fit(self, X: Any, y: Any, sample_weight: Any) -> Array | None:
         with self._fitting():
@@ -283,7 +284,7 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
 
     def _input(self, X: Any, kernel: Any, *, reset: bool) -> Any:
         """The precomputed kernel, or the samples. A callable gets them as the user has them."""
-        if not callable(kernel) or is_read_in_place(X):
+        if not callable(kernel) or is_read_in_place(X := on_host(X)):
             matrix = self._matrix(X, reset=reset, check_finite=True)
             return matrix if kernel == "precomputed" else Samples(matrix)
         if is_table_of_numbers(X) and (reset or self.components_.dtype != object):
@@ -300,12 +301,12 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
     def _checked_landmarks(self, shape: tuple[int, ...]) -> Any:
         if self.landmarks is None:
             return None
-        refuse_masked(self.landmarks, "landmarks")
-        if len(shape) == 1 and not all(map(is_integer, objects := as_objects(self.landmarks))):
+        refuse_masked(given := on_host(self.landmarks), "landmarks")
+        if len(shape) == 1 and not all(map(is_integer, objects := as_objects(given))):
             return objects
-        if len(shape) == 2 and np.ndim(self.landmarks) == 2 and self.kernel != "precomputed":
-            points = check_array(self.landmarks, accept_sparse="csr", input_name="landmarks")
-            names = column_labels(self.landmarks), getattr(self, "feature_names_in_", None)
+        if len(shape) == 2 and np.ndim(given) == 2 and self.kernel != "precomputed":
+            points = check_array(given, accept_sparse="csr", input_name="landmarks")
+            names = column_labels(given), getattr(self, "feature_names_in_", None)
             if names[0] is not None and names[1] is not None and list(names[0]) != list(names[1]):
                 raise ValueError("landmarks must have the columns of X, in the same order.")
             if points.shape[1] != shape[1]:
@@ -313,7 +314,7 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
                     f"landmarks have {points.shape[1]} features, but X has {shape[1]}."
                 )
             return points
-        rows = np.asarray(self.landmarks)
+        rows = np.asarray(given)
         is_index = rows.ndim == 1 and rows.size > 0 and rows.dtype.kind in "iu"
         if not is_index or rows.min() < 0 or rows.max() >= shape[0] or len(set(rows)) < len(rows):
             raise ValueError(
@@ -366,6 +367,9 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
             The features; lazy for Dask input.
         """
         check_is_fitted(self)
+        if is_foreign(X):
+            self._check_on_device(X)
+            return self._feature_map().on_device(X)
         return self._feature_map()(self._input(X, self._kernel["function"], reset=False))
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:

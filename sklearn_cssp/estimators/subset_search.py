@@ -20,10 +20,11 @@ from .._warn import warn
 from ..linalg._columns import checked_counts, has_one_set_of_classes
 from ..matrices.blas import Array
 from ..matrices.dask_blocks import is_dask
-from ..matrices.frames import refuse_masked
+from ..matrices.foreign import on_host
+from ..matrices.frames import refuse_masked, take_rows
 from ..matrices.weights import checked_weights
 from ._base import lazy_for_dask
-from ._folds import score_fold, take_rows
+from ._folds import score_fold
 from ._pickling import VersionedEstimator
 from ._table_fit import labelled_rows
 from .table import TableSelector
@@ -152,7 +153,7 @@ class SubsetSearchCV(MetaEstimatorMixin, TransformerMixin, VersionedEstimator):
         self
         """
         scorer = self._check_parameters(X, y)
-        X, y = (_indexable(data) for data in (X, y))
+        X, y, groups = (_indexable(on_host(data)) for data in (X, y, groups))
         check_consistent_length(X, y, groups)
         rows = np.arange(X.shape[0] if hasattr(X, "shape") else len(X))
         weights = checked_weights(sample_weight, rows)
@@ -338,6 +339,11 @@ def _spread_counts(least: int, most: int) -> list[int]:
     return counts
 
 
+def standard_errors(scores: Array) -> Any:
+    """Of the means over the folds, which are the rows."""
+    return scores.std(axis=0) / np.sqrt(max(len(scores) - 1, 1))
+
+
 def _results(counts: list[int], scores: Array, rule: str) -> tuple[dict[str, Array], int]:
     """The table of the scores, which have a row for each fold, and the place of the choice."""
     means = scores.mean(axis=0)
@@ -347,8 +353,8 @@ def _results(counts: list[int], scores: Array, rule: str) -> tuple[dict[str, Arr
     best = int(ranked.argmax())
     # Scores that differ by rounding alone, as they do past the rank, count as equal.
     margin = 1e-12 * max(abs(ranked[best]), 1e-2)
-    if rule == "one_se" and len(scores) > 1:
-        margin += scores[:, best].std(ddof=1) / np.sqrt(len(scores))
+    if rule == "one_se":
+        margin += standard_errors(scores[:, best])
     results = {
         "n_components": np.array(counts),
         "mean_test_score": means,

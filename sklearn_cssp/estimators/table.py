@@ -16,6 +16,7 @@ from ..linalg._columns import Labels, Request
 from ..linalg._core import Goal, Groups
 from ..linalg._table import Wish, relations, without_redundancy
 from ..matrices.blas import Array
+from ..matrices.foreign import is_foreign, take_on_device
 from ..matrices.frames import column_labels, in_their_places, take_columns
 from ..matrices.weights import checked_weights
 from ..tables import Encoding, LevelRule, as_table, read_columns
@@ -192,7 +193,11 @@ class TableSelector(SelectorMixin, AllOrNothing):
             weights = checked_weights(is_known * (1.0 if weights is None else weights), table)
         rule = LevelRule(self.min_frequency, self.max_levels, marks_pooled=not is_counted)
         fit = TableFit(
-            Encoding.fit(read_columns(table), weights, rule, self.nonlinear), labels, weights, seed
+            Encoding.fit(read_columns(table), weights, rule, self.nonlinear),
+            labels,
+            weights,
+            seed,
+            is_counted=is_counted,
         )
         wish = Wish(
             goal.included, goal.excluded, labels.supervision if labels else 0.0, seed, goal.groups
@@ -321,9 +326,14 @@ class TableSelector(SelectorMixin, AllOrNothing):
         table = self._table(X, reset=False)
         if not self.n_components_:
             warn("No columns were selected, since none holds any information. See report().")
+        if is_foreign(table):
+            return take_on_device(table, self.selected_columns_, axis=1)
         if column_labels(table) is None:
             return table[:, self.selected_columns_]
-        return take_columns(table, self.selected_columns_)
+        chosen = take_columns(table, self.selected_columns_)
+        if labels_seen(self) is None:  # a fit on an array has named them otherwise
+            chosen.columns = self.get_feature_names_out().tolist()
+        return chosen
 
     def inverse_transform(self, X: Any) -> Any:
         """Put the chosen columns back in their places.

@@ -14,6 +14,7 @@ from . import precision
 from .access import Access
 from .base import Part
 from .blas import Array
+from .foreign import on_host
 from .frames import numeric_array, refuse_dates, refuse_masked
 from .row_blocks import RowBlockMatrix
 from .row_order import RowOrder, fingerprint, refuse_moved_rows, shuffles_in, vouch_for_order
@@ -75,7 +76,7 @@ def _raw_dtype(collection: Any) -> np.dtype[Any]:
 
 
 def _plain_values(block: Any) -> Array:
-    refuse_masked(block, "y")
+    refuse_masked(block := on_host(block), "y")
     values = block.toarray() if hasattr(block, "toarray") else np.asarray(block)
     # In a list of text, NumPy would turn NaN into the label "nan".
     return (

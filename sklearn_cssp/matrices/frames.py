@@ -5,8 +5,10 @@ import sys
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .blas import Array
+from .foreign import is_foreign, on_host, placed_on_device, take_on_device
 from .precision import FOR_TABLES
 
 DATE_TYPES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
@@ -27,8 +29,23 @@ def take_columns(frame: Any, positions: Array) -> Any:
     return frame[:, positions.tolist()] if is_polars(frame) else frame.iloc[:, positions.tolist()]
 
 
+def take_rows(data: Any, rows: Array) -> Any:
+    """Of whatever holds rows, in a container of the same kind."""
+    if data is None:
+        return None
+    if isinstance(data, list | tuple | range):
+        return [data[i] for i in rows]
+    if is_foreign(data):
+        return take_on_device(data, rows, axis=0)
+    if sparse.issparse(data):
+        return data.tocsr()[rows]
+    return data.iloc[rows] if hasattr(data, "iloc") else data[rows]
+
+
 def in_their_places(chosen: Any, positions: Array, labels: Any) -> Any:
     """A table with all the labelled columns, of which only the chosen ones have values."""
+    if is_foreign(chosen):
+        return placed_on_device(chosen, positions, len(labels))
     if column_labels(chosen) is None:
         placed = np.zeros((len(chosen), len(labels)), chosen.dtype)
         placed[:, positions] = chosen
@@ -96,7 +113,7 @@ def _is_time(dtype: Any) -> bool:
 
 def numeric_array(data: Any) -> Array:
     """`np.asarray`, for data that is nothing but numbers."""
-    refuse_masked(data)
+    refuse_masked(data := on_host(data))
     refuse_dates(data)
     array = np.asarray(data)
     if array is not data:

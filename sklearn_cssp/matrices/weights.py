@@ -9,6 +9,7 @@ from .base import Matrix
 from .blas import Array
 from .dask_blocks import gathered_blocks, is_dask, vouch_for_pairing
 from .dense import DenseMatrix
+from .foreign import on_host
 from .frames import refuse_masked
 from .sparse import SparseMatrix
 
@@ -17,7 +18,7 @@ def checked_weights(sample_weight: Any, data: Any, *, may_vanish: bool = False) 
     """One weight for each row of `data`, or None if they are all 1."""
     if sample_weight is None:
         return None
-    refuse_masked(sample_weight, "sample_weight")
+    refuse_masked(sample_weight := on_host(sample_weight), "sample_weight")
     vouch_for_pairing(data, sample_weight)
     n_rows = data.shape[0]
     if is_dask(sample_weight):

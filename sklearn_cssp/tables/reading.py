@@ -11,6 +11,7 @@ from scipy import sparse
 
 from ..matrices.blas import Array
 from ..matrices.dask_blocks import is_dask
+from ..matrices.foreign import is_foreign, on_host
 from ..matrices.frames import column_labels, is_polars, seconds_of
 
 NUMERIC_KINDS = ("number", "boolean", "date", "duration")
@@ -55,7 +56,7 @@ def as_table(X: Any) -> Any:
         )
     if is_dask(X) or type(X).__name__ == "LazyFrame":
         raise TypeError("TableSelector takes a table in memory. Compute or collect it first.")
-    if column_labels(X) is None and not isinstance(X, np.ndarray):
+    if column_labels(X) is None and not (isinstance(X, np.ndarray) or is_foreign(X)):
         array = np.asarray(X)
         X = np.array(X, object) if array.dtype.kind in "US" else array  # numbers stay numbers
     if len(X.shape) != 2:
@@ -72,7 +73,7 @@ def as_table(X: Any) -> Any:
 
 
 def read_columns(table: Any) -> list[Column]:
-    headers, columns = column_labels(table), []
+    headers, columns, table = column_labels(table), [], on_host(table)
     for j in range(table.shape[1]):
         header = None if headers is None else str(headers[j])
         name = f"x{j}" if header is None else header
@@ -90,6 +91,7 @@ def read_columns(table: Any) -> list[Column]:
 
 def rows_without_gaps(y: Any) -> Array:
     """A mask, for one target or several."""
+    y = on_host(y)
     values = (
         y
         if column_labels(y) is not None

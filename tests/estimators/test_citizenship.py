@@ -22,7 +22,9 @@ from sklearn_cssp import (
     CURDecomposition,
     InterpolativeDecomposition,
     NystromARP,
+    SampleSelector,
     SubsetSearchCV,
+    TableSelector,
 )
 from sklearn_cssp.estimators._pickling import FORMAT_VERSION
 
@@ -120,7 +122,7 @@ def is_plain(value):
     return value is None or isinstance(value, np.ndarray | str | int | float)
 
 
-@pytest.mark.parametrize("cls", ESTIMATORS)
+@pytest.mark.parametrize("cls", [*ESTIMATORS, TableSelector, SampleSelector])
 def test_fitted_state_is_plain_and_holds_no_copy(cls):
     data = np.random.default_rng(0).standard_normal((500, 40))
     fitted = cls(3, random_state=0).fit(data)
@@ -136,10 +138,11 @@ def test_released_pickles_load_whole(path):
     saved = pickle.loads(path.read_bytes())
     estimator, data = saved["estimator"], saved["X"]
     assert type(estimator) is getattr(sklearn_cssp, path.stem)
-    assert_allclose(estimator.transform(data), saved["transform"], atol=1e-10)
-    assert getattr(estimator, "best_transformer_", estimator).score(data) == pytest.approx(
-        saved["score"]
-    )
+    if "transform" in saved:
+        assert_allclose(estimator.transform(data), saved["transform"], atol=1e-10)
+    if "score" in saved:
+        inner = getattr(estimator, "best_transformer_", estimator)
+        assert inner.score(data) == pytest.approx(saved["score"])
     refit = clone(estimator)
     if hasattr(estimator, "partial_fit"):
         assert estimator.partial_fit(data).n_samples_seen_ == 2 * len(data)
@@ -148,17 +151,21 @@ def test_released_pickles_load_whole(path):
 
 def test_every_estimator_has_a_pickle():
     paths = Path(__file__).parents[1].glob(f"pickles/format_{FORMAT_VERSION}/*.pkl")
-    assert {path.stem for path in paths} == {cls.__name__ for cls in (*ESTIMATORS, SubsetSearchCV)}
+    assert {path.stem for path in paths} == {
+        cls.__name__ for cls in (*ESTIMATORS, SubsetSearchCV, TableSelector, SampleSelector)
+    }
 
 
-@pytest.mark.parametrize("cls", [ColumnSubsetSelector, NystromARP])
+@pytest.mark.parametrize("cls", ESTIMATORS)
 def test_parameters_added_since_a_pickle_take_their_defaults(cls):
     path = Path(__file__).parents[1] / "pickles" / "format_1" / f"{cls.__name__}.pkl"
     parameters, defaults = (
         pickle.loads(path.read_bytes())["estimator"].get_params(),
         cls().get_params(),
     )
-    for name in ("alpha", "supervision", "target_type"):
+    for name in {"alpha", "supervision", "target_type", "scale", "groups", "costs", "budget"} & set(
+        defaults
+    ):
         assert parameters[name] == defaults[name]
     unfitted = cls.__new__(cls)
     unfitted.__setstate__({"_format_version": 1, "n_components": 2})

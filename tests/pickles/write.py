@@ -16,14 +16,19 @@ estimators = [
     cssp.DEIM(2, n_sensors=3, center=True, random_state=0).fit(X),
     cssp.NystromARP(4, gamma="scale", random_state=0).fit(X),
     cssp.SubsetSearchCV(cssp.ColumnSubsetSelector(random_state=0), cv=2).fit(X),
+    cssp.TableSelector(3).fit(X),
+    cssp.SampleSelector(3, random_state=0).fit(X),
 ]
 folder = Path(__file__).parent / f"format_{FORMAT_VERSION}"
-folder.mkdir()
+folder.mkdir(exist_ok=True)
 for estimator in estimators:
-    saved = {
-        "estimator": estimator,
-        "X": X,
-        "transform": estimator.transform(X),
-        "score": getattr(estimator, "best_transformer_", estimator).score(X),
-    }
-    (folder / f"{type(estimator).__name__}.pkl").write_bytes(pickle.dumps(saved, protocol=5))
+    saved, inner = (
+        {"estimator": estimator, "X": X},
+        getattr(estimator, "best_transformer_", estimator),
+    )
+    if hasattr(estimator, "transform"):
+        saved["transform"] = estimator.transform(X)
+    if hasattr(inner, "score"):
+        saved["score"] = inner.score(X)
+    if not (path := folder / f"{type(estimator).__name__}.pkl").exists():
+        path.write_bytes(pickle.dumps(saved, protocol=5))

@@ -8,7 +8,7 @@ from .path import checked_counts
 from .request import Request
 from .selection import fit_selector
 from .stream import Stream
-from .targets import Labels, has_one_set_of_classes, labels_at, read_targets
+from .targets import Labels, class_numbers, has_one_set_of_classes, labels_at, read_targets
 
 __all__ = [
     "ColumnFit",
@@ -17,6 +17,7 @@ __all__ = [
     "Request",
     "Stream",
     "checked_counts",
+    "class_numbers",
     "column_sizes",
     "explain_columns",
     "fit_fold",

@@ -88,6 +88,22 @@ def labels_at(labels: Labels | None, rows: Array, n_rows: int) -> Labels | None:
     return replace(labels, y=_joined(gathered_blocks(labels.y), n_rows)[rows])
 
 
+def class_numbers(y: Any, n_rows: int) -> Array:
+    """The class of each row, counted from 0."""
+    if y is None:
+        raise ValueError("stratify=True requires y to be passed, but the target y is None.")
+    values = _joined(gathered_blocks(y), n_rows)
+    numbers = _as_numbers(values := values.ravel())
+    if len(values) != n_rows or (
+        numbers is not None and np.isfinite(numbers).all() and (numbers % 1).any()
+    ):
+        raise ValueError(
+            "To stratify, y must hold one class for each row. Bin a continuous target."
+        )
+    _classes(values, "classes", None)  # refuses gaps, and labels of mixed types
+    return np.unique(values if numbers is None else numbers, return_inverse=True)[1]
+
+
 def has_one_set_of_classes(labels: Labels) -> bool:
     (values,) = gathered_blocks(labels.y)
     return (

@@ -8,6 +8,7 @@ import numpy as np
 from ..._checks import check_choice, check_integer, check_n_jobs, draw_seed
 from ...matrices import as_matrix, blas, precision
 from ...matrices.blas import Array
+from ...matrices.foreign import on_host
 from ...sketching import SKETCHES
 from ...sketching.orthogonal import thin_qr
 
@@ -86,7 +87,7 @@ class Options:
         check_integer("sketch_size", sketch_size, optional=True)
         check_integer("n_power_iter", n_power_iter, 0, optional=True)
         check_n_jobs(n_jobs)
-        source = Basis(basis) if np.ndim(basis) == 0 else Basis(vectors=basis)
+        source = Basis(basis) if np.ndim(basis := on_host(basis)) == 0 else Basis(vectors=basis)
         return cls(seed, sketch, sketch_size, n_power_iter, n_jobs, source)
 
     def rng(self) -> np.random.Generator:

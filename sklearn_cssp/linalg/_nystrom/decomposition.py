@@ -161,7 +161,7 @@ def fit_nystrom(
     n, rank = problem.K.shape[0], problem.options.basis.default_count(rank, tol)
     rank = clip_count(rank, n, "landmarks") if landmarks is None else len(landmarks)
     try:
-        _check_sample(problem)
+        check_definite(problem)
         if landmarks is None and (tol is not None or rank is None):
             return _by_accuracy(problem, rank, tol, method)
         assert rank is not None
@@ -178,7 +178,7 @@ def fit_nystrom(
 def landmark_sets(problem: KernelProblem, counts: list[int], method: str) -> list[Array] | None:
     """Landmarks for each of the ascending counts in one run. None if the method has no such way."""
     try:
-        _check_sample(problem)
+        check_definite(problem)
         if method in PATHS:
             return list(PATHS[method](problem, counts))
         if method in BUILDERS or method == "uniform":
@@ -189,7 +189,7 @@ def landmark_sets(problem: KernelProblem, counts: list[int], method: str) -> lis
     return None
 
 
-def _check_sample(problem: KernelProblem) -> None:
+def check_definite(problem: KernelProblem) -> None:
     K, n = problem.K, problem.K.shape[0]
     if is_known_definite(K):
         return

@@ -64,6 +64,20 @@ def exchange(problem: KernelProblem, rank: int) -> Array:
     ]
 
 
+def exchange_given(problem: KernelProblem, rank: int, given: Array) -> Array:
+    """The independent ones of the given landmarks, and the best others, `rank` at most."""
+    factor = problem.cholesky(problem.pool_size(rank))
+    factor.extend(given)
+    fixed = np.arange(len(factor.pivots))
+    factor.sample(problem.options.rng())
+    if len((pool := _as_pool(factor)).pivots) <= len(fixed):
+        return pool.pivots
+    search = Search([pool.model], np.ones(len(pool.pivots), bool), fixed, problem.options.rng())
+    search.grow(rank - len(given) + len(fixed))
+    search.improve()
+    return pool.pivots[by_importance([pool.model], search.chosen, len(fixed))]
+
+
 def exchange_until(problem: KernelProblem, most: int, tol: float) -> Array:
     pool = build_pool(problem, most, tol)
     if len(pool.pivots) == 0:

@@ -11,6 +11,8 @@ from scipy import sparse
 from ...matrices import blas
 from ...matrices.base import rows_of
 from ...matrices.blas import Array, mm
+from ...matrices.foreign import beside, in_precision_for, namespace, on_host, result_dtype
+from ...matrices.foreign_kernels import kernel_blocks
 from ...matrices.kernel_functions import Kernel, Points, value_dtype
 from ...matrices.memory import block_length, slices
 from ...matrices.samples import Samples
@@ -55,6 +57,17 @@ class FeatureMap:
 
     def __call__(self, X: Samples) -> Any:
         return X.map_blocks(self._features, len(self.whitening), value_dtype(X))
+
+    def on_device(self, X: Any) -> Any:
+        """The features of another library's array. A function of the user's runs on the host."""
+        fine = in_precision_for(X, self.whitening)
+        if fine is None or callable(self.kernel.function):
+            return beside(X, self._features(on_host(X)), result_dtype(X))
+        xp, whitening = namespace(X), beside(X, self.whitening * self.kernel.amplitude, fine.dtype)
+        landmarks = self.landmarks.toarray() if sparse.issparse(self.landmarks) else self.landmarks
+        landmarks = landmarks.astype(np.float32 if fine.dtype == xp.float32 else np.float64)
+        blocks = [block @ whitening for block in kernel_blocks(self.kernel, fine, landmarks)]
+        return xp.astype(xp.concat(blocks, axis=0), result_dtype(X), copy=False)
 
     def _trace_sums(self, X: Any, weights: Array | None) -> Array:
         parts = (

@@ -10,6 +10,14 @@ from scipy import sparse
 from ..._warn import warn
 from ...matrices import DenseMatrix, Matrix, precision
 from ...matrices.blas import Array, mm
+from ...matrices.foreign import (
+    beside,
+    in_precision_for,
+    namespace,
+    on_host,
+    result_dtype,
+    take_on_device,
+)
 from ...matrices.kernel_functions import value_dtype
 from ...matrices.row_blocks import RowBlockMatrix
 from .trace_error import trace_curve
@@ -25,15 +33,28 @@ class PrecomputedMap:
     normalization: Array
 
     def __call__(self, K: Matrix) -> Any:
-        self._warn_if_too_coarse(K)
+        self._warn_if_too_coarse(K.dtype)
         if isinstance(K, RowBlockMatrix):
             whiten = partial(_whitened, self.landmarks, self.normalization)
             return K.map_rows(whiten, len(self.landmarks), K.dtype)
         return mm(K.columns(self.landmarks), self.normalization.T).astype(K.dtype, copy=False)
 
+    def on_device(self, K: Any) -> Any:
+        """The features of another library's array."""
+        fine, xp = (
+            in_precision_for(take_on_device(K, self.landmarks, 1), self.normalization),
+            namespace(K),
+        )
+        if fine is None:
+            return beside(K, self(DenseMatrix(on_host(K))), result_dtype(K))
+        self._warn_if_too_coarse(np.dtype(np.float32 if K.dtype == xp.float32 else np.float64))
+        return xp.astype(
+            fine @ beside(K, self.normalization.T, fine.dtype), result_dtype(K), copy=False
+        )
+
     def error(self, K: Matrix, weights: Array | None) -> float:
         """The trace error; or the Frobenius error of a test kernel, which has no diagonal."""
-        self._warn_if_too_coarse(K)
+        self._warn_if_too_coarse(K.dtype)
         K = K.promoted(self.normalization.dtype)
         features = mm(K.columns(self.landmarks), self.normalization.T)
         if K.shape[0] == K.shape[1] and self._has_training_rows(K):
@@ -49,11 +70,11 @@ class PrecomputedMap:
         level = precision.epsilon(np.float32) * self.rows.largest_entry()
         return precision.largest_entry(K.rows(self.landmarks) - self.rows.toarray()) <= level
 
-    def _warn_if_too_coarse(self, K: Matrix) -> None:
-        if precision.epsilon(K.dtype) <= precision.epsilon(self.normalization.dtype):
+    def _warn_if_too_coarse(self, dtype: Any) -> None:
+        if precision.epsilon(dtype) <= precision.epsilon(self.normalization.dtype):
             return
         growth = self.rows.largest_entry() ** 0.5 * precision.largest_entry(self.normalization)
-        if precision.epsilon(K.dtype) * growth > 1e-3:
+        if precision.epsilon(dtype) * growth > 1e-3:
             warn(
                 "This float32 kernel is too coarse for a fit in float64: the features amplify its "
                 "rounding. Pass it in float64, or fit on a float32 kernel."

@@ -1,0 +1,315 @@
+"""Choosing representative rows."""
+
+import math
+from collections.abc import Callable
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.utils.validation import check_consistent_length
+
+from .._checks import check_flag, check_integer, is_integer
+from ..linalg._columns import Request, class_numbers
+from ..linalg._core import Goal, Options
+from ..linalg._samples import KernelSpace, PlainSpace, Space, fit_samples
+from ..matrices import KernelMatrix, Matrix
+from ..matrices.blas import Array
+from ..matrices.dask_blocks import is_dask
+from ..matrices.foreign import on_host
+from ..matrices.frames import take_rows
+from ..matrices.kernel_parameters import gamma_in_data_units, make_kernel
+from ..matrices.samples import Samples
+from ..matrices.weights import checked_weights
+from ._base import ReadsMatrices
+from ._docs import with_shared_docs
+
+
+@with_shared_docs
+class SampleSelector(ReadsMatrices):
+    """Pick the rows that best represent all of them: what to label, measure or train on.
+
+    Memory is proportional to ``n_samples * n_components``. Columns are weighed by their scale, so
+    standardise those in different units first.
+
+    Parameters
+    ----------
+    n_components : int
+        How many rows to choose, the included ones among them.
+    method : {"auto", "exchange", "arp", "osinsky", "qrcp", "sketch_qr", "sketch_lu", "rpqr", \
+"cqrrpt", "rqrcp", "strong_rrqr", "sublinear", "aca", "farthest", "leverage", "column_norm", \
+"uniform"}, default="auto"
+        "auto" is "exchange": the rows whose combinations rebuild all others best. "farthest" takes
+        the row that is farthest from those chosen, again and again, as Kennard and Stone do. Once
+        a method's rows span all others, the rest are those that bring every row nearest to a
+        chosen one.
+    kernel : str or callable, default=None
+        Choose in the feature space of this kernel, which is any that :class:`NystromARP` takes on
+        numbers, or "precomputed". It must be positive semidefinite.
+    gamma, coef0, degree, kernel_params : default=None
+        The kernel's parameters; see :class:`NystromARP`.
+    include : row positions or a boolean mask, default=None
+        Rows that are already labelled. They are kept, and the others are chosen given them.
+    stratify : bool, default=False
+        Share the count among the classes of y in proportion to their sizes, with at least one row
+        for each, and choose within each class.
+    $backend
+
+    Attributes
+    ----------
+    selected_rows_ : ndarray of shape (n_components_,)
+        The positions of the chosen rows, ascending.
+    sample_indices_ : ndarray of shape (n_components_,)
+        The same, under imbalanced-learn's name.
+    pivots_ : ndarray of shape (n_components_,)
+        The same, the included ones and then the most important first.
+    weights_ : ndarray of shape (n_components_,)
+        For each of ``selected_rows_``, how many rows it stands for: those to which it is the
+        nearest, within its class if they are stratified. With `sample_weight`, their total weight.
+    n_components_ : int
+        How many rows were chosen.
+    reconstruction_error_ : float
+        The relative Frobenius error of rebuilding all rows from the chosen ones. With a kernel it
+        is that of their features, which is the root of the trace error.
+    error_curve_ : ndarray of shape (n_components_,)
+        That error after each of ``pivots_``.
+    gamma_ : float or None
+        The gamma in use, where the kernel has one.
+    $seen
+
+    See Also
+    --------
+    representative_split : Puts the chosen rows in a training set.
+    NystromARP : Turns chosen rows into kernel features.
+
+    References
+    ----------
+    - Kennard and Stone, "Computer aided design of experiments", 1969.
+    - Arthur and Vassilvitskii, "k-means++: the advantages of careful seeding", 2007.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> from sklearn_cssp import SampleSelector
+    >>> X, y = load_digits(return_X_y=True)
+    >>> selector = SampleSelector(30, random_state=0)
+    >>> X_few, y_few = selector.fit_resample(X, y)
+    >>> X_few.shape, len(set(y_few)), int(selector.weights_.sum())
+    ((30, 64), 10, 1797)
+    """
+
+    def __init__(
+        self,
+        n_components: int,
+        *,
+        method: str = "auto",
+        kernel: str | Callable[..., Any] | None = None,
+        gamma: float | str | None = None,
+        coef0: float | None = None,
+        degree: float | None = None,
+        kernel_params: dict[str, Any] | None = None,
+        include: Any = None,
+        stratify: bool = False,
+        sketch: str = "auto",
+        sketch_size: int | None = None,
+        n_power_iter: int | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.method = method
+        self.kernel = kernel
+        self.gamma = gamma
+        self.coef0 = coef0
+        self.degree = degree
+        self.kernel_params = kernel_params
+        self.include = include
+        self.stratify = stratify
+        self.sketch = sketch
+        self.sketch_size = sketch_size
+        self.n_power_iter = n_power_iter
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Choose the rows.
+
+        Parameters
+        ----------
+        X : matrix of shape (n_samples, n_features)
+            An array, a data frame of numbers, a sparse matrix or a memory map.
+        y : array-like of shape (n_samples,), default=None
+            The classes, needed for `stratify`.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How much each row counts. One of weight 0 is chosen only if it is included.
+
+        Returns
+        -------
+        self
+        """
+        with self._fitting():
+            check_integer("n_components", self.n_components)
+            check_flag("stratify", self.stratify)
+            if is_dask(X):
+                raise TypeError(
+                    "SampleSelector needs single rows. Compute the Dask collection, or a sample "
+                    "of it."
+                )
+            matrix = self._matrix(np.asarray(X) if isinstance(X, np.memmap) else X, reset=True)
+            n, weights = matrix.shape[0], checked_weights(sample_weight, matrix)
+            options = Options.from_arguments(
+                self.random_state, self.sketch, self.sketch_size, self.n_power_iter, self.n_jobs
+            )
+            request = Request(
+                self.n_components,
+                None,
+                self.method,
+                options,
+                Goal(_positions(self.include, n)),
+                weights=weights,
+            )
+            fit = fit_samples(
+                self._space(matrix, weights),
+                request,
+                class_numbers(y, n) if self.stratify else None,
+            )
+            order = np.argsort(fit.pivots)
+            self.method_, self.pivots_, self.n_components_ = fit.method, fit.pivots, len(order)
+            self.selected_rows_ = self.sample_indices_ = fit.pivots[order]
+            self.weights_, self.error_curve_ = fit.weights[order], fit.error_curve
+            self.reconstruction_error_ = float(fit.error_curve[-1])
+        return self
+
+    def _space(self, matrix: Matrix, weights: Array | None) -> Space:
+        self.gamma_ = None
+        if self.kernel is None:
+            return PlainSpace(matrix.normalized()[0])
+        if self.kernel == "precomputed":
+            return KernelSpace(matrix.normalized()[0])
+        points, named = (
+            Samples(matrix).take(),
+            {"gamma": self.gamma, "coef0": self.coef0, "degree": self.degree},
+        )
+        kernel = make_kernel(points, self.kernel, named, self.kernel_params, self.n_jobs, weights)
+        self.gamma_ = gamma_in_data_units(kernel)
+        return KernelSpace(KernelMatrix.in_own_unit(kernel, kernel.cast(points)))
+
+    def fit_resample(self, X: Any, y: Any = None, sample_weight: Any = None) -> tuple[Any, Any]:
+        """Choose the rows, and return them. imbalanced-learn's pipeline calls this.
+
+        Parameters
+        ----------
+        X : matrix of shape (n_samples, n_features)
+            The data.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
+            The targets.
+        sample_weight : array-like of shape (n_samples,), default=None
+            See :meth:`fit`.
+
+        Returns
+        -------
+        X, y
+            Their ``selected_rows_``, each of the type that it came in: a frame keeps its index.
+            y is None if none was given.
+        """
+        if y is not None:
+            check_consistent_length(X, y)
+        rows = self.fit(X, y, sample_weight).selected_rows_
+        return take_rows(X, rows), take_rows(y, rows)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse, tags.input_tags.pairwise = True, self.kernel == "precomputed"
+        tags.target_tags.required = self.stratify is True
+        return tags
+
+
+def _positions(include: Any, n_rows: int) -> Array:
+    if include is None:
+        return np.zeros(0, np.intp)
+    rows = np.atleast_1d(
+        sorted(include) if isinstance(include, set | frozenset) else on_host(include)
+    )
+    if rows.dtype == bool and rows.shape == (n_rows,):
+        return np.flatnonzero(rows)
+    if rows.ndim != 1 or (
+        rows.size and (rows.dtype.kind not in "iu" or rows.min() < -n_rows or rows.max() >= n_rows)
+    ):
+        raise ValueError(
+            f"include must hold positions of rows, below {n_rows}, or be a mask of that length. "
+            "For labels of a frame's index, pass X.index.isin(labels)."
+        )
+    return np.array(list(dict.fromkeys(rows.astype(np.intp) % n_rows)), np.intp)
+
+
+def representative_split(
+    *arrays: Any,
+    train_size: float | None = None,
+    test_size: float | None = None,
+    stratify: Any = None,
+    selector: SampleSelector | None = None,
+    random_state: Any = None,
+) -> list[Any]:
+    """Split like :func:`sklearn.model_selection.train_test_split`, with chosen rows to train on.
+
+    The test rows are then no random sample: they are the ones that the training rows cover. A
+    score on them is likely to be better than one on new data.
+
+    Parameters
+    ----------
+    *arrays : sequences of the same length
+        Arrays, frames, sparse matrices or lists. The rows are chosen on the first.
+    train_size, test_size : int or float, default=None
+        A number of rows or a share of them, for one of the two. With neither, the `selector`'s own
+        count is used, or else three quarters.
+    stratify : array-like of shape (n_samples,), default=None
+        Classes, among which the training rows are shared.
+    selector : SampleSelector, default=None
+        How to choose: for a method, a kernel or included rows. It is cloned.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the choice, in place of the selector's own seed.
+
+    Returns
+    -------
+    list
+        The training part and the test part of each of the arrays, with the rows in their order.
+
+    Examples
+    --------
+    >>> from sklearn_cssp import SampleSelector, representative_split
+    >>> X = [[0], [1], [4], [5], [6], [10]]
+    >>> representative_split(X, selector=SampleSelector(3, method="farthest"))
+    [[[0], [5], [10]], [[1], [4], [6]]]
+    """
+    if not arrays:
+        raise ValueError("Pass at least one array to split.")
+    check_consistent_length(*arrays, stratify)
+    n = arrays[0].shape[0] if hasattr(arrays[0], "shape") else len(arrays[0])
+    chooser = SampleSelector(3 * n // 4) if selector is None else clone(selector)
+    if train_size is not None and test_size is not None:
+        raise ValueError("Pass train_size or test_size: all other rows go to the other part.")
+    if train_size is not None:
+        chooser.n_components = _n_rows("train_size", train_size, n, math.floor)
+    elif test_size is not None:
+        chooser.n_components = n - _n_rows("test_size", test_size, n, math.ceil)
+    if is_integer(count := chooser.n_components) and not 0 < (count or 0) < n:
+        raise ValueError(
+            f"{count} training rows of {n} would leave one part empty. Change the sizes."
+        )
+    if stratify is not None:
+        chooser.stratify = True
+    if random_state is not None:
+        chooser.random_state = random_state
+    train = chooser.fit(arrays[0], stratify).selected_rows_
+    parts = train, np.setdiff1d(np.arange(n), train)
+    return [take_rows(array, rows) for array in arrays for rows in parts]
+
+
+def _n_rows(name: str, size: Any, n: int, rounded: Callable[[float], int]) -> int:
+    if is_integer(size):
+        return int(size)
+    if isinstance(size, Real) and 0 < float(size) < 1:
+        return rounded(float(size) * n)
+    raise ValueError(f"{name} must be a number of rows or a share between 0 and 1, got {size!r}.")

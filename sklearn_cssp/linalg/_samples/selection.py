@@ -1,0 +1,153 @@
+"""The driver of the sample selector."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._progress import stage
+from ..._warn import warn
+from ...matrices.blas import Array, mm
+from .._columns.request import Request
+from .._core.counting import clip_count
+from .._core.goal import Goal
+from .._core.sampling import draw_without_replacement, first_best
+from .._methods.farthest import Coverage, farthest_points
+from .._methods.registry import BY_DISTANCE, MOST_ACCURATE, Method, resolve_method
+from .._nystrom.partial_cholesky import IndefiniteError
+from .spaces import KernelSpace, Space
+
+# Past the rank, each further row is the best of up to this many, within this many distances.
+_MOST_TRIALS, _MOST_DISTANCES = 32, 2e9
+_BLOCK_ENTRIES = 2**22
+
+
+class SampleFit(NamedTuple):
+    #: The most important first.
+    pivots: Array
+    #: For each of those, the weight of the rows to which it is the nearest.
+    weights: Array
+    error_curve: Array
+    method: str
+
+
+def fit_samples(space: Space, request: Request, classes: Array | None) -> SampleFit:
+    """`classes` numbers the class of each row, if the count is to be shared among them."""
+    method, n, included = (
+        resolve_method(request.method, MOST_ACCURATE, Goal(), space.matrix),
+        len(space),
+        request.goal.included,
+    )
+    weights = np.ones(n) if request.weights is None else request.weights
+    is_eligible = weights > 0
+    is_eligible[included] = True
+    count = clip_count(request.rank, int(is_eligible.sum()), "rows") or 0
+    if count < len(included):
+        raise ValueError(
+            f"include names {len(included)} rows, more than the {count} asked for. They count "
+            "toward n_components: ask for more."
+        )
+    if classes is None:
+        strata, counts = [np.flatnonzero(is_eligible)], np.array([count])
+    else:
+        strata = [
+            rows
+            for c in range(classes.max() + 1)
+            if len(rows := np.flatnonzero(is_eligible & (classes == c)))
+        ]
+        counts = _shared_out(count, strata, weights, included)
+    try:
+        if isinstance(space, KernelSpace):
+            space.check()
+        parts = [
+            _within(space, rows, replace(request, rank=int(k)), method)
+            for rows, k in zip(strata, counts, strict=True)
+            if k
+        ]
+    except IndefiniteError:
+        raise ValueError(
+            "The kernel is not positive semidefinite, so it has no feature space to choose rows "
+            "in. Use a kernel such as 'rbf'."
+        ) from None
+    pivots, stand_for = map(np.concatenate, zip(*parts, strict=True))
+    # The classes take turns, so that the first pivots are shared among them too.
+    turns = np.concatenate([np.arange(len(rows)) / len(rows) for rows, _ in parts])
+    order = np.lexsort((turns, ~np.isin(pivots, included)))
+    return SampleFit(
+        pivots[order],
+        stand_for[order],
+        space.error_curve(pivots[order], request.weights),
+        method.name,
+    )
+
+
+def _shared_out(count: int, strata: list[Array], weights: Array, included: Array) -> Array:
+    """In proportion to the classes' weights, after the included rows and one for each class."""
+    sizes, totals = (
+        np.array([len(rows) for rows in strata]),
+        np.array([weights[rows].sum() for rows in strata]),
+    )
+    counts, quotas = (
+        np.array([np.isin(rows, included).sum() for rows in strata]),
+        count * totals / totals.sum(),
+    )
+    for _ in range(count - counts.sum()):
+        claims = quotas - counts + count * (counts == 0)
+        counts[np.where(counts < sizes, claims, -np.inf).argmax()] += 1
+    if n_left_out := np.count_nonzero(counts == 0):
+        warn(f"{n_left_out} of the {len(strata)} classes get no row. Ask for more rows.")
+    return counts
+
+
+def _within(space: Space, rows: Array, request: Request, method: Method) -> tuple[Array, Array]:
+    """The pivots among these rows, and the weight that each stands for."""
+    assert request.rank is not None
+    included, weights = request.goal.included, request.weights
+    goal = Goal(np.searchsorted(rows, included[np.isin(included, rows)]))
+    space, weights = (
+        space if len(rows) == len(space) else space.within(rows),
+        None if weights is None else weights[rows],
+    )
+    if method is BY_DISTANCE:
+        coverage = farthest_points(space.geometry(), request.rank, goal)
+    else:
+        is_settled = request.rank == len(goal.included)
+        pivots = (
+            goal.included
+            if is_settled
+            else space.spanning(replace(request, goal=goal, weights=weights), method)
+        )
+        coverage = Coverage(space.geometry())
+        coverage.add(pivots[: request.rank])
+        _cover(coverage, request.rank, weights, request.options.rng())
+    stand_for = np.bincount(coverage.nearest, weights, request.rank).astype(np.float64)
+    return rows[coverage.chosen], stand_for
+
+
+def _cover(coverage: Coverage, count: int, weights: Array | None, rng: np.random.Generator) -> None:
+    """Once the rows are spanned, add those that bring the others nearest to a chosen one.
+
+    This is greedy k-means++: of some rows drawn by their squared distance, the best is taken.
+    """
+    n = len(coverage.distances)
+    shares = np.ones(n) if weights is None else weights
+    n_trials = int(np.clip(_MOST_DISTANCES / (n * count), 2, _MOST_TRIALS))
+    if not coverage.chosen:
+        coverage.add(np.zeros(1, np.intp))
+    with stage("covering the rows", count - len(coverage.chosen)) as advance:
+        while room := count - len(coverage.chosen):
+            n_picks = int(
+                np.clip(min(_BLOCK_ENTRIES // (n * n_trials), len(coverage.chosen) // 8), 1, room)
+            )
+            trials = draw_without_replacement(shares * coverage.distances, n_picks * n_trials, rng)
+            if len(trials) == 0:  # only copies are left
+                trials = np.setdiff1d(np.arange(n), coverage.chosen)[:room]
+                return coverage.add(trials)
+            distances = np.asfortranarray(coverage.geometry.distances(trials))
+            for first in range(min(n_picks, len(trials))):
+                own = slice(first, None, n_picks)
+                left = mm(shares, np.minimum(distances[:, own], coverage.distances[:, None]))
+                best = first + n_picks * first_best(-left)
+                if coverage.distances[trials[best]] > 0:
+                    coverage.take(trials[[best]], distances[:, [best]])
+                    advance(1)

@@ -1,0 +1,176 @@
+"""Rows as points: their distances, the choice of those that span the others, and its error."""
+
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from ...matrices import DenseMatrix, Matrix, blas, precision
+from ...matrices.base import rows_of
+from ...matrices.blas import Array, mm
+from ...matrices.memory import block_length, slices
+from ...matrices.semidefinite import weighted_sample
+from ...sketching.orthogonal import factor_of_gram, thin_qr
+from .._columns.fit import independent_first, replace_dependent
+from .._columns.problem import prepare
+from .._columns.request import Request
+from .._core.sampling import in_order_without_repeats
+from .._methods.farthest import Geometry, RowGeometry
+from .._methods.registry import Method
+from .._nystrom.decomposition import check_definite, kernel_problem
+from .._nystrom.exchange import exchange, exchange_given
+from .._qr.projection import relative
+
+# The mean of a kernel's features is taken from this many rows.
+_CENTRE_ROWS = 256
+
+
+def _spanning_columns(A: Matrix, request: Request, method: Method) -> Array:
+    """The included ones, then the method's. Fewer than asked for where they span all of A."""
+    assert request.rank is not None
+    problem, included = prepare(A, request), request.goal.included
+    if method.ignores_span:
+        return method(problem.matrix, request.rank, request.options, request.goal)
+    count = min(request.rank, A.shape[0] + len(included))
+    pivots = method(problem.matrix, count, request.options, request.goal)
+    if (ordered := independent_first(problem, pivots)).rank < min(count, A.shape[0]):
+        ordered = replace_dependent(problem, pivots, count)
+    return in_order_without_repeats(included, ordered.pivots[: ordered.rank])
+
+
+def _in_order(C: Array, level: float) -> tuple[Array, Array, Array]:
+    """The QR factorization of the columns that add something to those before, and their places."""
+    floor = level * blas.squared_norms(C).max() ** 0.5
+    places = np.arange(min(C.shape))
+    Q, R = thin_qr(C[:, places])
+    if (np.abs(R.diagonal()) > floor).all():
+        return Q, R, places
+    left = C.copy(order="F")
+    kept: list[int] = []
+    while len(kept) < len(C) and len(new := np.flatnonzero(blas.squared_norms(left) > floor**2)):
+        kept.append(j := int(new[0]))
+        direction = left[:, [j]] / blas.squared_norm(left[:, j]) ** 0.5
+        blas.add_product(left, direction, mm(direction.T, left), -1.0)
+        left[:, : j + 1] = 0
+    places = np.array(kept, np.intp)
+    Q, R = thin_qr(C[:, places]) if kept else (C[:, :0], C[:0, :0])
+    return Q, R, places
+
+
+def _curve(energies: Array, places: Array, count: int, left: float) -> Array:
+    gains = np.zeros(count)
+    gains[places] = energies
+    return relative(left + blas.tail_sums(gains[1:]), left + energies.sum())
+
+
+@dataclass(frozen=True)
+class PlainSpace:
+    #: In a unit in which squares are safe.
+    matrix: Matrix
+
+    def __len__(self) -> int:
+        return self.matrix.shape[0]
+
+    def within(self, rows: Array) -> "PlainSpace":
+        return PlainSpace(self.matrix.T.subset(rows).T)
+
+    def geometry(self) -> Geometry:
+        return RowGeometry(self.matrix)
+
+    def spanning(self, request: Request, method: Method) -> Array:
+        A = self.matrix.weighted(request.weights).T
+        return _spanning_columns(A, replace(request, weights=None), method)
+
+    def error_curve(self, rows: Array, weights: Array | None) -> Array:
+        X, C = self.matrix, precision.double(self.matrix.rows(rows).T)
+        Q, _, places = _in_order(C, precision.rank_level(X.dtype))
+
+        def sums(block: Matrix) -> Array:
+            B = block.left(Q.T)
+            return np.append(
+                blas.squared_norms(B.T), block.residual_norms(Q, B, projection=True).sum()
+            )
+
+        total = np.zeros(len(places) + 1)
+        for part in slices(len(self), block_length(8 * len(rows), 2**26)):
+            block = (
+                X
+                if part.stop - part.start == len(self)
+                else self.within(np.arange(part.start, part.stop)).matrix
+            )
+            total += sums(block.weighted(rows_of(weights, block, part.start)).T)
+        return _curve(total[:-1], places, len(rows), total[-1])
+
+
+class _KernelGeometry(Geometry):
+    def __init__(self, K: Matrix) -> None:
+        self._K, self.lengths = K, precision.double(K.diagonal())
+
+    def among(self, points: Array) -> Array:
+        return self._K.block(points, points)
+
+    def with_all(self, points: Array) -> Array:
+        return precision.double(self._K.columns(points))
+
+    def with_centre(self) -> Array:
+        rows = np.arange(0, n := len(self.lengths), -(-n // _CENTRE_ROWS))
+        sums = [self.with_all(rows[part]).sum(axis=1) for part in slices(len(rows), 16)]
+        return np.sum(sums, axis=0) / len(rows)
+
+
+@dataclass(frozen=True)
+class KernelSpace:
+    matrix: Matrix
+
+    def __len__(self) -> int:
+        return self.matrix.shape[0]
+
+    def within(self, rows: Array) -> "KernelSpace":
+        return KernelSpace(
+            weighted_sample(self.matrix, rows, np.ones(len(rows), self.matrix.dtype))
+        )
+
+    def geometry(self) -> Geometry:
+        return _KernelGeometry(self.matrix)
+
+    def check(self) -> None:
+        check_definite(kernel_problem(self.matrix, Request(None, None).options))
+
+    def spanning(self, request: Request, method: Method) -> Array:
+        """The search runs on the kernel, and any other method on features that stand for it."""
+        assert request.rank is not None
+        K, weights, included = self.matrix, request.weights, request.goal.included
+        if weights is not None:
+            K = weighted_sample(
+                K, np.arange(len(self)), np.sqrt(weights / weights.mean()).astype(K.dtype)
+            )
+        problem = kernel_problem(K, request.options)
+        if method.searches:
+            found = (
+                exchange_given(problem, request.rank, included)
+                if len(included)
+                else exchange(problem, request.rank)
+            )
+            return in_order_without_repeats(included, found)
+        factor = problem.cholesky(problem.pool_size(request.rank))
+        if len(included):
+            factor.extend(included)
+        factor.sample(request.options.rng())
+        if not factor.pivots:
+            return included
+        return _spanning_columns(DenseMatrix(factor.B), replace(request, weights=None), method)
+
+    def error_curve(self, rows: Array, weights: Array | None) -> Array:
+        K, level = self.matrix, precision.rank_level(self.matrix.dtype) ** 0.5
+        _, R, places = _in_order(factor_of_gram(precision.double(K.block(rows, rows))), level)
+        shares, diagonal = np.ones(len(self)) if weights is None else weights, K.diagonal()
+        energies, left = np.zeros(len(places)), 0.0
+        for part in slices(len(self), block_length(8 * len(rows))):
+            block = precision.double(K.block(np.arange(part.start, part.stop), rows[places]))
+            squares = blas.divide_by_triangle(np.ascontiguousarray(block), R) ** 2
+            energies += mm(shares[part], squares)
+            left += float(shares[part] @ np.maximum(diagonal[part] - squares.sum(axis=1), 0))
+        return _curve(energies, places, len(rows), left)
+
+
+Space: TypeAlias = PlainSpace | KernelSpace

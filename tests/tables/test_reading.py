@@ -1,0 +1,189 @@
+"""Every type of column gives the numbers, or the labels, that it holds."""
+
+import datetime
+import decimal
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from helpers import gaussian
+from numpy.testing import assert_array_equal
+from scipy import sparse
+
+from sklearn_cssp import ColumnSubsetSelector, NystromARP, TableSelector
+from sklearn_cssp.tables import encoding
+
+STEPS = np.random.default_rng(0).integers(0, 9, 120)
+HOLES = np.arange(120) % 11 == 3
+DAYS = pd.Series(pd.Timestamp("2021-01-01") + pd.to_timedelta(STEPS, "D")).mask(HOLES)
+NUMBERS = pd.Series(STEPS, dtype="Int64").mask(HOLES)
+LABELS = pd.Series(np.array(list("abcdefghi"))[STEPS]).mask(HOLES)
+FLAGS = pd.Series(STEPS > 4, dtype="boolean").mask(HOLES)
+
+
+def objects(values, convert=lambda value: value):
+    return pd.Series([None if pd.isna(value) else convert(value) for value in values], dtype=object)
+
+
+FORMS = {
+    "number": [
+        NUMBERS,
+        NUMBERS + 2**62,
+        NUMBERS.astype("UInt64") + 2**63,
+        NUMBERS.astype("Int8") * 15 - 100,
+        NUMBERS.astype("float32"),
+        NUMBERS.astype("Float64") * 1e-180,
+        NUMBERS.astype("int16[pyarrow]"),
+        NUMBERS.astype(float).astype("Sparse[float]"),
+        NUMBERS.astype(object),
+        objects(NUMBERS, lambda value: decimal.Decimal(int(value))),
+    ],
+    "date": [
+        DAYS,
+        DAYS.dt.tz_localize("Europe/Paris"),
+        DAYS.dt.to_period("D"),
+        DAYS.astype("timestamp[ms][pyarrow]"),
+        objects(DAYS, pd.Timestamp.date),
+        objects(DAYS, pd.Timestamp.date).astype(pd.ArrowDtype(pa.date32())),
+    ],
+    "duration": [
+        DAYS - DAYS[0],
+        (DAYS - DAYS[0]).astype("duration[s][pyarrow]"),
+        objects(NUMBERS, datetime.time),
+    ],
+    "boolean": [FLAGS, objects(FLAGS), FLAGS.astype("bool[pyarrow]")],
+    "category": [
+        LABELS,
+        objects(LABELS),
+        LABELS.astype("category"),
+        NUMBERS.astype("category"),
+        LABELS.astype(pd.ArrowDtype(pa.string())),
+        objects(LABELS).astype(pd.ArrowDtype(pa.dictionary(pa.int8(), pa.string()))),
+        objects(LABELS, list),
+    ],
+}
+TWINS = {"boolean": STEPS > 4, "category": pd.Categorical(STEPS)}
+POLARS_FORMS = [
+    (
+        "number",
+        pl.Series(objects(NUMBERS, int).tolist()),
+        [pl.Int8, pl.Float32, pl.Decimal(9, 2), pl.Int128],
+    ),
+    ("date", pl.from_pandas(DAYS), [pl.Date, pl.Datetime("ns", "UTC")]),
+    ("duration", pl.from_pandas(DAYS - DAYS[0]), [pl.Duration("ms")]),
+    ("boolean", pl.from_pandas(FLAGS), [pl.Boolean]),
+    (
+        "category",
+        pl.from_pandas(LABELS),
+        [pl.String, pl.Categorical, pl.Enum(list("zabcdefghi")), pl.Binary],
+    ),
+]
+
+
+def assert_is_twin(table, kind):
+    row = TableSelector().fit(table).report()[0]
+    assert (row.kind, row.reason, row.missing) == (kind, "redundant", HOLES.mean())
+    assert row.r2 > 0.999
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("kind", "column"),
+    [(kind, column) for kind in FORMS for column in FORMS[kind]],
+    ids=lambda v: str(getattr(v, "dtype", v)),
+)
+def test_pandas_types(kind, column):
+    table = pd.DataFrame({"given": column, "twin": TWINS.get(kind, STEPS)})
+    assert_is_twin(table, kind)
+    table.index = table.index[::-1]
+    pd.testing.assert_frame_equal(TableSelector(include=[0, 1]).fit_transform(table), table)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("kind", "column"),
+    [(kind, column.cast(dtype)) for kind, column, dtypes in POLARS_FORMS for dtype in dtypes],
+    ids=lambda v: str(getattr(v, "dtype", v)),
+)
+def test_polars_types(kind, column):
+    twin = [f"level {step}" for step in STEPS] if kind == "category" else TWINS.get(kind, STEPS)
+    table = pl.DataFrame({"given": column, "twin": twin})
+    assert_is_twin(table, kind)
+    selector = TableSelector(exclude=["twin"]).fit(table)
+    assert selector.transform(table).equals(table[:, :1])
+    assert selector.inverse_transform(table[:, :1])["twin"].is_null().all()
+
+
+def test_arrays_and_lists():
+    plain = np.column_stack([NUMBERS.astype(float), STEPS])
+    assert_is_twin(plain, "number")
+    assert_is_twin(
+        np.ma.array(np.column_stack([STEPS * ~HOLES, STEPS]), mask=np.isnan(plain)), "number"
+    )
+    rows = [
+        [label, "xyzuvwrst"[step], step]
+        for label, step in zip(objects(LABELS), STEPS.tolist(), strict=True)
+    ]
+    assert_is_twin(rows, "category")
+    assert TableSelector().fit_transform(rows).tolist() == [row[1:] for row in rows]
+
+
+@pytest.mark.parametrize(
+    ("values", "what"),
+    [
+        ([f"{step},5" for step in STEPS], "numbers"),
+        ([*gaussian(110).round(3).astype(str), *["n/a"] * 10], "numbers"),
+        ([*STEPS[:100], *["?"] * 20], "numbers"),
+        ([f"${1000 + 7 * i:,}.00" for i in range(120)], "numbers"),
+        (DAYS.dt.strftime("%Y-%m-%d"), "dates"),
+        (DAYS.dt.strftime("%d/%m/%Y %H:%M"), "dates"),
+    ],
+)
+def test_numbers_and_dates_stored_as_text(values, what):
+    with pytest.warns(UserWarning, match=f"'odd' holds {what} stored as text"):
+        report = (
+            TableSelector().fit(pd.DataFrame({"odd": values, "x": gaussian(120, seed=1)})).report()
+        )
+    assert what in report[0].note
+
+
+@pytest.mark.parametrize(
+    ("X", "error", "message"),
+    [
+        (pd.DataFrame({"ratio": [1, np.inf, 2]}), ValueError, "'ratio' contains infinity"),
+        (sparse.eye_array(3), TypeError, "ColumnSubsetSelector"),
+        (pl.LazyFrame({"a": [1]}), TypeError, "collect"),
+        (pd.DataFrame({"a": []}), ValueError, "0 sample"),
+        (pd.Series([1, 2]), ValueError, "Reshape"),
+        (gaussian((3, 10_001)), ValueError, "limit is 5,000"),
+    ],
+)
+def test_refusals(X, error, message):
+    with pytest.raises(error, match=message):
+        TableSelector().fit(X)
+
+
+def test_too_many_levels_are_pooled_or_refused(monkeypatch):
+    table = pd.DataFrame({"zip": pd.Categorical(np.arange(1000) % 100), "x": gaussian(1000)})
+    with pytest.warns(UserWarning, match="'zip' have one of 81 levels"):
+        assert TableSelector(max_levels=20).fit(table).report()[0].note == "81 rare levels pooled"
+    monkeypatch.setattr(encoding, "MOST_ENCODED_COLUMNS", 60)
+    with pytest.raises(ValueError, match=r"99 of them for 'zip'.*Lower max_levels"):
+        TableSelector(max_levels=100).fit(table)
+
+
+def test_a_table_with_nothing_in_it():
+    table = pd.DataFrame({"same": 0.1, "word": "a", "none": None, "nan": np.nan}, index=range(5))
+    selector = TableSelector().fit(table)
+    assert [row.reason for row in selector.report()] == ["constant", "constant", "empty", "empty"]
+    with pytest.warns(UserWarning, match="No columns"):
+        assert_array_equal(selector.transform(table).shape, (5, 0))
+
+
+@pytest.mark.parametrize("column", [LABELS.fillna("a"), NUMBERS.astype(float), DAYS])
+@pytest.mark.parametrize("cls", [ColumnSubsetSelector, NystromARP])
+def test_the_other_estimators_point_here(cls, column):
+    with pytest.raises((ValueError, TypeError), match="use TableSelector"):
+        cls(1).fit(pd.DataFrame({"a": column, "b": STEPS}))
