@@ -7,8 +7,13 @@ from scipy import linalg, sparse
 from sklearn.exceptions import NotFittedError
 from sklearn.metrics.pairwise import rbf_kernel
 
-from sklearn_cssp import ColumnSubsetSelector, NystromARP
-from sklearn_cssp.plot import ErrorCurveDisplay, LandmarkDisplay, SelectedColumnsDisplay
+from sklearn_cssp import ColumnSubsetSelector, NystromARP, SampleSelector, TableSelector
+from sklearn_cssp.plot import (
+    ErrorCurveDisplay,
+    LandmarkDisplay,
+    SelectedColumnsDisplay,
+    TableReportDisplay,
+)
 
 X = decaying(40, 24) + 1
 
@@ -52,3 +57,34 @@ def test_selected_columns():
         SelectedColumnsDisplay.from_estimator(model, X, image_shape=(5, 5))
     with pytest.raises(NotFittedError):
         ErrorCurveDisplay.from_estimator(ColumnSubsetSelector())
+
+
+def test_the_bound_of_a_scaled_fit():
+    model, A = ColumnSubsetSelector(3, scale=True).fit(X), X / linalg.norm(X, axis=0)
+    bound = ErrorCurveDisplay.from_estimator(model, X).lower_bound
+    assert bound[-1] == pytest.approx(svd_error(A, 3) / linalg.norm(A))
+
+
+def test_chosen_rows():
+    model = SampleSelector(4).fit(X)
+    assert_array_equal(
+        LandmarkDisplay.from_estimator(model, X).landmarks, X[model.selected_rows_, :2]
+    )
+    display = ErrorCurveDisplay.from_estimator(model, X)
+    assert (display.lower_bound <= display.errors).all()
+
+
+def test_a_tables_report():
+    model = TableSelector().fit(np.column_stack([X, np.ones(40)]))
+    display, report = (
+        TableReportDisplay.from_estimator(model),
+        {row.name: row for row in model.report()},
+    )
+    names = [label.get_text() for label in display.ax_.get_yticklabels()]
+    assert_allclose(
+        [bar.get_width() for bar in display.bars_],
+        np.nan_to_num([report[name].r2 for name in names]),
+    )
+    assert [report[name].kept for name in names] == sorted(model.get_support(), reverse=True)
+    assert display.threshold_line_.get_xdata()[0] == 0.9
+    assert len(TableReportDisplay.from_estimator(model, max_columns=6).bars_) == 6

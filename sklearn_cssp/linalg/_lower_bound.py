@@ -21,10 +21,10 @@ def _curve(energies: Array, left: float, count: int) -> Array:
     return trace_errors(padded, left, left + energies.sum())
 
 
-def best_errors(A: Matrix, count: int, *, center: bool) -> Array:
+def best_errors(A: Matrix, count: int, *, center: bool, scale: bool) -> Array:
     """The relative Frobenius errors of the truncated SVDs of ranks 1 to `count`."""
     basis = "svd" if min(A.shape) <= _EXACT_ORDER else "sketch"
-    A = prepare(A, Request(None, None, center=center)).matrix
+    A = prepare(A, Request(None, None, center=center, scale=scale)).matrix
     V = row_space_basis(
         A, count, Options(basis=Basis(basis), sketch_size=2 * count + 20), n_power_iter=6
     )

@@ -1,0 +1,31 @@
+"""What the displays share."""
+
+from typing import Any
+
+from sklearn.utils.validation import check_is_fitted
+
+from ..estimators._names import check_features
+from ..matrices import as_matrix
+from ..matrices.frames import column_labels
+
+
+def axes(ax: Any) -> Any:
+    if ax is not None:
+        return ax
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError as error:
+        raise ImportError(
+            "sklearn_cssp.plot needs matplotlib: install the 'plot' extra."
+        ) from error
+    return plt.subplots(layout="constrained")[1]
+
+
+def check_fitted_on(estimator: Any, X: Any) -> None:
+    check_is_fitted(estimator)
+    if X is None or not hasattr(estimator, "n_features_in_"):
+        return
+    if (n := as_matrix(X).n_columns) != estimator.n_features_in_:
+        raise ValueError(f"X has {n} features, but the fit had {estimator.n_features_in_}.")
+    if column_labels(X) is not None and hasattr(estimator, "feature_names_in_"):
+        check_features(estimator, X, n, reset=False)
