@@ -40,7 +40,7 @@ def guarantees(X: pd.DataFrame, kept: list[str]) -> str:
     _, values, Vt = linalg.svd(K / len(K) ** 0.5, full_matrices=len(K) < len(kept))
     values = np.maximum(np.pad(values, (0, len(kept) - len(values))), 1e-8)
     vif = ((Vt / values[:, None]) ** 2).sum(axis=0).max()
-    left = ((D - K @ linalg.lstsq(K, D)[0]) ** 2).mean(axis=0).max(initial=0)
+    left = ((D - K @ np.linalg.lstsq(K, D)[0]) ** 2).mean(axis=0).max(initial=0)
     return f"{len(kept)}, {'over 10¹⁵' if vif > 1e15 else f'{vif:.3g}'}, {1 - left:.3f}"
 
 
@@ -75,9 +75,10 @@ def redundancy(collection: list[Data], figures: Path, folder: Path | None) -> st
     ]
     return (
         "The numeric columns and complete rows of each table. Each cell has the number of kept "
-        "columns, their largest VIF, the least R² of a dropped column on them, and the time. The "
-        "VIF and R² are recomputed from an SVD; the promise is at most 10 and at least 0.9. "
-        "feature-engine's `DropCorrelatedFeatures` has the threshold 0.9. The loop drops the column "
+        "columns, their largest VIF, the least R² of a dropped column on them, and the time. "
+        "The VIF and R² are recomputed from an SVD; the promise is at most 10 and at least 0.9. "
+        "feature-engine's `DropCorrelatedFeatures` has the threshold 0.9. The loop drops the "
+        "column "
         "of the largest VIF until none is above 10.\n\n" + table(header, rows)
     )
 
@@ -139,13 +140,15 @@ def boosting(collection: list[Data], figures: Path, folder: Path | None) -> str:
             columns = TableSelector(5, nonlinear=nonlinear).fit(X, y).selected_columns_
             found[nonlinear] += columns.tolist() == [0, 1, 2, 3, 4]
     return (
-        "The held-out R² or AUC of `HistGradientBoostingRegressor` or `Classifier` behind k original "
-        "columns: means with their standard errors over five folds, twice, with the selection inside "
-        "each. The peers get medians in the gaps, and mRMR gets each level as its mean target. The "
-        "importances are the model's permutation importances on a quarter of the training rows.\n\n"
+        "The held-out R² or AUC of `HistGradientBoostingRegressor` or `Classifier` behind k "
+        "original columns: means with their standard errors over five folds, twice, with the "
+        "selection inside each. The peers get medians in the gaps, and mRMR gets each level as "
+        "its mean target. The importances are the model's permutation importances on a quarter "
+        "of the training rows.\n\n"
         + table(["data", *names], rows)
-        + "\n\nOn `make_friedman1` with 500 rows, 40 features and noise 1, five columns are exactly "
-        f"the true ones for {found[True]} of 10 seeds with `nonlinear=True`, and {found[False]} without."
+        + "\n\nOn `make_friedman1` with 500 rows, 40 features and noise 1, five columns are "
+        f"exactly the true ones for {found[True]} of 10 seeds with `nonlinear=True`, and "
+        f"{found[False]} without."
     )
 
 
@@ -172,9 +175,9 @@ def gaps(collection: list[Data], figures: Path, folder: Path | None) -> str:
                 ]
             )
     return (
-        "Each column loses from 0 to 40% of its values at random. A cell is the error of the chosen "
-        "columns on the complete, standardised data, over that of a choice from the complete data: "
-        "the mean of five seeds, and in brackets the worst.\n\n"
+        "Each column loses from 0 to 40% of its values at random. A cell is the error of the "
+        "chosen columns on the complete, standardised data, over that of a choice from the "
+        "complete data: the mean of five seeds, and in brackets the worst.\n\n"
         + table(["input", "`TableSelector`", "gaps filled with means"], rows)
     )
 
@@ -208,9 +211,9 @@ def long_tables(collection: list[Data], figures: Path) -> str:
             ]
         )
     return (
-        f"1,000,000 rows of 100 columns ({size / 1e6:.0f} MB), with 5% gaps in each: 70 of numbers, "
-        "and 10 each of booleans, categories and text. A product is that of the encoded table, "
-        f"which has {width} columns, with itself.\n\n"
+        f"1,000,000 rows of 100 columns ({size / 1e6:.0f} MB), with 5% gaps in each: 70 of "
+        "numbers, and 10 each of booleans, categories and text. A product is that of the "
+        f"encoded table, which has {width} columns, with itself.\n\n"
         + table(
             [
                 "fit",

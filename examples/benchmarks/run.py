@@ -20,6 +20,7 @@ import features
 import growth
 import kernels
 import landmarks
+import samples
 import search
 from inputs import collection
 
@@ -30,6 +31,9 @@ SECTIONS = {
     "boosting": ("Gradient boosting behind chosen columns", data_frames.boosting),
     "gaps": ("Tables with gaps", data_frames.gaps),
     "long-tables": ("A long table", data_frames.long_tables),
+    "training-rows": ("The model behind chosen rows", samples.training_rows),
+    "rows": ("The speed of choosing rows", samples.speed),
+    "budgets": ("Choices within a budget", samples.budgets),
     "count": ("The cost of choosing the count", features.count_search),
     "planted": ("Finding planted columns", features.planted_columns),
     "columns": ("Columns of real data", columns.real_data),
@@ -62,6 +66,8 @@ PACKAGES = [
     "mrmr-selection",
     "feature-engine",
     "statsmodels",
+    "kennard-stone",
+    "apricot-select",
 ]
 
 
