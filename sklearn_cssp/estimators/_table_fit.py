@@ -47,8 +47,10 @@ class TableFit:
             self._targets = np.zeros((m, targets.columns.shape[1]))
             self._targets[rows] = targets.columns * size
         self.n_rows, self.table = effective_rows(weights, m), None
-        if is_counted and labels is not None:
-            encoding = encoding.with_telling_gaps(self._targets, weights, self.n_rows)
+        if labels is not None:
+            encoding = encoding.with_telling_gaps(
+                self._targets, weights, self.n_rows, of_all=is_counted
+            )
         self.encoding = encoding
         if encoding.width:
             self._moments = estimate_moments(
@@ -62,6 +64,22 @@ class TableFit:
                 np.array([coder.missing for coder in encoding.coders]),
                 self.n_rows,
             )
+
+    def notes(self) -> list[str]:
+        """For the report."""
+        coders, ends = self.encoding.coders, np.cumsum(self.encoding.widths)
+        notes = []
+        for coder, end in zip(coders, ends, strict=True):
+            is_thin = coder.width > 0 and self._moments.is_thin[end - coder.width]
+            only_gaps = coder.defect == "constant" and coder.missing > 0
+            notes.append(
+                "too few values to relate"
+                if is_thin
+                else "only its gaps vary"
+                if only_gaps
+                else coder.note
+            )
+        return notes
 
     def counted(self, wish: Wish, alpha: float | str, count: int) -> tuple[CountedChoice, float]:
         """The problem for a count or a budget, and the penalty for about that count."""

@@ -22,7 +22,7 @@ from ..matrices.blas import Array
 from ..matrices.dask_blocks import is_dask
 from ..matrices.foreign import on_host
 from ..matrices.frames import refuse_masked, take_rows
-from ..matrices.weights import checked_weights
+from ..matrices.weights import checked_weights, effective_rows
 from ._base import lazy_for_dask
 from ._folds import score_fold
 from ._pickling import VersionedEstimator
@@ -328,7 +328,8 @@ def _indexable(data: Any) -> Any:
 
 
 def _n_copies(weights: Array | None, rows: Array) -> int:
-    return len(rows) if weights is None or (weights % 1).any() else int(weights[rows].sum())
+    is_whole = weights is not None and not (weights % 1).any()
+    return int(effective_rows(take_rows(weights, rows) if is_whole else None, len(rows)))
 
 
 def _spread_counts(least: int, most: int) -> list[int]:

@@ -1,6 +1,5 @@
 """Feature selection on a data frame as it is."""
 
-import warnings
 from collections.abc import Iterator
 from functools import partial
 from numbers import Real
@@ -20,6 +19,7 @@ from ..matrices.foreign import is_foreign, take_on_device
 from ..matrices.frames import column_labels, in_their_places, take_columns
 from ..matrices.weights import checked_weights
 from ..tables import Encoding, LevelRule, as_table, read_columns
+from ..tables.encoding import LIKE_ROW_NUMBERS
 from ._base import AllOrNothing
 from ._constraints import constrained_goal
 from ._docs import with_shared_docs
@@ -176,6 +176,8 @@ class TableSelector(SelectorMixin, AllOrNothing):
     ) -> tuple[TableFit, Wish, Array | None]:
         check_integer("n_components", self.n_components, optional=True)
         check_real("max_vif", self.max_vif, 1)
+        if self.max_vif == 1:
+            raise ValueError("max_vif must be above 1, which is the VIF of an unrelated column.")
         check_flag("nonlinear", self.nonlinear)
         check_integer("min_frequency", self.min_frequency)
         check_integer("max_levels", self.max_levels, 2)
@@ -251,7 +253,20 @@ class TableSelector(SelectorMixin, AllOrNothing):
             )
             or n
         )
-        kept = wish.included
+        kept, pairs = (
+            wish.included,
+            enumerate(zip(fit.encoding.columns, fit.encoding.coders, strict=True)),
+        )
+        is_free = Goal(wish.included, wish.excluded).free(n)
+        if names := [
+            column.name
+            for j, (column, coder) in pairs
+            if is_free[j] and coder.note == LIKE_ROW_NUMBERS
+        ]:
+            warn(
+                f"The columns {names} look like row numbers, so they are not chosen. Use include "
+                "for one that is a real measurement, or exclude to say that it is not."
+            )
         if fit.table is not None:
             choice, self.alpha_ = fit.counted(wish, self.alpha, count)
             kept = choice.best(count, self.alpha_)
@@ -277,8 +292,9 @@ class TableSelector(SelectorMixin, AllOrNothing):
         found = relations(fit.table, self.selected_columns_, len(coders), is_by_kind=not is_counted)
         described = {
             name: np.array([getattr(coder, name) for coder in coders])
-            for name in ("kind", "missing", "note")
+            for name in ("kind", "missing")
         }
+        described["note"] = np.array(fit.notes())
         if not is_counted:
             is_spared = (
                 (reasons == "not redundant")
@@ -325,7 +341,7 @@ class TableSelector(SelectorMixin, AllOrNothing):
         check_is_fitted(self)
         table = self._table(X, reset=False)
         if not self.n_components_:
-            warn("No columns were selected, since none holds any information. See report().")
+            warn("No columns were selected: each is constant, empty or too dear. See report().")
         if is_foreign(table):
             return take_on_device(table, self.selected_columns_, axis=1)
         if column_labels(table) is None:
@@ -359,15 +375,8 @@ class TableSelector(SelectorMixin, AllOrNothing):
 
     def _count_range(self, X: Any, n_training_rows: int) -> tuple[int, int, int]:
         """The least count, the largest that is worth trying unasked, and the largest there is."""
-        table, rule = (
-            self._table(X, reset=True),
-            LevelRule(self.min_frequency, self.max_levels, False),
-        )
-        goal = self._goal()[0]
-        with warnings.catch_warnings(action="ignore"):  # the fits give them
-            is_usable = Encoding.fit(read_columns(table), None, rule, False).widths > 0
-        most = max(int((is_usable & goal.free(table.shape[1])).sum()) + len(goal.included), 1)
-        return max(len(goal.included), 1), min(n_training_rows // 2, 200), most
+        n, goal = self._table(X, reset=True).shape[1], self._goal()[0]
+        return max(len(goal.included), 1), min(n_training_rows // 2, 200), n - len(goal.excluded)
 
     def _path(self, split: Split, counts: list[int]) -> Path:
         with self._fitting():

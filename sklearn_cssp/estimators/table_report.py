@@ -31,8 +31,7 @@ class ColumnReport(NamedTuple):
     explained_by : tuple of str
         For a dropped column, up to five kept ones that explain it, the largest term first.
     note : str
-        Whether levels were pooled, its gaps predict y, it seems to hold numbers or dates as
-        text, or it is kept in spite of its R².
+        Anything else of note: that levels were pooled, for example, or that its gaps predict y.
     """
 
     name: str

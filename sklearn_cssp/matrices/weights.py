@@ -13,6 +13,8 @@ from .foreign import on_host
 from .frames import refuse_masked
 from .sparse import SparseMatrix
 
+_MOST_REPEATS = 10
+
 
 def checked_weights(sample_weight: Any, data: Any, *, may_vanish: bool = False) -> Array | None:
     """One weight for each row of `data`, or None if they are all 1."""
@@ -48,11 +50,18 @@ def total_weight(weights: Array | None, n_rows: int) -> float:
     return int(total) if total.is_integer() else total
 
 
+def observations(n_rows: int, total: float) -> float:
+    """How many stand behind rows of this total weight.
+
+    Small whole weights are repeats. Others, such as a survey's, say nothing about the evidence.
+    """
+    return total if n_rows < total <= _MOST_REPEATS * n_rows and total % 1 == 0 else n_rows
+
+
 def effective_rows(weights: Array | None, n_rows: int) -> float:
-    """How many observations stand behind the rows: weights above 1 are taken for repeats."""
     if weights is None:
         return n_rows
-    return max(float(np.count_nonzero(weights)), float(weights.sum()))
+    return observations(int(np.count_nonzero(weights)), float(weights.sum()))
 
 
 def rows_that_count(A: Matrix, weights: Array | None) -> tuple[Matrix, Array | None, Array | None]:

@@ -10,11 +10,13 @@ from sklearn.preprocessing import SplineTransformer
 from .._warn import warn
 from ..matrices import precision
 from ..matrices.blas import Array, mm
+from ..matrices.weights import effective_rows
 from .reading import NUMERIC_KINDS, Column
-from .text import disguise_of, is_free_text, is_row_number, warn_of_disguise
+from .text import disguise_of, is_free_text, is_named_identifier, is_row_number, warn_of_disguise
 
 #: Their covariance matrix then takes 200 MB.
 MOST_ENCODED_COLUMNS = 5000
+LIKE_ROW_NUMBERS = "looks like row numbers"
 _SAMPLE_ROWS = 10_000
 # In a short column, a level is rare only below this share of the rows too.
 _RARE_SHARE = 0.04
@@ -45,7 +47,12 @@ class Coder:
     @cached_property
     def parts(self) -> Array:
         """What the column consists of, as combinations of its numbers: itself, or its levels."""
-        return np.pad(self._parts(), ((0, int(self.marks_gaps)), (0, 0)))
+        own = self._parts()
+        return (
+            np.pad(own, ((0, int(self.marks_gaps)), (0, 0)))
+            if own.size
+            else np.eye(int(self.marks_gaps))
+        )
 
     def _parts(self) -> Array:
         return np.zeros((0, 0))
@@ -130,8 +137,10 @@ def _number_coder(column: Column, weights: Array | None, plain: Coder, nonlinear
     rounding = 4 * precision.epsilon(low.dtype) * max(-low, high) if low.dtype.kind == "f" else 0
     if low == high or (rounding and high / 2 - low / 2 <= rounding / 2):
         return replace(plain, defect="constant")
-    if is_row_number(column, present):
+    if is_named_identifier(column, present):
         return replace(plain, kind="identifier")
+    if is_row_number(column, present):
+        return replace(plain, kind="identifier", note=LIKE_ROW_NUMBERS)
     step, reach = -(-len(present) // _SAMPLE_ROWS), float(_less_origin(np.array([high]), low)[0])
     shares = None if weights is None else weights[counts][::step]
     x = _less_origin(present[::step], low) / reach
@@ -167,8 +176,7 @@ def _level_coder(column: Column, weights: Array | None, plain: Coder, rule: Leve
     codes, n = column.values[~column.missing], len(column.labels)
     shares = None if weights is None else weights[~column.missing]
     counts = np.bincount(codes, shares, n).astype(np.float64)
-    if shares is not None:  # weights below 1 are no fractions of a row
-        counts *= max(np.count_nonzero(shares) / counts.sum(), 1)
+    counts *= effective_rows(shares, len(codes)) / counts.sum()
     total, n_seen = counts.sum(), np.count_nonzero(counts)
     if n_seen == 1:
         return replace(plain, defect="constant")
@@ -225,9 +233,12 @@ def _coder(column: Column, weights: Array | None, rule: LevelRule, nonlinear: bo
     plain = Coder(column.kind, missing)
     if column.missing.all() or (weights is not None and not weights[~column.missing].any()):
         return replace(plain, missing=1.0, defect="empty")
-    if column.kind in NUMERIC_KINDS:
-        return _number_coder(column, weights, plain, nonlinear)
-    coder = _level_coder(column, weights, plain, rule)
+    is_numeric = column.kind in NUMERIC_KINDS
+    coder = (
+        _number_coder(column, weights, plain, nonlinear)
+        if is_numeric
+        else _level_coder(column, weights, plain, rule)
+    )
     if coder.defect or not (what := disguise_of(column)):
         return coder
     warn_of_disguise(column, what)
@@ -261,8 +272,14 @@ class Encoding:
         pairs = zip(self.coders, columns, strict=True)
         return Encoding(columns, [coder.for_labels_of(column) for coder, column in pairs])
 
-    def with_telling_gaps(self, targets: Array, weights: Array | None, n_rows: float) -> "Encoding":
-        """With a mark of the gaps wherever they predict the targets, which are centred."""
+    def with_telling_gaps(
+        self, targets: Array, weights: Array | None, n_rows: float, *, of_all: bool
+    ) -> "Encoding":
+        """With a mark of the gaps wherever they predict the targets, which are centred.
+
+        Unless it is `of_all` columns, only for those that hold one value or nothing, as a box that
+        is ticked or left blank does.
+        """
         weighted = targets * (
             1 / len(targets) if weights is None else weights[:, None] / weights.sum()
         )
@@ -270,9 +287,12 @@ class Encoding:
         for column, coder in zip(self.columns, self.coders, strict=True):
             spread = coder.missing * (1 - coder.missing)
             overlap = (weighted[column.missing].sum(axis=0) ** 2).sum() / variance
-            is_telling = coder.width > 0 and overlap > spread * max(_TELLING / n_rows, _LEAST_TOLD)
+            can_tell = spread > 0 and (coder.defect == "constant" or (of_all and coder.width > 0))
+            is_telling = can_tell and overlap > spread * max(_TELLING / n_rows, _LEAST_TOLD)
             coders.append(
-                replace(coder, marks_gaps=True, note=coder.note or "its gaps predict y")
+                replace(
+                    coder, marks_gaps=True, defect=None, note=coder.note or "its gaps predict y"
+                )
                 if is_telling
                 else coder
             )

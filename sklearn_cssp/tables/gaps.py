@@ -25,6 +25,8 @@ _WORK, _MOST_WORK = 1e11, 2e13
 # The rounds end when no column's variance given the others changes by more than this share.
 _SETTLED = 0.01
 _LEAST_RIDGE = 1e-10
+# A column with very few values is related to a few others only, and only if they leave this share.
+_MOST_TERMS, _ROWS_FOR_EACH_TERM, _THIN_SHARE = 3, 15, 0.1
 
 
 @dataclass(frozen=True)
@@ -127,7 +129,7 @@ def estimate_moments(
     n_rows = effective_rows(shares[sample], len(sample))
     known = 1 - mm(shares[sample], gaps.astype(np.float64)) / shares[sample].sum()
     is_thin = (known < 0.5) & (known * n_rows < 2 * n)
-    gaps[:, is_thin] = False
+    thin_gaps, gaps[:, is_thin] = gaps[:, is_thin], False
     work = 2 * float((gaps.sum(axis=1, dtype=np.float64) ** 3).sum())
     if work * np.count_nonzero(shares) / len(sample) > _MOST_WORK:
         raise ValueError(
@@ -154,7 +156,50 @@ def estimate_moments(
                 advance(len(centred))
         shift, covariance = sums.moments()
         mean, covariance = mean + shift, covariance + uncertainty
-    return Moments(mean, covariance, ridge, is_thin, sample)
+    moments = Moments(mean, covariance, ridge, is_thin, sample)
+    if is_thin.any():
+        _relate_thin_columns(moments, encoding, numbers, thin_gaps, shares[sample])
+    return moments
+
+
+def _relate_thin_columns(
+    moments: Moments, encoding: Encoding, numbers: Array, gaps: Array, weights: Array
+) -> None:
+    """Too few values for a regression on all columns can still show a copy, or a short sum."""
+    covariance, thin = moments.covariance, np.flatnonzero(moments.is_thin)
+    singles = (np.cumsum(encoding.widths) - 1)[encoding.widths == 1]
+    others = np.flatnonzero(~moments.is_thin[: encoding.width])
+    for j, is_known in zip(thin, ~gaps.T, strict=True):
+        if j not in singles or not len(others) or is_known.sum() < _ROWS_FOR_EACH_TERM:
+            continue
+        shares = weights[is_known] / weights[is_known].sum()
+        block = numbers[np.ix_(is_known, np.append(others, j))]
+        block = (block - (means := mm(shares, block))) * np.sqrt(shares)[:, None]
+        terms = _few_best(block, min(_MOST_TERMS, is_known.sum() // _ROWS_FOR_EACH_TERM))
+        slopes = np.linalg.lstsq(block[:, terms], block[:, -1])[0]
+        left, total = (
+            blas.squared_norm(block[:, -1] - block[:, terms] @ slopes),
+            blas.squared_norm(block[:, -1]),
+        )
+        if left < _THIN_SHARE * total:
+            row = slopes @ covariance[others[terms]]
+            row[j] = row[others[terms]] @ slopes + left
+            covariance[j], covariance[:, j], moments.is_thin[j] = row, row, False
+            moments.mean[j] = means[-1] + slopes @ (moments.mean[others[terms]] - means[terms])
+
+
+def _few_best(block: Array, count: int) -> list[int]:
+    """Columns for the last one, each of which explains a quarter of what is left."""
+    left, floors = block.copy(), 1e-10 * blas.squared_norms(block) + np.finfo(float).tiny
+    terms: list[int] = []
+    while len(terms) < count and (error := blas.squared_norm(left[:, -1])) > floors[-1]:
+        gains = (mm(left[:, -1], left) ** 2 / np.maximum(blas.squared_norms(left), floors))[:-1]
+        if gains.max() < error / 4:
+            break
+        terms.append(best := int(gains.argmax()))
+        direction = left[:, [best]] / blas.squared_norm(left[:, best]) ** 0.5
+        left -= direction * mm(direction.T, left)
+    return terms
 
 
 def _rounds(

@@ -56,6 +56,10 @@ def as_table(X: Any) -> Any:
         )
     if is_dask(X) or type(X).__name__ == "LazyFrame":
         raise TypeError("TableSelector takes a table in memory. Compute or collect it first.")
+    if hasattr(X, "column_names") and hasattr(X, "to_pandas"):
+        raise TypeError(
+            "TableSelector takes pandas and polars frames. Call to_pandas() on an Arrow table."
+        )
     if column_labels(X) is None and not (isinstance(X, np.ndarray) or is_foreign(X)):
         array = np.asarray(X)
         X = np.array(X, object) if array.dtype.kind in "US" else array  # numbers stay numbers

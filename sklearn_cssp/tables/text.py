@@ -29,10 +29,11 @@ _STANDS_FOR_A_GAP = {
     "missing",
     "unknown",
 }
-_ID_HEADER = re.compile(r"(?i:(.*[\W_])?(id|key|index)|id[\W_].*|unnamed: \d+)|.*[a-z](Id|ID)")
+_ID_HEADER = re.compile(r"(?i:(.*[\W_])?(id|key)|index|id[\W_].*|unnamed: \d+)|.*[a-z](Id|ID)")
 _MOST_LOOKED_AT = 200
 _DISGUISED_SHARE = 0.8
 _FEWEST_IDENTIFIED = 20
+_YEARS = 1500, 2200
 
 
 def _some_labels(column: Column) -> list[str]:
@@ -67,14 +68,29 @@ def is_free_text(column: Column) -> bool:
     return bool(np.mean([len(label.split()) for label in _some_labels(column)]) > 3)
 
 
+def _are_whole(column: Column, present: Array) -> bool:
+    if column.kind != "number" or column.header is None or len(present) < _FEWEST_IDENTIFIED:
+        return False
+    return bool((present[:1000] == np.round(present[:1000])).all())
+
+
+def is_named_identifier(column: Column, present: Array) -> bool:
+    """Many different whole numbers, under a name such as "user_id"."""
+    if not (_are_whole(column, present) and _ID_HEADER.fullmatch(column.header or "")):
+        return False
+    return len(np.unique(present)) >= max(_FEWEST_IDENTIFIED, len(present) / 5)
+
+
 def is_row_number(column: Column, present: Array) -> bool:
-    """Whole numbers that never repeat, where measurements would, or under a name such as "id"."""
-    n = len(present)
-    if column.kind != "number" or column.header is None or n < _FEWEST_IDENTIFIED:
+    """Whole numbers that lie so close together that measurements would repeat, and are no years."""
+    if not _are_whole(column, present) or len(np.unique(present[:1000])) < 0.99 * len(
+        present[:1000]
+    ):
         return False
-    head = present[:1000]
-    if (head != np.round(head)).any() or len(np.unique(head)) < len(head):
-        return False
-    # Among this few values, n random draws would all differ with a chance below 1 in a million.
-    is_dense = float(present.max()) - float(present.min()) < n * n / 28
-    return (is_dense or bool(_ID_HEADER.fullmatch(column.header))) and len(np.unique(present)) == n
+    low, high, n = float(present.min()), float(present.max()), len(present)
+    # Among this few values, n random draws would repeat more than a tenth of the time.
+    is_dense, are_years = (
+        high - low < min(4 * n, n * n / 20),
+        _YEARS[0] <= low and high <= _YEARS[1],
+    )
+    return is_dense and not are_years and len(np.unique(present)) >= 0.99 * n

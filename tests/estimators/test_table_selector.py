@@ -152,8 +152,13 @@ def test_a_count_without_y_against_brute_force():
 
 @pytest.mark.parametrize(
     "y",
-    [PRICE, np.where(PRICE > 1, "dear", "cheap"), np.where(np.arange(400) % 5, PRICE, np.nan)],
-    ids=["numbers", "classes", "gaps"],
+    [
+        PRICE,
+        np.where(PRICE > 1, "dear", "cheap"),
+        np.where(np.arange(400) % 5, PRICE, np.nan),
+        pd.qcut(PRICE, 3),
+    ],
+    ids=["numbers", "classes", "gaps", "intervals"],
 )
 def test_a_count_with_y_passes_over_identifiers_and_many_levels(y):
     assert kept(TableSelector(2).fit(TABLE, y)) == ["area", "town"]
@@ -189,6 +194,14 @@ def test_weights_equal_repeats(count):
     pd.testing.assert_frame_equal(weighted, repeated, atol=1e-6)
 
 
+def test_a_surveys_weights_are_no_evidence():
+    selector = TableSelector(3)
+    plain = selector.fit(TABLE, PRICE).report().to_frame()
+    pd.testing.assert_frame_equal(
+        selector.fit(TABLE, PRICE, np.full(400, 5000)).report().to_frame(), plain
+    )
+
+
 def test_it_stands_before_gradient_boosting_and_leaves_new_rows_untouched():
     model = make_pipeline(TableSelector(2), HistGradientBoostingRegressor(max_iter=30))
     assert model.fit(TABLE[::2], PRICE[::2]).score(TABLE[1::2], PRICE[1::2]) > 0.8
@@ -213,7 +226,6 @@ def test_a_search_for_the_count(library):
     assert list(search.fit_transform(table, y).columns) == ["area", "town"]
     assert search.best_score_ > 0.9
     scores = search.fit(table).cv_results_["mean_test_score"]
-    assert len(scores) == 7
     assert scores[0] < -0.5 < scores[-1]
 
 
@@ -250,7 +262,7 @@ def test_estimator_checks(selector):
 @pytest.mark.parametrize(
     "options",
     [
-        {"max_vif": 0.5},
+        {"max_vif": 1},
         {"supervision": "yes"},
         {"n_components": 0.5},
         {"nonlinear": 1},

@@ -72,7 +72,8 @@ def test_a_mostly_empty_column_gets_no_credit(share, has_y):
 def test_a_few_values_are_not_explained_by_accident():
     X = gaussian((400, 30))
     X[20:, 0] = np.nan
-    assert TableSelector().fit(X).n_components_ == 30
+    selector = TableSelector().fit(X)
+    assert (selector.n_components_, selector.report()[0].note) == (30, "too few values to relate")
 
 
 def test_gaps_that_predict_y_count_for_their_column():
@@ -83,3 +84,19 @@ def test_gaps_that_predict_y_count_for_their_column():
         True,
         "its gaps predict y",
     )
+
+
+@pytest.mark.parametrize("count", [None, 1])
+def test_a_box_that_is_ticked_or_blank(count):
+    a, b = gaussian((2, 200))
+    X = np.column_stack([np.where(a > 0, 1, np.nan), b])
+    assert TableSelector(count).fit(X, a > 0).get_support()[0]
+    row = TableSelector(count).fit(X).report()[0]
+    assert (row.reason, row.note) == ("constant", "only its gaps vary")
+
+
+def test_a_few_values_still_show_a_sum():
+    X = gaussian((1000, 40))
+    X[:, 0] = np.where(np.arange(1000) < 50, X[:, 3] - 2 * X[:, 9], np.nan)
+    row = TableSelector().fit(X).report()[0]
+    assert (row.reason, row.explained_by) == ("redundant", ("x9", "x3"))

@@ -155,6 +155,7 @@ def test_numbers_and_dates_stored_as_text(values, what):
         (pd.DataFrame({"ratio": [1, np.inf, 2]}), ValueError, "'ratio' contains infinity"),
         (sparse.eye_array(3), TypeError, "ColumnSubsetSelector"),
         (pl.LazyFrame({"a": [1]}), TypeError, "collect"),
+        (pa.table({"a": [1]}), TypeError, "to_pandas"),
         (pd.DataFrame({"a": []}), ValueError, "0 sample"),
         (pd.Series([1, 2]), ValueError, "Reshape"),
         (gaussian((3, 10_001)), ValueError, "limit is 5,000"),
@@ -187,3 +188,23 @@ def test_a_table_with_nothing_in_it():
 def test_the_other_estimators_point_here(cls, column):
     with pytest.raises((ValueError, TypeError), match="use TableSelector"):
         cls(1).fit(pd.DataFrame({"a": column, "b": STEPS}))
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "kind"),
+    [
+        ("ticket", 70_000 + np.arange(120), "identifier"),
+        ("userId", np.arange(120) // 2 * 7919, "identifier"),
+        ("year", 1900 + np.arange(120), "number"),
+        ("price_index", np.arange(120) ** 2, "number"),
+        ("paid", np.arange(120) * 1000, "number"),
+    ],
+)
+def test_whole_numbers_that_name_rows(name, values, kind):
+    assert TableSelector().fit(pd.DataFrame({name: values})).report()[0].kind == kind
+
+
+def test_a_guess_at_row_numbers_comes_with_a_warning():
+    table = pd.DataFrame({"step": np.arange(120), "x": gaussian(120)})
+    with pytest.warns(UserWarning, match=r"\['step'\] look like row numbers"):
+        assert_array_equal(TableSelector(1).fit(table, table.step).selected_columns_, [1])

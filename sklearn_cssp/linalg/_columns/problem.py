@@ -9,7 +9,7 @@ import numpy as np
 from ...matrices import DenseMatrix, Matrix, precision
 from ...matrices.access import is_computed_on_demand, is_out_of_core
 from ...matrices.blas import Array
-from ...matrices.weights import total_weight
+from ...matrices.weights import observations, total_weight
 from ...sketching.summary import RowSummary, SummaryPlan, centered_factor, summarize
 from .._core.goal import Goal
 from .._core.options import Options
@@ -149,7 +149,7 @@ def as_requested(A: Matrix, request: Request) -> tuple[Matrix, Array | None, Arr
 def _levelled(problem: Problem) -> Problem:
     """A group's size must decide nothing; nor, with only targets to reconstruct, a scale."""
     if (groups := problem.goal.groups) is not None and groups.n_rows == np.inf:
-        groups = replace(groups, n_rows=max(problem.n_rows, problem.n_read))
+        groups = replace(groups, n_rows=observations(problem.n_read, problem.n_rows))
         problem = replace(problem, goal=replace(problem.goal, groups=groups))
     if problem.goal.supervision == 1:
         matrix, factors = with_unit_columns(problem.matrix, problem.centring_errors)

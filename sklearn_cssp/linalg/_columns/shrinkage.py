@@ -14,7 +14,7 @@ from ...matrices.access import is_out_of_core
 from ...matrices.base import rows_of
 from ...matrices.blas import Array, mm
 from ...matrices.row_blocks import stacked_rows
-from ...matrices.weights import total_weight
+from ...matrices.weights import observations, total_weight
 from ...sketching.orthogonal import factor_of_gram
 from .._core.goal import Goal
 from .._methods.column_model import ColumnModel
@@ -109,7 +109,7 @@ def _kinds_of_rows(levelled: Matrix, Y: Array, weights: Array) -> Array:
     mixed = mm(Y, np.sqrt(np.arange(2.0, Y.shape[1] + 2))) * roots
     keys = levelled.right(levelled.left(mixed[None]).T)[:, 0] / roots
     order, kinds = np.argsort(keys), np.zeros(len(keys), np.intp)
-    kinds[order[1:]] = np.cumsum(np.diff(keys[order]) > 1e-9 * np.median(np.abs(keys)))
+    kinds[order[1:]] = np.cumsum(np.diff(keys[order]) > 1e-7 * np.median(np.abs(keys)))
     # A long table of a few yes-or-no columns has few kinds, but its rows are no copies.
     is_discrete = kinds.max() + 1 < 2 * _N_FOLDS and len(keys) >= 10 * _N_FOLDS
     return np.arange(len(keys)) if is_discrete else kinds
@@ -195,7 +195,7 @@ class _Fold:
             offsets = self.weight**0.5 * (self.mean + np.pad(shift, (0, len(gram) - n)))
             rows, gram = np.vstack([rows, offsets]), gram + np.outer(offsets, offsets)
         groups = goal.groups and replace(
-            goal.groups.among(self.screen), n_rows=max(self.n_rows, self.weight)
+            goal.groups.among(self.screen), n_rows=observations(self.n_rows, self.weight)
         )
         if groups and goal.supervision < 1:
             factors = np.pad(groups.evening_factors, (0, len(gram) - n), constant_values=1)

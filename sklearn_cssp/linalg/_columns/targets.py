@@ -165,16 +165,22 @@ def _classes(y: Array, target_type: str, weights: Array | None) -> Array | None:
     if numbers is not None:
         if not np.isfinite(numbers).all():
             missing = "NaT" if _holds_times(y) else "NaN or infinity"
-            raise ValueError(f"y contains {missing}. Drop those rows, or use supervision=0.")
+            raise ValueError(f"y contains {missing}. Drop those rows.")
         is_quantity = _holds_times(y) or not _are_labels(numbers, weights)
         if target_type == "continuous" or (target_type == "auto" and is_quantity):
             return None
-    elif y.dtype == object and not all(isinstance(label, str) for label in y):
+    elif y.dtype == object and not _are_of_one_type(y):
         raise ValueError("y has missing labels, or labels of mixed types. Drop or encode them.")
     classes = np.unique(y if numbers is None else numbers)
     remedy = "If y is a quantity, pass target_type='continuous'."
     require_memory(16 * len(y) * len(classes), "Encoding the classes", remedy)
     return classes
+
+
+def _are_of_one_type(labels: Array) -> bool:
+    """Text, or the intervals that `pandas.cut` gives."""
+    types = {str if isinstance(label, str) else type(label) for label in labels}
+    return len(types) == 1 and (types == {str} or hasattr(labels[0], "left"))
 
 
 def _holds_times(y: Array) -> bool:
@@ -199,8 +205,7 @@ def _as_numbers(y: Any) -> Array | None:
 def _are_labels(y: Array, weights: Array | None) -> bool:
     """Whole numbers that repeat often. Counts and scores with many values are a regression."""
     y = y if weights is None else y[weights > 0]
-    # Large weights are seldom repeats, and must not turn a quantity into thousands of classes.
-    n = min(effective_rows(weights, len(y)), 5 * len(y))
+    n = effective_rows(weights, len(y))
     return bool(
         (y == np.round(y)).all() and len(np.unique(y)) <= max(2, min(n / 2, 2 * n**0.5 + 8))
     )
