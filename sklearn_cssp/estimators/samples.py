@@ -212,7 +212,7 @@ class SampleSelector(ReadsMatrices):
         -------
         X, y
             Their ``selected_rows_``, each of the type that it came in: a frame keeps its index.
-            y is None if none was given.
+            y is None if none was given. Of a precomputed kernel, all columns remain.
         """
         if y is not None:
             check_consistent_length(X, y)
@@ -234,6 +234,8 @@ def _positions(include: Any, n_rows: int) -> Array:
     )
     if rows.dtype == bool and rows.shape == (n_rows,):
         return np.flatnonzero(rows)
+    if rows.shape == (n_rows,) and n_rows > 2 and np.isin(rows, (0, 1)).all():
+        raise ValueError("include looks like a mask of 0 and 1. Pass it as booleans.")
     if rows.ndim != 1 or (
         rows.size and (rows.dtype.kind not in "iu" or rows.min() < -n_rows or rows.max() >= n_rows)
     ):

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.preprocessing import normalize
 
 from . import blas, precision
 from .blas import Array, mm
@@ -41,6 +40,13 @@ def squared_lengths(points: Any) -> Array:
     if sparse.issparse(points):
         return np.asarray(points.multiply(points).sum(axis=1)).ravel()
     return blas.squared_norms(points.T).astype(points.dtype)
+
+
+def _with_unit_rows(points: Any) -> Any:
+    """scikit-learn's `normalize` would take short rows for zero."""
+    lengths = np.sqrt(squared_lengths(points))
+    factors = 1 / np.where(lengths > 0, lengths, 1)[:, None]
+    return points.multiply(factors).tocsr() if sparse.issparse(points) else points * factors
 
 
 def _inner_products(a: Any, b: Any) -> Array:
@@ -81,7 +87,7 @@ class Kernel:
     def points(self, X: Any, origin: Array | None) -> "Points":
         """X made ready for `block`. Two sets that meet there must have the same origin."""
         X = X if self.unit == 1 else X * X.dtype.type(1 / self.unit)
-        return Points(self, normalize(X) if self.function == "cosine" else X, origin)
+        return Points(self, _with_unit_rows(X) if self.function == "cosine" else X, origin)
 
     def origin(self, X: Any) -> Array | None:
         """A point amid X, about which squared distances do not cancel."""

@@ -196,6 +196,7 @@ def test_memory_is_far_below_the_square_of_the_rows(options):
         (SampleSelector(None), "n_components"),
         (SampleSelector(1, include=[1, 2]), "count toward"),
         (SampleSelector(3, include=[90]), "positions of rows"),
+        (SampleSelector(3, include=np.arange(90) % 2), "mask of 0 and 1"),
         (SampleSelector(3, stratify=True), "Bin a continuous"),
         (SampleSelector(3, kernel="sigmoid", gamma=90), "not positive semidefinite"),
         (SampleSelector(3, kernel="precomputed"), "square"),
@@ -211,3 +212,19 @@ def test_refusals(model, message):
 def test_estimator_checks(options):
     results = check_estimator(SampleSelector(3, **options))
     assert {result["status"] for result in results} <= {"passed", "skipped"}
+
+
+@pytest.mark.parametrize(("gap", "dtype"), [(1e4, np.float32), (3e7, np.float64)])
+def test_clusters_far_apart(gap, dtype):
+    points = (gaussian((600, 3)) + gap * (np.arange(600) % 2)[:, None]).astype(dtype)
+    model = SampleSelector(20, method="farthest", include=[0]).fit(points)
+    assert_array_equal(model.pivots_, plain_loop(points.astype(float), [0], 20))
+    assert_array_equal(
+        model.weights_, np.bincount(cdist(points, points[model.selected_rows_]).argmin(axis=1))
+    )
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_the_cosine_kernel_has_no_unit(form):
+    model = SampleSelector(4, kernel="cosine", random_state=0)
+    assert_allclose(model.fit(form(1e-18 * X)).error_curve_, model.fit(X).error_curve_)

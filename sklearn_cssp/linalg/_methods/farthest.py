@@ -38,10 +38,15 @@ class Geometry(ABC):
 
     def distances(self, points: Array) -> Array:
         """Squared, in the layout of `with_all`."""
-        block = self.with_all(points)
+        return self._from_products(self.with_all(points), np.arange(len(self.lengths)), points)
+
+    def distances_among(self, points: Array) -> Array:
+        return self._from_products(precision.double(self.among(points)), points, points)
+
+    def _from_products(self, block: Array, rows: Array, points: Array) -> Array:
         block *= -2
         block += self.lengths[points]
-        block += self.lengths[:, None]
+        block += self.lengths[rows, None]
         return block
 
 
@@ -54,6 +59,19 @@ class RowGeometry(Geometry):
             # About one of the rows, so that whole numbers stay whole and their ties exact.
             self._X = X.without_copies().shifted(origin := X.rows(np.zeros(1, np.intp))[0])
             self.lengths, self._mean = self._X.T.squared_column_norms, self._mean - origin
+
+    def _from_products(self, block: Array, rows: Array, points: Array) -> Array:
+        """Between near points that are far from the origin, products cancel: subtract those."""
+        block = super()._from_products(block, rows, points)
+        limits = precision.cancellation_level(self._X.dtype) * self.lengths[rows]
+        near = np.flatnonzero(block.min(axis=1) < limits)
+        for some in slices(len(near), block_length(16 * len(points))):
+            i, j = np.nonzero(block[near[some]] < limits[near[some], None])
+            i = near[some][i]
+            for part in slices(len(i), block_length(8 * self._X.shape[1])):
+                differences = self._X.rows(rows[i[part]]) - self._X.rows(points[j[part]])
+                block[i[part], j[part]] = blas.squared_norms(differences.T)
+        return block
 
     def among(self, points: Array) -> Array:
         return blas.gram(self._X.rows(points).T).real
@@ -120,8 +138,7 @@ def _next_points(geometry: Geometry, scores: Array, limit: int) -> Array:
     candidates = np.flatnonzero(scores > others)
     if limit == 1 or len(candidates) < 2:
         return np.array([first])
-    lengths, left = geometry.lengths[candidates], scores[candidates]
-    apart = lengths + lengths[:, None] - 2 * geometry.among(candidates)
+    left, apart = scores[candidates], geometry.distances_among(candidates)
     picks: list[int] = []
     while len(picks) < limit and left[place := first_best(left)] > others:
         picks.append(place)

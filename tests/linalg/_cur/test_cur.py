@@ -34,7 +34,7 @@ def test_every_method_and_core(method, core, dtype):
         result.C @ result.U @ result.R, result.toarray(), atol=3e4 * np.finfo(dtype).eps
     )
     # A zero approximation is at 60 times the SVD's error.
-    is_sampler = method in ("arp", "rpqr", "uniform", "column_norm", "leverage")
+    is_sampler = method in ("arp", "rpqr", "uniform", "column_norm", "leverage", "farthest")
     least = projection_error(A, result.rows, result.columns)
     assert least < (15 if is_sampler else 3.5) * svd_error(A, 8)
     if core == "cross":  # sampled crosses have no useful bound, so the formula is the oracle
