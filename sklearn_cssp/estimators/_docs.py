@@ -26,7 +26,8 @@ _PARTS = {
         What each column costs, in order or by name.
     budget : float, default=None
         The most that the chosen columns may cost together. The choice is the one of the least
-        error within it, and a count is then an upper limit.""",
+        error within it, and a count is then an upper limit. Rounding never tops it, so three costs
+        of 0.1 do not fit in 0.3: give whole numbers, such as cents, where that matters.""",
     "total_cost_": """total_cost_ : float or None
         What the chosen columns cost together, where there are `costs`.""",
     "constraints": """include, exclude : indices, names or a boolean mask, default=None

@@ -28,11 +28,17 @@ def _in_order_of(values: Any, labels: Array | None) -> Array | None:
 
 def _as_vector(name: str, values: Any, *labellings: Array | None) -> Array:
     values = on_host(values)
-    for labels in labellings:
-        if (ordered := _in_order_of(values, labels)) is not None:
-            return ordered
+    found = [each for labels in labellings if (each := _in_order_of(values, labels)) is not None]
+    if found and list(found[0]) != list(found[-1]):
+        raise ValueError(
+            f"The keys of {name} are both names of columns and labels of groups. Pass a list."
+        )
+    if found:
+        return found[0]
     is_labelled = hasattr(values, "iloc") and any(isinstance(key, str) for key in values.keys())  # noqa: SIM118
-    if isinstance(values, Mapping) or (is_labelled and labellings[0] is not None):
+    if isinstance(values, Mapping) or (
+        is_labelled and any(labels is not None for labels in labellings)
+    ):
         raise ValueError(
             f"The keys of {name} must be exactly the names of X's columns"
             f"{', or the labels of the groups' * (len(labellings) > 1)}. Or pass a list."

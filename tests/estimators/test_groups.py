@@ -184,6 +184,12 @@ def test_costs_go_by_name_by_column_or_by_group():
         (ColumnSubsetSelector(groups=GROUPS, include=[0], exclude=[1]), "Pick one"),
         (ColumnSubsetSelector(1, groups=GROUPS, include=[0, 3]), "2 groups"),
         (ColumnSubsetSelector(groups=GROUPS[::-1], costs=np.ones(8), budget=3), "Pass a dict"),
+        (
+            ColumnSubsetSelector(
+                groups=["a", "b"] * 12, costs=pd.Series({"z": 1, "b": 9}), budget=3
+            ),
+            "keys of costs",
+        ),
         (ColumnSubsetSelector(budget=3), "needs costs"),
         (ColumnSubsetSelector(costs=-np.ones(24), budget=3), "not negative"),
         (ColumnSubsetSelector(costs={"a": 1}, budget=3), "keys of costs"),

@@ -45,6 +45,8 @@ class Request:
                 f"include names {least} {what}, more than the {count} asked for. Ask for more, or "
                 "include fewer."
             )
+        if groups is not None and groups.costs is not None:  # it is only an upper limit
+            return count and min(count, most)
         return clip_count(count, most, what)
 
     def most_columns(self) -> int | None:
