@@ -16,7 +16,7 @@ from .estimators import (
 from .exceptions import RankWarning, WorkspaceError
 from .matrices import EntryMatrix, KernelMatrix
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "DEIM",
