@@ -47,7 +47,7 @@ print(search.get_feature_names_out())
 # %%
 # To see which columns are collinear, ask for as many as rebuild the table to within 5%, and print
 # how each dropped column follows from the kept ones. ``include`` keeps the mean radius in any case.
-scaled = StandardScaler().set_output(transform="pandas").fit_transform(X)
-selector = ColumnSubsetSelector(tol=0.05, include=["mean radius"], random_state=0).fit(scaled)
+options = {"center": True, "scale": True, "random_state": 0}
+selector = ColumnSubsetSelector(tol=0.05, include=["mean radius"], **options).fit(X)
 for dropped in selector.explain_dropped(min_share=0.1):
     print(dropped)
