@@ -25,6 +25,8 @@ _WORK, _MOST_WORK = 1e11, 2e13
 # The rounds end when no column's variance given the others changes by more than this share.
 _SETTLED = 0.01
 _LEAST_RIDGE = 1e-10
+# Up to this many columns, the ridge's eigenvalues are cheap enough for every round.
+_SMALL = 150
 # A column with very few values is related to a few others only, and only if they leave this share.
 _MOST_TERMS, _ROWS_FOR_EACH_TERM, _THIN_SHARE = 3, 15, 0.1
 
@@ -223,8 +225,9 @@ def _rounds(
     missing = mm(weights, gaps.astype(np.float64)) / total
     covariance[range(n), range(n)] /= 1 - missing
     with stage("estimating gaps", n_rounds) as advance:
-        for _ in range(n_rounds):
-            ridge = _ridge(covariance, n_rows)
+        for round_number in range(n_rounds):
+            if round_number % 3 == 0 or len(covariance) <= _SMALL:
+                ridge = _ridge(covariance, n_rows)
             precision, variances = _precision(covariance, ridge), _variances(covariance)
             centred = np.where(gaps, 0, numbers - mean)
             uncertainty = _fill(centred, gaps, precision, weights).reshape(n, n) / total

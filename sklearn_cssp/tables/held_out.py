@@ -1,7 +1,7 @@
 """How well least squares on some columns of a table does on rows that it has not seen."""
 
 import numpy as np
-from scipy.linalg import pinvh
+from scipy.linalg import lu_factor, lu_solve
 
 from ..matrices.blas import Array, mm
 from .encoding import Encoding
@@ -23,9 +23,11 @@ class HeldOut:
         moments, columns = self._moments, np.flatnonzero(np.isin(self._owners, chosen))
         errors = self._numbers[:, predicted] - moments.mean[predicted]
         if len(columns):
-            inverse = pinvh(moments.covariance[np.ix_(columns, columns)], rtol=1e-12)
-            features = moments.filled(self._numbers, self._gaps, columns)
-            errors -= mm(features, mm(inverse, moments.covariance[columns, predicted]))
+            within = moments.covariance[np.ix_(columns, columns)]
+            # Dependent columns share their coefficient, as they would under a pseudoinverse.
+            within[np.diag_indices_from(within)] += 1e-11 * within.diagonal().max() or 1.0
+            coefficients = lu_solve(lu_factor(within), moments.covariance[columns, predicted])
+            errors -= mm(moments.filled(self._numbers, self._gaps, columns), coefficients)
         return np.where(self._gaps[:, predicted], 0, errors) * np.sqrt(self._weights)[:, None]
 
     def explained_variance(self, chosen: Array) -> float:

@@ -220,7 +220,7 @@ def test_refusals(options, cause):
     [
         SubsetSearchCV(ColumnSubsetSelector(), cv=2),
         SubsetSearchCV(
-            ColumnSubsetSelector(supervision=0.9, alpha="auto", random_state=0),
+            ColumnSubsetSelector(supervision=0.9, alpha=0.1, random_state=0),
             cv=2,
             n_components=[1, 2],
         ),

@@ -10,8 +10,12 @@ from ...matrices.blas import Array
 from .._core.counting import search_smallest_count
 from .._methods.compression import Compression
 from .._methods.group_search import GroupSearch
+from .._methods.search import rough_steps
 from .fit import ColumnFit, fit_least_squares, independent_first
 from .problem import Problem
+
+# Up to this count on a path, swaps are cheap and matter most.
+_ALWAYS_SWAPPED = 8
 
 
 @dataclass(frozen=True)
@@ -83,9 +87,12 @@ def group_path(problem: Problem, counts: list[int]) -> list[Array]:
     """The columns for each of the ascending counts, each set started from the one before."""
     chooser, sets = GroupChooser(problem, counts[-1]), []
     chosen: list[int] = []
-    for count in counts:
+    for count, is_rough in zip(counts, rough_steps(counts), strict=True):
         # A budget that a few dear groups have used up must be spread anew over more.
         start = chosen if chooser.groups.costs is None else []
-        chosen = chooser.search.best(count, start, is_thorough=False)
+        if is_rough and count > _ALWAYS_SWAPPED:
+            chosen = chooser.search.greedy(count, start)
+        else:
+            chosen = chooser.search.best(count, start, is_thorough=False)
         sets.append(np.sort(chooser.groups.columns(chooser.filled(chosen, count))))
     return sets

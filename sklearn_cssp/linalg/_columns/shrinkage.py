@@ -218,7 +218,7 @@ class _Fold:
             models = with_ridge(model, alpha * variances) if alpha else [model]
             if groups:
                 within = Goal(np.arange(len(goal.included)), groups=groups)
-                chosen = GroupSearch(models, within).best(count, is_thorough=False)
+                chosen = GroupSearch(models, within).greedy(count)
                 sets.append(groups.columns(chosen))
                 continue
             search = Search(

@@ -45,13 +45,18 @@ class GroupSearch:
             0.0,
         )
 
+    def greedy(self, count: int, start: Sequence[int] = ()) -> list[int]:
+        """`best`, with no swaps: enough to compare penalties, or to pass by on a path."""
+        return list(min(self._greedy_states(count, start), key=self._merit).chosen)
+
+    def _greedy_states(self, count: int, start: Sequence[int]) -> list[GroupState]:
+        ways, begun = (False,) if self.groups.costs is None else (True, False), self._state(start)
+        return [self._grown(begun, count, by_cost) for by_cost in ways]
+
     def best(self, count: int, start: Sequence[int] = (), *, is_thorough: bool = True) -> list[int]:
         """Up to `count` groups: fewer where the budget is spent, or no other adds anything."""
-        self._work, begun = 0.0, self._state(start)
-        ways = (False,) if self.groups.costs is None else (True, False)
-        grown = [self._grown(begun, count, by_cost) for by_cost in ways]
-        best = min((self._swapped(state, count) for state in grown), key=self._merit)
-        self._work = 0.0
+        swapped = (self._swapped(state, count) for state in self._greedy_states(count, start))
+        best, self._work = min(swapped, key=self._merit), 0.0
         while is_thorough and (better := self._first_better(best, count)):
             best = better
         return list(best.chosen)

@@ -129,6 +129,10 @@ class Term:
         own = self.model.counts_columns * self.model.own_energy[columns].sum()
         return float((freed * mm(self._of_basis[1], freed)).sum() + own)
 
+    @cached_property
+    def present_gains(self) -> tuple[Array, Array]:
+        return self.gains()
+
     def gains(self, freed: Array | None = None) -> tuple[Array, Array]:
         """The gain of adding each group, and whether it is new. `freed` directions leave first."""
         n_groups = sum(len(batch.groups) for batch in self.batches)
@@ -184,14 +188,18 @@ class GroupState:
 
     def adding_gains(self) -> Array:
         """Minus infinity for a group that is in, or adds nothing."""
-        return self._summed([term.gains() for term in self.terms])
+        return self._summed([term.present_gains for term in self.terms])
 
     def dropping(self, group: int) -> tuple[float, Array]:
         """The loss, and the gains of adding each other group after it."""
         columns = self.groups.members[group]
-        pairs = [(term, term.freed_by(columns)) for term in self.terms]
-        loss = sum(term.loss(columns, freed) for term, freed in pairs)
-        return loss, self._summed([term.gains(freed) for term, freed in pairs])
+        loss, parts = 0.0, []
+        for term in self.terms:
+            # A term that only says what is new is not worth updating for a guess.
+            freed = term.freed_by(columns) if term.model.total else None
+            loss += 0.0 if freed is None else term.loss(columns, freed)
+            parts.append(term.present_gains if freed is None else term.gains(freed))
+        return loss, self._summed(parts)
 
     def losses(self, groups: list[int]) -> Array:
         members = (self.groups.members[group] for group in groups)

@@ -18,7 +18,7 @@ from .._nystrom.partial_cholesky import IndefiniteError
 from .spaces import KernelSpace, Space
 
 # Past the rank, each further row is the best of up to this many, within this many distances.
-_MOST_TRIALS, _MOST_DISTANCES = 32, 2e9
+_MOST_TRIALS, _MOST_DISTANCES = 32, 4e8
 _BLOCK_ENTRIES = 2**22
 
 

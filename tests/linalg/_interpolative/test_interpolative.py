@@ -84,6 +84,7 @@ def test_coefficients_stay_bounded_on_kahans_matrix(n):
 
 
 @pytest.mark.filterwarnings("ignore::sklearn_cssp.RankWarning")
+@pytest.mark.filterwarnings("ignore:The columns at positions")  # k is past the numerical rank
 @pytest.mark.parametrize("coefficients", ["sketch", "least_squares"])
 @pytest.mark.parametrize(
     ("k", "printed"), [(31, 0.365e-11), (33, 0.427e-12), (35, 0.588e-13), (37, 0.797e-14)]
