@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn import get_config
+from sklearn import config_context, get_config
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted
@@ -110,7 +110,9 @@ class ColumnEstimator(SelectorMixin, Estimator):
         if not is_read_in_place(X):
             refuse_masked(X, "X")
             check_other_labels(self, X, reset=False)
-            return super().transform(X)
+            # Under dispatch, scikit-learn 1.6 would read its mask as positions.
+            with config_context(array_api_dispatch=False):
+                return super().transform(X)
         matrix = self._matrix(X, reset=False)
         if hasattr(X, "to_dask_array"):
             pick = partial(_finite_frame_columns, self.selected_columns_)
