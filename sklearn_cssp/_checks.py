@@ -54,6 +54,14 @@ def check_count(name: str, count: Any, tol: Any) -> None:
     check_real("tol", tol, 0, 1, optional=True)
 
 
+def check_room(count: int | None, n_included: int, what: str) -> None:
+    if count is not None and count < n_included:
+        raise ValueError(
+            f"include names {n_included} {what}, more than the {count} asked for. They count "
+            "toward that number, so ask for more, or include fewer."
+        )
+
+
 def check_n_jobs(n_jobs: Any) -> None:
     if n_jobs is not None and (not is_integer(n_jobs) or n_jobs == 0):
         raise ValueError(f"n_jobs must be None or a nonzero integer, got {n_jobs!r}.")

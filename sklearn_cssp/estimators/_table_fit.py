@@ -4,12 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from .._warn import warn
 from ..linalg._columns import Labels, labels_at, read_targets
-from ..linalg._table import CountedChoice, TableGram, Wish
+from ..linalg._table import CountedChoice, TableGram, Wish, relations
 from ..matrices.blas import Array
-from ..matrices.weights import effective_rows
+from ..matrices.weights import effective_rows, total_weight
 from ..tables import Encoding, HeldOut, estimate_moments, read_columns, rows_without_gaps
+from ..tables.encoding import LIKE_ROW_NUMBERS
 from ..tables.reading import NUMERIC_KINDS
+
+_SPARED = "kept for its rare levels, or to explain a dropped column"
 
 
 def labelled_rows(y: Any, n_rows: int) -> Array:
@@ -33,21 +37,9 @@ class TableFit:
     ) -> None:
         self._weights, m = weights, encoding.n_rows
         self._targets = np.zeros((m, 0))
-        if labels is not None:
-            rows = np.flatnonzero(
-                labelled_rows(labels.y, m) & (True if weights is None else weights > 0)
-            )
-            known = labels_at(labels, rows, m) or labels
-            targets = read_targets(
-                known, len(rows), True, None if weights is None else weights[rows]
-            )[0]
-            # Like the encoded columns, they are to have a size of about 1.
-            size = (len(rows) if weights is None else weights[rows].sum()) ** 0.5
-            self._encode = lambda y: targets.encode(y) * size
-            self._targets = np.zeros((m, targets.columns.shape[1]))
-            self._targets[rows] = targets.columns * size
         self.n_rows, self.table = effective_rows(weights, m), None
         if labels is not None:
+            self._read_targets(labels)
             encoding = encoding.with_telling_gaps(
                 self._targets, weights, self.n_rows, of_all=is_counted
             )
@@ -65,21 +57,64 @@ class TableFit:
                 self.n_rows,
             )
 
-    def notes(self) -> list[str]:
-        """For the report."""
-        coders, ends = self.encoding.coders, np.cumsum(self.encoding.widths)
-        notes = []
-        for coder, end in zip(coders, ends, strict=True):
-            is_thin = coder.width > 0 and self._moments.is_thin[end - coder.width]
-            only_gaps = coder.defect == "constant" and coder.missing > 0
-            notes.append(
-                "too few values to relate"
-                if is_thin
-                else "only its gaps vary"
-                if only_gaps
-                else coder.note
+    def _read_targets(self, labels: Labels) -> None:
+        """A row that has no y gets their mean."""
+        m, weights = len(self._targets), self._weights
+        rows = np.flatnonzero(labelled_rows(labels.y, m) & (weights is None or weights > 0))
+        weights = None if weights is None else weights[rows]
+        targets, _ = read_targets(labels_at(labels, rows, m) or labels, len(rows), True, weights)
+        # Like the encoded columns, they are to have a size of about 1.
+        size = total_weight(weights, len(rows)) ** 0.5
+        self._encode = lambda y: targets.encode(y) * size
+        self._targets = np.zeros((m, targets.columns.shape[1]))
+        self._targets[rows] = targets.columns * size
+
+    def warn_of_row_numbers(self, settled: Array) -> None:
+        """That guess keeps a column from being chosen, unless the user has `settled` it."""
+        guessed = np.flatnonzero([coder.note == LIKE_ROW_NUMBERS for coder in self.encoding.coders])
+        if names := [self.encoding.columns[j].name for j in np.setdiff1d(guessed, settled)]:
+            warn(
+                f"The columns {names} look like row numbers, so they are not chosen. Use include "
+                "for one that is a real measurement, or exclude to say that it is not."
             )
-        return notes
+
+    def findings(self, kept: Array, wish: Wish, max_vif: float | None) -> dict[str, Array]:
+        """The fields of the report. `max_vif` is None for a count or a budget."""
+        coders = self.encoding.coders
+        is_kept, is_counted = np.isin(np.arange(len(coders)), kept), max_vif is None
+        outcomes = ("chosen", "not chosen") if is_counted else ("not redundant", "redundant")
+        reasons = np.where(self.encoding.widths > 0, np.where(is_kept, *outcomes), "not judged")
+        reasons = np.array(
+            [coder.defect or reason for coder, reason in zip(coders, reasons, strict=True)], "U13"
+        )
+        reasons[wish.included], reasons[wish.excluded] = "included", "excluded"
+        found, notes = (
+            relations(self.table, kept, len(coders), is_by_kind=not is_counted),
+            self._notes(),
+        )
+        if max_vif is not None:
+            is_explained = (found.r2 >= 1 - 1 / max_vif) & np.isnan(found.vif)
+            notes = np.where(is_explained & (reasons == "not redundant"), _SPARED, notes)
+        return {
+            "name": np.array([column.name for column in self.encoding.columns]),
+            "kind": np.array([coder.kind for coder in coders]),
+            "missing": np.array([coder.missing for coder in coders]),
+            "kept": is_kept,
+            "reason": reasons,
+            "note": notes,
+            **found._asdict(),
+        }
+
+    def _notes(self) -> Array:
+        notes = []
+        for coder, end in zip(self.encoding.coders, np.cumsum(self.encoding.widths), strict=True):
+            if coder.width and self._moments.is_thin[end - coder.width]:
+                notes.append("too few values to relate")
+            elif coder.defect == "constant" and coder.missing:
+                notes.append("only its gaps vary")
+            else:
+                notes.append(coder.note)
+        return np.array(notes)
 
     def counted(self, wish: Wish, alpha: float | str, count: int) -> tuple[CountedChoice, float]:
         """The problem for a count or a budget, and the penalty for about that count."""

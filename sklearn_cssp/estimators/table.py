@@ -9,17 +9,16 @@ import numpy as np
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_choice, check_flag, check_integer, check_real, draw_seed
+from .._checks import check_choice, check_flag, check_integer, check_real, check_room, draw_seed
 from .._warn import warn
-from ..linalg._columns import Labels, Request
+from ..linalg._columns import Labels
 from ..linalg._core import Goal, Groups
-from ..linalg._table import Wish, relations, without_redundancy
+from ..linalg._table import Wish, without_redundancy
 from ..matrices.blas import Array
 from ..matrices.foreign import is_foreign, take_on_device
 from ..matrices.frames import column_labels, in_their_places, take_columns
 from ..matrices.weights import checked_weights
 from ..tables import Encoding, LevelRule, as_table, read_columns
-from ..tables.encoding import LIKE_ROW_NUMBERS
 from ._base import AllOrNothing
 from ._constraints import constrained_goal
 from ._docs import with_shared_docs
@@ -28,8 +27,6 @@ from ._groups import grouped_goal, read_costs
 from ._names import check_features, check_other_labels, in_fitted_order, labels_seen
 from ._table_fit import TableFit, labelled_rows
 from .table_report import ColumnReport, TableReport
-
-_SPARED = "kept for its rare levels, or to explain a dropped column"
 
 
 @with_shared_docs
@@ -168,7 +165,9 @@ class TableSelector(SelectorMixin, AllOrNothing):
             self.pivots_ = self._best(fit, wish) if is_counted else self._not_redundant(fit, wish)
             self.selected_columns_, self.n_components_ = np.sort(self.pivots_), len(self.pivots_)
             self.total_cost_ = None if costs is None else float(costs[self.selected_columns_].sum())
-            self._report = self._findings(fit, wish, is_counted=is_counted)
+            self._report = fit.findings(
+                self.selected_columns_, wish, None if is_counted else self.max_vif
+            )
         return self
 
     def _prepared(
@@ -181,30 +180,17 @@ class TableSelector(SelectorMixin, AllOrNothing):
         check_flag("nonlinear", self.nonlinear)
         check_integer("min_frequency", self.min_frequency)
         check_integer("max_levels", self.max_levels, 2)
-        labels, seed, table = (
-            self._labels_of(y),
-            draw_seed(self.random_state),
-            self._table(X, reset=True),
-        )
+        labels, seed = self._labels_of(y), draw_seed(self.random_state)
+        table = self._table(X, reset=True)
         (goal, costs), weights = self._goal(), checked_weights(sample_weight, table)
-        if (
-            labels is not None
-            and not (is_known := labelled_rows(y, table.shape[0])).all()
-            and is_counted
-        ):
+        if labels is not None and is_counted:
+            is_known = labelled_rows(y, table.shape[0])
             weights = checked_weights(is_known * (1.0 if weights is None else weights), table)
         rule = LevelRule(self.min_frequency, self.max_levels, marks_pooled=not is_counted)
-        fit = TableFit(
-            Encoding.fit(read_columns(table), weights, rule, self.nonlinear),
-            labels,
-            weights,
-            seed,
-            is_counted=is_counted,
-        )
-        wish = Wish(
-            goal.included, goal.excluded, labels.supervision if labels else 0.0, seed, goal.groups
-        )
-        return fit, wish, costs
+        encoding = Encoding.fit(read_columns(table), weights, rule, self.nonlinear)
+        fit = TableFit(encoding, labels, weights, seed, is_counted=is_counted)
+        supervision = labels.supervision if labels else 0.0
+        return fit, Wish(goal.included, goal.excluded, supervision, seed, goal.groups), costs
 
     def _goal(self) -> tuple[Goal, Array | None]:
         n, names = self.n_features_in_, labels_seen(self)
@@ -246,27 +232,9 @@ class TableSelector(SelectorMixin, AllOrNothing):
         return np.union1d(kept, table.originals[groups])
 
     def _best(self, fit: TableFit, wish: Wish) -> Array:
-        n = self.n_features_in_
-        count = (
-            Request(None, None, goal=Goal(wish.included)).allowed_count(
-                n, self.n_components and min(self.n_components, n)
-            )
-            or n
-        )
-        kept, pairs = (
-            wish.included,
-            enumerate(zip(fit.encoding.columns, fit.encoding.coders, strict=True)),
-        )
-        is_free = Goal(wish.included, wish.excluded).free(n)
-        if names := [
-            column.name
-            for j, (column, coder) in pairs
-            if is_free[j] and coder.note == LIKE_ROW_NUMBERS
-        ]:
-            warn(
-                f"The columns {names} look like row numbers, so they are not chosen. Use include "
-                "for one that is a real measurement, or exclude to say that it is not."
-            )
+        count, kept = self.n_components or self.n_features_in_, wish.included
+        check_room(count, len(wish.included), "columns")
+        fit.warn_of_row_numbers(np.append(wish.included, wish.excluded))
         if fit.table is not None:
             choice, self.alpha_ = fit.counted(wish, self.alpha, count)
             kept = choice.best(count, self.alpha_)
@@ -277,33 +245,6 @@ class TableSelector(SelectorMixin, AllOrNothing):
                 "report() names the others."
             )
         return kept
-
-    def _findings(self, fit: TableFit, wish: Wish, *, is_counted: bool) -> dict[str, Array]:
-        coders, is_kept = fit.encoding.coders, self._get_support_mask()
-        outcomes = ("not chosen", "chosen") if is_counted else ("redundant", "not redundant")
-        reasons = np.array(
-            [
-                coder.defect or (outcomes[int(kept)] if coder.width else "not judged")
-                for coder, kept in zip(coders, is_kept, strict=True)
-            ],
-            "U13",
-        )
-        reasons[wish.included], reasons[wish.excluded] = "included", "excluded"
-        found = relations(fit.table, self.selected_columns_, len(coders), is_by_kind=not is_counted)
-        described = {
-            name: np.array([getattr(coder, name) for coder in coders])
-            for name in ("kind", "missing")
-        }
-        described["note"] = np.array(fit.notes())
-        if not is_counted:
-            is_spared = (
-                (reasons == "not redundant")
-                & (found.r2 >= 1 - 1 / self.max_vif)
-                & np.isnan(found.vif)
-            )
-            described["note"] = np.where(is_spared, _SPARED, described["note"])
-        names = np.array([column.name for column in fit.encoding.columns])
-        return {"name": names, "kept": is_kept, "reason": reasons, **described, **found._asdict()}
 
     def report(self) -> TableReport:
         """Say for each column what it is, whether it was kept and why, and what explains it.
@@ -383,9 +324,7 @@ class TableSelector(SelectorMixin, AllOrNothing):
             fit, wish, _ = self._prepared(
                 split.X_train, split.y_train, split.weights_train, is_counted=True
             )
-            Request(None, None, goal=Goal(wish.included)).allowed_count(
-                self.n_features_in_, counts[0]
-            )
+            check_room(counts[0], len(wish.included), "columns")
             if fit.table is None:
                 raise ValueError(
                     "In a fold, no column is left that is not constant or an identifier."

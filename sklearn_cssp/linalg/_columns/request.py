@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
+from ..._checks import check_room
 from ...matrices.blas import Array
 from .._core.basis import BASES
 from .._core.counting import clip_count
@@ -40,11 +41,7 @@ class Request:
     def allowed_count(self, n: int, count: int | None) -> int | None:
         (least, most), groups = self.count_limits(n), self.goal.groups
         what = "columns" if groups is None or len(groups) == n else "groups"
-        if count is not None and count < least:
-            raise ValueError(
-                f"include names {least} {what}, more than the {count} asked for. Ask for more, or "
-                "include fewer."
-            )
+        check_room(count, least, what)
         if groups is not None and groups.costs is not None:  # it is only an upper limit
             return count and min(count, most)
         return clip_count(count, most, what)

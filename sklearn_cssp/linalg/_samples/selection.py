@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._checks import check_room
 from ..._progress import stage
 from ..._warn import warn
 from ...matrices.blas import Array, mm
@@ -33,20 +34,13 @@ class SampleFit(NamedTuple):
 
 def fit_samples(space: Space, request: Request, classes: Array | None) -> SampleFit:
     """`classes` numbers the class of each row, if the count is to be shared among them."""
-    method, n, included = (
-        resolve_method(request.method, MOST_ACCURATE, Goal(), space.matrix),
-        len(space),
-        request.goal.included,
-    )
+    method = resolve_method(request.method, MOST_ACCURATE, Goal(), space.matrix)
+    n, included = len(space), request.goal.included
     weights = np.ones(n) if request.weights is None else request.weights
     is_eligible = weights > 0
     is_eligible[included] = True
     count = clip_count(request.rank, int(is_eligible.sum()), "rows") or 0
-    if count < len(included):
-        raise ValueError(
-            f"include names {len(included)} rows, more than the {count} asked for. They count "
-            "toward n_components: ask for more."
-        )
+    check_room(count, len(included), "rows")
     if classes is None:
         strata, counts = [np.flatnonzero(is_eligible)], np.array([count])
     else:
