@@ -41,7 +41,8 @@ def guarantees(X: pd.DataFrame, kept: list[str]) -> str:
     values = np.maximum(np.pad(values, (0, len(kept) - len(values))), 1e-8)
     vif = ((Vt / values[:, None]) ** 2).sum(axis=0).max()
     left = ((D - K @ np.linalg.lstsq(K, D)[0]) ** 2).mean(axis=0).max(initial=0)
-    return f"{len(kept)}, {'over 10¹⁵' if vif > 1e15 else f'{vif:.3g}'}, {1 - left:.3f}"
+    largest = "over 10¹⁵" if vif > 1e15 else f"{vif:.3g}"
+    return f"{len(kept)}, {largest}, " + (f"{1 - left:.3f}" if D.size else "none dropped")
 
 
 def redundancy(collection: list[Data], figures: Path, folder: Path | None) -> str:

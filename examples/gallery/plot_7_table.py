@@ -53,7 +53,7 @@ plt.show()
 # %%
 # With a count and y, it keeps the columns that predict y best together. They come out untouched,
 # so gradient boosting takes them directly, gaps and all. It cannot take dates, so those are ruled
-# out. A few columns do as well as ten.
+# out. Three columns do nearly as well as ten.
 counts, boosting = range(1, 11), HistGradientBoostingRegressor(max_depth=2, max_iter=50)
 models = [make_pipeline(TableSelector(k, exclude=["born"]), boosting) for k in counts]
 _, ax = plt.subplots(layout="constrained")

@@ -61,7 +61,7 @@ class TableSelector(SelectorMixin, AllOrNothing):
     min_frequency : int, default=5
         Levels of a categorical column with fewer rows are pooled into one. In a table of few
         rows, a level that has 4% of them is never rare.
-    max_levels : int, default=50
+    max_categories : int, default=50
         Beyond this many levels of a column, the rarest are pooled too.
     random_state : int, RandomState, Generator or None, default=0
         Seeds the folds that pick `alpha`, and the sample of a long table that models its gaps.
@@ -123,7 +123,7 @@ class TableSelector(SelectorMixin, AllOrNothing):
         budget: float | None = None,
         target_type: str = "auto",
         min_frequency: int = 5,
-        max_levels: int = 50,
+        max_categories: int = 50,
         random_state: Any = 0,
         verbose: int = 0,
     ) -> None:
@@ -138,7 +138,7 @@ class TableSelector(SelectorMixin, AllOrNothing):
         self.budget = budget
         self.target_type = target_type
         self.min_frequency = min_frequency
-        self.max_levels = max_levels
+        self.max_categories = max_categories
         self.random_state = random_state
         self.verbose = verbose
 
@@ -179,14 +179,14 @@ class TableSelector(SelectorMixin, AllOrNothing):
             raise ValueError("max_vif must be above 1, which is the VIF of an unrelated column.")
         check_flag("nonlinear", self.nonlinear)
         check_integer("min_frequency", self.min_frequency)
-        check_integer("max_levels", self.max_levels, 2)
+        check_integer("max_categories", self.max_categories, 2)
         labels, seed = self._labels_of(y), draw_seed(self.random_state)
         table = self._table(X, reset=True)
         (goal, costs), weights = self._goal(), checked_weights(sample_weight, table)
         if labels is not None and is_counted:
             is_known = labelled_rows(y, table.shape[0])
             weights = checked_weights(is_known * (1.0 if weights is None else weights), table)
-        rule = LevelRule(self.min_frequency, self.max_levels, marks_pooled=not is_counted)
+        rule = LevelRule(self.min_frequency, self.max_categories, marks_pooled=not is_counted)
         encoding = Encoding.fit(read_columns(table), weights, rule, self.nonlinear)
         fit = TableFit(encoding, labels, weights, seed, is_counted=is_counted)
         supervision = labels.supervision if labels else 0.0

@@ -27,7 +27,7 @@ _TELLING, _LEAST_TOLD = 12, 1e-4
 
 class LevelRule(NamedTuple):
     min_frequency: int
-    max_levels: int
+    max_categories: int
     #: Whether to keep one more column that tells the pooled levels apart.
     marks_pooled: bool
 
@@ -186,13 +186,13 @@ def _level_coder(column: Column, weights: Array | None, plain: Coder, rule: Leve
     frequent = frequent[
         np.lexsort((column.labels[frequent].astype(str), -counts[frequent].round(6)))
     ]
-    frequent = frequent[: rule.max_levels - (n_seen > rule.max_levels)]
+    frequent = frequent[: rule.max_categories - (n_seen > rule.max_categories)]
     pooled = np.setdiff1d(np.flatnonzero(counts), frequent)
     if len(pooled) > 1 and counts[pooled].sum() > total / 2:
         warn(
             f"Most rows of the column {column.name!r} have one of {len(pooled)} levels that are "
-            "pooled, so little of it is seen. Raise max_levels or lower min_frequency, or replace "
-            "it by a number, for example with TargetEncoder."
+            "pooled, so little of it is seen. Raise max_categories or lower min_frequency, or "
+            "replace it by a number, for example with TargetEncoder."
         )
     n_levels, n_marked = len(frequent) + (len(pooled) > 0), rule.marks_pooled * (len(pooled) > 1)
     places = np.full(n, n_levels + 2 * n_marked)
@@ -337,6 +337,6 @@ class Encoding:
 def _refuse_width(width: int, detail: str) -> None:
     raise ValueError(
         f"The table has {width:,} columns after encoding{detail}, and the limit is "
-        f"{MOST_ENCODED_COLUMNS:,}. Lower max_levels, set nonlinear=False or drop columns; for "
+        f"{MOST_ENCODED_COLUMNS:,}. Lower max_categories, set nonlinear=False or drop columns; for "
         "many numeric columns, use ColumnSubsetSelector(center=True, scale=True)."
     )

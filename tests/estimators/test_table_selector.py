@@ -266,7 +266,7 @@ def test_estimator_checks(selector):
         {"supervision": "yes"},
         {"n_components": 0.5},
         {"nonlinear": 1},
-        {"max_levels": 1},
+        {"max_categories": 1},
         {"alpha": -1},
     ],
     ids=str,

@@ -169,10 +169,12 @@ def test_refusals(X, error, message):
 def test_too_many_levels_are_pooled_or_refused(monkeypatch):
     table = pd.DataFrame({"zip": pd.Categorical(np.arange(1000) % 100), "x": gaussian(1000)})
     with pytest.warns(UserWarning, match="'zip' have one of 81 levels"):
-        assert TableSelector(max_levels=20).fit(table).report()[0].note == "81 rare levels pooled"
+        assert (
+            TableSelector(max_categories=20).fit(table).report()[0].note == "81 rare levels pooled"
+        )
     monkeypatch.setattr(encoding, "MOST_ENCODED_COLUMNS", 60)
-    with pytest.raises(ValueError, match=r"99 of them for 'zip'.*Lower max_levels"):
-        TableSelector(max_levels=100).fit(table)
+    with pytest.raises(ValueError, match=r"99 of them for 'zip'.*Lower max_categories"):
+        TableSelector(max_categories=100).fit(table)
 
 
 def test_a_table_with_nothing_in_it():
