@@ -20,7 +20,8 @@ class Fitter:
 
     def __init__(self, python: str | Path = sys.executable) -> None:
         pipe = subprocess.PIPE
-        self._process = subprocess.Popen([python, __file__], stdin=pipe, stdout=pipe)
+        # Isolated, so that PYTHONPATH cannot put one release in the place of the other.
+        self._process = subprocess.Popen([python, "-I", __file__], stdin=pipe, stdout=pipe)
         self.version, self._X = pickle.load(self._process.stdout), None
 
     def __call__(self, name: str, X: Any, **parameters: Any) -> Fit:
