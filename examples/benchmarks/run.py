@@ -89,7 +89,7 @@ python examples/benchmarks/run.py --data FOLDER
 ```
 
 The folder is optional. It holds further data as `.npz` files, and CSV files in `tables`. They
- {{ref}}`are not part of the
+{{ref}}`are not part of the
 project <benchmark-data>`. `--only` reruns single sections. `--earlier` takes the Python of another
 environment, which has an earlier release to compare with.
 
