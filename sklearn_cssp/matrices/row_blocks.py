@@ -1,6 +1,5 @@
 """Matrices that are read one block of rows at a time: memory maps and Dask collections."""
 
-import copy
 import mmap
 import operator
 from abc import abstractmethod
@@ -188,19 +187,13 @@ class RowBlockMatrix(WithViews):
         return float(self.reduce_blocks(lambda block, start: block.largest_entry(), np.maximum))
 
     def _then(self, step: Step) -> Self:
-        derived = copy.copy(self)
-        derived._steps = (*self._steps, step)
-        for cached in ("squared_column_norms", "squared_norm"):
-            vars(derived).pop(cached, None)
-        return derived
+        return self._with(_steps=(*self._steps, step))
 
     def scaled(self, factor: float | Array) -> Matrix:
         return self if np.all(factor == 1) else self._then(operator.methodcaller("scaled", factor))
 
     def _times_rows(self, roots: Array) -> Matrix:
-        derived = self._then(operator.methodcaller("weighted", None))
-        derived._roots = roots if self._roots is None else self._roots * roots
-        return derived
+        return self._with(_roots=roots if self._roots is None else self._roots * roots)
 
     def _in_dtype(self, dtype: np.dtype[Any]) -> Matrix:
         derived = self._then(operator.methodcaller("promoted", dtype))

@@ -1,10 +1,8 @@
 """A dense array that is shifted, scaled and weighted a block at a time, and never as a whole."""
 
-import copy
 from collections.abc import Iterator
 from functools import reduce
 from operator import iadd
-from typing import Any, Self
 
 import numpy as np
 
@@ -38,13 +36,6 @@ class Standardized(WithViews):
         self.access, n = base.access, base.shape[1]
         self.shift, self.factors = np.zeros(n, base.dtype), np.ones(n, base.dtype)
         self.roots: Array | None = None
-
-    def _with(self, **changes: Any) -> Self:
-        derived = copy.copy(self)
-        for cached in ("squared_column_norms", "squared_norm"):
-            vars(derived).pop(cached, None)
-        vars(derived).update(changes)
-        return derived
 
     def _finished(self, raw: Array, rows: slice | Array, columns: slice | Array) -> Array:
         block = raw - self.shift[columns]

@@ -1,9 +1,10 @@
 """Matrices derived from another one without forming them."""
 
+import copy
 from collections.abc import Iterator
 from functools import cached_property, reduce
 from operator import iadd
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,6 +16,14 @@ from .blas import Array, add_product, adjoint, mm, squared_norms
 
 class WithViews(Matrix):
     """A matrix whose derived matrices are views, unless it knows a better way."""
+
+    def _with(self, **changes: Any) -> Self:
+        """A shallow copy with these attributes, which forgets the norms of the original."""
+        derived = copy.copy(self)
+        for cached in ("squared_column_norms", "squared_norm"):
+            vars(derived).pop(cached, None)
+        vars(derived).update(changes)
+        return derived
 
     def minus(self, L: Array, R: Array) -> Matrix:
         return MinusLowRank(self, L, R) if len(R) else self
