@@ -72,6 +72,11 @@ def rows_that_count(A: Matrix, weights: Array | None) -> tuple[Matrix, Array | N
     return type(A)(A.native_rows(rows)), None if (weights[rows] == 1).all() else weights[rows], rows
 
 
+def weighted_rows(array: Array, weights: Array | None) -> Array:
+    """`Matrix.weighted` for an array: each row times the root of its weight."""
+    return DenseMatrix(array).weighted(weights).toarray()
+
+
 def weighted_median(values: Array, weights: Array) -> float:
     """What `np.median` gives for repeated values."""
     order = np.argsort(values)

@@ -9,7 +9,7 @@ from ..matrices import DenseMatrix, Matrix, precision
 from ..matrices.base import rows_of
 from ..matrices.blas import Array
 from ..matrices.views import SideBySide
-from ..matrices.weights import total_weight
+from ..matrices.weights import total_weight, weighted_rows
 from .factory import make_sketch
 from .orthogonal import triangular_factor
 
@@ -83,7 +83,7 @@ def _summarize_block(
             extra.append(np.ones((m, 1)))
         block = block.weighted(weights)
         if extra:
-            beside = DenseMatrix(np.hstack(extra)).weighted(weights).toarray()
+            beside = weighted_rows(np.hstack(extra), weights)
             block = SideBySide(block, beside.astype(block.dtype))
         if plan.size is None:
             return RowSummary(triangular_factor(block), m, mean, weight)

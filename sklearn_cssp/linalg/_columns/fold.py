@@ -7,7 +7,7 @@ import numpy as np
 
 from ...matrices import DenseMatrix, Matrix, precision
 from ...matrices.blas import Array
-from ...matrices.weights import total_weight
+from ...matrices.weights import total_weight, weighted_rows
 from .._qr.held_out import HeldOutLeastSquares
 from .._qr.projection import standardized
 from .by_count import prepare_for_method
@@ -58,8 +58,7 @@ def explained_variance(
     mean = DenseMatrix(precision.double(columns[0])).column_means(weights[0])
     precision.require_finite(Y := targets.encode(y))
     training, held_out = (
-        DenseMatrix((C - mean).astype(C.dtype)).weighted(w).toarray()
-        for C, w in zip(columns, weights, strict=True)
+        weighted_rows((C - mean).astype(C.dtype), w) for C, w in zip(columns, weights, strict=True)
     )
     seen, unseen = (
         DenseMatrix(targets.columns).weighted(weights[0]),

@@ -9,7 +9,7 @@ import numpy as np
 from ...matrices import DenseMatrix, Matrix, precision
 from ...matrices.access import is_computed_on_demand, is_out_of_core
 from ...matrices.blas import Array
-from ...matrices.weights import observations, total_weight
+from ...matrices.weights import observations, total_weight, weighted_rows
 from ...sketching.summary import RowSummary, SummaryPlan, centered_factor, summarize
 from .._core.goal import Goal
 from .._core.options import Options
@@ -124,7 +124,7 @@ def prepare(A: Matrix, request: Request, *, is_read_often: bool = False) -> Prob
         return from_summary(summarize(A, plan, goal.targets, 0, weights), plan, A.dtype, request)
 
     if goal.targets is not None:
-        targets = DenseMatrix(goal.targets).weighted(weights).toarray()
+        targets = weighted_rows(goal.targets, weights)
         goal = replace(goal, targets=targets.astype(A.dtype))
     A, mean, scaling, unit = as_requested(A, request)
     return _levelled(

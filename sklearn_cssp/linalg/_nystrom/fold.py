@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...matrices import DenseMatrix, Matrix, blas, precision
+from ...matrices import Matrix, blas, precision
 from ...matrices.blas import Array, mm
 from ...matrices.samples import Samples
-from ...matrices.weights import total_weight
+from ...matrices.weights import total_weight, weighted_rows
 from ...sketching.orthogonal import shorten
 from .._columns.fold import explained_variance
 from .._columns.request import Request
@@ -75,7 +75,7 @@ class LandmarkFold:
         if isinstance(held_out, Matrix):
             K, scaled = held_out.promoted(np.float64).weighted(weights), self.features(held_out)
             errors = (
-                K.residual_norms(DenseMatrix(Z).weighted(weights).toarray(), training.T).sum()
+                K.residual_norms(weighted_rows(Z, weights), training.T).sum()
                 / (K.squared_norm or 1.0)
                 for training, Z in scaled
             )

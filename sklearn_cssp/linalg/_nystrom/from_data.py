@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._checks import check_real
 from ..._warn import warn
-from ...matrices import DenseMatrix, KernelMatrix, Matrix, precision
+from ...matrices import KernelMatrix, Matrix, precision
 from ...matrices.access import offers_single_rows
 from ...matrices.blas import Array
 from ...matrices.dask_blocks import paired
@@ -17,7 +17,7 @@ from ...matrices.kernel_functions import Kernel
 from ...matrices.row_order import PERSIST
 from ...matrices.samples import Samples, canonical
 from ...matrices.semidefinite import weighted_sample
-from ...matrices.weights import total_weight
+from ...matrices.weights import total_weight, weighted_rows
 from .._columns.request import Request
 from .._columns.targets import Labels, read_targets
 from .._core.counting import clip_count, search_smallest_count, warn_if_missed
@@ -134,7 +134,7 @@ class Training:
                 / self.kernel.amplitude
                 / self.kernel.amplitude
             )
-            targets = DenseMatrix(targets).weighted(self.weights).toarray()
+            targets = weighted_rows(targets, self.weights)
             self.ridge = Ridge(targets, alpha, float(labels.supervision))
 
     @cached_property

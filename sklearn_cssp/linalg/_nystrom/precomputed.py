@@ -20,6 +20,7 @@ from ...matrices.foreign import (
 )
 from ...matrices.kernel_functions import value_dtype
 from ...matrices.row_blocks import RowBlockMatrix
+from ...matrices.weights import weighted_rows
 from .trace_error import trace_curve
 
 
@@ -60,7 +61,7 @@ class PrecomputedMap:
         if K.shape[0] == K.shape[1] and self._has_training_rows(K):
             return float(trace_curve(K.diagonal(), features, weights)[-1])
         scaled, unit = K.weighted(weights).normalized()
-        features = DenseMatrix(features).weighted(weights).toarray()
+        features = weighted_rows(features, weights)
         training = self.rows.left(self.normalization)
         left = scaled.residual_norms(features / unit**0.5, training / unit**0.5).sum()
         return float(np.sqrt(left / (scaled.squared_norm or 1.0)))
