@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
-from . import precision
 from .blas import Array
 from .foreign import beside, namespace
-from .kernel_functions import Kernel, Points
+from .kernel_functions import Kernel, Points, cancelling_length
 from .memory import block_length, slices
 
 
@@ -35,10 +34,7 @@ def kernel_blocks(kernel: Kernel, X: Any, landmarks: Array) -> Iterator[Any]:
 def _products_serve(points: Points) -> bool:
     """For the RBF kernel they cancel where landmarks are many bandwidths from their middle."""
     if points.kernel.function == "rbf":
-        dtype = points.X.dtype
-        return bool(
-            points.lengths.max() < precision.rank_level(dtype) / precision.epsilon(dtype) / 8
-        )
+        return bool(points.lengths.max() < cancelling_length(points.X.dtype))
     return points.kernel.function not in ("laplacian", "chi2", "additive_chi2")
 
 

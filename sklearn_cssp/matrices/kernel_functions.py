@@ -162,7 +162,7 @@ class Kernel:
     def _redo_far_rows(self, exponents: Array, a: "Points", b: "Points") -> None:
         """The product cancels for points far from the origin: subtract their neighbours exactly."""
         eps = precision.epsilon(exponents.dtype)
-        for i in np.flatnonzero(~(a.lengths < precision.rank_level(exponents.dtype) / eps / 8)):
+        for i in np.flatnonzero(~(a.lengths < cancelling_length(exponents.dtype))):
             near = np.flatnonzero(~(exponents[i] < -_NEGLIGIBLE_EXPONENT - 64 * eps * a.lengths[i]))
             if sparse.issparse(a.X) or sparse.issparse(b.X):
                 repeated = sparse.csr_array(a.X[[i]])[np.zeros_like(near)]
@@ -209,3 +209,8 @@ class Points:
         lifted = np.column_stack([self.spread, np.ones_like(self.lengths), self.lengths])
         self.spread = lifted[:, :-2]
         return lifted
+
+
+def cancelling_length(dtype: Any) -> float:
+    """From this squared length on, in bandwidths, an RBF exponent by products loses too much."""
+    return precision.rank_level(dtype) / precision.epsilon(dtype) / 8
