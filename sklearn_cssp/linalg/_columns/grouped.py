@@ -50,6 +50,10 @@ class GroupChooser:
         spare = np.setdiff1d(np.flatnonzero(self.search.is_free), chosen)
         return chosen + spare[: count - len(chosen)].tolist()
 
+    def best(self, count: int) -> list[int]:
+        """The groups for a count, the most important first."""
+        return self.filled(self.search.ordered(self.search.best(count)), count)
+
     def attempt(self, count: int, chosen: list[int] | None = None) -> _Attempt:
         chosen = self.search.ordered(self.search.best(count) if chosen is None else chosen)
         ordered = independent_first(self.problem, self.groups.columns(self.filled(chosen, count)))

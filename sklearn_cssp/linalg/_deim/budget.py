@@ -25,7 +25,7 @@ def sensors_within_budget(problem: Problem, V: Array, n_sensors: int | None) -> 
     A, goal = problem.matrix, problem.goal
     chooser = GroupChooser(problem, n_sensors or max(V.shape[1], len(goal.included)))
     # The columns that rebuild the most by least squares show what the budget is worth spending on.
-    columns = np.array(chooser.filled(chooser.search.ordered(chooser.search.best(chooser.most)), 1))
+    columns = np.array(chooser.best(chooser.most))
     best: tuple[float, Array, int] = np.inf, columns, min(len(columns), V.shape[1])
     for counts in _mode_counts(best[2], V.shape[1]):
         n_fruitless = 0

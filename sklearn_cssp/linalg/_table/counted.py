@@ -120,8 +120,7 @@ class CountedChoice:
         if problem.goal.groups is None:
             pivots = pivots_of(problem, count, MOST_ACCURATE)
             return self._in_table(replace_dependent(problem, pivots, count).pivots)
-        chooser = GroupChooser(problem, count)
-        chosen = chooser.filled(chooser.search.ordered(chooser.search.best(count)), count)
+        chosen = GroupChooser(problem, count).best(count)
         return self._in_table(self.table.groups.columns(chosen))
 
     def path(self, counts: list[int], alpha: float) -> list[Array]:
