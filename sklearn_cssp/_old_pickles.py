@@ -1,14 +1,35 @@
-"""The private modules by which pickles of format 1 name result objects.
-
-`_cur`, `_interpolative` and `_nystrom` are folders now, and export their results themselves.
-"""
+"""The names that modules had in earlier releases, by which pickles and programs still ask."""
 
 import sys
+from importlib import import_module
 
-from . import estimators, linalg
+#: From the old name to the module that has its contents now. `_cur`, `_interpolative` and
+#: `_nystrom` are folders that export their results themselves.
+_MOVED = {
+    **{f"linalg.{name}": "linalg" for name in ("_cholesky_qr", "_qr_result", "_sublinear", "_svd")},
+    "linalg._explanation": "estimators",
+    **{
+        f"matrices.{name}": f"_numeric.{name}"
+        for name in ("blas", "machine", "memory", "precision")
+    },
+    **{f"matrices.{name}": f"_containers.{name}" for name in ("foreign", "frames")},
+    **{
+        f"matrices.{name}": f"matrices.kernels.{name}"
+        for name in (
+            "foreign_kernels",
+            "kernel",
+            "kernel_calls",
+            "kernel_functions",
+            "kernel_parameters",
+            "samples",
+            "semidefinite",
+        )
+    },
+}
 
 
 def keep_old_names_importable() -> None:
-    for name in ("_cholesky_qr", "_qr_result", "_sublinear", "_svd"):
-        sys.modules[f"{linalg.__name__}.{name}"] = linalg
-    sys.modules[f"{linalg.__name__}._explanation"] = estimators
+    for old, new in _MOVED.items():
+        module = sys.modules[f"{__package__}.{old}"] = import_module(f".{new}", __package__)
+        folder, _, name = old.partition(".")
+        setattr(sys.modules[f"{__package__}.{folder}"], name, module)

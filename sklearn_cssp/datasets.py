@@ -12,8 +12,8 @@ import numpy as np
 from scipy.linalg import svdvals
 
 from ._checks import Seed, as_generator
+from ._numeric.blas import Array, mm
 from .matrices import EntryMatrix
-from .matrices.blas import Array, mm
 from .sketching.orthogonal import thin_qr
 
 __all__ = [

@@ -1,6 +1,7 @@
 import ast
 import subprocess
 import sys
+from collections import Counter
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -14,11 +15,13 @@ from sklearn_cssp import datasets
 
 PACKAGE = Path(sklearn_cssp.__file__).parent
 FOLDERS = (
-    "_core _qr _methods _columns _interpolative _deim _cur _nystrom _samples _table _lower_bound"
+    "_core _qr _methods _exchange _registry _targets _columns _interpolative _deim _cur _nystrom "
+    "_samples _lower_bound"
 )
 #: Each may import from those before it. Modules that are not listed import none of these.
 LAYERS = [
-    *("matrices", "sketching", *(f"linalg.{folder}" for folder in FOLDERS.split()), "linalg"),
+    *("_numeric", "_containers", "matrices", "sketching"),
+    *(*(f"linalg.{folder}" for folder in FOLDERS.split()), "linalg"),
     *("tables", "estimators", "datasets", "plot", "_old_pickles", "__init__"),
 ]
 
@@ -107,3 +110,14 @@ def test_the_estimators_reach_linalg_through_its_folders_alone():
     for module, names in IMPORTS.items():
         if layer_of(module) == LAYERS.index("estimators"):
             assert [n for n in names if ".linalg." in n and n.count(".") > 3] == [], module
+
+
+def test_no_folder_holds_more_than_16_files():
+    paths = [*PACKAGE.rglob("*.py"), *Path(__file__).parent.rglob("*.py")]
+    assert [pair for pair in Counter(p.parent for p in paths).items() if pair[1] > 16] == []
+
+
+def test_each_folder_of_tests_mirrors_one_of_the_package():
+    tests = Path(__file__).parent
+    folders = {path.parent.relative_to(tests) for path in tests.rglob("test_*.py")}
+    assert [folder for folder in folders if not (PACKAGE / folder).is_dir()] == []

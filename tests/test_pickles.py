@@ -12,6 +12,7 @@ from cases import ESTIMATORS
 from helpers import gaussian
 from numpy.testing import assert_allclose, assert_equal
 
+import sklearn_cssp
 from sklearn_cssp import estimators, linalg, sketching
 
 FOLDER = Path(__file__).parent / "pickles" / "results_1"
@@ -51,3 +52,13 @@ def test_released_sketches_and_kernel_matrices_load():
 def test_an_estimator_has_a_public_name_and_shows_its_source(cls):
     assert private_modules_in(cls(2).fit(gaussian((9, 4))), 5) == []
     assert f"class {cls.__name__}(" in inspect.getsource(cls)
+
+
+def test_modules_that_moved_import_under_their_released_names():
+    from sklearn_cssp.matrices.kernel import KernelMatrix
+    from sklearn_cssp.matrices.kernel_functions import KERNELS
+
+    from sklearn_cssp.matrices import blas
+
+    assert KernelMatrix is sklearn_cssp.KernelMatrix
+    assert "rbf" in KERNELS and callable(blas.mm)

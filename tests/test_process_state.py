@@ -19,7 +19,7 @@ from sklearn.pipeline import make_pipeline
 
 import sklearn_cssp
 from sklearn_cssp import ColumnSubsetSelector, NystromARP, WorkspaceError, linalg
-from sklearn_cssp.matrices import machine
+from sklearn_cssp._numeric import machine
 from sklearn_cssp.sketching import range_finder
 
 RANK_ONE = np.ones((20, 6))

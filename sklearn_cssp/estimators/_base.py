@@ -13,17 +13,17 @@ from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._checks import check_count, check_integer
+from .._containers.foreign import on_host, require_finite_on_device
+from .._containers.frames import is_polars, refuse_dates, refuse_masked
+from .._numeric.memory import with_remedy
+from .._numeric.precision import FOR_TABLES
 from .._progress import reporting
 from ..linalg._columns import Request
 from ..linalg._core import Options
 from ..matrices import Matrix, as_matrix
 from ..matrices.dask_blocks import is_dask
-from ..matrices.foreign import on_host, require_finite_on_device
-from ..matrices.frames import is_polars, refuse_dates, refuse_masked
-from ..matrices.memory import with_remedy
-from ..matrices.precision import FOR_TABLES
 from ..matrices.row_blocks import is_large_memmap
-from ._names import check_features, check_other_labels
+from ._arguments.names import check_features, check_other_labels
 from ._pickling import VersionedEstimator
 
 _COMPLEX = (

@@ -12,12 +12,7 @@ from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_flag
-from ..linalg._columns import ColumnFit, Request, interpolation_error
-from ..linalg._core import Goal
-from ..matrices import Matrix, as_matrix, precision
-from ..matrices.blas import Array, mm
-from ..matrices.dask_blocks import DaskMatrix, is_dask
-from ..matrices.foreign import (
+from .._containers.foreign import (
     beside,
     in_precision_for,
     is_foreign,
@@ -28,12 +23,24 @@ from ..matrices.foreign import (
     result_dtype,
     take_on_device,
 )
-from ..matrices.frames import in_their_places, is_polars, refuse_dates, refuse_masked, take_columns
+from .._containers.frames import (
+    in_their_places,
+    is_polars,
+    refuse_dates,
+    refuse_masked,
+    take_columns,
+)
+from .._numeric import precision
+from .._numeric.blas import Array, mm
+from ..linalg._columns import ColumnFit, Request, interpolation_error
+from ..linalg._core import Goal
+from ..matrices import Matrix, as_matrix
+from ..matrices.dask_blocks import DaskMatrix, is_dask
 from ..matrices.row_blocks import RowBlockMatrix, is_large_memmap
 from ..matrices.weights import checked_weights, rows_that_count
+from ._arguments.constraints import constrained_goal
+from ._arguments.names import check_other_labels, in_fitted_order, labels_seen
 from ._base import Estimator, is_read_in_place
-from ._constraints import constrained_goal
-from ._names import check_other_labels, in_fitted_order, labels_seen
 
 
 def _finite_columns(columns: Array, block: Any) -> Array:

@@ -10,8 +10,8 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 from sklearn.utils.validation import has_fit_parameter
 
-from ..matrices.blas import Array
-from ..matrices.frames import take_rows
+from .._containers.frames import take_rows
+from .._numeric.blas import Array
 
 
 class Split(NamedTuple):

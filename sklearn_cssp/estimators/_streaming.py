@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.metaestimators import available_if
 
+from .._numeric.blas import Array
 from .._warn import warn
 from ..linalg._columns import ColumnFit, Request, Stream
 from ..matrices import Matrix
-from ..matrices.blas import Array
 from ..matrices.weights import checked_weights
 from ._columns import ColumnEstimator
 

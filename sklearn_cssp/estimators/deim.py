@@ -3,9 +3,9 @@
 from typing import Any, ClassVar, Self
 
 from ..linalg._deim import fit_sensors
+from ._arguments.groups import WithCosts
 from ._columns import Decomposition
 from ._docs import with_shared_docs
-from ._groups import WithCosts
 
 
 @with_shared_docs

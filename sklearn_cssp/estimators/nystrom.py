@@ -12,7 +12,9 @@ from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_real, is_integer
-from ..linalg._columns import Labels
+from .._containers.foreign import is_foreign, on_host
+from .._containers.frames import column_labels, refuse_masked, unmasked_dtype
+from .._numeric.blas import Array
 from ..linalg._nystrom import (
     FeatureMap,
     KernelFit,
@@ -20,18 +22,16 @@ from ..linalg._nystrom import (
     fit_landmark_fold,
     fit_landmarks,
 )
+from ..linalg._targets import Labels
 from ..matrices import as_matrix
-from ..matrices.blas import Array
-from ..matrices.foreign import is_foreign, on_host
-from ..matrices.frames import column_labels, refuse_masked, unmasked_dtype
-from ..matrices.kernel_functions import Kernel
-from ..matrices.kernel_parameters import gamma_in_data_units, make_kernel
-from ..matrices.samples import Samples, as_objects, is_table_of_numbers
+from ..matrices.kernels.kernel_functions import Kernel
+from ..matrices.kernels.kernel_parameters import gamma_in_data_units, make_kernel
+from ..matrices.kernels.samples import Samples, as_objects, is_table_of_numbers
 from ..matrices.weights import checked_weights
+from ._arguments.names import check_features, check_other_labels
 from ._base import Estimator, is_read_in_place
 from ._docs import with_shared_docs
 from ._folds import Path, Split
-from ._names import check_features, check_other_labels
 
 
 @with_shared_docs

@@ -10,16 +10,17 @@ from sklearn.base import clone
 from sklearn.utils.validation import check_consistent_length
 
 from .._checks import check_flag, check_integer, is_integer
-from ..linalg._columns import Request, class_numbers
+from .._containers.foreign import on_host
+from .._containers.frames import take_rows
+from .._numeric.blas import Array
+from ..linalg._columns import Request
 from ..linalg._core import Goal, Options
 from ..linalg._samples import KernelSpace, PlainSpace, Space, fit_samples
+from ..linalg._targets import class_numbers
 from ..matrices import KernelMatrix, Matrix
-from ..matrices.blas import Array
 from ..matrices.dask_blocks import is_dask
-from ..matrices.foreign import on_host
-from ..matrices.frames import take_rows
-from ..matrices.kernel_parameters import gamma_in_data_units, make_kernel
-from ..matrices.samples import Samples
+from ..matrices.kernels.kernel_parameters import gamma_in_data_units, make_kernel
+from ..matrices.kernels.samples import Samples
 from ..matrices.weights import checked_weights
 from ._base import ReadsMatrices
 from ._docs import with_shared_docs

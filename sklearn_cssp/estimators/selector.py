@@ -10,19 +10,18 @@ from sklearn.utils.validation import check_is_fitted
 from .._checks import check_integer, check_real
 from ..linalg._columns import (
     DroppedColumn,
-    Labels,
     Request,
     Stream,
     column_sizes,
     explain_columns,
     fit_fold,
     fit_selector,
-    labels_at,
 )
+from ..linalg._targets import Labels, labels_at
 from ..matrices import Matrix
+from ._arguments.groups import WithCosts
 from ._docs import with_shared_docs
 from ._folds import Path, Split
-from ._groups import WithCosts
 from ._streaming import StreamingEstimator
 
 

@@ -15,18 +15,19 @@ from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_consistent_length, check_is_fitted
 
 from .._checks import check_choice, check_integer, check_n_jobs, is_integer
+from .._containers.foreign import on_host
+from .._containers.frames import refuse_masked, take_rows
+from .._numeric.blas import Array
 from .._progress import reporting, stage
 from .._warn import warn
-from ..linalg._columns import checked_counts, has_one_set_of_classes
-from ..matrices.blas import Array
+from ..linalg._columns import checked_counts
+from ..linalg._targets import has_one_set_of_classes
 from ..matrices.dask_blocks import is_dask
-from ..matrices.foreign import on_host
-from ..matrices.frames import refuse_masked, take_rows
 from ..matrices.weights import checked_weights, effective_rows
+from ..tables.fit import labelled_rows
 from ._base import lazy_for_dask
 from ._folds import score_fold
 from ._pickling import VersionedEstimator
-from ._table_fit import labelled_rows
 from .table import TableSelector
 
 # Unasked, this many counts are tried: every small one, and then ever wider steps.

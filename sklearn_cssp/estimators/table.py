@@ -10,22 +10,22 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice, check_flag, check_integer, check_real, check_room, draw_seed
+from .._containers.foreign import is_foreign, take_on_device
+from .._containers.frames import column_labels, in_their_places, take_columns
+from .._numeric.blas import Array
 from .._warn import warn
-from ..linalg._columns import Labels
 from ..linalg._core import Goal, Groups
-from ..linalg._table import Wish, without_redundancy
-from ..matrices.blas import Array
-from ..matrices.foreign import is_foreign, take_on_device
-from ..matrices.frames import column_labels, in_their_places, take_columns
+from ..linalg._targets import Labels
 from ..matrices.weights import checked_weights
 from ..tables import Encoding, LevelRule, as_table, read_columns
+from ..tables.fit import TableFit, labelled_rows
+from ..tables.selection import Wish, without_redundancy
+from ._arguments.constraints import constrained_goal
+from ._arguments.groups import grouped_goal, read_costs
+from ._arguments.names import check_features, check_other_labels, in_fitted_order, labels_seen
 from ._base import AllOrNothing
-from ._constraints import constrained_goal
 from ._docs import with_shared_docs
 from ._folds import Path, Split
-from ._groups import grouped_goal, read_costs
-from ._names import check_features, check_other_labels, in_fitted_order, labels_seen
-from ._table_fit import TableFit, labelled_rows
 from .table_report import ColumnReport, TableReport
 
 

@@ -9,7 +9,6 @@ from ._interpolative.svd import SVD, sketched_svd, spectral_error
 from ._methods.arp import arp
 from ._methods.cross import Cross
 from ._methods.osinsky import osinsky
-from ._methods.registry import METHODS
 from ._methods.sublinear import sublinear_indices
 from ._nystrom.decomposition import Nystrom, nystrom
 from ._nystrom.landmarks import NYSTROM_METHODS
@@ -18,6 +17,7 @@ from ._qr.cqrrpt import cqrrpt
 from ._qr.result import PivotedQR
 from ._qr.rqrcp import rqrcp
 from ._qr.strong_rrqr import strong_rrqr
+from ._registry.registry import METHODS
 
 __all__ = [
     "CUR",

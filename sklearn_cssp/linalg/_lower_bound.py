@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ..matrices import Matrix, blas
-from ..matrices.blas import Array, adjoint
+from .._numeric import blas
+from .._numeric.blas import Array, adjoint
+from ..matrices import Matrix
 from ._columns.problem import prepare
 from ._columns.request import Request
 from ._core.basis import row_space_basis

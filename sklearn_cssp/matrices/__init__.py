@@ -5,13 +5,13 @@ from typing import Any
 from scipy.sparse import issparse
 from scipy.sparse.linalg import LinearOperator
 
+from .._containers.frames import numeric_array
 from .access import offers_single_rows
 from .base import Matrix
 from .dask_blocks import DaskMatrix, is_dask
 from .dense import DenseMatrix
 from .entry import EntryMatrix
-from .frames import numeric_array
-from .kernel import KernelMatrix
+from .kernels.kernel import KernelMatrix
 from .operator import OperatorMatrix
 from .row_blocks import MemmapMatrix, is_large_memmap
 from .sparse import SparseMatrix

@@ -7,10 +7,10 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from . import blas, precision
+from .._numeric import blas, precision
+from .._numeric.blas import Array, adjoint, mm
+from .._numeric.memory import block_length, require_memory, slices
 from .access import Access
-from .blas import Array, adjoint, mm
-from .memory import block_length, require_memory, slices
 
 Part = TypeVar("Part")
 

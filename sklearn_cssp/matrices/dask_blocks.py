@@ -10,12 +10,12 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from . import precision
+from .._containers.foreign import on_host
+from .._containers.frames import numeric_array, refuse_dates, refuse_masked
+from .._numeric import precision
+from .._numeric.blas import Array
 from .access import Access
 from .base import Part
-from .blas import Array
-from .foreign import on_host
-from .frames import numeric_array, refuse_dates, refuse_masked
 from .row_blocks import RowBlockMatrix
 from .row_order import RowOrder, fingerprint, refuse_moved_rows, shuffles_in, vouch_for_order
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from . import blas, precision
+from .._numeric import blas, precision
+from .._numeric.blas import Array, mm
 from .access import Access
 from .base import Matrix, SketchOperator
-from .blas import Array, mm
 from .standardized import SMALL_BYTES, Standardized, means_by_blocks
 from .views import WithViews
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from .._checks import is_integer
-from . import precision
+from .._containers.frames import numeric_array
+from .._numeric import precision
+from .._numeric.blas import Array, add_product, mm
+from .._numeric.memory import block_length, slices
 from .access import Access
 from .base import Matrix, SketchOperator
-from .blas import Array, add_product, mm
-from .frames import numeric_array
-from .memory import block_length, slices
 from .views import WithViews
 
 # At about a hundred million entries a second, a pass over more would take many minutes.

@@ -5,11 +5,11 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from . import blas, precision
+from .._numeric import blas, precision
+from .._numeric.blas import Array, adjoint
+from .._numeric.memory import block_length, slices
 from .access import Access
 from .base import Matrix
-from .blas import Array, adjoint
-from .memory import block_length, slices
 from .views import WithViews
 
 _N_PROBES = 4

@@ -11,14 +11,14 @@ import numpy as np
 from scipy import sparse
 from sklearn import get_config
 
+from .._numeric import precision
+from .._numeric.blas import Array
+from .._numeric.machine import machine_bytes
+from .._numeric.memory import block_length, slices
 from .._progress import stage
-from . import precision
 from .access import Access
 from .base import Matrix, Part, with_rows_of
-from .blas import Array
 from .dense import DenseMatrix
-from .machine import machine_bytes
-from .memory import block_length, slices
 from .sparse import SparseMatrix
 from .views import WithViews
 

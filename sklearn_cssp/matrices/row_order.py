@@ -6,8 +6,8 @@ from typing import Any, NoReturn
 import numpy as np
 from scipy import sparse
 
+from .._numeric.blas import Array
 from .._warn import warn
-from .blas import Array
 from .dense import DenseMatrix
 from .sparse import SparseMatrix
 

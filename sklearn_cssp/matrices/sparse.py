@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from . import precision
+from .._numeric import precision
+from .._numeric.blas import Array, abs2
+from .._numeric.memory import block_length, slices
 from .access import Access
 from .base import Matrix, SketchOperator
-from .blas import Array, abs2
-from .memory import block_length, slices
 from .views import MinusLowRank, WithViews
 
 _LONG_SUM = 256

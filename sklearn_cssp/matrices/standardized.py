@@ -6,10 +6,10 @@ from operator import iadd
 
 import numpy as np
 
-from . import precision
+from .._numeric import precision
+from .._numeric.blas import Array, mm
+from .._numeric.memory import block_length, slices
 from .base import Matrix
-from .blas import Array, mm
-from .memory import block_length, slices
 from .views import WithViews
 
 #: A copy of this size is cheaper than the blocks that would avoid it.

@@ -8,10 +8,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from . import precision
+from .._numeric import precision
+from .._numeric.blas import Array, add_product, adjoint, mm, squared_norms
 from .access import Access, is_computed_on_demand
 from .base import Matrix, SketchOperator
-from .blas import Array, add_product, adjoint, mm, squared_norms
 
 
 class WithViews(Matrix):

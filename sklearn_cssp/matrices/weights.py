@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_array
 
+from .._containers.foreign import on_host
+from .._containers.frames import refuse_masked
+from .._numeric.blas import Array
 from .base import Matrix
-from .blas import Array
 from .dask_blocks import gathered_blocks, is_dask, vouch_for_pairing
 from .dense import DenseMatrix
-from .foreign import on_host
-from .frames import refuse_masked
 from .sparse import SparseMatrix
 
 _MOST_REPEATS = 10

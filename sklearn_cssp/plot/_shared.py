@@ -4,9 +4,9 @@ from typing import Any
 
 from sklearn.utils.validation import check_is_fitted
 
-from ..estimators._names import check_features
+from .._containers.frames import column_labels
+from ..estimators._arguments.names import check_features
 from ..matrices import as_matrix
-from ..matrices.frames import column_labels
 
 
 def axes(ax: Any) -> Any:

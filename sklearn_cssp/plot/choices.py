@@ -4,9 +4,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._numeric.blas import Array
 from ..estimators import NystromARP, SampleSelector
 from ..matrices import as_matrix
-from ..matrices.blas import Array
 from ._shared import axes, check_fitted_on
 
 _MOST_SPECTRA = 50

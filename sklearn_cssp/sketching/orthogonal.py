@@ -3,9 +3,10 @@
 import numpy as np
 from scipy.linalg import LinAlgError, svd
 
-from ..matrices import Matrix, blas, precision
-from ..matrices.blas import Array, adjoint, lapack, mm
-from ..matrices.memory import require_memory, slices
+from .._numeric import blas, precision
+from .._numeric.blas import Array, adjoint, lapack, mm
+from .._numeric.memory import require_memory, slices
+from ..matrices import Matrix
 
 _SMALL_ENTRIES = 4096
 _HOUSEHOLDER_BAND = 2**15

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
+from .._numeric.blas import Array, adjoint
 from ..matrices import Matrix
-from ..matrices.blas import Array, adjoint
 from .orthogonal import thin_qr, well_conditioned_basis
 
 

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import qr
 
-from ..matrices import Matrix, blas, precision
+from .._numeric import blas, precision
+from .._numeric.blas import Array, adjoint, mm
+from ..matrices import Matrix
 from ..matrices.access import is_computed_on_demand, is_out_of_core
-from ..matrices.blas import Array, adjoint, mm
 from .base import Sketch
 from .gaussian import GaussianSketch
 from .orthogonal import thin_qr

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import Seed, as_generator, check_count, check_integer
-from ..matrices import Matrix, as_matrix, precision
-from ..matrices.blas import Array, adjoint, mm, squared_norm, tail_sums
-from ..matrices.memory import require_memory, with_remedy
+from .._numeric import precision
+from .._numeric.blas import Array, adjoint, mm, squared_norm, tail_sums
+from .._numeric.memory import require_memory, with_remedy
+from ..matrices import Matrix, as_matrix
 from .base import Sketch
 from .factory import make_sketch
 from .gaussian import GaussianSketch

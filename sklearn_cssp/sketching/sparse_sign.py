@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from .._checks import Seed, check_integer
-from ..matrices.blas import Array
-from ..matrices.memory import slices
+from .._numeric.blas import Array
+from .._numeric.memory import slices
 from .base import Sketch
 
 _PANEL_BYTES = 2**19

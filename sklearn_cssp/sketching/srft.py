@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from ..matrices.blas import Array
-from ..matrices.memory import slices
+from .._numeric.blas import Array
+from .._numeric.memory import slices
 from .base import Sketch
 
 _TILE_ENTRIES = 2**18

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..matrices import DenseMatrix, Matrix, precision
+from .._numeric import precision
+from .._numeric.blas import Array
+from ..matrices import DenseMatrix, Matrix
 from ..matrices.base import rows_of
-from ..matrices.blas import Array
 from ..matrices.views import SideBySide
 from ..matrices.weights import total_weight, weighted_rows
 from .factory import make_sketch

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..matrices.blas import Array
+from .._numeric.blas import Array
 from .base import Sketch
 
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.preprocessing import SplineTransformer
 
+from .._numeric import precision
+from .._numeric.blas import Array, mm
 from .._warn import warn
-from ..matrices import precision
-from ..matrices.blas import Array, mm
 from ..matrices.weights import effective_rows
 from .reading import NUMERIC_KINDS, Column
 from .text import disguise_of, is_free_text, is_named_identifier, is_row_number, warn_of_disguise

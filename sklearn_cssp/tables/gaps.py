@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigvalsh
 
+from .._numeric import blas
+from .._numeric.blas import Array, lapack, mm
+from .._numeric.memory import block_length, slices
 from .._progress import stage
-from ..matrices import blas
-from ..matrices.blas import Array, lapack, mm
-from ..matrices.memory import block_length, slices
 from ..matrices.weights import effective_rows
 from .encoding import Encoding
 

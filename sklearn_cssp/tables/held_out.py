@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
-from ..matrices.blas import Array, mm
+from .._numeric.blas import Array, mm
 from .encoding import Encoding
 from .gaps import Moments
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..matrices.blas import Array
+from .._containers.foreign import is_foreign, on_host
+from .._containers.frames import column_labels, is_polars, seconds_of
+from .._numeric.blas import Array
 from ..matrices.dask_blocks import is_dask
-from ..matrices.foreign import is_foreign, on_host
-from ..matrices.frames import column_labels, is_polars, seconds_of
 
 NUMERIC_KINDS = ("number", "boolean", "date", "duration")
 _KIND_OF_DTYPE = {

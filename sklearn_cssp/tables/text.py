@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
+from .._numeric.blas import Array
 from .._warn import warn
-from ..matrices.blas import Array
 from .reading import Column
 
 _NUMBER = re.compile(r"[-+(]?[$€£]?\s?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?\s?[%$€£)]?")

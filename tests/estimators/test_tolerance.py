@@ -10,7 +10,7 @@ from sklearn_cssp import ColumnSubsetSelector, CURDecomposition, NystromARP
 from sklearn_cssp.datasets import make_isolated_entry, make_two_bumps
 from sklearn_cssp.linalg import METHODS, select_columns
 from sklearn_cssp.linalg._columns import by_count
-from sklearn_cssp.linalg._methods.exchange import Exchange
+from sklearn_cssp.linalg._exchange.exchange import Exchange
 
 X = with_spectrum(300, 700, 1 / np.arange(1, 301)) * np.exp(gaussian(700) / 4)
 

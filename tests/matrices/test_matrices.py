@@ -6,7 +6,8 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator
 
 from sklearn_cssp import EntryMatrix
-from sklearn_cssp.matrices import as_matrix, blas
+from sklearn_cssp._numeric import blas
+from sklearn_cssp.matrices import as_matrix
 from sklearn_cssp.matrices.row_blocks import MemmapMatrix
 from sklearn_cssp.matrices.views import SideBySide
 

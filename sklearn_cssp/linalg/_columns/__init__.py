@@ -8,22 +8,16 @@ from .path import checked_counts
 from .request import Request
 from .selection import fit_selector
 from .stream import Stream
-from .targets import Labels, class_numbers, has_one_set_of_classes, labels_at, read_targets
 
 __all__ = [
     "ColumnFit",
     "DroppedColumn",
-    "Labels",
     "Request",
     "Stream",
     "checked_counts",
-    "class_numbers",
     "column_sizes",
     "explain_columns",
     "fit_fold",
     "fit_selector",
-    "has_one_set_of_classes",
     "interpolation_error",
-    "labels_at",
-    "read_targets",
 ]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...matrices import blas, precision
-from ...matrices.blas import Array
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array
 from .fit import ColumnFit
 
 # A relation is printed with the digits that keep it this close: half a step of the percentage.

@@ -9,8 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ...matrices import DenseMatrix, blas, precision
-from ...matrices.blas import Array
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array
+from ...matrices import DenseMatrix
 from ...sketching.orthogonal import thin_qr
 from .._core.counting import warn_if_dependent
 from .._core.sampling import in_order_without_repeats

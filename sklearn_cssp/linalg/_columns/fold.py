@@ -5,17 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from ...matrices import DenseMatrix, Matrix, precision
-from ...matrices.blas import Array
+from ..._numeric import precision
+from ..._numeric.blas import Array
+from ...matrices import DenseMatrix, Matrix
 from ...matrices.weights import total_weight, weighted_rows
 from .._qr.held_out import HeldOutLeastSquares
 from .._qr.projection import standardized
+from .._targets import Labels, Targets, read_targets
 from .by_count import prepare_for_method
 from .path import column_path
 from .problem import as_requested
 from .request import Request
 from .selection import checked_request, supervised
-from .targets import Labels, Targets, read_targets
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._numeric.blas import Array
 from ..._warn import warn
 from ...exceptions import RankWarning
-from ...matrices.blas import Array
 from .._core.counting import search_smallest_count
-from .._methods.compression import Compression
-from .._methods.group_search import GroupSearch
-from .._methods.search import rough_steps
+from .._exchange.compression import Compression
+from .._exchange.group_search import GroupSearch
+from .._exchange.search import rough_steps
 from .fit import ColumnFit, fit_least_squares, independent_first
 from .problem import Problem
 

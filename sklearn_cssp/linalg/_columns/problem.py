@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...matrices import DenseMatrix, Matrix, precision
+from ..._numeric import precision
+from ..._numeric.blas import Array
+from ...matrices import DenseMatrix, Matrix
 from ...matrices.access import is_computed_on_demand, is_out_of_core
-from ...matrices.blas import Array
 from ...matrices.weights import observations, total_weight, weighted_rows
 from ...sketching.summary import RowSummary, SummaryPlan, centered_factor, summarize
 from .._core.goal import Goal

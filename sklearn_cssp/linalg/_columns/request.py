@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from ..._checks import check_room
-from ...matrices.blas import Array
+from ..._numeric.blas import Array
 from .._core.basis import BASES
 from .._core.counting import clip_count
 from .._core.goal import Goal

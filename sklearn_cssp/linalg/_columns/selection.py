@@ -4,20 +4,20 @@ from dataclasses import replace
 from typing import Any
 
 from ..._checks import Seed, check_count
+from ..._numeric.blas import Array
+from ..._numeric.memory import with_remedy
 from ...matrices import Matrix, as_matrix
 from ...matrices.access import is_computed_on_demand
-from ...matrices.blas import Array
-from ...matrices.memory import with_remedy
 from .._core.counting import warn_if_dependent
 from .._core.options import Options
-from .._methods.registry import LOWER_RANK, MOST_ACCURATE, Method, resolve_method
+from .._registry.registry import LOWER_RANK, MOST_ACCURATE, Method, resolve_method
+from .._targets import Labels, with_targets
 from .by_count import fit_columns, order_unread_pivots, pivots_of, prepare_for_method
 from .fit import ColumnFit, replace_dependent, warn_of_hidden_columns
 from .grouped import fit_groups
 from .request import Request
 from .shrinkage import choose_alpha, penalties
 from .stream import Stream, warn_if_sketch_is_too_small
-from .targets import Labels, with_targets
 
 
 @with_remedy(LOWER_RANK)

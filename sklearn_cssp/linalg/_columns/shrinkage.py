@@ -8,19 +8,20 @@ from typing import Any
 import numpy as np
 from scipy.linalg import eigh
 
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array, mm
 from ..._progress import stage
-from ...matrices import DenseMatrix, Matrix, as_matrix, blas, precision
+from ...matrices import DenseMatrix, Matrix, as_matrix
 from ...matrices.access import is_out_of_core
 from ...matrices.base import rows_of
-from ...matrices.blas import Array, mm
 from ...matrices.row_blocks import stacked_rows
 from ...matrices.weights import observations, total_weight
 from ...sketching.orthogonal import factor_of_gram
 from .._core.goal import Goal
-from .._methods.column_model import ColumnModel
-from .._methods.compression import with_ridge
-from .._methods.group_search import GroupSearch
-from .._methods.search import Search
+from .._exchange.column_model import ColumnModel
+from .._exchange.compression import with_ridge
+from .._exchange.group_search import GroupSearch
+from .._exchange.search import Search
 from .._qr.scale import with_unit_columns
 from .problem import as_requested
 from .request import Request

@@ -2,10 +2,11 @@
 
 from scipy.linalg import eigh
 
-from ...matrices import Matrix, blas, precision
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array, adjoint, mm
+from ..._numeric.memory import require_memory
+from ...matrices import Matrix
 from ...matrices.access import is_one_array
-from ...matrices.blas import Array, adjoint, mm
-from ...matrices.memory import require_memory
 from ...sketching import range_finder
 from ...sketching.orthogonal import singular_triplets, thin_qr, triangular_factor
 from .options import Options

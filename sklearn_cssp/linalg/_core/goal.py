@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..._numeric.blas import Array
 from ...matrices import Matrix
-from ...matrices.blas import Array
 from .groups import Groups
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...matrices.blas import Array
+from ..._numeric.blas import Array
 from .sampling import in_order_without_repeats
 
 

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..._checks import check_choice, check_integer, check_n_jobs, draw_seed
-from ...matrices import as_matrix, blas, precision
-from ...matrices.blas import Array
-from ...matrices.foreign import on_host
+from ..._containers.foreign import on_host
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array
+from ...matrices import as_matrix
 from ...sketching import SKETCHES
 from ...sketching.orthogonal import thin_qr
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..._numeric.blas import Array, adjoint
 from ...matrices import Matrix
 from ...matrices.access import is_one_array
-from ...matrices.blas import Array, adjoint
 from ...sketching import Sketch, make_sketch
 from ...sketching.orthogonal import thin_qr
 from ...sketching.power import sharpen_range

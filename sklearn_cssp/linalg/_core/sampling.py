@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...matrices.blas import Array, abs2, lapack, mm
+from ..._numeric.blas import Array, abs2, lapack, mm
 
 # Scores this close count as equal, so that rounding, and with it the data's unit, decides nothing.
 _TIE = 1e-9

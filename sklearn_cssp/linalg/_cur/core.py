@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...matrices import Matrix, blas, precision
-from ...matrices.blas import Array, adjoint, mm
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array, adjoint, mm
+from ...matrices import Matrix
 from ...sketching.orthogonal import singular_triplets
 from .._columns.fit import ColumnFit
 from .._core.sampling import fill_uniformly

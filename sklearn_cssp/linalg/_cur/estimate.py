@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ...matrices import DenseMatrix, Matrix, blas
-from ...matrices.blas import Array, mm
+from ..._numeric import blas
+from ..._numeric.blas import Array, mm
+from ...matrices import DenseMatrix, Matrix
 from ...sketching.orthogonal import thin_qr
 from .._core.sampling import draw_in_proportion
 from .._qr.projection import Projection, relative

@@ -6,9 +6,10 @@ import numpy as np
 from scipy.linalg import svdvals
 
 from ..._checks import check_choice, check_integer
-from ...matrices import DenseMatrix, Matrix, precision
+from ..._numeric import precision
+from ..._numeric.blas import Array
+from ...matrices import DenseMatrix, Matrix
 from ...matrices.access import computes_single_entries, is_computed_on_demand, is_out_of_core
-from ...matrices.blas import Array
 from .._columns.by_count import count_range, independent_count, order_unread_pivots, pivots_of
 from .._columns.fit import ColumnFit, fit_pivots, warn_of_hidden_columns
 from .._columns.problem import Problem, prepare
@@ -21,8 +22,8 @@ from .._core.counting import (
     warn_if_missed,
 )
 from .._methods.cross import Cross, CrossSettings
-from .._methods.registry import FEWEST_READS, MOST_ACCURATE, MOST_ROBUST, Method, resolve_method
-from .._methods.sequence import sequence_of
+from .._registry.registry import FEWEST_READS, MOST_ACCURATE, MOST_ROBUST, Method, resolve_method
+from .._registry.sequence import sequence_of
 from .core import CORES, Core, cross_core, optimal_core, sampled_core
 from .estimate import estimated_projection
 from .rows import RowChooser

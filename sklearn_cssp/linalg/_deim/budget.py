@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import pinv, svdvals
 
-from ...matrices import Matrix, blas, precision
-from ...matrices.blas import Array, adjoint, mm
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array, adjoint, mm
+from ...matrices import Matrix
 from .._columns.grouped import GroupChooser
 from .._columns.problem import Problem
 from .._core.goal import Goal

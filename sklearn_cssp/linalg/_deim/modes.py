@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...matrices import blas, precision
-from ...matrices.blas import Array, adjoint, mm
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array, adjoint, mm
 from ...sketching import range_finder
 from ...sketching.orthogonal import thin_qr
 from .._columns.problem import Problem

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.linalg import inv, pinvh
 
-from ...matrices import Matrix, blas, precision
-from ...matrices.blas import Array, adjoint, mm
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array, adjoint, mm
+from ...matrices import Matrix
 from .._core.goal import Goal
 from .._core.groups import Groups
 from .._core.sampling import first_best

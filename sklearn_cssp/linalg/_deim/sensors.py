@@ -7,8 +7,9 @@ import numpy as np
 from scipy.linalg import svdvals
 
 from ..._checks import check_choice, check_integer
-from ...matrices import DenseMatrix, Matrix, blas, precision
-from ...matrices.blas import Array, adjoint, mm
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array, adjoint, mm
+from ...matrices import DenseMatrix, Matrix
 from ...sketching.orthogonal import singular_triplets
 from .._columns.by_count import count_range, independent_count
 from .._columns.fit import (

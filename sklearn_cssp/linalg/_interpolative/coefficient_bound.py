@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..._numeric import precision
+from ..._numeric.blas import Array
 from ..._warn import warn
-from ...matrices import precision
-from ...matrices.blas import Array
 from .._columns.fit import (
     ColumnFit,
     OrderedPivots,

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Seed, check_choice, check_count, check_real
+from ..._numeric.blas import Array, adjoint
+from ..._numeric.memory import with_remedy
 from ...matrices import DenseMatrix, Matrix, as_matrix
 from ...matrices.access import is_out_of_core
-from ...matrices.blas import Array, adjoint
-from ...matrices.memory import with_remedy
 from ...sketching.probing import ProbedRows
 from .._columns.by_count import (
     count_range,
@@ -33,7 +33,7 @@ from .._core.basis import row_space_basis
 from .._core.counting import search_smallest_count
 from .._core.options import Basis, Options
 from .._core.row_sketch import row_sketch
-from .._methods.registry import (
+from .._registry.registry import (
     LOWER_RANK,
     ON_A_BASIS,
     ON_A_SKETCH,

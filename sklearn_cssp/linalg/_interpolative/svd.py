@@ -7,9 +7,10 @@ import numpy as np
 from scipy.linalg import lstsq
 
 from ..._checks import Seed, as_generator, check_count, check_integer
-from ...matrices import DenseMatrix, Matrix, as_matrix, precision
-from ...matrices.blas import Array, adjoint, mm
-from ...matrices.memory import with_remedy
+from ..._numeric import precision
+from ..._numeric.blas import Array, adjoint, mm
+from ..._numeric.memory import with_remedy
+from ...matrices import DenseMatrix, Matrix, as_matrix
 from ...sketching.orthogonal import singular_triplets, thin_qr
 from ...sketching.power import sharpen_range
 from ...sketching.probing import probed_rows

@@ -1,1 +1,1 @@
-"""The methods that choose columns, and their registry."""
+"""The published methods that choose columns, a file each."""

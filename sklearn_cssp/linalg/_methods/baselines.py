@@ -1,7 +1,8 @@
 """Sampling that does not adapt to what has been chosen, always without replacement."""
 
-from ...matrices import Matrix, blas
-from ...matrices.blas import Array
+from ..._numeric import blas
+from ..._numeric.blas import Array
+from ...matrices import Matrix
 from .._core.basis import row_space_basis
 from .._core.options import Options
 from .._core.sampling import draw_without_replacement

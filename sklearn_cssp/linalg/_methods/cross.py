@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..._checks import check_choice, check_flag, check_integer, check_real
-from ...matrices.blas import Array
+from ..._numeric.blas import Array
 from .._qr.strong_rrqr import DEFAULT_BOUND
 
 

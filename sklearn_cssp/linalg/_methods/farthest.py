@@ -4,10 +4,11 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array, adjoint
+from ..._numeric.memory import block_length, slices
 from ..._progress import stage
-from ...matrices import Matrix, blas, precision
-from ...matrices.blas import Array, adjoint
-from ...matrices.memory import block_length, slices
+from ...matrices import Matrix
 from .._core.goal import Goal
 from .._core.options import Options
 from .._core.sampling import first_best

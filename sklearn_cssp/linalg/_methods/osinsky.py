@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array, adjoint, mm
 from ..._progress import stage
-from ...matrices import Matrix, as_matrix, blas, precision
-from ...matrices.blas import Array, adjoint, mm
+from ...matrices import Matrix, as_matrix
 from .._core.basis import row_space_basis
 from .._core.goal import Goal
 from .._core.options import Options, orthonormal_vectors

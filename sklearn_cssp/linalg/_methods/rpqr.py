@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array
 from ..._progress import stage
-from ...matrices import Matrix, blas, precision
-from ...matrices.blas import Array
+from ...matrices import Matrix
 from .._core.options import Options
 from .._core.sampling import draw_with_replacement, thin_by_rejection
 from .._qr.partial import PartialQR

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Seed, check_count, check_integer
-from ...matrices import DenseMatrix, Matrix, as_matrix, precision
-from ...matrices.blas import Array
-from ...matrices.memory import with_remedy
+from ..._numeric import precision
+from ..._numeric.blas import Array
+from ..._numeric.memory import with_remedy
+from ...matrices import DenseMatrix, Matrix, as_matrix
 from .._core.counting import clip_count
 from .._core.goal import Goal, no_columns
 from .._core.options import Options

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from sklearn.cluster import KMeans
 
+from ..._numeric.blas import Array
 from ...matrices import as_matrix
-from ...matrices.blas import Array
 
 # The landmarks barely improve after the first few iterations.
 _ITERATIONS = 20

@@ -8,12 +8,13 @@ import numpy as np
 from scipy.linalg import eigh
 
 from ..._checks import Seed, check_choice, check_count
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array, adjoint, mm
+from ..._numeric.memory import slices, with_remedy
 from ..._warn import warn
-from ...matrices import Matrix, as_matrix, blas, precision
+from ...matrices import Matrix, as_matrix
 from ...matrices.access import is_computed_on_demand
-from ...matrices.blas import Array, adjoint, mm
-from ...matrices.memory import slices, with_remedy
-from ...matrices.semidefinite import is_known_definite, row_keys
+from ...matrices.kernels.semidefinite import is_known_definite, row_keys
 from .._core.counting import clip_count, search_smallest_count, warn_if_dependent, warn_if_missed
 from .._core.options import Options
 from .._core.sampling import in_order_without_repeats

@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...matrices import blas, precision
-from ...matrices.blas import Array, adjoint, lapack
-from ...matrices.semidefinite import roughened, weighted_sample
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array, adjoint, lapack
+from ...matrices.kernels.semidefinite import roughened, weighted_sample
 from .._core.goal import no_columns
 from .._core.sampling import draw_in_proportion
-from .._methods.column_model import ColumnModel
-from .._methods.search import Search, by_importance, rough_steps
+from .._exchange.column_model import ColumnModel
+from .._exchange.search import Search, by_importance, rough_steps
 from .partial_cholesky import PartialCholesky
 from .problem import KernelProblem
 from .supervised import supervised_pool

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...matrices import blas
+from ..._containers.foreign import beside, in_precision_for, namespace, on_host, result_dtype
+from ..._numeric import blas
+from ..._numeric.blas import Array, mm
+from ..._numeric.memory import block_length, slices
 from ...matrices.base import rows_of
-from ...matrices.blas import Array, mm
-from ...matrices.foreign import beside, in_precision_for, namespace, on_host, result_dtype
-from ...matrices.foreign_kernels import kernel_blocks
-from ...matrices.kernel_functions import Kernel, Points, value_dtype
-from ...matrices.memory import block_length, slices
-from ...matrices.samples import Samples
+from ...matrices.kernels.foreign_kernels import kernel_blocks
+from ...matrices.kernels.kernel_functions import Kernel, Points, value_dtype
+from ...matrices.kernels.samples import Samples
 from .trace_error import trace_errors, trace_sums
 
 

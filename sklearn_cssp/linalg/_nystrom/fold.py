@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ...matrices import Matrix, blas, precision
-from ...matrices.blas import Array, mm
-from ...matrices.samples import Samples
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array, mm
+from ...matrices import Matrix
+from ...matrices.kernels.samples import Samples
 from ...matrices.weights import total_weight, weighted_rows
 from ...sketching.orthogonal import shorten
 from .._columns.fold import explained_variance
 from .._columns.request import Request
-from .._columns.targets import Labels
+from .._targets import Labels
 from .decomposition import landmark_sets
 from .from_data import KernelMaker, Training, checked_method
 from .partial_cholesky import independent_pivots, pivot_floors

@@ -8,21 +8,22 @@ from typing import Any
 import numpy as np
 
 from ..._checks import check_real
+from ..._numeric import precision
+from ..._numeric.blas import Array
 from ..._warn import warn
-from ...matrices import KernelMatrix, Matrix, precision
+from ...matrices import KernelMatrix, Matrix
 from ...matrices.access import offers_single_rows
-from ...matrices.blas import Array
 from ...matrices.dask_blocks import paired
-from ...matrices.kernel_functions import Kernel
+from ...matrices.kernels.kernel_functions import Kernel
+from ...matrices.kernels.samples import Samples, canonical
+from ...matrices.kernels.semidefinite import weighted_sample
 from ...matrices.row_order import PERSIST
-from ...matrices.samples import Samples, canonical
-from ...matrices.semidefinite import weighted_sample
 from ...matrices.weights import total_weight, weighted_rows
 from .._columns.request import Request
-from .._columns.targets import Labels, read_targets
 from .._core.counting import clip_count, search_smallest_count, warn_if_missed
 from .._core.options import Basis, Options
 from .._core.sampling import draw_in_proportion
+from .._targets import Labels, read_targets
 from .centres import cluster_centres
 from .decomposition import NystromFit, fit_nystrom, kernel_problem, nystrom_method
 from .feature_map import FeatureMap

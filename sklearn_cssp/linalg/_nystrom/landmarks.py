@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import eigh
 
-from ...matrices import blas, precision
-from ...matrices.blas import Array, adjoint, mm
-from ...matrices.memory import require_memory
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array, adjoint, mm
+from ..._numeric.memory import require_memory
 from ...sketching import make_sketch
 from ...sketching.orthogonal import thin_qr
 from ...sketching.power import power_iterate

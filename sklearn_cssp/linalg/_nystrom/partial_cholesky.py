@@ -3,11 +3,12 @@
 import numpy as np
 from scipy.linalg import eigvalsh
 
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array, adjoint, lapack
+from ..._numeric.memory import require_memory
 from ..._progress import stage
-from ...matrices import Matrix, blas, precision
-from ...matrices.blas import Array, adjoint, lapack
-from ...matrices.memory import require_memory
-from ...matrices.semidefinite import is_known_definite, write_rows
+from ...matrices import Matrix
+from ...matrices.kernels.semidefinite import is_known_definite, write_rows
 from .._core.sampling import draw_with_replacement, next_pivots, thin_by_rejection
 from .._qr.result import inverse_squared_distances
 

@@ -7,10 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._warn import warn
-from ...matrices import DenseMatrix, Matrix, precision
-from ...matrices.blas import Array, mm
-from ...matrices.foreign import (
+from ..._containers.foreign import (
     beside,
     in_precision_for,
     namespace,
@@ -18,7 +15,11 @@ from ...matrices.foreign import (
     result_dtype,
     take_on_device,
 )
-from ...matrices.kernel_functions import value_dtype
+from ..._numeric import precision
+from ..._numeric.blas import Array, mm
+from ..._warn import warn
+from ...matrices import DenseMatrix, Matrix
+from ...matrices.kernels.kernel_functions import value_dtype
 from ...matrices.row_blocks import RowBlockMatrix
 from ...matrices.weights import weighted_rows
 from .trace_error import trace_curve

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._numeric.blas import Array
 from ...matrices import Matrix
-from ...matrices.blas import Array
 from .._core.options import Options
 from .._core.sampling import draw_without_replacement
 from .partial_cholesky import PartialCholesky

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array, lapack, mm
+from ..._numeric.memory import block_length, require_memory, slices
 from ..._progress import stage
-from ...matrices import blas, precision
-from ...matrices.blas import Array, lapack, mm
-from ...matrices.memory import block_length, require_memory, slices
 from ...sketching.orthogonal import factor_of_gram
 from .._core.sampling import in_order_without_repeats
-from .._methods.column_model import ColumnModel
+from .._exchange.column_model import ColumnModel
 from .problem import KernelProblem, Ridge
 
 # The rows on which the loss is measured: at least this many, and this many for each candidate.

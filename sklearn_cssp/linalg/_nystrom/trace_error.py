@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...matrices import blas
-from ...matrices.blas import Array
+from ..._numeric import blas
+from ..._numeric.blas import Array
 
 
 def trace_sums(diagonal: Array, features: Array, weights: Array | None = None) -> Array:

@@ -6,9 +6,10 @@ import numpy as np
 from scipy.linalg import LinAlgError, svdvals
 
 from ..._checks import Seed, check_choice, check_flag
-from ...matrices import Matrix, as_matrix, blas, precision
-from ...matrices.blas import Array, lapack, mm
-from ...matrices.memory import require_memory, with_remedy
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array, lapack, mm
+from ..._numeric.memory import require_memory, with_remedy
+from ...matrices import Matrix, as_matrix
 from ...sketching.orthogonal import cholesky_factor, shorten
 from .._core.options import Options
 from .._core.row_sketch import sketch_rows

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Seed, check_flag, check_real
-from ...matrices import DenseMatrix, Matrix, as_matrix, blas, precision
-from ...matrices.blas import Array, adjoint, mm
-from ...matrices.memory import require_memory, with_remedy
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array, adjoint, mm
+from ..._numeric.memory import require_memory, with_remedy
+from ...matrices import DenseMatrix, Matrix, as_matrix
 from ...sketching.orthogonal import cholesky_factor, thin_qr
 from .._core.options import Options
 from .._core.row_sketch import sketch_rows

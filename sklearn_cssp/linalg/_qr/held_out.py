@@ -5,8 +5,9 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import pinv
 
-from ...matrices import Matrix, blas, precision
-from ...matrices.blas import Array, adjoint, mm
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array, adjoint, mm
+from ...matrices import Matrix
 from ...sketching.orthogonal import householder_qr, shorten, thin_qr
 
 # Inner products square the condition number. They serve while rounding stays below this share.

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array, adjoint, lapack, mm
+from ..._numeric.memory import block_length, require_memory, slices
 from ..._progress import stage
-from ...matrices import DenseMatrix, Matrix, blas, precision
+from ...matrices import DenseMatrix, Matrix
 from ...matrices.access import is_one_array
-from ...matrices.blas import Array, adjoint, lapack, mm
-from ...matrices.memory import block_length, require_memory, slices
 from ...sketching.orthogonal import orthogonal_to
 from .._core.sampling import first_wins, next_pivots
 

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...matrices import Matrix, precision
+from ..._numeric import precision
+from ..._numeric.blas import Array, lapack
+from ..._numeric.memory import require_memory
+from ...matrices import Matrix
 from ...matrices.access import is_one_array
-from ...matrices.blas import Array, lapack
-from ...matrices.memory import require_memory
 from .._core.basis import right_singular_vectors
 from .._core.options import Options
 from .._core.row_sketch import row_sketch

@@ -5,9 +5,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ...matrices import DenseMatrix, Matrix, blas, precision
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array, adjoint, mm
+from ...matrices import DenseMatrix, Matrix
 from ...matrices.access import is_out_of_core
-from ...matrices.blas import Array, adjoint, mm
 from ...sketching.orthogonal import thin_qr
 from .result import tail_energies
 

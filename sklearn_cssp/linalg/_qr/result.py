@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import svdvals
 
-from ...matrices import blas, precision
-from ...matrices.blas import Array
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array
 from .._core.sampling import in_order_without_repeats
 
 

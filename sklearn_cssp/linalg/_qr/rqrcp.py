@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Seed, check_count, check_flag, check_integer
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array, lapack
+from ..._numeric.memory import require_memory, with_remedy
 from ..._progress import stage
-from ...matrices import DenseMatrix, Matrix, as_matrix, blas, precision
+from ...matrices import DenseMatrix, Matrix, as_matrix
 from ...matrices.access import is_one_array
-from ...matrices.blas import Array, lapack
-from ...matrices.memory import require_memory, with_remedy
 from .._core.counting import clip_count, warn_if_dependent
 from .._core.goal import no_columns
 from .._core.options import Options

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array, adjoint, mm
+from ..._numeric.memory import block_length, slices
 from ..._warn import warn
-from ...matrices import DenseMatrix, Matrix, blas, precision
-from ...matrices.blas import Array, adjoint, mm
-from ...matrices.memory import block_length, slices
+from ...matrices import DenseMatrix, Matrix
 from ...sketching import make_sketch
 from ...sketching.orthogonal import thin_qr
 from .result import residual_level

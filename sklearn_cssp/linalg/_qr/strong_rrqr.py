@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from ..._checks import check_count, check_flag, check_real
-from ...matrices import Matrix, as_matrix, blas, precision
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array, adjoint, mm
+from ..._numeric.memory import with_remedy
+from ...matrices import Matrix, as_matrix
 from ...matrices.access import is_one_array
-from ...matrices.blas import Array, adjoint, mm
-from ...matrices.memory import with_remedy
 from ...sketching.orthogonal import householder_qr
 from .._core.counting import clip_count, warn_if_dependent
 from .._core.options import Options

@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import check_room
+from ..._numeric.blas import Array, mm
 from ..._progress import stage
 from ..._warn import warn
-from ...matrices.blas import Array, mm
 from .._columns.request import Request
 from .._core.counting import clip_count
 from .._core.goal import Goal
 from .._core.sampling import draw_without_replacement, first_best
 from .._methods.farthest import Coverage, farthest_points
-from .._methods.registry import BY_DISTANCE, MOST_ACCURATE, Method, resolve_method
 from .._nystrom.partial_cholesky import IndefiniteError
+from .._registry.registry import BY_DISTANCE, MOST_ACCURATE, Method, resolve_method
 from .spaces import KernelSpace, Space
 
 # Past the rank, each further row is the best of up to this many, within this many distances.

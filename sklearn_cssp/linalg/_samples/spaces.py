@@ -5,21 +5,22 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ...matrices import DenseMatrix, Matrix, blas, precision
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array, mm
+from ..._numeric.memory import block_length, slices
+from ...matrices import DenseMatrix, Matrix
 from ...matrices.base import rows_of
-from ...matrices.blas import Array, mm
-from ...matrices.memory import block_length, slices
-from ...matrices.semidefinite import weighted_sample
+from ...matrices.kernels.semidefinite import weighted_sample
 from ...sketching.orthogonal import factor_of_gram, thin_qr
 from .._columns.fit import independent_first, replace_dependent
 from .._columns.problem import prepare
 from .._columns.request import Request
 from .._core.sampling import in_order_without_repeats
 from .._methods.farthest import Geometry, RowGeometry
-from .._methods.registry import Method
 from .._nystrom.decomposition import check_definite, kernel_problem
 from .._nystrom.exchange import exchange, exchange_given
 from .._qr.projection import relative
+from .._registry.registry import Method
 
 # The mean of a kernel's features is taken from this many rows.
 _CENTRE_ROWS = 256

@@ -1,0 +1,1 @@
+"""Arithmetic and its limits: BLAS, rounding and memory."""

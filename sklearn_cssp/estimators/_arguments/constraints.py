@@ -1,0 +1,87 @@
+"""`include` and `exclude`, from indices, masks or names."""
+
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from ..._containers.foreign import on_host
+from ..._numeric.blas import Array
+from ..._warn import warn
+from ...linalg._core import Goal
+
+
+def constrained_goal(include: Any, exclude: Any, n_features: int, labels: Array | None) -> Goal:
+    """`labels` are those of X's columns, if it is a frame."""
+    included = _indices("include", include, n_features, labels)
+    excluded = _indices("exclude", exclude, n_features, labels)
+    if len(included) and len(both := np.intersect1d(included, excluded)):
+        shown = both if labels is None else labels[both]
+        raise ValueError(f"The columns {shown.tolist()} are in both include and exclude. Pick one.")
+    if len(excluded) == n_features:
+        raise ValueError("exclude names every column, so none is left to choose. Exclude fewer.")
+    return Goal(included, excluded)
+
+
+def _indices(parameter: str, columns: Any, n_features: int, labels: Array | None) -> Array:
+    if columns is None:
+        return np.zeros(0, np.intp)
+    if isinstance(columns, set | frozenset):
+        columns = sorted(columns, key=str)
+    items = np.atleast_1d(np.asarray(on_host(columns), dtype=object))
+    positions: dict[Any, list[int]] = {}
+    for position, label in enumerate([] if labels is None else labels):
+        positions.setdefault(label, []).append(position)
+    if items.ndim == 1 and len(items) and all(isinstance(item, bool | np.bool_) for item in items):
+        if len(items) != n_features:
+            raise ValueError(
+                f"{parameter} is a mask of length {len(items)}, but X has {n_features} features."
+            )
+        return _masked(columns, items.astype(bool), positions)
+    indices = [_matches(parameter, item, n_features, positions) for item in items]
+    _warn_of_integer_labels(parameter, items, positions)
+    return np.array(list(dict.fromkeys(chain(*indices))), np.intp)
+
+
+def _masked(mask: Any, flags: Array, positions: dict[Any, list[int]]) -> Array:
+    """A pandas mask that carries X's labels goes by them, in whatever order it has them."""
+    index = list(mask.index) if hasattr(mask, "iloc") else []
+    is_labelled = index != list(range(len(flags))) and set(index) == positions.keys()
+    if is_labelled and len(positions) == len(flags):
+        return np.sort([positions[index[i]][0] for i in np.flatnonzero(flags)]).astype(np.intp)
+    return np.flatnonzero(flags)
+
+
+def _matches(
+    parameter: str, item: Any, n_features: int, positions: dict[Any, list[int]]
+) -> list[int]:
+    if isinstance(item, str):
+        if item not in positions:
+            cause = "X has no such column" if positions else "X has no column names"
+            raise ValueError(
+                f"{parameter} names {item!r}, but {cause}. Use an index, or a name of a data "
+                "frame's column; in a pipeline, set_output(transform='pandas') keeps the names."
+            )
+        if parameter == "include" and len(positions[item]) > 1:
+            raise ValueError(
+                f"include names {item!r}, but that name is duplicated: X has it at the positions "
+                f"{positions[item]}. Use a position, or make the names unique."
+            )
+        return positions[item]
+    if not isinstance(item, int | np.integer) or isinstance(item, bool):
+        raise ValueError(f"{parameter} must hold indices, names or a mask, got {item!r}.")
+    if not -n_features <= item < n_features:
+        hint = " Integers are positions, not column labels." if item in positions else ""
+        raise ValueError(f"{parameter} has index {item}, but X has {n_features} features.{hint}")
+    return [int(item) % n_features]
+
+
+def _warn_of_integer_labels(parameter: str, items: Array, positions: dict[Any, list[int]]) -> None:
+    for item in items:
+        if not isinstance(item, str) and positions.get(item, [item]) != [item]:
+            warn(
+                f"{parameter} has {item}, which is taken as a position, but X has a column with "
+                f"the label {item} at position {positions[item][0]}. To go by labels, pass the "
+                "mask X.columns.isin(labels), or use text labels."
+            )
+            return

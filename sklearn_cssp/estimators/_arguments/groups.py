@@ -1,0 +1,171 @@
+"""`groups`, `costs` and `budget`, from sequences, mappings or labelled series."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..._checks import check_real
+from ..._containers.foreign import on_host
+from ..._numeric.blas import Array
+from ..._warn import warn
+from ...linalg._core import Goal, Groups
+from .names import labels_seen
+
+
+def _in_order_of(values: Any, labels: Array | None) -> Array | None:
+    """The values of a mapping or a pandas series whose keys are these labels, or None."""
+    keys = list(values.keys()) if isinstance(values, Mapping) or hasattr(values, "iloc") else None
+    if keys is None or labels is None or len(keys) != len(labels) or set(keys) != set(labels):
+        return None
+    if len(set(keys)) < len(keys):
+        return None
+    by_key = dict(values.items())
+    return np.fromiter((by_key[label] for label in labels), object, len(labels))
+
+
+def _as_vector(name: str, values: Any, *labellings: Array | None) -> Array:
+    values = on_host(values)
+    found = [each for labels in labellings if (each := _in_order_of(values, labels)) is not None]
+    if found and list(found[0]) != list(found[-1]):
+        raise ValueError(
+            f"The keys of {name} are both names of columns and labels of groups. Pass a list."
+        )
+    if found:
+        return found[0]
+    is_labelled = hasattr(values, "iloc") and any(isinstance(key, str) for key in values.keys())  # noqa: SIM118
+    if isinstance(values, Mapping) or (
+        is_labelled and any(labels is not None for labels in labellings)
+    ):
+        raise ValueError(
+            f"The keys of {name} must be exactly the names of X's columns"
+            f"{', or the labels of the groups' * (len(labellings) > 1)}. Or pass a list."
+        )
+    if (
+        isinstance(values, str | set | frozenset)
+        or not hasattr(values, "__len__")
+        or getattr(values, "ndim", 1) != 1
+    ):
+        raise ValueError(
+            f"{name} must be a sequence with one value for each column, got {values!r}."
+        )
+    return np.fromiter(values, object, len(values))
+
+
+def read_groups(groups: Any, n_features: int, names: Array | None) -> tuple[Array, Array]:
+    """The number of each column's group, and the groups' labels as they first appear."""
+    labels = _as_vector("groups", groups, names)
+    if len(labels) != n_features:
+        raise ValueError(
+            f"groups has {len(labels)} labels, but needs one for each of {n_features} columns."
+        )
+    numbers: dict[Any, int] = {}
+    try:
+        if any(label is None or label != label for label in labels):
+            raise TypeError
+        of_column = np.array([numbers.setdefault(label, len(numbers)) for label in labels])
+    except (TypeError, ValueError):
+        raise ValueError(
+            "groups must hold a label for each column, such as a number or a name, and none may be "
+            "missing. Give a column that stands alone a label of its own."
+        ) from None
+    return of_column, np.fromiter(numbers, object, len(numbers))
+
+
+def read_costs(
+    costs: Any, budget: Any, groups: Groups, names: Array | None, labels: Array | None
+) -> Array | None:
+    """One for each group, whose `labels` these are. A group costs what its columns do together."""
+    check_real("budget", budget, 0, optional=True)
+    if costs is None:
+        if budget is not None:
+            raise ValueError(
+                "A budget needs costs. To limit the number of columns, use n_components."
+            )
+        return None
+    values = _as_vector("costs", costs, *([names] if labels is None else [names, labels]))
+    try:
+        numbers = values.astype(np.float64)
+    except (TypeError, ValueError):
+        raise ValueError("costs must be numbers.") from None
+    if not (np.isfinite(numbers) & (numbers >= 0)).all():
+        raise ValueError("costs must be finite and not negative. To bar a column, use exclude.")
+    if budget is None:
+        warn("costs change nothing without a budget. Pass budget too.")
+    n = len(groups.of_column)
+    if len(numbers) == n:
+        return np.bincount(groups.of_column, numbers)
+    if len(numbers) != len(groups):
+        either = "" if labels is None else f", or for each of {len(groups)} groups"
+        raise ValueError(
+            f"costs has {len(numbers)} values, but needs one for each of {n} columns{either}."
+        )
+    assert labels is not None
+    is_ordered = _in_order_of(costs, labels) is not None
+    if not is_ordered and sorted(labels, key=lambda label: (isinstance(label, str), label)) != list(
+        labels
+    ):
+        raise ValueError(
+            "costs has one value for each group, but the groups do not appear in the order of "
+            "their labels, so it is unclear which is whose. Pass a dict from label to cost."
+        )
+    return numbers
+
+
+def check_budget(groups: Groups, goal: Goal) -> None:
+    if groups.costs is None:
+        return
+    included = groups.of(goal.included)
+    if (spent := groups.spend(included)) > groups.budget:
+        hint = f" (by {spent - groups.budget:.1g})" * math.isclose(spent, groups.budget)
+        raise ValueError(
+            f"The included columns cost {spent:g}, more than budget={groups.budget:g}{hint}. Raise "
+            "the budget, or include fewer."
+        )
+    cheapest = np.delete(groups.costs, groups.of(goal.excluded)).min()
+    if cheapest > groups.budget:
+        raise ValueError(
+            f"budget={groups.budget:g} buys nothing: the least cost is {cheapest:g}. Raise it."
+        )
+
+
+def grouped_goal(goal: Goal, groups: Groups, costs: Array | None, budget: Any) -> Goal:
+    """With whole groups included and excluded. Single columns with no budget need no groups."""
+    if costs is not None and budget is not None and budget < np.inf:
+        groups = replace(groups, costs=costs, budget=float(budget))
+    elif groups.sizes.max() == 1:
+        return goal
+    included, excluded = groups.of(goal.included), groups.of(goal.excluded)
+    if set(included) & set(excluded):
+        raise ValueError("A group has a column in include and another in exclude. Pick one.")
+    if len(excluded) == len(groups):
+        raise ValueError("exclude reaches every group, so none is left to choose. Exclude fewer.")
+    check_budget(groups, goal)
+    return replace(
+        goal, included=groups.columns(included), excluded=groups.columns(excluded), groups=groups
+    )
+
+
+class WithCosts:
+    """For a column estimator with `costs` and `budget`, and perhaps `groups`."""
+
+    costs: Any
+    budget: float | None
+    n_features_in_: int
+
+    def _goal(self, constrained: Goal) -> Goal:
+        given, n, names = getattr(self, "groups", None), self.n_features_in_, labels_seen(self)
+        of_column, labels = (np.arange(n), None) if given is None else read_groups(given, n, names)
+        groups = Groups(of_column)
+        costs = read_costs(self.costs, self.budget, groups, names, labels)
+        self._pricing = groups, labels, costs
+        return grouped_goal(constrained, groups, costs, self.budget)
+
+    def _store_purchase(self, pivots: Array) -> Array | None:
+        """Set `total_cost_`, and return the labels of the chosen groups."""
+        groups, labels, costs = vars(self).pop("_pricing")
+        chosen = np.unique(groups.of_column[pivots])
+        self.total_cost_ = None if costs is None else replace(groups, costs=costs).spend(chosen)
+        return None if labels is None else labels[chosen]

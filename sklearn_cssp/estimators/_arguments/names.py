@@ -1,0 +1,104 @@
+"""The labels of a frame's columns: recording them, and holding later frames to them."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import validate_data
+
+from ..._containers.frames import column_labels, is_polars, take_columns
+from ..._numeric.blas import Array
+from ..._warn import warn
+
+
+class _Header:
+    """Names alone, in the interchange protocol through which scikit-learn 1.8 asks for them."""
+
+    def __init__(self, names: list[str]) -> None:
+        self.names, self.shape = names, (1, len(names))
+
+    def __len__(self) -> int:
+        return 1
+
+    def __dataframe__(self) -> "_Header":
+        return self
+
+    def column_names(self) -> list[str]:
+        return self.names
+
+
+def _polars_header(frame: Any) -> Any:
+    probe = BaseEstimator()
+    validate_data(probe, frame, skip_check_array=True)
+    return frame if hasattr(probe, "feature_names_in_") else _Header(frame.columns)
+
+
+def check_features(estimator: Any, X: Any, n_features: int, *, reset: bool) -> None:
+    """scikit-learn's check of the features' names and number, without reading X."""
+    header, labels = np.zeros((1, n_features), bool), column_labels(X)
+    if is_polars(X):
+        header = _polars_header(X)
+    elif labels is not None:
+        from pandas import DataFrame
+
+        header = DataFrame(header, columns=X.columns)
+    validate_data(estimator, header, reset=reset, skip_check_array=True)
+
+
+def check_other_labels(estimator: Any, X: Any, *, reset: bool) -> None:
+    """scikit-learn ignores labels that are not text, and so would miss a change of their order."""
+    labels = column_labels(X)
+    if reset:
+        vars(estimator).pop("_labels", None)
+        if labels is not None and not all(isinstance(label, str) for label in labels):
+            estimator._labels = labels
+    elif labels is not None and list(labels) != list(
+        fitted := getattr(estimator, "_labels", labels)
+    ):
+        if _is_reordered(labels, fitted):
+            raise ValueError(
+                "X has the column labels that were seen in fit, but in another order. Put them in "
+                "the order of the fit."
+            )
+        if not set(labels).isdisjoint(fitted) and list(labels) != list(range(len(labels))):
+            warn("X has other column labels than were seen in fit. Its columns go by position.")
+
+
+def labels_seen(estimator: Any) -> Array | None:
+    """Those of the frame that it was fitted on, of whatever type."""
+    return getattr(estimator, "feature_names_in_", getattr(estimator, "_labels", None))
+
+
+def _is_reordered(labels: Array, expected: Array) -> bool:
+    return set(labels) == set(expected) and list(labels) != list(expected)
+
+
+def in_fitted_order(estimator: Any, Z: Any) -> Any:
+    """A frame of the chosen columns, in the order in which `transform` gives them."""
+    labels = column_labels(Z)
+    if labels is None or len(labels) != estimator.n_components_:
+        return Z
+    if all(isinstance(label, str) for label in labels):
+        expected, known = (
+            estimator.get_feature_names_out(),
+            getattr(estimator, "feature_names_in_", []),
+        )
+    elif hasattr(estimator, "_labels") and list(labels) != list(range(len(labels))):
+        expected, known = estimator._labels[estimator.selected_columns_], estimator._labels
+    else:
+        if hasattr(estimator, "_labels") and _is_reordered(
+            labels, estimator._labels[estimator.selected_columns_]
+        ):
+            warn("The labels 0, 1, ... of X are taken as positions, not as those seen in fit.")
+        return Z
+    if list(labels) == list(expected):
+        return Z
+    positions = {label: i for i, label in enumerate(labels)}
+    if _is_reordered(labels, expected) and len(positions) == len(labels):
+        return take_columns(Z, np.array([positions[label] for label in expected]))
+    if positions.keys() & {*known, *expected}:
+        raise ValueError(
+            f"X has the columns {labels.tolist()}, but {type(estimator).__name__} chose "
+            f"{expected.tolist()}. Pass what transform returns."
+        )
+    return Z

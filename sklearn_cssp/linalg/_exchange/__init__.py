@@ -1,0 +1,1 @@
+"""The default search: sets of columns, or of groups, that improve by exchanges."""

@@ -1,0 +1,245 @@
+"""The default method: a greedy start, or Osinsky's where that is safer, improved by exchanges."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array
+from ...matrices import DenseMatrix, Matrix
+from .._core.goal import Goal
+from .._core.options import Options
+from .._core.sampling import in_order_without_repeats
+from .._qr.partial import PartialQR
+from .._qr.projection import project
+from .column_model import RESOLVED_BY_SQUARES, ColumnModel
+from .compression import Compression, weighted_targets
+from .search import FEW_COLUMNS, Search, by_importance, needs_pool, pool_size
+from .starts import blocked_start, careful_start, leading_directions
+
+_FEW_CHOSEN = 64
+_MOST_FOR_TWO_STARTS = 1200
+# Exchanges typically divide a greedy start's squared error by this.
+_EXCHANGES_SAVE = 1.06
+_MOST_CALIBRATIONS = 4
+
+
+class _Outcome(NamedTuple):
+    start: Array
+    start_error: float
+    found: Array
+    error: float
+
+
+class Exchange:
+    """Good sets of columns of one matrix, each started from the one before."""
+
+    def __init__(self, A: Matrix, options: Options, goal: Goal) -> None:
+        self.A, self.options, self._compression = A, options, Compression(A, options)
+        # They take their places, but the search needs a set that is independent.
+        self._idle = _dependent_included(A, goal)
+        kept = goal.included[~np.isin(goal.included, self._idle)]
+        self.goal = replace(goal, included=kept, excluded=np.append(goal.excluded, self._idle))
+        self._search: Search | None = None
+        self._is_outdated = False
+        #: How deep into the spectrum the model must be accurate, where no count says so.
+        self._depth: int | None = None
+        #: Whether the search stands on a greedy start that has not been improved.
+        self._is_greedy = False
+
+    def prepare_for(self, most: int) -> Search:
+        """The search, on a model that can judge `most` columns."""
+        search = self._search
+        if search is None or self._is_outdated or not self._compression.serves(most):
+            self._compression.extend(most)
+            depth = most if self._depth is None else self._depth
+            models = self._compression.models(self.goal, depth)
+            if is_pooled := needs_pool(models[0].columns.shape, most):
+                models = [model.rotated(depth) for model in models]
+            start = self.goal.included if search is None else search.chosen
+            allowed = self.goal.allowed(self.A.shape[1])
+            search = Search(
+                models,
+                allowed,
+                self.goal.included,
+                self.options.rng(),
+                pool=0 if is_pooled else None,
+            )
+            search.restart(start)
+            self._search, self._is_outdated = search, False
+        if search.pool_size is not None:
+            search.pool_size = pool_size(most)
+        return search
+
+    def aim_at(self, targets: Array) -> None:
+        """Go on from the present set, for other targets."""
+        self.goal, self._is_outdated = replace(self.goal, targets=targets), True
+
+    def at(self, count: int, *, is_rough: bool = False) -> Array:
+        """A good set of that size, in no particular order. Smaller if A has no more to give."""
+        count -= len(self._idle)
+        if count <= len(self.goal.included):
+            return np.append(self.goal.included, self._idle)
+        search = self.prepare_for(count)
+        if len(search) == len(self.goal.included) or self._is_greedy:
+            return np.append(self._from_scratch(search, count), self._idle)
+        search.move_on(count, is_rough=is_rough)
+        return np.append(search.chosen, self._idle)
+
+    def greedy_count(self, allowed_error: float, most: int) -> int:
+        """How many columns greedy selection needs for that error, less what exchanges will save."""
+        is_fine = allowed_error < 10 * RESOLVED_BY_SQUARES * self.A.squared_norm
+        self._depth, most = min(self.A.shape) if is_fine else 0, most - len(self._idle)
+        count = max(self._compression.count_for(allowed_error, most), len(self.goal.included))
+        while True:
+            search = self.prepare_for(count)
+            search.grow(count, _EXCHANGES_SAVE * allowed_error)
+            if (
+                len(search) < count
+                or count == most
+                or search.error <= _EXCHANGES_SAVE * allowed_error
+            ):
+                break
+            count = min(count + max(count // (1 if self._compression.is_exact else 4), 8), most)
+        self._is_greedy = True
+        return max(len(search) + len(self._idle), 1)
+
+    def within(self, allowed_error: float, most: int) -> Array:
+        """The smallest set found with that squared error, or else one of `most` columns."""
+        found = self.at(self.greedy_count(allowed_error, most))
+        search, most = self._search, most - len(self._idle)
+        if (
+            search is None
+            or not np.array_equal(search.chosen, found[: len(search)])
+            or len(search) + len(self._idle) != len(found)
+        ):
+            return found
+        aim = allowed_error
+        for _ in range(_MOST_CALIBRATIONS):
+            if not self._compression.is_exact:  # the model is off by a nearly constant factor
+                true_error = self.error_on_matrix(search.chosen)
+                if aim != allowed_error and true_error <= allowed_error:
+                    break
+                aim = 0.9995 * allowed_error * search.error / (true_error or 1.0)
+            search.fit_within(aim, most)
+            if self._compression.is_exact:
+                break
+        return np.append(search.chosen, self._idle)
+
+    def _from_scratch(self, search: Search, count: int) -> Array:
+        model, goal, n = search.models[0], self.goal, self.A.shape[1]
+        is_greedy, self._is_greedy = self._is_greedy, False
+        if count >= n - len(goal.excluded):
+            search.grow(count)
+            return search.chosen
+        greedy = search.chosen
+        outcomes: list[_Outcome] = []
+
+        def improve() -> None:
+            start, start_error = search.chosen, search.error
+            if len(start) == count:
+                search.improve()
+                if count > _FEW_CHOSEN:
+                    search.shake(count // 4)
+            outcomes.append(_Outcome(start, start_error, search.chosen, search.error))
+
+        def improve_from(start: Array) -> None:
+            search.move_to(start)
+            if len(start) == count and search.is_independent():
+                improve()
+
+        def improve_greedy() -> None:
+            if not (is_greedy and np.array_equal(search.chosen, greedy)):
+                search.restart(goal.included)
+            search.shrink(count)
+            search.grow(count)
+            improve()
+
+        if _has_few_targets(goal, n, count):
+            improve_greedy()
+        else:
+            leading = leading_directions(model, count, self.options.seed)
+            is_unsupervised, rounding = goal.targets is None, model.floor * n
+            if n <= FEW_COLUMNS or leading.left_energy <= rounding:
+                safe = careful_start(model, leading, goal)
+                if is_unsupervised and search.error_of(safe) <= rounding:
+                    return safe  # any basis is exact, and Osinsky's is well conditioned
+                improve_greedy()
+                improve_from(safe)
+            else:
+                if goal.n_targets not in (0, count) or _second_start_is_cheap(search, count):
+                    improve_greedy()
+                improve_from(blocked_start(model, leading, goal, self.options.rng()))
+                if not outcomes:
+                    improve_greedy()
+                osinsky_bound = (count + 1) * leading.left_energy
+                if is_unsupervised and min(outcome.error for outcome in outcomes) > osinsky_bound:
+                    improve_from(careful_start(model, leading, goal))
+        least = min(outcome.error for outcome in outcomes)
+        best = next(outcome for outcome in outcomes if outcome.error <= least * (1 + 1e-9))
+        if not np.array_equal(best.found, search.chosen):
+            search.restart(best.found)
+        return self._confirmed(
+            best.found, min(outcomes, key=lambda outcome: outcome.start_error).start
+        )
+
+    def _confirmed(self, found: Array, start: Array) -> Array:
+        """A compression can misjudge, so A itself has the last word."""
+        if self._compression.is_exact or set(found) == set(start):
+            return found
+        return min(found, start, key=self.error_on_matrix)
+
+    def error_on_matrix(self, columns: Array) -> float:
+        goal, targets = self.goal, weighted_targets(self.A, self.goal)
+        error = project(self.A, columns).residual if goal.supervision < 1 else 0.0
+        if targets is not None:
+            C = precision.double(self.A.columns(columns))
+            own = blas.squared_norms(C) * (0 if goal.penalties is None else goal.penalties[columns])
+            error += (
+                ColumnModel(C, targets.astype(C.dtype), False, own, 0.0)
+                .span(np.arange(len(columns)))
+                .error
+            )
+        return error
+
+    def ordered(self, columns: Array) -> Array:
+        """A set from `at`, the most important first."""
+        if self._search is None:
+            return columns
+        others = columns[~np.isin(columns, self._idle)]
+        active = in_order_without_repeats(self.goal.included, others)
+        ordered = by_importance(self._search.models, active, len(self.goal.included))
+        return np.append(ordered, self._idle)
+
+
+def select_exchange(A: Matrix, rank: int, options: Options, goal: Goal) -> Array:
+    exchange = Exchange(A, options, goal)
+    return exchange.ordered(exchange.at(rank))
+
+
+def exchange_until(
+    A: Matrix, most: int, allowed_error: float, options: Options, goal: Goal
+) -> Array:
+    exchange = Exchange(A, options, goal)
+    return exchange.ordered(exchange.within(allowed_error, most))
+
+
+def _has_few_targets(goal: Goal, n_columns: int, count: int) -> bool:
+    """The leading directions of many columns say little about a few targets, or penalised ones."""
+    are_few = goal.n_targets < max(count / 4, 4) or goal.penalties is not None
+    return goal.supervision == 1 and n_columns > FEW_COLUMNS and are_few
+
+
+def _second_start_is_cheap(search: Search, count: int) -> bool:
+    """The starts end in different local optima, which differ most for a small count."""
+    is_small = search.models[0].columns.shape[1] <= _MOST_FOR_TWO_STARTS
+    return count <= _FEW_CHOSEN and search.pool_size is None and is_small
+
+
+def _dependent_included(A: Matrix, goal: Goal) -> Array:
+    if len(goal.included) == 0:
+        return goal.included
+    within = PartialQR(DenseMatrix(A.columns(goal.included)), len(goal.included))
+    within.pivot(within.room, (precision.rank_level(A.dtype) * goal.largest_norm(A)) ** 2)
+    return np.delete(goal.included, within.pivots)

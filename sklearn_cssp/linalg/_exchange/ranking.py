@@ -1,0 +1,97 @@
+"""Which of very many columns are worth a place in a tableau."""
+
+import numpy as np
+
+from ..._numeric import blas
+from ..._numeric.blas import Array, adjoint, mm
+from ..._numeric.memory import slices
+from .._core.sampling import draw_without_replacement, in_order_without_repeats
+from .column_model import ColumnModel, Span
+from .tableau import exchange_gains
+
+# The entries of a block of columns, which goes through several steps while it is in the cache.
+_BLOCK_ENTRIES = 2**18
+
+
+class _Gains:
+    """What a tableau of all columns would hold in its diagonals and its chosen rows."""
+
+    def __init__(self, model: ColumnModel, span: Span) -> None:
+        self.model, self.span, self.unit = model, span, _ = model.coarsened(span)
+        self.inverse = blas.invert_upper(span.R)
+        counted = model.times_counted(mm(span.Q, adjoint(self.inverse)))
+        self.weighted_duals = adjoint(model.counted_times(counted))
+        lengths, own = blas.squared_norms(self.inverse.T), model.own_energy[span.chosen]
+        self.g = -lengths
+        self.f = blas.squared_norms(counted) + model.counts_columns * own * lengths * (
+            2 - own * lengths
+        )
+
+    def of(self, part: slice, leaving: slice | None) -> tuple[Array, Array, Array | None]:
+        """Squared residuals, gains of adding, and a row of gains of exchanges for each column."""
+        model, own = self.model, self.model.own_energy[part]
+        B, E = model.residuals(self.span, model.columns[:, part].copy(order="F"))
+        g, f = blas.squared_norms(E) + own, blas.squared_norms(model.times_counted(E))
+        if model.has_own_energy:
+            g += blas.squared_norms(mm(self.span.own_rows, B))
+            f += model.counts_columns * own * (2 * g - own)
+        adding = np.divide(f * self.unit, g, out=np.full(len(g), -np.inf), where=g > model.floor)
+        if leaving is None:
+            return g, adding, None
+        # Each column's best partner is then found along contiguous memory.
+        W, M = (np.empty((len(self.g[leaving]), len(g)), B.dtype, "F") for _ in range(2))
+        blas.add_product(W, self.inverse[leaving], B, keep=0.0)
+        blas.add_product(M, self.weighted_duals[leaving], E, keep=0.0)
+        if model.counts_columns and model.has_own_energy:
+            M += W * own
+        others = np.maximum(g, model.floor), f
+        return g, adding, exchange_gains(W, M, (self.g[leaving], self.f[leaving]), others).T
+
+
+def promising_columns(
+    models: list[ColumnModel],
+    spans: list[Span],
+    is_open: Array,
+    count: int,
+    leaving: slice | None,
+    rng: np.random.Generator,
+) -> Array:
+    """Candidates for exchanges with the chosen columns that are `leaving`, or else for growth."""
+    terms, n = [_Gains(*pair) for pair in zip(models, spans, strict=True)], len(is_open)
+    residuals, adding, best, partners = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n, np.intp)
+    for part in slices(n, max(256, _BLOCK_ENTRIES // len(models[0].columns))):
+        swaps: Array | None = None
+        for term in terms:
+            residuals[part], gains, more = term.of(part, leaving)
+            adding[part] += gains
+            swaps = (
+                more
+                if swaps is None or more is None
+                else swaps + more * (term.unit / terms[0].unit)
+            )
+        if swaps is not None:
+            partners[part] = swaps.argmax(axis=1)
+            best[part] = swaps[np.arange(len(swaps)), partners[part]]
+    candidates = np.flatnonzero(is_open)
+    by_gain = _largest(adding, candidates, count)
+    if leaving is None:
+        # The best ones are much alike, and the first to be taken would spoil the others.
+        others = draw_without_replacement(residuals * is_open, count, rng)
+    else:
+        hopeful = _largest(best, candidates, 8 * count)
+        others = hopeful[_by_turns(partners[hopeful])]
+    return in_order_without_repeats(by_gain[: count // 4], others[:count], by_gain[:count])[:count]
+
+
+def _largest(scores: Array, among: Array, count: int) -> Array:
+    if count < len(among):
+        among = np.sort(among[np.argpartition(-scores[among], count)[:count]])
+    return among[np.argsort(-scores[among], kind="stable")]
+
+
+def _by_turns(groups: Array) -> Array:
+    """The first of each group, then the second of each, and so on."""
+    order = np.argsort(groups, kind="stable")
+    turns = np.empty(len(order), np.intp)
+    turns[order] = np.arange(len(order)) - np.searchsorted(groups[order], groups[order])
+    return np.argsort(turns, kind="stable")

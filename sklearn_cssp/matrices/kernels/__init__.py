@@ -1,0 +1,1 @@
+"""Kernels between samples, and the matrices that they make."""

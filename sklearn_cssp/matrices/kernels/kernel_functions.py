@@ -1,0 +1,216 @@
+"""Kernels between two sets of points, at any scale and any distance from the origin."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array, mm
+from .kernel_calls import called_block, called_diagonal, is_kernel_object
+
+#: For each named kernel, the parameters that it takes.
+KERNELS = {
+    "rbf": ("gamma",),
+    "laplacian": ("gamma",),
+    "chi2": ("gamma",),
+    "additive_chi2": (),
+    "linear": (),
+    "cosine": (),
+    "poly": ("gamma", "degree", "coef0"),
+    "polynomial": ("gamma", "degree", "coef0"),
+    "sigmoid": ("gamma", "coef0"),
+}
+_PRODUCT_KERNELS = ("linear", "cosine", "poly", "polynomial", "sigmoid")
+# exp(-40) is below rounding beside the diagonal's 1.
+_NEGLIGIBLE_EXPONENT = 40
+# Points whose squared lengths are this few bandwidths lose nothing to cancellation. With many
+# features, moving them would then only cost a copy as large as the kernel block.
+_NEAR, _MANY_FEATURES = 3, 64
+
+
+def value_dtype(samples: Any) -> np.dtype[Any]:
+    return np.dtype(np.float32 if samples.dtype == np.float32 else np.float64)
+
+
+def squared_lengths(points: Any) -> Array:
+    if sparse.issparse(points):
+        return np.asarray(points.multiply(points).sum(axis=1)).ravel()
+    return blas.squared_norms(points.T).astype(points.dtype)
+
+
+def _with_unit_rows(points: Any) -> Any:
+    """scikit-learn's `normalize` would take short rows for zero."""
+    lengths = np.sqrt(squared_lengths(points))
+    factors = 1 / np.where(lengths > 0, lengths, 1)[:, None]
+    return points.multiply(factors).tocsr() if sparse.issparse(points) else points * factors
+
+
+def _inner_products(a: Any, b: Any) -> Array:
+    if not (sparse.issparse(a) or sparse.issparse(b)):
+        return mm(a, b.T)
+    product = (b @ a.T).T
+    return product.toarray() if sparse.issparse(product) else np.asarray(product)
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """`k(x, y) = amplitude² f(x / unit, y / unit)`, of which the methods compute f."""
+
+    function: str | Callable[..., Any]
+    #: For f, so `gamma` is in the scaled unit.
+    parameters: dict[str, Any]
+    unit: float = 1.0
+    n_jobs: int | None = None
+
+    @property
+    def amplitude(self) -> float:
+        return self.unit if self.function == "linear" else 1.0
+
+    @property
+    def is_known_definite(self) -> bool:
+        if self.function in ("poly", "polynomial"):
+            return bool(self.parameters["coef0"] >= 0 and self.parameters["degree"] % 1 == 0)
+        return self.function in ("rbf", "laplacian", "chi2", "linear", "cosine")
+
+    def cast(self, X: Any, least: Any = np.float32) -> Any:
+        """X as the kernel takes it, floats in at least the given precision. Refuses NaN."""
+        is_users_code = callable(self.function) and not is_kernel_object(self.function)
+        if X.dtype == object or (is_users_code and X.dtype.kind != "f"):
+            return X
+        precision.require_finite(X.data if sparse.issparse(X) else X)
+        return X.astype(np.result_type(precision.working_dtype(X.dtype), least), copy=False)
+
+    def points(self, X: Any, origin: Array | None) -> "Points":
+        """X made ready for `block`. Two sets that meet there must have the same origin."""
+        X = X if self.unit == 1 else X * X.dtype.type(1 / self.unit)
+        return Points(self, _with_unit_rows(X) if self.function == "cosine" else X, origin)
+
+    def origin(self, X: Any) -> Array | None:
+        """A point amid X, about which squared distances do not cancel."""
+        if self.function != "rbf" or sparse.issparse(X):
+            return None
+        sample = X[:: max(1, len(X) // 128)] / X.dtype.type(self.unit)
+        with np.errstate(over="ignore"):
+            is_near_zero = squared_lengths(sample).max() * self.parameters["gamma"] < _NEAR
+        return None if is_near_zero and X.shape[1] >= _MANY_FEATURES else np.median(sample, axis=0)
+
+    def block(self, a: "Points", b: "Points") -> Array:
+        """The kernel between each of `a`, which should be the fewer, and each of `b`."""
+        if self.function == "rbf":
+            return self.gaussian(a, b)
+        if self.function in _PRODUCT_KERNELS:
+            return self._of_products(_inner_products(a.X, b.X))
+        block = called_block(self.function, self.parameters, a.X, b.X, self.n_jobs)
+        return self._finite(np.array(block, dtype=b.dtype))
+
+    def diagonal(self, a: "Points") -> Array:
+        if self.function in ("rbf", "laplacian", "chi2"):
+            return np.ones(len(a), a.X.dtype)
+        if self.function == "additive_chi2":
+            return np.zeros(len(a), a.X.dtype)
+        if self.function in _PRODUCT_KERNELS:
+            return self._of_products(squared_lengths(a.X))
+        values = called_diagonal(self.function, self.parameters, a.X)
+        return self._finite(np.array(values, dtype=a.dtype))
+
+    def _of_products(self, products: Array) -> Array:
+        if self.function in ("linear", "cosine"):
+            return products
+        with np.errstate(all="ignore"):
+            products *= self.parameters["gamma"]
+            products += self.parameters["coef0"]
+            if self.function == "sigmoid":
+                return self._finite(np.tanh(products, out=products))
+            degree = self.parameters["degree"]
+            if degree == 3:  # the default, and many times faster than a general power
+                products *= products * products
+            else:
+                products **= degree
+        return self._finite(products)
+
+    def _finite(self, values: Array) -> Array:
+        if not np.isfinite(values).all():
+            raise ValueError(
+                "The kernel gave NaN or infinity. Rescale the data, or check the kernel's "
+                "parameters; gamma='scale' adapts to the data's unit."
+            )
+        return values
+
+    def gaussian(self, a: "Points", b: "Points", out: Array | None = None) -> Array:
+        """The RBF kernel. Dense points can be given a C-ordered buffer for it."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            if sparse.issparse(a.X) or sparse.issparse(b.X):
+                exponents = _inner_products(a.spread * 2, b.spread)
+                exponents -= a.lengths[:, None]
+                exponents -= b.lengths
+            elif b.is_used_in_place:
+                exponents = np.empty((len(a), len(b)), b.X.dtype) if out is None else out
+                np.subtract(-a.lengths[:, None], b.lengths, out=exponents)
+                blas.add_product(exponents, a.X, b.X.T, 2 * self.parameters["gamma"])
+            else:
+                # With the squared lengths as extra coordinates, one product gives -gamma d².
+                lifted = np.column_stack([2 * a.spread, -a.lengths, np.full_like(a.lengths, -1)])
+                exponents = np.empty((len(a), len(b)), lifted.dtype) if out is None else out
+                blas.add_product(exponents, lifted, b.lifted.T, keep=0.0)
+            self._redo_far_rows(exponents, a, b)
+        return np.exp(exponents, out=exponents)
+
+    def _redo_far_rows(self, exponents: Array, a: "Points", b: "Points") -> None:
+        """The product cancels for points far from the origin: subtract their neighbours exactly."""
+        eps = precision.epsilon(exponents.dtype)
+        for i in np.flatnonzero(~(a.lengths < cancelling_length(exponents.dtype))):
+            near = np.flatnonzero(~(exponents[i] < -_NEGLIGIBLE_EXPONENT - 64 * eps * a.lengths[i]))
+            if sparse.issparse(a.X) or sparse.issparse(b.X):
+                repeated = sparse.csr_array(a.X[[i]])[np.zeros_like(near)]
+                differences = sparse.csr_array(b.X[near]) - repeated
+            else:
+                differences = b.X[near] - a.X[i]
+            exponents[i, near] = -squared_lengths(differences * self.parameters["gamma"] ** 0.5)
+
+
+class Points:
+    """Rows of a dense or CSR array, with what the RBF kernel needs of them computed once."""
+
+    def __init__(self, kernel: Kernel, X: Any, origin: Array | None) -> None:
+        self.kernel, self.X, self.origin = kernel, X, origin
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """That of the kernel's values."""
+        return value_dtype(self.X)
+
+    def __len__(self) -> int:
+        return self.X.shape[0]
+
+    def __getitem__(self, rows: Any) -> "Points":
+        return Points(self.kernel, self.X[rows], self.origin)
+
+    @property
+    def is_used_in_place(self) -> bool:
+        return self.origin is None and not sparse.issparse(self.X)
+
+    @cached_property
+    def spread(self) -> Any:
+        centered = self.X if self.origin is None else self.X - self.origin
+        return centered * self.X.dtype.type(self.kernel.parameters["gamma"] ** 0.5)
+
+    @cached_property
+    def lengths(self) -> Array:
+        if self.is_used_in_place:
+            return squared_lengths(self.X) * self.dtype.type(self.kernel.parameters["gamma"])
+        return squared_lengths(self.spread)
+
+    @cached_property
+    def lifted(self) -> Array:
+        lifted = np.column_stack([self.spread, np.ones_like(self.lengths), self.lengths])
+        self.spread = lifted[:, :-2]
+        return lifted
+
+
+def cancelling_length(dtype: Any) -> float:
+    """From this squared length on, in bandwidths, an RBF exponent by products loses too much."""
+    return precision.rank_level(dtype) / precision.epsilon(dtype) / 8

@@ -1,0 +1,123 @@
+"""The samples that a kernel compares: rows of numbers, or any objects, in memory or in blocks."""
+
+import operator
+from collections.abc import Callable
+from functools import partial
+from numbers import Number
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..._numeric.blas import Array
+from ..base import Matrix, rows_of
+from ..row_blocks import RowBlockMatrix, stacked_rows
+from ..sparse import SparseMatrix
+
+
+def is_table_of_numbers(X: Any) -> bool:
+    if sparse.issparse(X):
+        return True
+    if isinstance(X, list | tuple) and not all(map(_may_be_numbers, X)):
+        return False  # NumPy would take a graph or a mapping apart
+    try:
+        array = np.asarray(X)
+    except ValueError:  # ragged
+        return False
+    if array.dtype == object and array.ndim <= 2:
+        return all(value is None or isinstance(value, Number | np.bool_) for value in array.flat)
+    return array.ndim <= 2 and array.dtype.kind in "biufc"
+
+
+def _may_be_numbers(row: Any) -> bool:
+    return isinstance(row, list | tuple | Number) or hasattr(row, "__array__")
+
+
+def as_objects(X: Any) -> Array:
+    """A vector with one untouched object for each sample."""
+    items = X if isinstance(X, list | tuple) else np.asarray(X)
+    if getattr(items, "ndim", 1) == 0 or len(items) == 0:
+        raise ValueError(f"Expected a sequence of at least one sample, got {X!r}.")
+    return np.fromiter(items, object, len(items))
+
+
+def canonical(points: Any) -> Any:
+    """Sparse points as CSR without repeated entries, in their own dtype."""
+    if not sparse.issparse(points):
+        return points
+    points = points.tocsr()
+    if not points.has_canonical_format:
+        points = points.copy()
+        points.sum_duplicates()
+    return points
+
+
+def _rows_beside(rows: Array, raw: Any, start: int, extra: Array) -> list[tuple[Any, Array]]:
+    inside = rows[(rows >= start) & (rows < start + raw.shape[0])] - start
+    return [(raw[inside], extra[inside])]
+
+
+class Samples:
+    def __init__(self, data: Any) -> None:
+        """`data` is a `Matrix`, an array, a sparse matrix or a vector of objects."""
+        self._blocks = data if isinstance(data, RowBlockMatrix) else None
+        if isinstance(data, SparseMatrix):
+            data = data.array
+        elif isinstance(data, Matrix) and self._blocks is None:
+            data = data.toarray()
+        self._data = canonical(data)
+
+    @property
+    def source(self) -> Any:
+        return self._data
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._data.shape
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self._data.dtype
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether all of the samples are in memory."""
+        return self._blocks is None
+
+    @property
+    def rows_moved(self) -> bool:
+        return self._blocks is not None and self._blocks.rows_moved
+
+    def take(self, rows: Array | None = None) -> Any:
+        """Some of the samples, or all."""
+        if self._blocks is None:
+            return self._data if rows is None else self._data[rows]
+        return canonical(self._blocks.raw_rows(np.arange(self.shape[0]) if rows is None else rows))
+
+    def take_beside(self, rows: Array | None, extra: Array | None) -> tuple[Any, Array | None]:
+        """`take` for ascending rows, with those of `extra` that belong to them, in one pass."""
+        if self._blocks is None or rows is None or extra is None:
+            return self.take(rows), extra if rows is None or extra is None else extra[rows]
+        parts = self._blocks.reduce_raw_blocks_beside(
+            extra, partial(_rows_beside, rows), operator.add, by_position=True
+        )
+        blocks, extras = zip(*parts, strict=True)
+        return canonical(stacked_rows(blocks)), np.vstack(extras)
+
+    def sum_over_blocks(
+        self, function: Callable[[Any, Any], Array], weights: Array | None
+    ) -> Array:
+        """The function gets each block with its weights."""
+        if self._blocks is None:
+            return function(self._data, weights)
+        return self._blocks.reduce_raw_blocks(
+            lambda raw, start: function(canonical(raw), rows_of(weights, raw, start)),
+            np.add,
+            by_position=weights is not None,
+        )
+
+    def map_blocks(self, function: Callable[[Any], Array], width: int, dtype: Any) -> Any:
+        """Lazy where the samples are."""
+        if self._blocks is None:
+            return function(self._data)
+        return self._blocks.map_rows(lambda raw: function(canonical(raw)), width, dtype)

@@ -1,0 +1,133 @@
+"""The best columns of a table for a count or a budget, as a problem for the core."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._numeric.blas import Array
+from ...linalg._columns.by_count import pivots_of
+from ...linalg._columns.fit import replace_dependent
+from ...linalg._columns.grouped import GroupChooser
+from ...linalg._columns.path import column_path
+from ...linalg._columns.problem import Problem, prepare
+from ...linalg._columns.request import Request
+from ...linalg._columns.shrinkage import choose_alpha
+from ...linalg._core.goal import Goal
+from ...linalg._core.groups import Groups
+from ...linalg._core.options import Options
+from ...linalg._registry.registry import MOST_ACCURATE
+from ...matrices import DenseMatrix
+from .gram import TableGram, swept
+
+# From the first share of gaps to the second, a column comes to count only where it has values.
+_MOSTLY_EMPTY = 0.4, 0.6
+# In standard errors of a correlation, which counts twice in a gain.
+_LUCK = 6
+
+
+@dataclass(frozen=True)
+class Wish:
+    """What is asked for. Columns are places in the table, and so are the groups of `priced`."""
+
+    included: Array
+    excluded: Array
+    supervision: float
+    seed: int
+    priced: Groups | None = None
+
+
+class CountedChoice:
+    def __init__(self, table: TableGram, is_as_given: Array, wish: Wish) -> None:
+        """`is_as_given` marks the encoded columns that hold no estimates, whatever their gaps."""
+        self.table, self.wish = table, wish
+        self._is_estimated = ~is_as_given[table.sources]
+        self._options = Options(wish.seed, sketch_size=len(table.gram) + len(table.targets_gram))
+        #: Included columns that give no numbers. They take their places, and their costs.
+        self.passengers = np.setdiff1d(wish.included, table.originals)
+        groups, included, excluded = (
+            table.groups,
+            table.groups_of(wish.included),
+            table.groups_of(wish.excluded),
+        )
+        self.n_available = len(groups) - len(excluded) + len(self.passengers)
+        if (priced := wish.priced) is not None and priced.costs is not None:
+            # The user sums the costs in another order, which must not round above the budget.
+            margin = 4e-16 * len(groups) * priced.budget * bool((priced.costs % 2**-20).any())
+            budget = max(
+                priced.budget - priced.spend(self.passengers) - margin,
+                priced.spend(table.originals[included]),
+            )
+            groups = replace(groups, costs=priced.costs[table.originals], budget=budget)
+        is_plain = priced is None and len(groups) == len(table.gram)
+        self._goal = Goal(
+            groups.columns(included),
+            groups.columns(excluded),
+            supervision=1.0,
+            groups=None if is_plain else groups,
+        )
+
+    def best_alpha(self, rows: Array, targets: Array, weights: Array | None, count: int) -> float:
+        """From some encoded rows, whose gaps were filled without a look at the targets."""
+        X = DenseMatrix(rows[:, self.table.sources] * self.table.factors)
+        goal = replace(self._goal, targets=targets - np.average(targets, 0, weights))
+        request = Request(
+            None, None, options=Options(self.wish.seed), goal=goal, center=True, weights=weights
+        )
+        return choose_alpha(X, request, max(count - len(self.passengers), 1))
+
+    def _problem(self, alpha: float) -> Problem:
+        table, supervision = self.table, self.wish.supervision
+        columns, targets = table.factor()
+        emptiness = np.interp(table.missing, _MOSTLY_EMPTY, (0, 1))
+        if supervision < 1:
+            weights = 1 - emptiness * table.missing
+            own = table.as_parts(columns, (1 - supervision) * weights / weights.sum())
+            targets = np.hstack([own, targets * supervision**0.5])
+        penalties = np.full(len(table.gram), alpha * supervision)
+        if table.missing.any():
+            # With noise of this size, a column gains what it would on its known rows alone: for
+            # what no other column tells, and if it is mostly empty, for all that it tells.
+            unique = -1 / swept(table.gram, np.arange(len(table.gram))).diagonal()
+            missing, doubt = (
+                table.missing[table.groups.of_column],
+                emptiness[table.groups.of_column],
+            )
+            noise = np.maximum(unique, doubt) * missing / (1 - missing)
+            # Estimates also agree with the targets by luck, which must not beat a complete twin.
+            noise += supervision * _LUCK * np.sqrt(unique * missing / table.groups.n_rows)
+            penalties += self._is_estimated * noise
+        goal = replace(
+            self._goal, targets=targets, penalties=penalties if penalties.any() else None
+        )
+        return prepare(DenseMatrix(columns), Request(None, None, options=self._options, goal=goal))
+
+    def _in_table(self, columns: Array) -> Array:
+        return np.append(self.passengers, self.table.originals[self.table.groups.of(columns)])
+
+    def _own_count(self, count: int) -> int:
+        """How many groups are to be searched for; 0 if there is nothing to decide."""
+        count, groups = min(count, self.n_available) - len(self.passengers), self._goal.groups
+        if groups is not None and groups.costs is not None:
+            is_free = self._goal.free(len(groups.of_column))[self.table.linear_columns]
+            count *= bool((is_free & groups.affordable(groups.of(self._goal.included))).any())
+        return count if count > len(self.table.groups.of(self._goal.included)) else 0
+
+    def best(self, count: int, alpha: float) -> Array:
+        """Places in the table, the most important first."""
+        if not (count := self._own_count(count)):
+            return self._in_table(self._goal.included)
+        problem = self._problem(alpha)
+        if problem.goal.groups is None:
+            pivots = pivots_of(problem, count, MOST_ACCURATE)
+            return self._in_table(replace_dependent(problem, pivots, count).pivots)
+        chosen = GroupChooser(problem, count).best(count)
+        return self._in_table(self.table.groups.columns(chosen))
+
+    def path(self, counts: list[int], alpha: float) -> list[Array]:
+        """The places for each of the ascending counts, ascending."""
+        sizes, sets = [self._own_count(count) for count in counts], {0: self._goal.included}
+        if searched := sorted(set(sizes) - {0}):
+            problem = self._problem(alpha)
+            found = column_path(problem, MOST_ACCURATE, searched)[0]
+            sets |= dict(zip(searched, found, strict=True))
+        return [np.sort(self._in_table(sets[size])) for size in sizes]
