@@ -34,7 +34,7 @@ def prepare_for_method(A: Matrix | Stream, request: Request, method: Method) -> 
     if isinstance(A, Stream):
         return A.problem(request)
     searches_count = not (method.nested or _stops_by_itself(method, request.goal))
-    runs_twice = request.rank is None if request.tol is None else searches_count
+    runs_twice = request.count is None if request.tol is None else searches_count
     return prepare(A, request, is_read_often=runs_twice and not method.samples_entries)
 
 
@@ -43,10 +43,10 @@ def pivots_of(problem: Problem, count: int, method: Method) -> Array:
     return method(A, count, problem.options, problem.goal)
 
 
-def count_range(problem: Problem, rank: int | None) -> tuple[int, int]:
+def count_range(problem: Problem, limit: int | None) -> tuple[int, int]:
     """The least and the greatest count worth trying."""
     (m, n), goal = problem.matrix.shape, problem.goal
-    most = min(rank or n, n - len(goal.excluded), m + len(goal.included))
+    most = min(limit or n, n - len(goal.excluded), m + len(goal.included))
     return max(len(goal.included), 1), problem.options.basis.limit(most)
 
 
@@ -74,22 +74,22 @@ def fit_columns(
     """Choose and fit columns. `polish` may swap columns of each fit before it is judged."""
     if request.tol is not None:
         return replace(
-            _fit_to_tolerance(problem, request.rank, request.tol, method, polish),
+            _fit_to_tolerance(problem, request.count, request.tol, method, polish),
             method=method.name,
         )
-    basis = no_columns() if request.rank else _independent_columns(problem)
-    count = request.rank or max(len(basis), 1)
+    basis = no_columns() if request.count else _independent_columns(problem)
+    count = request.count or max(len(basis), 1)
     if len(basis) > _LARGE_RANK and method.searches and problem.goal.targets is None:
         method, pivots = SPANNING, basis
     else:
         pivots = pivots_of(problem, count, method)
     fit = polish(fit_pivots(problem, pivots, count))
-    warn_about_rank(fit, is_at_rank=request.rank is None)
+    warn_about_rank(fit, is_at_rank=request.count is None)
     return replace(fit, method=method.name)
 
 
 def _fit_to_tolerance(
-    problem: Problem, rank: int | None, tol: float, method: Method, polish: Polish
+    problem: Problem, limit: int | None, tol: float, method: Method, polish: Polish
 ) -> ColumnFit:
     def attempt(count: int) -> ColumnFit:
         return polish(fit_pivots(problem, pivots_of(problem, count, method), count))
@@ -102,7 +102,7 @@ def _fit_to_tolerance(
                 return shorter, len(shorter.pivots)
         return fit, len(fit.pivots)
 
-    counts = count_range(problem, rank)
+    counts = count_range(problem, limit)
     if _stops_by_itself(method, problem.goal):
         A = problem.source if method.samples_entries else problem.matrix
         aim, most = tol, counts[1]
@@ -114,14 +114,14 @@ def _fit_to_tolerance(
             if fit.error <= max(tol, problem.rounding):
                 is_exact = fit.is_exhausted or fit.error > tol
                 return shorten(fit, max(tol, problem.rounding) if is_exact else tol)[0]
-            if len(pivots) == rank and not fit.is_exhausted:
+            if len(pivots) == limit and not fit.is_exhausted:
                 return fit
             if fit.is_exhausted or len(pivots) == most or not fit.error < 2 * tol:
                 break
             aim *= 0.99 * tol / fit.error  # a summary, or swaps for the coefficients, misled it
         counts = counts[0] if fit.is_exhausted or not method.nested else len(fit.pivots), most
     return search_smallest_count(
-        attempt, tol, counts, rank, problem.rounding, shorten, method.nested
+        attempt, tol, counts, limit, problem.rounding, shorten, method.nested
     )
 
 

@@ -73,7 +73,7 @@ def explained_variance(
 
 def fit_fold(A: Matrix, request: Request, labels: Labels | None, counts: list[int]) -> ColumnFold:
     """For ascending counts. One penalty serves all of them: that for the middle one."""
-    request = replace(request, rank=counts[-1], tol=None)
+    request = replace(request, count=counts[-1], tol=None)
     request.allowed_count(A.n_columns, counts[0])
     if labels is not None:
         A, request, _ = supervised(A, request, labels, counts[len(counts) // 2])

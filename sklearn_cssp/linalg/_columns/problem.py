@@ -91,18 +91,19 @@ def _centring_errors(A: Matrix, mean: Array | None, n_rows: float) -> Array:
 
 def choose_summary(m: int | None, n: int, request: Request) -> SummaryPlan:
     """How to summarise m rows (None for a stream) of n columns."""
-    rank, options = request.most_columns(), request.options
+    count = request.most_columns()
+    options = request.options
     # Only an exact factor gives a stream exact errors, and shows any rank.
-    needs_exact = n <= EXACT_FACTOR_LIMIT and (m is None or rank is None)
-    size = options.size(rank or 1, n if needs_exact else _summary_size(m, n, rank))
+    needs_exact = n <= EXACT_FACTOR_LIMIT and (m is None or count is None)
+    size = options.size(count or 1, n if needs_exact else _summary_size(m, n, count))
     return SummaryPlan.of_size(n, size, options.sketch, options.seed, request.center)
 
 
-def _summary_size(m: int | None, n: int, rank: int | None) -> int:
-    helpful = max(1024, 40 * rank) if rank else EXACT_FACTOR_LIMIT
+def _summary_size(m: int | None, n: int, count: int | None) -> int:
+    helpful = max(1024, 40 * count) if count else EXACT_FACTOR_LIMIT
     # Below about 256 MB, and far below the input's own size.
     affordable = min(2**25 // n, m // 48 if m else helpful)
-    needed = 16 * rank + 128 if rank else 512
+    needed = 16 * count + 128 if count else 512
     return min(helpful, max(affordable, needed))
 
 

@@ -14,7 +14,7 @@ from .._core.options import Basis, Options
 class Request:
     """With neither a count nor a tolerance, the numerical rank is meant."""
 
-    rank: int | None
+    count: int | None
     tol: float | None
     method: str = "auto"
     options: Options = field(default_factory=Options)
@@ -28,8 +28,8 @@ class Request:
         """With a count that n columns and the goal allow, and the basis ready for use."""
         basis = self.options.basis.checked(n, BASES)
         basis = basis if uses_basis else Basis()
-        rank = self.allowed_count(n, basis.default_count(self.rank, self.tol))
-        return replace(self, rank=rank, options=replace(self.options, basis=basis))
+        count = self.allowed_count(n, basis.default_count(self.count, self.tol))
+        return replace(self, count=count, options=replace(self.options, basis=basis))
 
     def count_limits(self, n: int) -> tuple[int, int]:
         """How many columns or groups are included, and how many may be chosen in all."""
@@ -49,6 +49,6 @@ class Request:
     def most_columns(self) -> int | None:
         """What the count comes to in columns, as far as that is known."""
         groups = self.goal.groups
-        if groups is None or (self.rank is None and groups.costs is None):
-            return self.rank
-        return groups.expected_columns(self.rank or len(groups))
+        if groups is None or (self.count is None and groups.costs is None):
+            return self.count
+        return groups.expected_columns(self.count or len(groups))

@@ -98,13 +98,13 @@ def fit_selector(
     """The fit, and the ridge penalty that it had."""
     alpha = 0.0
     if labels is not None and isinstance(A, Matrix):
-        A, request, alpha = supervised(A, request, labels, request.rank)
+        A, request, alpha = supervised(A, request, labels, request.count)
     request, method = checked_request(A, request)
     problem = prepare_for_method(A, request, method)
     if request.goal.groups is None:
         fit = fit_columns(problem, request, method)
     else:
-        fit = fit_groups(problem, request.rank, request.tol, method.name)
+        fit = fit_groups(problem, request.count, request.tol, method.name)
     warn_if_sketch_is_too_small(fit)
     return fit, alpha
 
@@ -135,15 +135,17 @@ def checked_request(A: Matrix | Stream, request: Request) -> tuple[Request, Meth
 
 def _pivots_alone(A: Matrix, request: Request, method: Method) -> Array:
     """A count needs no errors, which saves the pass that would measure them."""
-    assert request.rank is not None
+    assert request.count is not None
     if method.samples_entries and is_computed_on_demand(A):
-        chosen = method(A, request.rank, request.options, request.goal)
+        chosen = method(A, request.count, request.options, request.goal)
         pivots, found, _ = order_unread_pivots(A, chosen, request.goal)
     else:
         problem = prepare_for_method(A, request, method)
-        ordered = replace_dependent(problem, pivots_of(problem, request.rank, method), request.rank)
+        ordered = replace_dependent(
+            problem, pivots_of(problem, request.count, method), request.count
+        )
         pivots, found = ordered.pivots, ordered.rank
-        if found < request.rank:
+        if found < request.count:
             warn_of_hidden_columns(problem, pivots[:found])
-    warn_if_dependent(request.rank, found)
+    warn_if_dependent(request.count, found)
     return pivots

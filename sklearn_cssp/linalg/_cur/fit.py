@@ -72,11 +72,11 @@ def fit_cur(
         scaled, problem, method, clip_count(n_rows, A.shape[0], "rows"), core, settings, is_unread
     )
 
-    if request.tol is None and (request.rank or not is_unread):
-        fit = task.by_count(request.rank)
+    if request.tol is None and (request.count or not is_unread):
+        fit = task.by_count(request.count)
     else:
         tol = precision.rank_level(A.dtype) if request.tol is None else request.tol
-        fit = task.by_tolerance(request.rank, tol)
+        fit = task.by_tolerance(request.count, tol)
     return replace(fit, columns=replace(fit.columns, method=method.name))
 
 

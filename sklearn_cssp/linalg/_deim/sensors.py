@@ -79,11 +79,11 @@ def fit_sensors(A: Matrix, request: Request, n_sensors: int | None) -> SensorFit
             f"method={method!r} cannot keep to costs and a budget. Use method='exchange'."
         )
     request, n_sensors = _checked(request, A.n_columns, n_sensors)
-    n_modes, tol, options = request.rank, request.tol, request.options
+    n_modes, tol, options = request.count, request.tol, request.options
     largest = n_sensors or n_modes
     # With few columns for each mode, the passes for the modes cost more than an exact factor.
     is_narrow = largest is None or A.n_columns <= 32 * largest
-    problem = prepare(A, replace(request, rank=largest), is_read_often=is_narrow)
+    problem = prepare(A, replace(request, count=largest), is_read_often=is_narrow)
 
     def attempt(count: int) -> SensorFit:
         return _place(problem, leading_modes(problem, count), count, n_sensors, method)
@@ -91,7 +91,7 @@ def fit_sensors(A: Matrix, request: Request, n_sensors: int | None) -> SensorFit
     if tol is None and has_budget:
         return attempt(
             n_modes
-            or problem.options.basis.limit(replace(request, rank=n_sensors).most_columns() or 1)
+            or problem.options.basis.limit(replace(request, count=n_sensors).most_columns() or 1)
         )
     if tol is None:
         count = n_modes or min(independent_count(problem), n_sensors or problem.matrix.shape[1])
@@ -161,7 +161,7 @@ def _within(
 
 def _checked(request: Request, n: int, n_sensors: int | None) -> tuple[Request, int | None]:
     """With counts that the goal allows, and the basis ready for use."""
-    basis, n_modes = request.options.basis.checked(n, BASES), request.rank
+    basis, n_modes = request.options.basis.checked(n, BASES), request.count
     if n_modes is not None and n_sensors is not None and n_sensors < n_modes:
         raise ValueError(
             f"{n_sensors} sensors cannot determine {n_modes} modes. Raise n_sensors or lower "
@@ -174,7 +174,7 @@ def _checked(request: Request, n: int, n_sensors: int | None) -> tuple[Request, 
     else:
         n_sensors = request.allowed_count(n, n_sensors)
         n_modes = n_modes and min(n_modes, n - len(request.goal.excluded))
-    return replace(request, rank=n_modes, options=replace(request.options, basis=basis)), n_sensors
+    return replace(request, count=n_modes, options=replace(request.options, basis=basis)), n_sensors
 
 
 def choose_points(

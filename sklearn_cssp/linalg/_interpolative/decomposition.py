@@ -160,7 +160,7 @@ def fit_interpolative(
     check_choice("coefficients", coefficients, COEFFICIENTS)
     check_real("max_coefficient", bound, 1, optional=True)
     matrix = A if isinstance(A, Matrix) else None
-    auto = _AUTO.get(coefficients) or fastest_method(matrix, request.rank, request.tol)
+    auto = _AUTO.get(coefficients) or fastest_method(matrix, request.count, request.tol)
     method = resolve_method(request.method, auto, request.goal, matrix)
     request = request.checked(A.n_columns, uses_basis=method.takes_basis or coefficients == "arp")
 
@@ -169,10 +169,10 @@ def fit_interpolative(
         sketch_is_enough
         and matrix
         and not is_out_of_core(matrix)
-        and request.rank
+        and request.count
         and request.tol is None
     ):
-        fit = _fit_in_one_pass(matrix, request.rank, request, method, bound)
+        fit = _fit_in_one_pass(matrix, request.count, request, method, bound)
     elif coefficients == "least_squares":
         fit = fit_columns(
             prepare_for_method(A, request, method), request, method, partial(bounded, bound=bound)
@@ -209,7 +209,7 @@ def _fit_with_proxy(
         rows = np.argsort(proxy.pivots)[np.argsort(np.argsort(fit.pivots))]
         return replace(fit, given_coefficients=proxy.coefficients[rows], method=method.name)
 
-    rank, tol = request.rank, request.tol
+    rank, tol = request.count, request.tol
     if tol is not None:
         return search_smallest_count(
             attempt, tol, count_range(problem, rank), rank, problem.rounding

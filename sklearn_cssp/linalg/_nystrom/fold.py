@@ -101,6 +101,6 @@ def fit_landmark_fold(
 ) -> LandmarkFold | None:
     """For ascending counts. None where each count needs a fit of its own."""
     method = checked_method(request.method, labels)
-    training = Training(data, kernel_for, replace(request, rank=counts[-1], tol=None), labels)
+    training = Training(data, kernel_for, replace(request, count=counts[-1], tol=None), labels)
     sets = landmark_sets(training.problem, counts, method)
     return None if sets is None else LandmarkFold(training, sets)

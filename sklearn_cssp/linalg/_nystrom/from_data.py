@@ -166,7 +166,7 @@ class Training:
         return kernel_problem(K, options, self.ridge, self.weights)
 
     def on_rows(self, method: str) -> KernelFit:
-        rank, tol = self.request.rank, self.request.tol
+        rank, tol = self.request.count, self.request.tol
         fit, aim = self._on_rows(method, tol), tol
         if self.rows is None or tol is None:
             return fit
@@ -180,7 +180,7 @@ class Training:
         return fit
 
     def _on_rows(self, method: str, tol: float | None) -> KernelFit:
-        fit = fit_nystrom(self.problem, self.request.rank, tol, method)
+        fit = fit_nystrom(self.problem, self.request.count, tol, method)
         if self.weights is None:
             return self._from_pivots(fit, self.rows)
         whitening = (fit.whitening * np.sqrt(self.weights[fit.pivots, None])).astype(self.K.dtype)
@@ -215,7 +215,7 @@ class Training:
     def on_centres(self) -> KernelFit:
         if self.points is None:
             raise ValueError("method='kmeans' needs the points, not a precomputed kernel.")
-        (rank, tol), n = (self.request.rank, self.request.tol), self.points.shape[0]
+        (rank, tol), n = (self.request.count, self.request.tol), self.points.shape[0]
         if rank is None and tol is None:
             raise ValueError("method='kmeans' needs n_components or tol.")
 
@@ -260,7 +260,7 @@ class Training:
 
 
 def _rows_to_fit(data: Matrix | Samples, request: Request) -> tuple[Array | None, Array | None]:
-    m, weights, count = data.shape[0], request.weights, request.rank or 0
+    m, weights, count = data.shape[0], request.weights, request.count or 0
     is_whole, rng = isinstance(data, Matrix) or data.is_whole, request.options.rng().spawn(1)[0]
     size = m if is_whole else _sample_size(data.shape, count)
     if weights is None:

@@ -39,7 +39,7 @@ def fit_samples(space: Space, request: Request, classes: Array | None) -> Sample
     weights = np.ones(n) if request.weights is None else request.weights
     is_eligible = weights > 0
     is_eligible[included] = True
-    count = clip_count(request.rank, int(is_eligible.sum()), "rows") or 0
+    count = clip_count(request.count, int(is_eligible.sum()), "rows") or 0
     check_room(count, len(included), "rows")
     if classes is None:
         strata, counts = [np.flatnonzero(is_eligible)], np.array([count])
@@ -54,7 +54,7 @@ def fit_samples(space: Space, request: Request, classes: Array | None) -> Sample
         if isinstance(space, KernelSpace):
             space.check()
         parts = [
-            _within(space, rows, replace(request, rank=int(k)), method)
+            _within(space, rows, replace(request, count=int(k)), method)
             for rows, k in zip(strata, counts, strict=True)
             if k
         ]
@@ -95,7 +95,7 @@ def _shared_out(count: int, strata: list[Array], weights: Array, included: Array
 
 def _within(space: Space, rows: Array, request: Request, method: Method) -> tuple[Array, Array]:
     """The pivots among these rows, and the weight that each stands for."""
-    assert request.rank is not None
+    assert request.count is not None
     included, weights = request.goal.included, request.weights
     goal = Goal(np.searchsorted(rows, included[np.isin(included, rows)]))
     space, weights = (
@@ -103,18 +103,18 @@ def _within(space: Space, rows: Array, request: Request, method: Method) -> tupl
         None if weights is None else weights[rows],
     )
     if method is BY_DISTANCE:
-        coverage = farthest_points(space.geometry(), request.rank, goal)
+        coverage = farthest_points(space.geometry(), request.count, goal)
     else:
-        is_settled = request.rank == len(goal.included)
+        is_settled = request.count == len(goal.included)
         pivots = (
             goal.included
             if is_settled
             else space.spanning(replace(request, goal=goal, weights=weights), method)
         )
         coverage = Coverage(space.geometry())
-        coverage.add(pivots[: request.rank])
-        _cover(coverage, request.rank, weights, request.options.rng())
-    stand_for = np.bincount(coverage.nearest, weights, request.rank).astype(np.float64)
+        coverage.add(pivots[: request.count])
+        _cover(coverage, request.count, weights, request.options.rng())
+    stand_for = np.bincount(coverage.nearest, weights, request.count).astype(np.float64)
     return rows[coverage.chosen], stand_for
 
 

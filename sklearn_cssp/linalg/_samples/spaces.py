@@ -28,11 +28,11 @@ _CENTRE_ROWS = 256
 
 def _spanning_columns(A: Matrix, request: Request, method: Method) -> Array:
     """The included ones, then the method's. Fewer than asked for where they span all of A."""
-    assert request.rank is not None
+    assert request.count is not None
     problem, included = prepare(A, request), request.goal.included
     if method.ignores_span:
-        return method(problem.matrix, request.rank, request.options, request.goal)
-    count = min(request.rank, A.shape[0] + len(included))
+        return method(problem.matrix, request.count, request.options, request.goal)
+    count = min(request.count, A.shape[0] + len(included))
     pivots = method(problem.matrix, count, request.options, request.goal)
     if (ordered := independent_first(problem, pivots)).rank < min(count, A.shape[0]):
         ordered = replace_dependent(problem, pivots, count)
@@ -139,7 +139,7 @@ class KernelSpace:
 
     def spanning(self, request: Request, method: Method) -> Array:
         """The search runs on the kernel, and any other method on features that stand for it."""
-        assert request.rank is not None
+        assert request.count is not None
         K, weights, included = self.matrix, request.weights, request.goal.included
         if weights is not None:
             K = weighted_sample(
@@ -148,12 +148,12 @@ class KernelSpace:
         problem = kernel_problem(K, request.options)
         if method.searches:
             found = (
-                exchange_given(problem, request.rank, included)
+                exchange_given(problem, request.count, included)
                 if len(included)
-                else exchange(problem, request.rank)
+                else exchange(problem, request.count)
             )
             return in_order_without_repeats(included, found)
-        factor = problem.cholesky(problem.pool_size(request.rank))
+        factor = problem.cholesky(problem.pool_size(request.count))
         if len(included):
             factor.extend(included)
         factor.sample(request.options.rng())
