@@ -158,6 +158,35 @@ def invert_upper(upper: Array) -> Array:
     return np.full_like(upper, np.inf) if singular else inverse
 
 
+def pivoted_cholesky(gram: Array, floor: float | None = None) -> tuple[Array, Array]:
+    """R and an order with `RᴴR ≈ gram[order][:, order]`. Reads the upper triangle.
+
+    R has a row for each pivot whose squared residual is above `floor`, which by default is the
+    Gram matrix's rounding. Those pivots lead the order.
+    """
+    packed, order, rank, _ = lapack("pstrf", gram.dtype)(gram, tol=-1.0 if floor is None else floor)
+    return np.triu(packed[:rank]), order.astype(np.intp) - 1
+
+
+def unpivoted(R: Array, order: Array) -> Array:
+    """The columns of a pivoted factor back in their places, with at least one row."""
+    factor = np.zeros((max(len(R), 1), len(order)), R.dtype, "F")
+    factor[: len(R), order] = R
+    return factor
+
+
+def solve_semidefinite(gram: Array, right: Array) -> Array:
+    """`inv(gram) @ right`. If it is singular, a dependent column gets coefficients of zero."""
+    solution, failed = lapack("posv", gram.dtype)(gram.T, right)[1:]
+    if not failed:
+        return solution
+    R, order = pivoted_cholesky(gram)
+    solution = np.zeros(right.shape)
+    if len(used := order[: len(R)]):
+        solution[used] = lapack("potrs", gram.dtype)(R[:, : len(R)], right[used])[0]
+    return solution
+
+
 def largest_magnitude(a: Array) -> float:
     """Of a contiguous array, in one pass."""
     if a.dtype.kind == "c" or a.size == 0:

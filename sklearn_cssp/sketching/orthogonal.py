@@ -123,10 +123,7 @@ def factor_of_gram(gram: Array) -> Array:
     """As few rows as have this Gram matrix, up to its rounding, by pivoted Cholesky."""
     lengths = np.sqrt(np.maximum(gram.diagonal().real, 0))
     lengths[lengths == 0] = 1
-    packed, order, found, _ = lapack("pstrf", gram.dtype)(gram / lengths / lengths[:, None])
-    factor = np.zeros((max(found, 1), len(gram)), gram.dtype, "F")
-    factor[:found, order - 1] = np.triu(packed[:found])
-    return factor * lengths
+    return blas.unpivoted(*blas.pivoted_cholesky(gram / lengths / lengths[:, None])) * lengths
 
 
 def orthogonal_to(Q: Array, block: Array) -> Array:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._numeric.blas import Array, abs2, lapack, mm
+from ..._numeric.blas import Array, abs2, mm, pivoted_cholesky
 
 # Scores this close count as equal, so that rounding, and with it the data's unit, decides nothing.
 _TIE = 1e-9
@@ -47,8 +47,8 @@ def next_pivots(
         return first
     weights = first_wins(len(residuals))[candidates]
     gram = gram_of(candidates) * weights * weights[:, None]
-    _, pivots, count, _ = lapack("pstrf", gram.dtype)(gram, tol=others)
-    return candidates[pivots[: min(count, limit)] - 1] if count else first
+    R, pivots = pivoted_cholesky(gram, others)
+    return candidates[pivots[: min(len(R), limit)]] if len(R) else first
 
 
 def draw_with_replacement(weights: Array, size: int, rng: np.random.Generator) -> Array:

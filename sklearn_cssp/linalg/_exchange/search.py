@@ -356,7 +356,7 @@ def by_importance(
         return chosen
     if len(chosen) > _MOST_GREEDILY_ORDERED and not is_greedy:
         gram = blas.gram_upper(models[0].columns[:, chosen])
-        order = blas.lapack("pstrf", gram.dtype)(gram, tol=0.0)[1] - 1
+        order = blas.pivoted_cholesky(gram, 0.0)[1]
         return in_order_without_repeats(chosen[:n_fixed], chosen[order], chosen)
     within = np.zeros(models[0].columns.shape[1], bool)
     within[chosen] = True

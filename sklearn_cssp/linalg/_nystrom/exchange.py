@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._numeric import blas, precision
-from ..._numeric.blas import Array, adjoint, lapack
+from ..._numeric.blas import Array, adjoint
 from ...matrices.kernels.semidefinite import roughened, weighted_sample
 from .._core.goal import no_columns
 from .._core.sampling import draw_in_proportion
@@ -169,8 +169,8 @@ def _as_pool(factor: PartialCholesky) -> Pool:
     targets = choices
     if len(pivots):
         gram = precision.double(blas.gram_upper(B.T)).conj() / trace
-        packed, order, found, _ = lapack("pstrf", gram.dtype)(gram, tol=0.0)
-        targets = adjoint(np.triu(packed[:found])[:, np.argsort(order)])
+        R, order = blas.pivoted_cholesky(gram, 0.0)
+        targets = adjoint(R[:, np.argsort(order)])
     floor = precision.rank_level(B.dtype) / B.shape[1]
     model = ColumnModel(choices, targets, False, np.zeros(len(pivots)), floor)
     return Pool(pivots, model, float(np.abs(factor.residuals).sum()) / trace, False)

@@ -52,8 +52,8 @@ def _by_diagonal_pivoting(block: Array) -> tuple[Array, Array]:
     # The floors are this far above rounding, where a distance is no longer even approximate.
     limit = precision.rank_level(np.float64) / precision.epsilon(np.float64)
     while block.diagonal().real.max() > 1:
-        packed, order, rank, _ = lapack("pstrf", block.dtype)(block, tol=1.0)
-        order, R = order[:rank].astype(np.intp) - 1, np.triu(packed[:rank, :rank])
+        R, order = blas.pivoted_cholesky(block, 1.0)
+        order, R = order[: len(R)], R[:, : len(R)]
         closeness = inverse_squared_distances(R)
         if closeness.max() <= limit:
             return order, R

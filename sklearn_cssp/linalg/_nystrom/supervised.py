@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._numeric import blas, precision
-from ..._numeric.blas import Array, lapack, mm
+from ..._numeric.blas import Array, mm
 from ..._numeric.memory import block_length, require_memory, slices
 from ..._progress import stage
 from ...sketching.orthogonal import factor_of_gram
@@ -113,14 +113,7 @@ def _ridge_weights(gram: Array, within: Array, alpha: float) -> Array:
     system = gram[:size, :size] + alpha * within
     # Repeated rows make it singular, and a penalty at the level of its rounding changes no fit.
     system[range(size), range(size)] *= 1 + size * precision.epsilon(system.dtype)
-    weights, failed = lapack("posv", gram.dtype)(system.T, gram[:size, size:])[1:]
-    if not failed:
-        return weights
-    packed, order, found, _ = lapack("pstrf", gram.dtype)(system)
-    weights, used = np.zeros((size, len(gram) - size)), order[:found] - 1
-    if found:
-        weights[used] = lapack("potrs", gram.dtype)(packed[:found, :found], gram[used, size:])[0]
-    return weights
+    return blas.solve_semidefinite(system, gram[:size, size:])
 
 
 def _smoothed_overlaps(
@@ -154,11 +147,8 @@ def _model(gram: Array, overlaps: Array, level: float) -> ColumnModel:
     """
     unit = float(gram.trace()) or 1.0
     gram, floor = gram / unit, level / len(gram)
-    packed, order, found, _ = lapack("pstrf", gram.dtype)(gram, tol=floor / 100)
-    upper, columns = np.triu(packed[:found]), np.zeros((max(found, 1), len(gram)), order="F")
-    columns[:found, order - 1] = upper
+    R, order = blas.pivoted_cholesky(gram, floor / 100)
+    columns, rank = blas.unpivoted(R, order), len(R)
     targets = np.zeros((len(columns), overlaps.shape[1]))
-    targets[:found] = blas.divide_by_triangle(
-        overlaps[order[:found] - 1].T / unit**0.5, upper[:, :found]
-    ).T
+    targets[:rank] = blas.divide_by_triangle(overlaps[order[:rank]].T / unit**0.5, R[:, :rank]).T
     return ColumnModel(columns, targets, False, np.zeros(len(gram)), floor, gram)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..._numeric import blas
+from ..._numeric import blas, precision
 from ..._numeric.blas import Array, lapack, mm
 from ...linalg._core.groups import Groups
 from ...linalg._core.sampling import first_wins
@@ -107,11 +107,8 @@ class TableGram:
         """Few rows with the inner products of the columns and of the targets."""
         whole = np.block([[self.gram, self.overlaps], [self.overlaps.T, self.targets_gram]])
         ties = first_wins(len(whole))
-        packed, order, found, _ = lapack("pstrf", whole.dtype)(
-            whole * ties * ties[:, None], tol=1e-13
-        )
-        rows = np.zeros((max(found, 1), len(whole)))
-        rows[:found, order - 1] = np.triu(packed[:found]) / ties[order - 1]
+        pivoted = blas.pivoted_cholesky(whole * ties * ties[:, None], precision.GRAM_FLOOR)
+        rows = np.ascontiguousarray(blas.unpivoted(*pivoted) / ties)
         return rows[:, : len(self.gram)], rows[:, len(self.gram) :]
 
     def as_parts(self, columns: Array, weights: Array) -> Array:
