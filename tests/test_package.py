@@ -121,3 +121,13 @@ def test_each_folder_of_tests_mirrors_one_of_the_package():
     tests = Path(__file__).parent
     folders = {path.parent.relative_to(tests) for path in tests.rglob("test_*.py")}
     assert [folder for folder in folders if not (PACKAGE / folder).is_dir()] == []
+
+
+def test_tolerances_come_from_precision():
+    """A small number elsewhere is a named constant that trades something, not a rounding level."""
+    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "datasets.py"}:
+        for statement in ast.parse(path.read_text("utf-8")).body:
+            least = 1e-4 if isinstance(statement, ast.Assign) else 2e-3
+            values = [n.value for n in ast.walk(statement) if isinstance(n, ast.Constant)]
+            small = [value for value in values if isinstance(value, float) and 0 < value < least]
+            assert not small or path.name == "precision.py", path

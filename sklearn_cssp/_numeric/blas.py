@@ -19,6 +19,8 @@ Array: TypeAlias = NDArray[Any]
 _SMALL_PRODUCT = 8192
 # The same for a product of two matrices, neither of which is a vector.
 _ONE_THREAD_PRODUCT = 2**18
+# Sums of single-precision products below this have lost terms to underflow.
+_SINGLE_UNDERFLOW = 1e8 * float(np.finfo(np.float32).tiny)
 _TILE = 128
 
 
@@ -209,7 +211,7 @@ def column_dots(a: Array, b: Array) -> Array:
     total = np.zeros(a.shape[1])
     for start in range(0, len(a), 256):
         total += np.einsum("ij,ij->j", a[start : start + 256], b[start : start + 256])
-    if len(tiny := np.flatnonzero(np.abs(total) < 1e-30)):
+    if len(tiny := np.flatnonzero(np.abs(total) < _SINGLE_UNDERFLOW)):
         total[tiny] = np.einsum("ij,ij->j", a[:, tiny], b[:, tiny], dtype=np.float64)
     return total
 

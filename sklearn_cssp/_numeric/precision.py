@@ -1,4 +1,4 @@
-"""Every threshold that separates signal from rounding, as a multiple of epsilon."""
+"""Every threshold that separates signal from rounding. Each is a share of some size."""
 
 from typing import Any
 
@@ -7,6 +7,33 @@ import numpy as np
 from .blas import Array
 
 FOR_TABLES = "To choose columns of a table with text, dates or gaps as it is, use TableSelector."
+
+# These are for work that is always in double precision. The functions below are for either.
+
+#: Scores this close count as equal, so that rounding, and with it the data's unit, decides nothing.
+TIE = 1e-9
+#: What a long sum may differ by, when it is taken in another order.
+SUM_ROUNDING = 1e-12
+#: The same for a short formula.
+FORMULA_ROUNDING = 1e-14
+#: A squared residual below this share of the largest column's is a Gram matrix's own rounding.
+GRAM_FLOOR = 1e-13
+#: Added to a Gram matrix's diagonal where columns may depend on each other; far above that floor.
+JITTER = 1e-10
+#: The share of a total below which differences of squares, and Gram matrices, no longer serve.
+RESOLVED_BY_SQUARES = 1e-9
+#: Above this share of the total, an error is resolved in single precision, at twice the speed.
+RESOLVED_IN_SINGLE = 1e-5
+#: The share of the total below which a column is left out there, so that no product overflows.
+SINGLE_FLOOR = 1e-14
+#: A square that updates have brought down to this share of itself is computed anew.
+DOWNDATE_LIMIT = 1e-6
+#: Half of the digits: what is left of a value that went through a square, or a long computation.
+HALF_DIGITS = 1e-7
+#: A ridge penalty that changes no fit, and keeps dependent columns apart.
+LEAST_PENALTY = 1e-8
+#: Stands in for zero under a logarithm or in a denominator.
+TINY = 1e-300
 
 
 def working_dtype(dtype: Any) -> np.dtype[Any]:

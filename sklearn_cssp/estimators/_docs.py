@@ -33,9 +33,10 @@ _PARTS = {
     "constraints": """include, exclude : indices, names or a boolean mask, default=None
         Columns that must, or must not, be chosen. Included ones count toward the total, and the
         rest is chosen given them. Excluded ones are still reconstructed.""",
-    "basis": """basis : {"auto", "sketch", "svd"} or array of shape (n_features, r), default="auto"
-        The row-space basis of "arp", "osinsky" and "leverage". "auto" is the exact SVD on small
-        input and a sketch otherwise.""",
+    "basis": """basis : {"auto", "sketch", "svd", "exact"} or array, default="auto"
+        The row-space basis of "arp", "osinsky" and "leverage". "svd" and "exact" both mean the
+        exact SVD, which "auto" takes on small input. Otherwise it takes a sketch. Your own basis
+        has the shape (n_features, r).""",
     "backend": """sketch : str, default="auto"
         For the methods that use one: "gaussian", "sparse_sign", "srht", "srft" or "uniform".
     sketch_size : int, default=None

@@ -35,9 +35,10 @@ default="auto"
     $scale
     $costs
     $constraints
-    basis : {"auto", "sketch", "svd"} or array of shape (n_features, r), default="auto"
-        Where the modes come from. "auto" is the exact SVD on small input and a sketch otherwise.
-        An array is made orthonormal. With `scale`, it and ``basis_`` are of the scaled columns.
+    basis : {"auto", "sketch", "svd", "exact"} or array, default="auto"
+        Where the modes come from. "svd" and "exact" both mean the exact SVD, which "auto" takes on
+        small input. Otherwise it takes a sketch. An array has the shape (n_features, r), and is
+        made orthonormal. With `scale`, it and ``basis_`` are of the scaled columns.
     $backend
 
     Attributes

@@ -80,10 +80,10 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
     landmarks : array-like, default=None
         Your own, in place of a method, labels and a count: row indices, or points of shape
         (n_landmarks, n_features).
-    basis : {"auto", "exact", "sketch", "cholesky"} or array of shape (n_samples, r), default="auto"
-        For "arp", "osinsky" and "leverage": exact eigenvectors, those of a sketch of K computed
-        in blocks, or those of a randomly pivoted Cholesky factor. "auto" is the last, except on
-        a few hundred rows.
+    basis : {"auto", "exact", "svd", "sketch", "cholesky"} or array, default="auto"
+        For "arp", "osinsky" and "leverage": exact eigenvectors ("exact" or "svd"), those of a
+        sketch of K computed in blocks, or those of a randomly pivoted Cholesky factor. "auto" is
+        the last, except on a few hundred rows. Your own have the shape (n_samples, r).
     $backend
 
     Attributes

@@ -17,6 +17,7 @@ from sklearn.utils.validation import check_consistent_length, check_is_fitted
 from .._checks import check_choice, check_integer, check_n_jobs, is_integer
 from .._containers.foreign import on_host
 from .._containers.frames import refuse_masked, take_rows
+from .._numeric import precision
 from .._numeric.blas import Array
 from .._progress import reporting, stage
 from .._warn import warn
@@ -354,7 +355,7 @@ def _results(counts: list[int], scores: Array, rule: str) -> tuple[dict[str, Arr
     ranked = np.where(np.isnan(means), -np.inf, means)
     best = int(ranked.argmax())
     # Scores that differ by rounding alone, as they do past the rank, count as equal.
-    margin = 1e-12 * max(abs(ranked[best]), 1e-2)
+    margin = precision.SUM_ROUNDING * max(abs(ranked[best]), 1e-2)
     if rule == "one_se":
         margin += standard_errors(scores[:, best])
     results = {

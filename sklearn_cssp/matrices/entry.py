@@ -45,7 +45,7 @@ class ComputedMatrix(WithViews):
         m, n = self.shape
         if m * n > _MOST_ENTRIES_IN_A_PASS:
             raise ValueError(
-                f"This request would compute all {m * n:.1e} entries ({8e-9 * m * n:,.0f} GB) "
+                f"This request would compute all {m * n:.1e} entries ({8 * m * n / 1e9:,.0f} GB) "
                 f"of the {m} x {n} matrix. {self._instead_of_a_pass}"
             )
 

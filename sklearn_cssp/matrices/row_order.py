@@ -11,6 +11,8 @@ from .._warn import warn
 from .dense import DenseMatrix
 from .sparse import SparseMatrix
 
+# Fingerprints differ by about 1 where rows moved, and by far less than this where sums did.
+_MOVED = 1e-3
 PERSIST = "Call persist() on the collection first, and take X and y from the result."
 # Shuffles on disk and between workers collect their pieces as they arrive.
 _UNORDERED_TASK = re.compile("diskshuffle|shuffle-barrier")
@@ -47,7 +49,7 @@ class RowOrder:
         """Up to rounding, since sums upstream may run in any order."""
         first = self._first = mark if self._first is None else self._first
         with np.errstate(all="ignore"):
-            differs = bool((np.abs(mark - first) > 1e-3 * np.abs(first).max(axis=0)).any())
+            differs = bool((np.abs(mark - first) > _MOVED * np.abs(first).max(axis=0)).any())
         self.has_changed |= differs
         return not differs
 

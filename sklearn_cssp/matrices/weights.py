@@ -7,12 +7,14 @@ from sklearn.utils import check_array
 
 from .._containers.foreign import on_host
 from .._containers.frames import refuse_masked
+from .._numeric import precision
 from .._numeric.blas import Array
 from .base import Matrix
 from .dask_blocks import gathered_blocks, is_dask, vouch_for_pairing
 from .dense import DenseMatrix
 from .sparse import SparseMatrix
 
+# Whole weights above this on average are more likely a survey's than counts of copies.
 _MOST_REPEATS = 10
 
 
@@ -81,5 +83,5 @@ def weighted_median(values: Array, weights: Array) -> float:
     """What `np.median` gives for repeated values."""
     order = np.argsort(values)
     sums = np.cumsum(weights[order])
-    middle = np.searchsorted(sums, sums[-1] / 2 * np.array([1 - 1e-12, 1 + 1e-12]))
+    middle = np.searchsorted(sums, sums[-1] / 2 * (1 + precision.SUM_ROUNDING * np.array([-1, 1])))
     return float(values[order[middle]].mean())

@@ -21,8 +21,10 @@ _SAMPLE_ROWS = 10_000
 # In a short column, a level is rare only below this share of the rows too.
 _RARE_SHARE = 0.04
 _FEWEST_IDENTIFIED = 8
-# Gaps predict the targets if they stand out by this χ², and explain this share of them.
-_TELLING, _LEAST_TOLD = 12, 1e-4
+# Gaps predict the targets if they stand out by this χ², and explain this share of them. Lower
+# values would credit more columns whose gaps agree with the targets by chance.
+_INFORMATIVE_CHI2 = 12
+_INFORMATIVE_SHARE = 1e-4
 
 
 class LevelRule(NamedTuple):
@@ -156,7 +158,9 @@ def _curved(coder: NumberCoder, x: Array, weights: Array | None) -> NumberCoder:
     order = np.argsort(x)
     sums = np.cumsum(shares[order])
     # The mean of the two neighbours of an exact third, so that a mirrored column has the same.
-    thirds = np.searchsorted(sums, sums[-1] / 3 * np.outer([1, 2], [1 - 1e-9, 1 + 1e-9]))
+    thirds = np.searchsorted(
+        sums, sums[-1] / 3 * np.outer([1, 2], [1 - precision.TIE, 1 + precision.TIE])
+    )
     knots = np.unique([x.min(), *x[order[thirds]].mean(axis=1), x.max()])
     if len(knots) < 2:
         return coder
@@ -165,7 +169,8 @@ def _curved(coder: NumberCoder, x: Array, weights: Array | None) -> NumberCoder:
     basis = _with_splines(splines, x) * np.sqrt(shares / sums[-1])[:, None]
     linear = np.linalg.lstsq(basis[:, :2], basis[:, 2:])[0]
     _, values, Vt = np.linalg.svd(basis[:, 2:] - mm(basis[:, :2], linear), full_matrices=False)
-    directions = Vt[values > 1e-6].T / values[values > 1e-6]
+    is_curved = values**2 > precision.SUM_ROUNDING
+    directions = Vt[is_curved].T / values[is_curved]
     if directions.size == 0:
         return coder
     return replace(coder, splines=splines, curves=np.vstack([-linear @ directions, directions]))
@@ -180,7 +185,9 @@ def _level_coder(column: Column, weights: Array | None, plain: Coder, rule: Leve
     total, n_seen = counts.sum(), np.count_nonzero(counts)
     if n_seen == 1:
         return replace(plain, defect="constant")
-    frequent = np.flatnonzero(counts >= min(rule.min_frequency, max(_RARE_SHARE * total, 1e-300)))
+    frequent = np.flatnonzero(
+        counts >= min(rule.min_frequency, max(_RARE_SHARE * total, precision.TINY))
+    )
     if (n_seen >= _FEWEST_IDENTIFIED and n_seen > total / 2) or len(frequent) == 0:
         return replace(plain, kind="text" if is_free_text(column) else "identifier")
     frequent = frequent[
@@ -272,7 +279,7 @@ class Encoding:
         pairs = zip(self.coders, columns, strict=True)
         return Encoding(columns, [coder.for_labels_of(column) for coder, column in pairs])
 
-    def with_telling_gaps(
+    def with_informative_gaps(
         self, targets: Array, weights: Array | None, n_rows: float, *, of_all: bool
     ) -> "Encoding":
         """With a mark of the gaps wherever they predict the targets, which are centred.
@@ -287,13 +294,15 @@ class Encoding:
         for column, coder in zip(self.columns, self.coders, strict=True):
             spread = coder.missing * (1 - coder.missing)
             overlap = (weighted[column.missing].sum(axis=0) ** 2).sum() / variance
-            can_tell = spread > 0 and (coder.defect == "constant" or (of_all and coder.width > 0))
-            is_telling = can_tell and overlap > spread * max(_TELLING / n_rows, _LEAST_TOLD)
+            can_inform = spread > 0 and (coder.defect == "constant" or (of_all and coder.width > 0))
+            is_informative = can_inform and overlap > spread * max(
+                _INFORMATIVE_CHI2 / n_rows, _INFORMATIVE_SHARE
+            )
             coders.append(
                 replace(
                     coder, marks_gaps=True, defect=None, note=coder.note or "its gaps predict y"
                 )
-                if is_telling
+                if is_informative
                 else coder
             )
         return Encoding(self.columns, coders)

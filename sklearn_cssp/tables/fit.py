@@ -41,7 +41,7 @@ class TableFit:
         self.n_rows, self.table = effective_rows(weights, m), None
         if labels is not None:
             self._read_targets(labels)
-            encoding = encoding.with_telling_gaps(
+            encoding = encoding.with_informative_gaps(
                 self._targets, weights, self.n_rows, of_all=is_counted
             )
         self.encoding = encoding

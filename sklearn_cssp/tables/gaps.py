@@ -13,7 +13,9 @@ from scipy.linalg import eigvalsh
 from .._numeric import blas
 from .._numeric.blas import Array, lapack, mm
 from .._numeric.memory import block_length, slices
+from .._numeric.precision import FORMULA_ROUNDING, JITTER, LEAST_PENALTY
 from .._progress import stage
+from ..linalg._core.moments import Sums
 from ..matrices.weights import effective_rows
 from .encoding import Encoding
 
@@ -24,7 +26,7 @@ _FEWEST_ROUNDS, _MOST_ROUNDS = 4, 60
 _WORK, _MOST_WORK = 1e11, 2e13
 # The rounds end when no column's variance given the others changes by more than this share.
 _SETTLED = 0.01
-_LEAST_RIDGE = 1e-10
+_LEAST_RIDGE = JITTER
 # Up to this many columns, the ridge's eigenvalues are cheap enough for every round.
 _SMALL = 150
 # A column with very few values is related to a few others only, and only if they leave this share.
@@ -54,7 +56,7 @@ class Moments:
 
 
 def _variances(covariance: Array) -> Array:
-    return np.where(covariance.diagonal() > 1e-14, covariance.diagonal(), 1.0)
+    return np.where(covariance.diagonal() > FORMULA_ROUNDING, covariance.diagonal(), 1.0)
 
 
 def _precision(covariance: Array, ridge: float) -> Array:
@@ -100,24 +102,6 @@ def _fill(centred: Array, gaps: Array, precision: Array, weights: Array | None =
     return uncertainty
 
 
-class _Sums:
-    """Of weighted rows, taken about a point near their mean."""
-
-    def __init__(self, n: int) -> None:
-        self.weight, self.total, self.upper = 0.0, np.zeros(n), np.zeros((n, n), order="F")
-
-    def add(self, centred: Array, weights: Array) -> None:
-        self.weight += weights.sum()
-        self.total += mm(weights, centred)
-        self.upper += blas.gram_upper(
-            centred if (weights == 1).all() else centred * np.sqrt(weights)[:, None]
-        )
-
-    def moments(self) -> tuple[Array, Array]:
-        mean = self.total / self.weight
-        return mean, blas.mirrored(self.upper / self.weight) - np.outer(mean, mean)
-
-
 def estimate_moments(
     encoding: Encoding, targets: Array, weights: Array | None, rng: np.random.Generator
 ) -> Moments:
@@ -145,7 +129,7 @@ def estimate_moments(
     )
     mean, covariance, ridge, uncertainty = _rounds(numbers, gaps, shares[sample], n_rows, n_rounds)
     if is_sampled:
-        sums, precision = _Sums(n), _precision(covariance, ridge)
+        sums, precision = Sums.empty(n), _precision(covariance, ridge)
         with stage("reading rows", m) as advance:
             for part in slices(m, max(block_length(8 * n), 256)):
                 centred, gaps = encoding.block(part, targets)
@@ -156,8 +140,7 @@ def estimate_moments(
                     _fill(centred, np.ascontiguousarray(gaps), precision)
                 sums.add(centred, shares[part])
                 advance(len(centred))
-        shift, covariance = sums.moments()
-        mean, covariance = mean + shift, covariance + uncertainty
+        mean, covariance = mean + sums.mean, sums.covariance() + uncertainty
     moments = Moments(mean, covariance, ridge, is_thin, sample)
     if is_thin.any():
         _relate_thin_columns(moments, encoding, numbers, thin_gaps, shares[sample])
@@ -192,7 +175,7 @@ def _relate_thin_columns(
 
 def _few_best(block: Array, count: int) -> list[int]:
     """Columns for the last one, each of which explains a quarter of what is left."""
-    left, floors = block.copy(), 1e-10 * blas.squared_norms(block) + np.finfo(float).tiny
+    left, floors = block.copy(), JITTER * blas.squared_norms(block) + np.finfo(float).tiny
     terms: list[int] = []
     while len(terms) < count and (error := blas.squared_norm(left[:, -1])) > floors[-1]:
         gains = (mm(left[:, -1], left) ** 2 / np.maximum(blas.squared_norms(left), floors))[:-1]
@@ -209,14 +192,14 @@ def _rounds(
 ) -> tuple[Array, Array, float, Array]:
     """The mean, the covariance, the ridge, and the part of the covariance that is uncertainty."""
     n, has_gaps = numbers.shape[1], gaps.any(axis=1)
-    complete = _Sums(n)
+    complete = Sums.empty(n)
     complete.add(numbers[~has_gaps] if has_gaps.any() else numbers, weights[~has_gaps])
     numbers, gaps, weights = numbers[has_gaps], gaps[has_gaps], weights[has_gaps]
 
     def with_rows(filled: Array) -> tuple[Array, Array]:
         sums = copy.deepcopy(complete)
         sums.add(filled, weights)
-        return sums.moments()
+        return sums.mean, sums.covariance()
 
     (mean, covariance), ridge, uncertainty = with_rows(numbers), _LEAST_RIDGE, np.zeros((n, n))
     if not has_gaps.any():
@@ -235,7 +218,7 @@ def _rounds(
             mean, covariance = with_rows(centred + mean)
             covariance += uncertainty
             advance(1)
-            unexplained = 1 / (precision.diagonal() * variances) + 1e-8
+            unexplained = 1 / (precision.diagonal() * variances) + LEAST_PENALTY
             # A column with few values moves slowly, and has further to go than its step shows.
             if (np.abs(unexplained - before) <= _SETTLED * unexplained * (1 - missing)).all():
                 break

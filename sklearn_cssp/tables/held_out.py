@@ -1,9 +1,10 @@
 """How well least squares on some columns of a table does on rows that it has not seen."""
 
 import numpy as np
-from scipy.linalg import lu_factor, lu_solve
 
+from .._numeric import precision
 from .._numeric.blas import Array, mm
+from ..linalg._core.moments import ridge_predictions
 from .encoding import Encoding
 from .gaps import Moments
 
@@ -22,12 +23,8 @@ class HeldOut:
         """A gap in a chosen column is estimated from the other chosen ones, as a user could."""
         moments, columns = self._moments, np.flatnonzero(np.isin(self._owners, chosen))
         errors = self._numbers[:, predicted] - moments.mean[predicted]
-        if len(columns):
-            within = moments.covariance[np.ix_(columns, columns)]
-            # Dependent columns share their coefficient, as they would under a pseudoinverse.
-            within[np.diag_indices_from(within)] += 1e-11 * within.diagonal().max() or 1.0
-            coefficients = lu_solve(lu_factor(within), moments.covariance[columns, predicted])
-            errors -= mm(moments.filled(self._numbers, self._gaps, columns), coefficients)
+        rows = moments.filled(self._numbers, self._gaps, columns)
+        errors -= ridge_predictions(moments.covariance, columns, predicted, rows, precision.JITTER)
         return np.where(self._gaps[:, predicted], 0, errors) * np.sqrt(self._weights)[:, None]
 
     def explained_variance(self, chosen: Array) -> float:

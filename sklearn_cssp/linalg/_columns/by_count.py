@@ -20,6 +20,7 @@ from .stream import Stream
 
 # Above this numerical rank, ordering a basis by importance costs far more than finding it.
 _LARGE_RANK = 256
+# Runs toward a tolerance, each aimed lower, before the slower search over counts takes over.
 _MOST_TIGHTENINGS = 2
 
 Polish = Callable[[ColumnFit], ColumnFit]

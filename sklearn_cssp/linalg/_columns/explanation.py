@@ -84,7 +84,7 @@ def explain_columns(
 ) -> list[DroppedColumn]:
     dtype, names = coefficients.dtype, _distinct(names)
     means = np.zeros(len(spreads)) if mean is None else precision.double(mean)
-    rounding = max(1e-8, 100 * precision.rank_level(dtype))
+    rounding = max(precision.HALF_DIGITS / 10, 100 * precision.rank_level(dtype))
     dropped = np.setdiff1d(np.arange(len(spreads)), kept)
     report = []
     for j in dropped[np.argsort(unexplained[dropped], kind="stable")]:

@@ -23,6 +23,7 @@ from .problem import Problem
 
 # Pivoted QR overstates a column's distance from the others by less than this, unless it fails.
 _MISSED_BY = 10
+# Coefficients up to this lose two digits at most, which is not worth a worse span.
 _HARMLESS_COEFFICIENT = 100
 
 

@@ -49,9 +49,9 @@ def select_columns(
         How the columns are chosen; :doc:`/choosing` compares the methods. "auto" is "exchange".
     tol : float, default=None
         Choose as few columns as leave this relative Frobenius error.
-    basis : {"auto", "sketch", "svd"} or array of shape (n, r), default="auto"
-        The row-space basis of "arp", "osinsky" and "leverage". "auto" is the exact SVD on
-        small input and a sketch otherwise.
+    basis : {"auto", "sketch", "svd", "exact"} or array of shape (n, r), default="auto"
+        The row-space basis of "arp", "osinsky" and "leverage". "svd" and "exact" both mean the
+        exact SVD, which "auto" takes on small input. Otherwise it takes a sketch.
     sketch : str, default="auto"
         The kind of sketch; see :func:`sklearn_cssp.sketching.make_sketch`.
     sketch_size : int, default=None

@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.linalg import eigh
 
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, mm
@@ -18,6 +17,7 @@ from ...matrices.row_blocks import stacked_rows
 from ...matrices.weights import observations, total_weight
 from ...sketching.orthogonal import factor_of_gram
 from .._core.goal import Goal
+from .._core.moments import ridge_predictions
 from .._exchange.column_model import ColumnModel
 from .._exchange.compression import with_ridge
 from .._exchange.group_search import GroupSearch
@@ -26,12 +26,12 @@ from .._qr.scale import with_unit_columns
 from .problem import as_requested
 from .request import Request
 
+#: Finer steps would cost a search in each fold, and the held-out error is flat between these.
 ALPHAS = (0.0, 0.003, 0.03, 0.1, 0.3, 1.0, 3.0)
 # The model behind the selection has a penalty of its own, so each set is judged with its best.
-_REFIT_ALPHAS = np.array([1e-8, 1e-3, 0.03, 0.3])
+_REFIT_ALPHAS = (precision.LEAST_PENALTY, 1e-3, 0.03, 0.3)
 _N_FOLDS = 5
-# A squared residual below this share of the largest column's is the Gram matrix's rounding.
-_GRAM_FLOOR = 1e-13
+# More rows would cost time, and hardly move the choice.
 _MOST_ROWS = 20_000
 # The columns that a fold searches: those that correlate best with the targets on its own rows.
 _MOST_COLUMNS = 1000
@@ -110,7 +110,9 @@ def _kinds_of_rows(levelled: Matrix, Y: Array, weights: Array) -> Array:
     mixed = mm(Y, np.sqrt(np.arange(2.0, Y.shape[1] + 2))) * roots
     keys = levelled.right(levelled.left(mixed[None]).T)[:, 0] / roots
     order, kinds = np.argsort(keys), np.zeros(len(keys), np.intp)
-    kinds[order[1:]] = np.cumsum(np.diff(keys[order]) > 1e-7 * np.median(np.abs(keys)))
+    kinds[order[1:]] = np.cumsum(
+        np.diff(keys[order]) > precision.HALF_DIGITS * np.median(np.abs(keys))
+    )
     # A long table of a few yes-or-no columns has few kinds, but its rows are no copies.
     is_discrete = kinds.max() + 1 < 2 * _N_FOLDS and len(keys) >= 10 * _N_FOLDS
     return np.arange(len(keys)) if is_discrete else kinds
@@ -210,7 +212,7 @@ class _Fold:
         odds = goal.supervision / (1 - goal.supervision) if goal.supervision < 1 else 1
         energies = gram.diagonal()
         targets = rows[:, n:] * np.sqrt(odds * energies[:n].sum() / (energies[n:].sum() or 1.0))
-        floor = _GRAM_FLOOR * (energies[:n].max() or 1.0)
+        floor = precision.GRAM_FLOOR * (energies[:n].max() or 1.0)
         model = ColumnModel(
             rows[:, :n], targets, goal.supervision < 1, np.zeros(n), floor, gram[:n, :n]
         )
@@ -234,16 +236,10 @@ class _Fold:
 
     def held_out_losses(self, chosen: Array) -> Array:
         """For each penalty of the refit, the squared error on each held-out row."""
-        n, lengths = self.n, np.sqrt(self.variances[chosen])
-        chosen, lengths = chosen[lengths > 0], lengths[lengths > 0]
-        values, vectors = eigh(self.gram[np.ix_(chosen, chosen)] / lengths / lengths[:, None])
-        vectors /= lengths[:, None]
-        overlaps, features = (
-            mm(vectors.T, self.gram[chosen, n:]),
-            mm(self.held_out[:, chosen], vectors),
-        )
+        n, chosen = self.n, chosen[self.variances[chosen] > 0]
         predictions = (
-            mm(features / (np.maximum(values, 0) + alpha), overlaps) for alpha in _REFIT_ALPHAS
+            ridge_predictions(self.gram, chosen, slice(n, None), self.held_out[:, chosen], alpha)
+            for alpha in _REFIT_ALPHAS
         )
         # Within the targets' range, so that one wild row does not decide for all the others.
         return np.array(

@@ -9,9 +9,10 @@ from ...matrices import Matrix
 from ...matrices.access import is_one_array
 from ...sketching import range_finder
 from ...sketching.orthogonal import singular_triplets, thin_qr, triangular_factor
-from .options import Options
+from .options import EXACT_BASES, Options
 
-BASES = ("auto", "sketch", "svd")
+BASES = ("auto", "sketch", *EXACT_BASES)
+# Spare directions of a sketch: more give a better basis, and a dearer pass.
 _OVERSAMPLING = 10
 
 
@@ -21,7 +22,7 @@ def row_space_basis(A: Matrix, rank: int, options: Options, n_power_iter: int = 
         return options.basis.leading(rank)
     size = options.size(rank, rank + max(_OVERSAMPLING, rank // 5))
     if is_found_exactly(A, size, options):
-        remedy = "Use basis='sketch'." if options.basis.name == "svd" else None
+        remedy = "Use basis='sketch'." if options.basis.is_exact else None
         require_memory(64 * min(A.shape) ** 2, "The exact SVD", remedy)
         return _exact_basis(A, rank)
     compressed = range_finder(
@@ -39,8 +40,8 @@ def is_found_exactly(A: Matrix, size: int, options: Options) -> bool:
     """Whether the basis comes from the SVD, and not from a sketch of that size."""
     m, n = A.shape
     barely_compresses, takes_milliseconds = min(m, n) <= 2 * size, m * n * min(m, n) < 4e6
-    name = options.basis.name
-    return name == "svd" or (name == "auto" and (barely_compresses or takes_milliseconds))
+    basis = options.basis
+    return basis.is_exact or (basis.name == "auto" and (barely_compresses or takes_milliseconds))
 
 
 def _exact_basis(A: Matrix, rank: int) -> Array:

@@ -6,6 +6,7 @@ from typing import Protocol, TypeVar
 
 from sklearn.exceptions import ConvergenceWarning
 
+from ..._numeric import precision
 from ..._progress import report
 from ..._warn import warn
 from ...exceptions import RankWarning
@@ -13,7 +14,6 @@ from ...exceptions import RankWarning
 _FIRST_COUNT = 8
 # Counts that differ by this share are not worth another attempt.
 _SAME_COUNT = 0.01
-_TINY = 1e-300
 
 
 class Attempt(Protocol):
@@ -96,7 +96,7 @@ def refine_count(
     while True:
         fit = attempt(count)
         report(f"{count} components leave an error of {fit.error:.3g}")
-        excess = math.log(max(fit.error, _TINY) / max(tol, _TINY))
+        excess = math.log(max(fit.error, precision.TINY) / max(tol, precision.TINY))
         if excess <= 0:
             enough, best = count, fit
         elif best is None and (count == counts[1] or fit.is_exhausted):
@@ -106,7 +106,10 @@ def refine_count(
         slope = slope_of(fit)
         if earlier and abs(count - earlier[0]) > 2:  # over fewer counts it would be noise
             slope = max((earlier[1] - excess) / (count - earlier[0]), slope / 4)
-        step, earlier = min(max(excess / max(slope, _TINY), -count / 2), count), (count, excess)
+        step, earlier = (
+            min(max(excess / max(slope, precision.TINY), -count / 2), count),
+            (count, excess),
+        )
         step = min(step, -1.0) if fit.is_exhausted and excess <= 0 else step
         slack = max(int(_SAME_COUNT * count), 1)
         if best is not None and (

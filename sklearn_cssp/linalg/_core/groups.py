@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._numeric import precision
 from ..._numeric.blas import Array
 from .sampling import in_order_without_repeats
 
@@ -55,7 +56,7 @@ class Groups:
         if self.costs is None:
             return np.ones(len(self), bool)
         spare = self.budget - self.spend(groups) - self.costs
-        allowed, is_close = spare > 0, np.abs(spare) <= 1e-12 * self.budget
+        allowed, is_close = spare > 0, np.abs(spare) <= precision.SUM_ROUNDING * self.budget
         if is_close.any():
             # Whole numbers add up exactly, in any order.
             is_exact = self.budget < 2**52 and not (self.costs % 1).any()

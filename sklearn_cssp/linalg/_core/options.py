@@ -1,5 +1,6 @@
 """The options of the sketching backend, which every method is given."""
 
+import sys
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +14,9 @@ from ...matrices import as_matrix
 from ...sketching import SKETCHES
 from ...sketching.orthogonal import thin_qr
 
+#: Two names for the same: exact singular vectors, which are a kernel's eigenvectors.
+EXACT_BASES = ("svd", "exact")
+
 
 @dataclass(frozen=True)
 class Basis:
@@ -24,6 +28,10 @@ class Basis:
     @property
     def is_given(self) -> bool:
         return self.vectors is not None
+
+    @property
+    def is_exact(self) -> bool:
+        return self.name in EXACT_BASES
 
     def checked(self, n: int, names: tuple[str, ...]) -> "Basis":
         if self.is_given:
@@ -72,6 +80,8 @@ class Options:
     n_power_iter: int | None = None
     n_jobs: int | None = None
     basis: Basis = field(default_factory=Basis)
+    #: Whether the matrix is a summary already, which a method must read whole and not sketch.
+    is_exact: bool = False
 
     @classmethod
     def from_arguments(
@@ -97,7 +107,7 @@ class Options:
 
     def size(self, rank: int, default: int) -> int:
         """The rows of a sketch, which are never fewer than the columns to choose."""
-        return max(rank, self.sketch_size or default)
+        return sys.maxsize if self.is_exact else max(rank, self.sketch_size or default)
 
     def power_iterations(self, default: int) -> int:
         return default if self.n_power_iter is None else self.n_power_iter

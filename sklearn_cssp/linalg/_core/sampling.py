@@ -5,16 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from ..._numeric import precision
 from ..._numeric.blas import Array, abs2, mm, pivoted_cholesky
-
-# Scores this close count as equal, so that rounding, and with it the data's unit, decides nothing.
-_TIE = 1e-9
 
 
 def first_best(scores: Array, tie_breaker: Array | None = None) -> int:
     """The largest score; among equals the largest `tie_breaker`, then the lowest index."""
     best = float(scores[place := int(scores.argmax())])
-    tied = scores >= best - _TIE * abs(best)
+    tied = scores >= best - precision.TIE * abs(best)
     if np.count_nonzero(tied) == 1:
         return place
     if tie_breaker is None:
@@ -24,7 +22,7 @@ def first_best(scores: Array, tie_breaker: Array | None = None) -> int:
 
 def first_wins(n: int, dtype: Any = np.float64) -> Array:
     """Weights by which LAPACK's pivoting breaks ties as `first_best` does."""
-    return np.linspace(1, 1 - _TIE, n, dtype=np.finfo(dtype).dtype)
+    return np.linspace(1, 1 - precision.TIE, n, dtype=np.finfo(dtype).dtype)
 
 
 def next_pivots(
@@ -39,8 +37,10 @@ def next_pivots(
     if min(n_candidates, limit) < 2 or len(residuals) <= n_candidates:
         return first
     order = np.argpartition(-residuals, n_candidates)
-    # Below a millionth of the largest, a Gram matrix no longer ranks the residuals reliably.
-    others = max(residuals[order[n_candidates]], 1e-6 * residuals[first[0]], floor)
+    # Far below the largest, a Gram matrix no longer ranks the residuals reliably.
+    others = max(
+        residuals[order[n_candidates]], precision.DOWNDATE_LIMIT * residuals[first[0]], floor
+    )
     candidates = np.sort(order[:n_candidates])
     candidates = candidates[residuals[candidates] > others]
     if len(candidates) < 2:

@@ -17,7 +17,9 @@ from .points import add_points, exchange_points
 
 # Each of these shares of the budget goes to the first sensor of each mode, where more may follow.
 _SQUARE_SHARES = (1.0, 0.7)
+# Each halves the range of the price that spends the budget, for one greedy run.
 _BISECTIONS = 12
+# Smaller numbers of modes are tried until this many in a row have gained nothing.
 _MOST_FRUITLESS = 3
 
 
@@ -33,7 +35,7 @@ def sensors_within_budget(problem: Problem, V: Array, n_sensors: int | None) -> 
         for count in counts:
             modes, n_fruitless = precision.double(V[:, :count]), n_fruitless + 1
             for points in _candidates(A, modes, columns, n_sensors, goal):
-                if (error := _error(A, modes, points)) < (1 - 1e-9) * best[0]:
+                if (error := _error(A, modes, points)) < (1 - precision.TIE) * best[0]:
                     best, n_fruitless = (error, points, count), 0
             if n_fruitless == _MOST_FRUITLESS:
                 break
@@ -64,7 +66,7 @@ def _candidates(
             if (
                 len(start) < rank
                 or groups.spend(start) > share * groups.budget
-                or svdvals(V[start])[-1] < 1e-7
+                or svdvals(V[start])[-1] < precision.HALF_DIGITS
             ):
                 continue
             points = exchange_points(A, V, [start], thrifty) if len(start) == rank else start
@@ -95,13 +97,15 @@ def _pivots(V: Array, goal: Goal, prices: Array) -> Array:
     points: list[int] = []
     directions, forced = np.zeros((0, V.shape[1])), goal.included.tolist()[::-1]
     while forced or len(points) < V.shape[1]:
-        is_open = is_free & (left > 1e-12)
+        is_open = is_free & (left > precision.SUM_ROUNDING)
         if not (forced or is_open.any()):
             break
-        scores = np.where(is_open, np.log(np.maximum(left, 1e-12)) - prices, -np.inf)
+        scores = np.where(
+            is_open, np.log(np.maximum(left, precision.SUM_ROUNDING)) - prices, -np.inf
+        )
         points.append(j := forced.pop() if forced else first_best(scores))
         is_free[j], direction = False, V[j] - mm(mm(directions, V[j]), directions)
-        if (size := blas.squared_norm(direction)) > 1e-12:
+        if (size := blas.squared_norm(direction)) > precision.SUM_ROUNDING:
             directions = np.vstack([directions, direction / size**0.5])
             left -= mm(V, directions[-1]) ** 2
     return np.array(points, np.intp)

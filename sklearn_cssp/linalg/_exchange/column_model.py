@@ -12,13 +12,6 @@ from ..._numeric.blas import Array, adjoint, mm
 from ...sketching.orthogonal import shorten, singular_triplets, thin_qr
 from .tableau import Tableau, norm_trust
 
-# A share of the total below which differences of squares, and Gram matrices, no longer serve.
-RESOLVED_BY_SQUARES = 1e-9
-# Above this share of the total, the error is resolved in single precision, at twice the speed.
-RESOLVED_IN_SINGLE = 1e-5
-# The share of the total below which a column is left out there, so that no product overflows.
-_SINGLE_FLOOR = 1e-14
-
 
 class Span(NamedTuple):
     """The QR factorization of chosen columns, each with its own direction below it."""
@@ -86,7 +79,7 @@ class ColumnModel:
         if T.shape[1] < len(T) and not self.counts_columns:
             return self
         values, U = eigh(blas.gram_upper(adjoint(T)), lower=False, driver="evd", check_finite=False)
-        if values[: max(len(T) - rank, 1)].sum() > RESOLVED_BY_SQUARES * values.sum():
+        if values[: max(len(T) - rank, 1)].sum() > precision.RESOLVED_BY_SQUARES * values.sum():
             values, U = np.sqrt(np.maximum(values[::-1], 0)), U[:, ::-1].copy()
         else:
             U, values, _ = singular_triplets(adjoint(shorten(adjoint(T))))
@@ -115,7 +108,9 @@ class ColumnModel:
 
         def left_of(T: Array, B: Array) -> float:
             energy = blas.squared_norm(T)
-            if (rough := energy - blas.squared_norm(B)) > 100 * RESOLVED_BY_SQUARES * self.total:
+            if (
+                rough := energy - blas.squared_norm(B)
+            ) > 100 * precision.RESOLVED_BY_SQUARES * self.total:
                 return rough
             residual = blas.add_product(T.copy(order="K"), Q, B, -1.0)
             return blas.squared_norm(residual) + blas.squared_norm(mm(own_rows, B))
@@ -183,8 +178,8 @@ class ColumnModel:
         """Both in single precision if that resolves the error, and the error's unit there."""
         sizes = blas.abs2(span.R.diagonal())
         if (
-            span.error <= RESOLVED_IN_SINGLE * self.total
-            or sizes.min(initial=np.inf) < 100 * _SINGLE_FLOOR * self.total
+            span.error <= precision.RESOLVED_IN_SINGLE * self.total
+            or sizes.min(initial=np.inf) < 100 * precision.SINGLE_FLOOR * self.total
         ):
             return self, span, 1.0
         Q, own_rows, R = (
@@ -206,14 +201,14 @@ class ColumnModel:
         np.divide(self.columns, unit, out=columns)
         values = self.singular_values
         if values is not None:  # squares of rounding would be subnormal there, and very slow
-            values = values / unit * (values**2 > _SINGLE_FLOOR * self.total)
+            values = values / unit * (values**2 > precision.SINGLE_FLOOR * self.total)
             columns[values == 0] *= not self.counts_columns
         return replace(
             self,
             columns=columns,
             targets=precision.like(self.targets / unit, np.float32),
             own_energy=(self.own_energy / unit**2).astype(np.float32),
-            floor=max(self.floor / unit**2, _SINGLE_FLOOR),
+            floor=max(self.floor / unit**2, precision.SINGLE_FLOOR),
             gram=None,
             singular_values=values,
         )

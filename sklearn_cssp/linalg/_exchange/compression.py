@@ -15,7 +15,7 @@ from ...sketching import range_finder
 from ...sketching.orthogonal import factor_of_gram, orthogonal_to, triangular_factor
 from .._core.goal import Goal
 from .._core.options import Options
-from .column_model import RESOLVED_BY_SQUARES, ColumnModel
+from .column_model import ColumnModel
 
 # Up to this many multiplications, the exact Gram matrix costs no more than a compression's passes.
 _EXACT_WORK = 2.5e9
@@ -158,6 +158,6 @@ def _short_factor(A: Matrix, rank: int) -> tuple[Array, Array]:
     factor = factor_of_gram(upper)
     # Squaring loses whatever is below the root of epsilon, so the tail must be well above it.
     energies = np.sort(blas.squared_norms(factor.T))[::-1]
-    if not energies[rank:].sum() > RESOLVED_BY_SQUARES * energies.sum():
+    if not energies[rank:].sum() > precision.RESOLVED_BY_SQUARES * energies.sum():
         factor = triangular_factor(A)
     return factor, blas.mirrored(upper)

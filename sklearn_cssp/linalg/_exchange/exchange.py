@@ -13,15 +13,18 @@ from .._core.options import Options
 from .._core.sampling import in_order_without_repeats
 from .._qr.partial import PartialQR
 from .._qr.projection import project
-from .column_model import RESOLVED_BY_SQUARES, ColumnModel
+from .column_model import ColumnModel
 from .compression import Compression, weighted_targets
 from .search import FEW_COLUMNS, Search, by_importance, needs_pool, pool_size
 from .starts import blocked_start, careful_start, leading_directions
 
+# Up to this count a second start gains more than shaking does, for the same time.
 _FEW_CHOSEN = 64
+# Beyond this many columns, a second start would double the time of the whole fit.
 _MOST_FOR_TWO_STARTS = 1200
 # Exchanges typically divide a greedy start's squared error by this.
 _EXCHANGES_SAVE = 1.06
+# Each costs a pass over the matrix, and brings a compression's count closer to the least.
 _MOST_CALIBRATIONS = 4
 
 
@@ -89,7 +92,7 @@ class Exchange:
 
     def greedy_count(self, allowed_error: float, most: int) -> int:
         """How many columns greedy selection needs for that error, less what exchanges will save."""
-        is_fine = allowed_error < 10 * RESOLVED_BY_SQUARES * self.A.squared_norm
+        is_fine = allowed_error < 10 * precision.RESOLVED_BY_SQUARES * self.A.squared_norm
         self._depth, most = min(self.A.shape) if is_fine else 0, most - len(self._idle)
         count = max(self._compression.count_for(allowed_error, most), len(self.goal.included))
         while True:
@@ -177,7 +180,7 @@ class Exchange:
                 if is_unsupervised and min(outcome.error for outcome in outcomes) > osinsky_bound:
                     improve_from(careful_start(model, leading, goal))
         least = min(outcome.error for outcome in outcomes)
-        best = next(outcome for outcome in outcomes if outcome.error <= least * (1 + 1e-9))
+        best = next(outcome for outcome in outcomes if outcome.error <= least * (1 + precision.TIE))
         if not np.array_equal(best.found, search.chosen):
             search.restart(best.found)
         return self._confirmed(

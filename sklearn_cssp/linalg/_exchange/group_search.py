@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._numeric import precision
 from ..._numeric.blas import Array
 from .._core.goal import Goal
 from .._core.sampling import first_best
@@ -16,6 +17,7 @@ _LEAST_GAIN = 1e-3
 # The work, in entries of the model that are gone over, after which no more swaps are tried, and
 # no more of the dearer moves. A step costs at least `_STEP` of it, for the interpreter.
 _SWAP_WORK, _DETOUR_WORK, _STEP = 4e9, 2e8, 2e5
+# The groups for which room is tried. Each costs a round of swaps.
 _MOST_NEWCOMERS = 8
 # Groups with more columns than this share of the rows fit anything, and go by their size alone.
 _CROWDED = 0.75
@@ -117,10 +119,12 @@ class GroupSearch:
             if (largest := benefits.max()) == -np.inf:
                 break
             if by_cost and costs is not None and largest > 0:
-                benefits = benefits / np.maximum(costs / (costs.max() or 1.0), 1e-12)
+                benefits = benefits / np.maximum(
+                    costs / (costs.max() or 1.0), precision.SUM_ROUNDING
+                )
             state, error = state.plus(group := first_best(benefits)), error - gains[group]
             self._work += self._step
-            if error < 1e-6 * exact:
+            if error < precision.DOWNDATE_LIMIT * exact:
                 error = exact = state.error
         return state
 

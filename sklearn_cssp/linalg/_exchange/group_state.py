@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import null_space, qr
 
-from ..._numeric import blas
+from ..._numeric import blas, precision
 from ..._numeric.blas import Array, mm
 from ...sketching.orthogonal import thin_qr
 from .._core.groups import Groups
 from .column_model import ColumnModel
 
 # A direction with less than this share of its group's residual is not relied on for a gain.
-_WEAK = 1e-10
+_WEAK = precision.JITTER
 
 
 class Batch(NamedTuple):

@@ -25,8 +25,11 @@ _LEAST_SWEEP_GAIN = 2e-4
 _LEAST_POOL_GAIN = 3e-3
 # Up to this many columns, a round is too cheap to be worth saving.
 FEW_COLUMNS = 256
+# A guard: the rounds end by their gains long before.
 _MOST_ROUNDS = 50
+# On a path, the columns that a newcomer may push out. Each costs as much as adding one.
 _NEIGHBOURS = 2
+# Each shake costs about half a search, and the later ones rarely gain.
 _MOST_SHAKES = 3
 # Along a path, a count this many times the last one that was searched in full is so again.
 _FULL_SEARCH_EVERY = 1.5

@@ -17,7 +17,7 @@ from .._core.goal import Goal
 from .._core.options import Options
 from .._core.sampling import draw_without_replacement, first_best, in_order_without_repeats
 from .._methods.osinsky import osinsky_on
-from .column_model import RESOLVED_BY_SQUARES, RESOLVED_IN_SINGLE, ColumnModel
+from .column_model import ColumnModel
 from .search import FEW_COLUMNS
 from .tableau import Tableau
 
@@ -46,7 +46,7 @@ def leading_directions(model: ColumnModel, rank: int, seed: int) -> Leading:
     if (
         values is not None
         and is_rotated_to_columns
-        and values[:rank][-1] ** 2 > RESOLVED_BY_SQUARES**2 * model.total
+        and values[:rank][-1] ** 2 > precision.RESOLVED_BY_SQUARES**2 * model.total
     ):
         return Leading(
             adjoint(A[:rank]) / values[:rank],
@@ -55,7 +55,7 @@ def leading_directions(model: ColumnModel, rank: int, seed: int) -> Leading:
         )
     if A.shape[1] > FEW_COLUMNS:
         rough = _computed(model.in_single_precision, rank, seed)
-        if rough.left_energy > 10 * RESOLVED_IN_SINGLE:
+        if rough.left_energy > 10 * precision.RESOLVED_IN_SINGLE:
             return rough._replace(unit=model.total)
     return _computed(model, rank, seed)
 
@@ -94,7 +94,7 @@ def blocked_start(
     size, unit = max(_CANDIDATES * rank, _FEWEST_CANDIDATES), float(left_norms.sum()) or 1.0
     pool = np.flatnonzero(free)
     if len(pool) > 1.5 * size:
-        merit = free * leverage / (left_norms + RESOLVED_BY_SQUARES * unit)
+        merit = free * leverage / (left_norms + precision.RESOLVED_BY_SQUARES * unit)
         best = np.sort(np.argpartition(-merit, size // 2)[: size // 2])
         pool = in_order_without_repeats(best, draw_without_replacement(free * leverage, size, rng))[
             :size
@@ -104,7 +104,7 @@ def blocked_start(
     both = np.array([adjoint(blas.gram(precision.like(part, np.float32))) for part in parts])
     both[1, range(len(pool)), range(len(pool))] += model.own_energy[pool] / leading.unit / unit
     tableau, chosen = (
-        Tableau(both, np.full(len(pool), 1e-6 / n), 0.0),
+        Tableau(both, np.full(len(pool), precision.DOWNDATE_LIMIT / n), 0.0),
         list(range(len(goal.included))),
     )
     for j in chosen:
@@ -113,7 +113,7 @@ def blocked_start(
     while len(chosen) < rank:
         scores = np.divide(
             tableau.g,
-            np.maximum(tableau.f, 0) + 1e-7 / n,
+            np.maximum(tableau.f, 0) + precision.HALF_DIGITS / n,
             out=np.zeros_like(tableau.g),
             where=tableau.g > tableau.least,
         )

@@ -231,7 +231,7 @@ def _fit_on_proxy(
         sketch = ProbedRows(adjoint(V).astype(A.dtype))
         if method.takes_basis and V.shape[1] == count:
             problem = replace(problem, options=replace(options, basis=Basis(vectors=V)))
-    whole = replace(options, sketch_size=len(sketch.rows))
+    whole = replace(options, is_exact=True)
     proxy = prepare(
         DenseMatrix(sketch.rows), Request(count, None, options=whole, goal=problem.goal)
     )

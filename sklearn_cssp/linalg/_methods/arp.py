@@ -63,7 +63,7 @@ def draw_rows(V: Array, rng: np.random.Generator) -> Array:
         # A proposal survives with probability remaining / rank.
         size = int(min(remaining, _BLOCK) * 1.5 * rank / remaining) + 4
         proposals = draw_with_replacement(leverage, size, rng)
-        thresholds = np.maximum(rng.random(size), 1e-12) * leverage[proposals]
+        thresholds = np.maximum(rng.random(size), precision.SUM_ROUNDING) * leverage[proposals]
         residuals = adjoint(mm(precision.double(V[proposals]), unused))
         hopeful = np.flatnonzero(blas.squared_norms(residuals) > thresholds)
         residuals = residuals[:, hopeful]

@@ -13,6 +13,7 @@ from .._core.goal import Goal
 from .._core.options import Options
 from .._core.sampling import first_best
 
+# More candidates give more picks for each pass over all points, at the square of their number.
 _CANDIDATES = 256
 # The bytes of one block of distances to all points.
 _BLOCK_BYTES = 2**28
@@ -100,7 +101,7 @@ class Coverage:
     def take(self, points: Array, distances: Array) -> None:
         """`add`, with the distances at hand."""
         least = distances.min(axis=1)
-        moved = np.flatnonzero(least < self.distances * (1 - 1e-9))
+        moved = np.flatnonzero(least < self.distances * (1 - precision.TIE))
         for part in slices(len(moved), 2**16):
             self.nearest[moved[part]] = len(self.chosen) + distances[moved[part]].argmin(axis=1)
         np.clip(least, 0, self.distances, out=self.distances)
@@ -135,7 +136,9 @@ def _next_points(geometry: Geometry, scores: Array, limit: int) -> Array:
     if scores[first] <= 0:
         return np.flatnonzero(scores == 0)[:limit]
     if len(scores) > _CANDIDATES:
-        others = max(float(np.partition(scores, -_CANDIDATES)[-_CANDIDATES]), 0) * (1 + 2e-9)
+        others = max(float(np.partition(scores, -_CANDIDATES)[-_CANDIDATES]), 0) * (
+            1 + 2 * precision.TIE
+        )
     candidates = np.flatnonzero(scores > others)
     if limit == 1 or len(candidates) < 2:
         return np.array([first])

@@ -27,7 +27,7 @@ def rpqr_until(A: Matrix, rank: int, allowed: float, options: Options) -> Array:
             proposals = draw_with_replacement(weights, min(_BLOCK, expected + 8), rng)
             gram = blas.gram(precision.double(factorization.residual(proposals)))
             # Thresholds on the fresh norms always admit the first proposal, and never a repeat.
-            thresholds = np.maximum(rng.random(len(gram)), 1e-10) * gram.diagonal().real
+            thresholds = np.maximum(rng.random(len(gram)), precision.JITTER) * gram.diagonal().real
             accepted = thin_by_rejection(gram, thresholds, factorization.room)
             factorization.norms[proposals] = gram.diagonal().real
             factorization.extend(proposals[accepted])

@@ -29,7 +29,10 @@ from .partial_cholesky import (
 from .problem import KernelProblem, Ridge
 from .trace_error import trace_curve, trace_errors
 
+# More rows would find a smaller negative eigenvalue, at the cube of their number.
 _DEFINITENESS_SAMPLE = 48
+# Kernels that were saved with few digits differ from their transposes by less than this share.
+_ASYMMETRY = 1e-3
 # The landmarks of an indefinite kernel, for which no error can be aimed at, if no count is given.
 _INDEFINITE_COUNT = 100
 
@@ -69,7 +72,7 @@ def nystrom(
     method : {"auto", "exchange", "rpcholesky", "arp", "osinsky", "greedy", "leverage", \
 "uniform"}, default="auto"
         How the landmarks are chosen; see :class:`sklearn_cssp.NystromARP`.
-    basis : {"auto", "exact", "sketch", "cholesky"} or array of shape (n, r), default="auto"
+    basis : {"auto", "exact", "svd", "sketch", "cholesky"} or array of shape (n, r), default="auto"
         The basis of "arp", "osinsky" and "leverage".
     sketch_size : int, default=None
         The size of the sketch or of the Cholesky factor behind the basis.
@@ -197,7 +200,9 @@ def check_definite(problem: KernelProblem) -> None:
     sample = np.random.default_rng(0).choice(n, min(n, _DEFINITENESS_SAMPLE), replace=False)
     sample = np.union1d(sample, [problem.diagonal.real.argmin()])
     block = K.block(sample, sample)
-    if precision.largest_entry(block - adjoint(block)) > 1e-3 * precision.largest_entry(block):
+    if precision.largest_entry(block - adjoint(block)) > _ASYMMETRY * precision.largest_entry(
+        block
+    ):
         raise ValueError("The kernel matrix is not symmetric. For a general matrix, use cur.")
     require_definite(block)
 

@@ -20,6 +20,7 @@ from .partial_cholesky import PartialCholesky
 from .problem import KernelProblem
 from .supervised import supervised_pool
 
+# The rows that stand for many. Fewer are faster, and let the search fit the sample.
 _FEWEST_SAMPLED_ROWS = 8000
 _ROWS_FOR_EACH_CANDIDATE = 12
 # A pool that leaves less of the trace than this is not resolved in single precision.

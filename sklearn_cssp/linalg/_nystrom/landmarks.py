@@ -13,6 +13,7 @@ from ...sketching.orthogonal import thin_qr
 from ...sketching.power import power_iterate
 from .._core.basis import right_singular_vectors
 from .._core.goal import Goal
+from .._core.options import EXACT_BASES
 from .._core.sampling import draw_without_replacement
 from .._methods.arp import draw_rows
 from .._methods.osinsky import osinsky_on_gram
@@ -20,7 +21,7 @@ from .exchange import exchange, exchange_path, exchange_until
 from .partial_cholesky import PartialCholesky
 from .problem import KernelProblem
 
-KERNEL_BASES = ("auto", "exact", "sketch", "cholesky")
+KERNEL_BASES = ("auto", *EXACT_BASES, "sketch", "cholesky")
 # Up to this order, the kernel matrix is no larger than a few Cholesky factors.
 _SMALL_KERNEL = 512
 
@@ -36,7 +37,7 @@ def kernel_basis(problem: KernelProblem, rank: int) -> Array:
     basis, rng = options.basis, options.rng().spawn(1)[0]
     if basis.is_given:
         return basis.leading(rank)
-    if basis.name == "exact" or (basis.name == "auto" and n <= max(_SMALL_KERNEL, 2 * rank)):
+    if basis.is_exact or (basis.name == "auto" and n <= max(_SMALL_KERNEL, 2 * rank)):
         require_memory(32 * n * n, "The exact basis", "Use basis='cholesky'.")
         return _leading_eigenvectors(K.toarray(), rank)
     if basis.name == "sketch":

@@ -12,6 +12,7 @@ from ...matrices.kernels.semidefinite import is_known_definite, write_rows
 from .._core.sampling import draw_with_replacement, next_pivots, thin_by_rejection
 from .._qr.result import inverse_squared_distances
 
+# Larger blocks make faster products, but more of their proposals are rejected.
 _PROPOSALS = 160
 _FIRST_CAPACITY = 256
 

@@ -24,6 +24,9 @@ from ...matrices.row_blocks import RowBlockMatrix
 from ...matrices.weights import weighted_rows
 from .trace_error import trace_curve
 
+# An error of this share in the features is worth a warning.
+_NOTICEABLE = 1e-3
+
 
 @dataclass(frozen=True)
 class PrecomputedMap:
@@ -76,7 +79,7 @@ class PrecomputedMap:
         if precision.epsilon(dtype) <= precision.epsilon(self.normalization.dtype):
             return
         growth = self.rows.largest_entry() ** 0.5 * precision.largest_entry(self.normalization)
-        if precision.epsilon(dtype) * growth > 1e-3:
+        if precision.epsilon(dtype) * growth > _NOTICEABLE:
             warn(
                 "This float32 kernel is too coarse for a fit in float64: the features amplify its "
                 "rounding. Pass it in float64, or fit on a float32 kernel."

@@ -4,8 +4,6 @@ With C the kernel between all rows and the pool, that loss is least squares with
 `CᵀC + alpha K(pool, pool)`, so it is column selection with targets. C is only ever a block of rows.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..._numeric import blas, precision
@@ -13,6 +11,7 @@ from ..._numeric.blas import Array, mm
 from ..._numeric.memory import block_length, require_memory, slices
 from ..._progress import stage
 from ...sketching.orthogonal import factor_of_gram
+from .._core.moments import Sums
 from .._core.sampling import in_order_without_repeats
 from .._exchange.column_model import ColumnModel
 from .problem import KernelProblem, Ridge
@@ -21,23 +20,10 @@ from .problem import KernelProblem, Ridge
 _MOST_ROWS, _ROWS_FOR_EACH_CANDIDATE = 50_000, 25
 # The share of the rows that judges how smooth the fit to the targets should be.
 _HELD_OUT, _FEWEST_HELD_OUT = 0.2, 8
+# The multiples of the penalty that are tried for that. Each costs a factorization of the pool.
 _TEACHER_FACTORS = (1, 10, 100, 1e3, 1e4, 1e6)
 # The trace keeps this share under full supervision, to choose where the labels have no more to say.
-_LEAST_TRACE_SHARE = 1e-6
-
-
-class _Sums(NamedTuple):
-    """Over some rows of `[C, targets]`, less one fixed row."""
-
-    #: Their total weight.
-    n_rows: float
-    total: Array
-    gram: Array
-
-    def about(self, mean: Array) -> Array:
-        """Their Gram matrix about another row."""
-        cross = np.outer(mean, self.total - self.n_rows / 2 * mean)
-        return self.gram - cross - cross.T
+_LEAST_TRACE_SHARE = 100 * precision.LEAST_PENALTY
 
 
 def supervised_pool(
@@ -58,20 +44,18 @@ def supervised_pool(
         _sums(problem, ridge, part, roots, pool, origin)
         for part in np.split(rows, [int(_HELD_OUT * len(rows))])
     ]
-    whole = _Sums(*(first + second for first, second in zip(*parts, strict=True)))
+    whole = parts[0] + parts[1]
 
     # Nothing but rounding holds the fit together without a penalty.
     least = precision.rank_level(K.dtype) * float(np.abs(problem.diagonal).mean()) * len(rows)
-    alpha, gram = (
-        max(ridge.alpha * whole.n_rows / n, least),
-        whole.about(whole.total / whole.n_rows),
-    )
+    alpha = max(ridge.alpha * whole.weight / n, least)
+    gram = whole.gram_about(whole.mean)
     overlaps = _smoothed_overlaps(gram, parts[0], parts[1], within, alpha)
     overlaps *= np.sqrt(ridge.supervision / (np.trace(gram[size:, size:]) or 1.0))
     loss = _model(gram[:size, :size] + alpha * within, overlaps, precision.rank_level(np.float64))
 
     trace = float(np.abs(problem.diagonal[rows]).sum()) or 1.0
-    overlaps = factor_of_gram(whole.about(-origin)[:size, :size]).T
+    overlaps = factor_of_gram(whole.gram_about(-origin)[:size, :size]).T
     overlaps *= np.sqrt(max(1 - ridge.supervision, _LEAST_TRACE_SHARE) / trace)
     return pool, [_model(within, overlaps, precision.rank_level(K.dtype)), loss]
 
@@ -94,17 +78,17 @@ def _candidates(problem: KernelProblem, rank: int, size: int, rng: np.random.Gen
 
 def _sums(
     problem: KernelProblem, ridge: Ridge, rows: Array, roots: Array, pool: Array, origin: Array
-) -> _Sums:
-    total, gram = np.zeros(len(origin)), np.zeros((len(origin), len(origin)), order="F")
+) -> Sums:
+    """Over these rows of `[C, targets]`, less the origin."""
+    sums = Sums.empty(len(origin))
     with stage("kernel of the pool", len(rows)) as advance:
         for part in slices(len(rows), max(block_length(8 * len(origin), 2**25), 64)):
             at = np.sort(rows[part])
             block = np.hstack([problem.K.block(at, pool), ridge.targets[at]])
             blas.add_product(block, roots[at, None], origin[None], -1.0)
-            total += mm(roots[at], block)
-            gram += blas.gram_upper(block)
+            sums.add_weighted(block, roots[at])
             advance(len(at))
-    return _Sums(float((roots[rows] ** 2).sum()), total, blas.mirrored(gram))
+    return sums
 
 
 def _ridge_weights(gram: Array, within: Array, alpha: float) -> Array:
@@ -117,16 +101,16 @@ def _ridge_weights(gram: Array, within: Array, alpha: float) -> Array:
 
 
 def _smoothed_overlaps(
-    gram: Array, held_out: _Sums, training: _Sums, within: Array, alpha: float
+    gram: Array, held_out: Sums, training: Sums, within: Array, alpha: float
 ) -> Array:
     """`Cᵀy`, for a y that is itself a ridge fit, as smooth as held-out rows say that it should be.
 
     Among thousands of candidates, some would fit the noise of a few rows by chance.
     """
-    size, mean = len(within), training.total / training.n_rows
-    seen, unseen = training.about(mean), held_out.about(mean)
+    size = len(within)
+    seen, unseen = training.gram_about(training.mean), held_out.gram_about(training.mean)
     least_loss, best = np.inf, 1.0
-    for factor in _TEACHER_FACTORS if held_out.n_rows >= _FEWEST_HELD_OUT else ():
+    for factor in _TEACHER_FACTORS if held_out.weight >= _FEWEST_HELD_OUT else ():
         weights = _ridge_weights(seen, within, factor * alpha)
         loss = float(
             (weights * (mm(unseen[:size, :size], weights) - 2 * unseen[:size, size:])).sum()

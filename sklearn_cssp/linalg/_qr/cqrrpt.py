@@ -20,6 +20,7 @@ from .result import PivotedQR, numerical_rank, residual_level, singular_level
 from .rqrcp import rqrcp
 from .scale import warn_if_cut_hides
 
+# Rows of the sketch for each column: more precondition better, and cost more to pivot on.
 _SKETCH_FACTOR = 1.25
 # A sketch that stretches or shrinks a pivot by more than this has misjudged the columns.
 _MOST_DISTORTION = 30

@@ -11,7 +11,7 @@ from ...matrices import Matrix
 from ...sketching.orthogonal import householder_qr, shorten, thin_qr
 
 # Inner products square the condition number. They serve while rounding stays below this share.
-_ALLOWED_ROUNDING = 1e-7
+_ALLOWED_ROUNDING = precision.HALF_DIGITS
 
 
 class HeldOutLeastSquares:

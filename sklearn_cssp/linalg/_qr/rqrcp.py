@@ -20,9 +20,14 @@ from .partial import PartialQR, lapack_pivoted_qr, leading_pivots
 from .result import PivotedQR, assemble, numerical_rank, singular_level, tail_energies
 from .scale import warn_if_cut_hides
 
+# Wider blocks make faster products, and pivots that are further from the greedy ones.
 _BLOCK_SIZE = 96
 _OVERSAMPLING = 16
 _MOST_DISTORTION = 30
+# A fall of the diagonal by this factor marks the rank. A milder one would cut off real columns.
+_CLEAR_GAP = 1e-3
+# A sketch that keeps less than this share of the residual is drawn again, which costs a pass.
+_WORN_OUT = 1e-4
 
 
 @with_remedy("Ask for a lower rank.")
@@ -109,7 +114,11 @@ def _pivots_before_cliff(R: Array) -> int:
     """How many pivots precede a sudden fall to nearly rounding level; all where there is none."""
     sizes = np.abs(R.diagonal())
     sure = int(np.count_nonzero(sizes > 8 * precision.rank_level(R.dtype) * sizes.max(initial=0)))
-    return sure if sure < len(sizes) and sizes[sure:].max() < 1e-3 * sizes[sure - 1] else len(sizes)
+    return (
+        sure
+        if sure < len(sizes) and sizes[sure:].max() < _CLEAR_GAP * sizes[sure - 1]
+        else len(sizes)
+    )
 
 
 def _factor(
@@ -144,7 +153,7 @@ def _with_products(
             before = len(partial.pivots)
             sketch[:, partial.norms <= partial.noise] = 0
             block = leading_pivots(sketch, min(block_size, partial.room))
-            if blas.squared_norm(sketch) > 1e-4 * partial.norms.sum():
+            if blas.squared_norm(sketch) > _WORN_OUT * partial.norms.sum():
                 partial.extend(block)
             else:
                 partial.pivot(block_size)  # the sketch has lost sight of what is left
@@ -178,7 +187,7 @@ def _with_reflectors(
     with stage("blocks of pivots", limit) as advance:
         while done < limit and left > max(allowed, noise**2):
             width = min(block_size, limit - done)
-            if not blas.squared_norm(sketch) > 1e-4 * left:
+            if not blas.squared_norm(sketch) > _WORN_OUT * left:
                 # The sketch lost rank, or rounding wore it out.
                 fresh = sketch_rows(DenseMatrix(trailing), size, Options(sketch="gaussian"), rng)
                 sketch = np.array(fresh, order="F")

@@ -20,6 +20,8 @@ from .scale import warn_if_cut_hides
 # A swap that raises the volume by more than this cancels as many digits in the updated arrays.
 _MOST_GROWTH = 1e3
 _POOL = 1024
+# Below this share of the matrix's size the pool holds only small columns, and is no start.
+_LEAST_POOL_SIZE = 1e-4
 DEFAULT_BOUND = 2.0
 
 
@@ -102,7 +104,7 @@ def strong_factorization(A: Matrix, rank: int | None, tol: float, bound: float) 
         # Any start ends strong, and one from a spread of the columns saves most passes.
         pool = np.linspace(0, n - 1, max(_POOL, 4 * m)).astype(np.intp)
         start = strong_factorization(A.subset(pool), partial.capacity, tol, bound)
-        if start.noise > 1e-4 * partial.noise:  # otherwise the pool holds only small columns
+        if start.noise > _LEAST_POOL_SIZE * partial.noise:
             partial.extend(pool[start.pivots])
     while True:
         partial.pivot(partial.room, allowed=allowed)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.metrics.pairwise import kernel_metrics
 
+from ..._numeric import precision
 from ..._numeric.blas import Array
 from ..._numeric.memory import slices
 from ..._threads import map_in_threads
@@ -64,7 +65,9 @@ def called_diagonal(function: Any, parameters: dict[str, Any], a: Any) -> Array:
 
     # `diag` counts a white-noise term, which the kernel between two sets leaves out.
     first = slice(_DIAGONAL_BLOCK)
-    if np.allclose(on_part(first), function.diag(a[first]), rtol=1e-14, atol=0):
+    if np.allclose(
+        on_part(first), function.diag(a[first]), rtol=precision.FORMULA_ROUNDING, atol=0
+    ):
         return function.diag(a)
     return np.concatenate([on_part(part) for part in slices(len(a), _DIAGONAL_BLOCK)])
 

@@ -17,6 +17,7 @@ from ..weights import total_weight, weighted_median
 from .kernel_functions import KERNELS, Kernel
 
 GAMMA_RULES = ("scale", "median")
+# More rows would steady the median, at the square of their number.
 _MEDIAN_SAMPLE = 500
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._numeric import precision
 from ..._numeric.blas import Array
 from ...linalg._columns.by_count import pivots_of
 from ...linalg._columns.fit import replace_dependent
@@ -41,7 +42,7 @@ class CountedChoice:
         """`is_as_given` marks the encoded columns that hold no estimates, whatever their gaps."""
         self.table, self.wish = table, wish
         self._is_estimated = ~is_as_given[table.sources]
-        self._options = Options(wish.seed, sketch_size=len(table.gram) + len(table.targets_gram))
+        self._options = Options(wish.seed, is_exact=True)
         #: Included columns that give no numbers. They take their places, and their costs.
         self.passengers = np.setdiff1d(wish.included, table.originals)
         groups, included, excluded = (
@@ -52,7 +53,13 @@ class CountedChoice:
         self.n_available = len(groups) - len(excluded) + len(self.passengers)
         if (priced := wish.priced) is not None and priced.costs is not None:
             # The user sums the costs in another order, which must not round above the budget.
-            margin = 4e-16 * len(groups) * priced.budget * bool((priced.costs % 2**-20).any())
+            margin = (
+                2
+                * precision.epsilon(float)
+                * len(groups)
+                * priced.budget
+                * bool((priced.costs % 2**-20).any())
+            )
             budget = max(
                 priced.budget - priced.spend(self.passengers) - margin,
                 priced.spend(table.originals[included]),

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._numeric.blas import Array, mm
-from .gram import JITTER, TableGram, swept
+from ..._numeric.precision import JITTER
+from .gram import TableGram, swept
 
 # A kept column is named if its term has this share of the explained column's deviation.
 _NAMED_SHARE, _MOST_NAMED = 0.1, 5

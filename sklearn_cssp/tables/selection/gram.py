@@ -8,11 +8,9 @@ from scipy.linalg import block_diag
 
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, lapack, mm
+from ..._numeric.precision import JITTER
 from ...linalg._core.groups import Groups
 from ...linalg._core.sampling import first_wins
-
-#: Added to the diagonal where columns may depend on each other. It is far above rounding.
-JITTER = 1e-10
 
 
 @dataclass(frozen=True)

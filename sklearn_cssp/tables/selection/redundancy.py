@@ -2,19 +2,21 @@
 
 import numpy as np
 
-from ..._numeric import blas
+from ..._numeric import blas, precision
 from ..._numeric.blas import Array, mm
+from ..._numeric.precision import JITTER
 from ...linalg._exchange.tableau import Tableau
-from .gram import JITTER, TableGram, swept
+from .gram import TableGram, swept
 
-# Below this share of a column's variance, a correlation matrix shows only rounding.
-_LEAST_SHARE = 1e-9
 _MOST_RESTARTS = 20
 
 
 def without_redundancy(table: TableGram, max_vif: float, included: Array, excluded: Array) -> Array:
     """The groups to keep. Numeric ones are settled first, among themselves."""
-    share, is_open = max(1 / max_vif, _LEAST_SHARE), np.ones(len(table.groups), bool)
+    share, is_open = (
+        max(1 / max_vif, precision.RESOLVED_BY_SQUARES),
+        np.ones(len(table.groups), bool),
+    )
     is_open[excluded] = False
     is_fixed, numeric = (
         np.isin(np.arange(len(is_open)), included),
@@ -45,8 +47,10 @@ def _within_both_bounds(gram: Array, share: float, is_fixed: Array) -> Array:
         tableau, n_steps = Tableau(np.stack([start, np.zeros((n, n))]), np.zeros(n), 0.0), 0
         while True:
             # A kept column has minus its VIF there, and any other its unexplained share.
-            leaving = np.flatnonzero(is_kept & ~is_fixed & (-tableau.g * share > 1 + 1e-12))
-            entering = np.flatnonzero(~is_kept & (tableau.g > share * (1 + 1e-12)))
+            leaving = np.flatnonzero(
+                is_kept & ~is_fixed & (-tableau.g * share > 1 + precision.SUM_ROUNDING)
+            )
+            entering = np.flatnonzero(~is_kept & (tableau.g > share * (1 + precision.SUM_ROUNDING)))
             if not (len(leaving) or len(entering)):
                 break
             tableau.move(j := int(leaving[-1] if len(leaving) else entering[0]))
