@@ -3,8 +3,9 @@
 from .decomposition import Nystrom
 from .feature_map import FeatureMap
 from .fold import fit_landmark_fold
-from .from_data import KernelFit, fit_landmarks
+from .from_data import fit_landmarks
 from .precomputed import PrecomputedMap
+from .training import KernelFit
 
 __all__ = [
     "FeatureMap",

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import eigh
 
-from ..._checks import Seed, check_choice, check_count
+from ..._checks import Seed, check_count
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, adjoint, mm
 from ..._numeric.memory import slices, with_remedy
@@ -18,7 +18,7 @@ from ...matrices.kernels.semidefinite import is_known_definite, row_keys
 from .._core.counting import clip_count, search_smallest_count, warn_if_dependent, warn_if_missed
 from .._core.options import Options
 from .._core.sampling import in_order_without_repeats
-from .landmarks import BUILDERS, CHOOSERS, KERNEL_BASES, NYSTROM_METHODS, PATHS, UNTIL
+from .landmarks import KERNEL_BASES, LandmarkMethod, landmark_method
 from .partial_cholesky import (
     IndefiniteError,
     PartialCholesky,
@@ -104,7 +104,8 @@ def nystrom(
     """
     check_count("rank", rank, tol)
     options = Options.from_arguments(random_state, sketch, sketch_size, n_power_iter, n_jobs, basis)
-    fit = fit_nystrom(kernel_problem(as_matrix(K), options), rank, tol, nystrom_method(method))
+    problem = kernel_problem(as_matrix(K), options)
+    fit = fit_nystrom(problem, rank, tol, landmark_method(method, has_points=False))
     return Nystrom(fit.pivots, fit.factor)
 
 
@@ -137,11 +138,6 @@ class NystromFit:
         )
 
 
-def nystrom_method(name: str, others: tuple[str, ...] = ()) -> str:
-    check_choice("method", name, ("auto", *NYSTROM_METHODS, *others))
-    return "exchange" if name == "auto" else name
-
-
 def kernel_problem(
     K: Matrix, options: Options, ridge: Ridge | None = None, weights: Array | None = None
 ) -> KernelProblem:
@@ -155,37 +151,41 @@ def kernel_problem(
 
 
 def fit_nystrom(
-    problem: KernelProblem,
-    rank: int | None,
-    tol: float | None,
-    method: str,
-    landmarks: Array | None = None,
+    problem: KernelProblem, count: int | None, tol: float | None, method: LandmarkMethod
 ) -> NystromFit:
-    """`landmarks`, where given, take the place of a count, a tolerance and a method."""
-    n, rank = problem.K.shape[0], problem.options.basis.default_count(rank, tol)
-    rank = clip_count(rank, n, "landmarks") if landmarks is None else len(landmarks)
+    n = problem.K.shape[0]
+    count = clip_count(problem.options.basis.default_count(count, tol), n, "landmarks")
     try:
         check_definite(problem)
-        if landmarks is None and (tol is not None or rank is None):
-            return _by_accuracy(problem, rank, tol, method)
-        assert rank is not None
-        if landmarks is None:
-            fit = _attempt(problem, rank, method)
-        else:
-            fit = _assemble(_factored(problem, landmarks, rank), landmarks)
+        if tol is not None or count is None:
+            return _by_accuracy(problem, count, tol, method)
+        fit = _attempt(problem, count, method)
     except IndefiniteError:
-        return _indefinite_fit(problem, rank or min(n, _INDEFINITE_COUNT), landmarks)
-    warn_if_dependent(rank, fit.rank, "landmarks")
+        count = count or min(n, _INDEFINITE_COUNT)
+        return _indefinite_fit(problem, _with_distinct_rows(problem, np.zeros(0, np.intp), count))
+    warn_if_dependent(count, fit.rank, "landmarks")
     return fit
 
 
-def landmark_sets(problem: KernelProblem, counts: list[int], method: str) -> list[Array] | None:
+def fit_given(problem: KernelProblem, landmarks: Array) -> NystromFit:
+    try:
+        check_definite(problem)
+        fit = _assemble(_factored(problem, landmarks, len(landmarks)), landmarks)
+    except IndefiniteError:
+        return _indefinite_fit(problem, landmarks)
+    warn_if_dependent(len(landmarks), fit.rank, "landmarks")
+    return fit
+
+
+def landmark_sets(
+    problem: KernelProblem, counts: list[int], method: LandmarkMethod
+) -> list[Array] | None:
     """Landmarks for each of the ascending counts in one run. None if the method has no such way."""
     try:
         check_definite(problem)
-        if method in PATHS:
-            return list(PATHS[method](problem, counts))
-        if method in BUILDERS or method == "uniform":
+        if method.path:
+            return list(method.path(problem, counts))
+        if method.nested:
             pivots = _attempt(problem, counts[-1], method).pivots
             return [pivots[:count] for count in counts]
     except IndefiniteError:
@@ -208,9 +208,9 @@ def check_definite(problem: KernelProblem) -> None:
 
 
 def _by_accuracy(
-    problem: KernelProblem, rank: int | None, tol: float | None, method: str
+    problem: KernelProblem, limit: int | None, tol: float | None, method: LandmarkMethod
 ) -> NystromFit:
-    most = problem.options.basis.limit(rank or problem.K.shape[0])
+    most = problem.options.basis.limit(limit or problem.K.shape[0])
 
     def shorten(fit: NystromFit, error: float) -> tuple[NystromFit, int]:
         reached = np.flatnonzero(fit.error_curve <= error)
@@ -219,35 +219,41 @@ def _by_accuracy(
 
     rounding = precision.rank_level(problem.K.dtype)
     # With labels, what the search lowers is not the error that a tolerance is about.
-    if tol is not None and method in CHOOSERS and (method not in UNTIL or problem.ridge):
+    if tol is not None and method.choose and (not method.until or problem.ridge):
         attempt = partial(_attempt, problem, method=method)
         return search_smallest_count(
-            attempt, tol, (1, most), rank, rounding, shorten, method == "uniform"
+            attempt, tol, (1, most), limit, rounding, shorten, method.nested
         )
     cholesky = problem.cholesky(most, grows=True)
-    if is_aimed := tol is not None and method in UNTIL:
-        assert tol is not None
-        if len(found := UNTIL[method](problem, most, max(tol, rounding))):
-            cholesky.extend(found)
-    BUILDERS.get(method, BUILDERS["greedy"])(cholesky, problem.options.rng(), tol or 0.0)
+    if (
+        tol is not None
+        and method.until
+        and len(found := method.until(problem, most, max(tol, rounding)))
+    ):
+        cholesky.extend(found)
+    if method.build:
+        method.build(cholesky, problem.options.rng(), tol or 0.0)
+    else:
+        cholesky.pivot(tol or 0.0)
     pivots = np.array(cholesky.pivots, np.intp)
-    if method in CHOOSERS and not is_aimed:  # the factor was only to find the numerical rank
+    if method.choose and tol is None:  # the factor was only to find the numerical rank
         fit = _attempt(problem, max(len(pivots), 1), method)
     else:
         fit = _completed(problem, pivots, max(len(pivots), 1), cholesky)
     fit, count = shorten(fit, -1.0 if tol is None else tol)
     if tol is None:
         warn_if_dependent(count, fit.rank, "landmarks")
-    elif count != rank:
+    elif count != limit:
         warn_if_missed(fit.error, tol, rounding)
     return fit
 
 
-def _attempt(problem: KernelProblem, count: int, method: str) -> NystromFit:
-    if method in CHOOSERS:
-        return _completed(problem, CHOOSERS[method](problem, count), count)
+def _attempt(problem: KernelProblem, count: int, method: LandmarkMethod) -> NystromFit:
+    if method.choose:
+        return _completed(problem, method.choose(problem, count), count)
+    assert method.build
     cholesky = problem.cholesky(count)
-    BUILDERS[method](cholesky, problem.options.rng(), 0.0)
+    method.build(cholesky, problem.options.rng(), 0.0)
     return _completed(problem, np.array(cholesky.pivots, np.intp), count, cholesky)
 
 
@@ -300,18 +306,13 @@ def _assemble(cholesky: PartialCholesky, landmarks: Array) -> NystromFit:
     return NystromFit(pivots, rank, adjoint(B), whitening, curve)
 
 
-def _indefinite_fit(problem: KernelProblem, count: int, landmarks: Array | None) -> NystromFit:
+def _indefinite_fit(problem: KernelProblem, pivots: Array) -> NystromFit:
     warn(
         "The kernel is not positive semidefinite, so no features reproduce it and pivoting has no "
         "error to lower. Using uniform landmarks (unless given) and the magnitudes of the "
         "eigenvalues, as scikit-learn's Nystroem does. A kernel such as 'rbf' avoids this.",
     )
     K = problem.K
-    pivots = (
-        _with_distinct_rows(problem, np.zeros(0, np.intp), count)
-        if landmarks is None
-        else landmarks
-    )
     values, vectors = eigh(precision.double(K.block(pivots, pivots)), check_finite=False)
     sizes = np.abs(values)
     kept = sizes > precision.rank_level(K.dtype) * sizes.max()

@@ -16,24 +16,21 @@ from .._columns.fold import explained_variance
 from .._columns.request import Request
 from .._targets import Labels
 from .decomposition import landmark_sets
-from .from_data import KernelMaker, Training, checked_method
+from .landmarks import landmark_method
 from .partial_cholesky import independent_pivots, pivot_floors
+from .training import KernelMaker, Training, training_of
 
 
 class LandmarkFold:
     """The kernel is computed once, between all rows and every landmark that any count has."""
 
     def __init__(self, training: Training, sets: list[Array]) -> None:
-        self._training, problem = training, training.problem
+        self._training = training
         union = np.unique(np.concatenate(sets))
         self._union = training.places[union]
-        self._C = precision.double(training.K.columns(self._union))
-        within = self._C[self._union].astype(problem.K.dtype)
-        floors = pivot_floors(
-            problem.diagonal if training.weights is None else training.K.diagonal()[training.places]
-        )[union]
-        if training.rows is not None and isinstance(training.data, Samples):
-            self._C = self._kernel_of(training.data)[0]
+        self._C = training.block(training.data, self._union)[0]
+        within = training.K.block(self._union, self._union)
+        floors = pivot_floors(training.K.diagonal()[training.places])[union]
         #: For each count, its independent landmarks within the union, and their Cholesky factor.
         self._subsets: list[tuple[Array, Array]] = []
         for subset in (np.searchsorted(union, landmarks) for landmarks in sets):
@@ -44,36 +41,25 @@ class LandmarkFold:
             )
             self._subsets.append((subset[order], precision.double(R)))
 
-    def _kernel_of(self, held_out: Matrix | Samples) -> tuple[Array, Array | None]:
-        """Its block with the landmarks, and its diagonal unless it is precomputed."""
-        if isinstance(held_out, Matrix):
-            return precision.double(held_out.columns(self._union)), None
-        kernel, landmarks = self._training.kernel, self._training.points[self._union]
-        origin = kernel.origin(landmarks)
-        points = kernel.points(kernel.cast(held_out.take()), origin)
-        return precision.double(
-            kernel.block(kernel.points(landmarks, origin), points).T
-        ), kernel.diagonal(points)
-
-    def features(self, held_out: Matrix | Samples) -> Iterator[tuple[Array, ...]]:
+    def features(self, held_out: Any) -> Iterator[tuple[Array, ...]]:
         """For each count, those of the training rows and of the held-out ones."""
-        blocks, amplitude = (self._C, self._kernel_of(held_out)[0]), self._training.kernel.amplitude
+        blocks = self._C, self._training.block(held_out, self._union)[0]
         for subset, R in self._subsets:
-            whitening = blas.invert_upper(R) * amplitude
+            whitening = blas.invert_upper(R) * self._training.kernel.amplitude
             yield tuple(
                 mm(C[:, subset], whitening) if len(subset) else np.zeros((len(C), 1))
                 for C in blocks
             )
 
-    def scores(self, held_out: Matrix | Samples, y: Any, weights: Array | None) -> list[float]:
+    def scores(self, held_out: Any, y: Any, weights: Array | None) -> list[float]:
         """With labels `explained_variance` of the ridge model; otherwise the estimator's score."""
-        (C, diagonal), ridge = self._kernel_of(held_out), self._training.ridge
-        if ridge is not None:
+        C, diagonal = self._training.block(held_out, self._union)
+        if (ridge := self._training.ridge) is not None:
             both = self._training.request.weights, weights
             alpha = ridge.alpha * total_weight(both[0], len(self._C)) / len(ridge.targets)
             subsets = [(subset, alpha**0.5 * R) for subset, R in self._subsets]
             return explained_variance((self._C, C), self._training.targets, y, list(subsets), both)
-        if isinstance(held_out, Matrix):
+        if diagonal is None:
             K, scaled = held_out.promoted(np.float64).weighted(weights), self.features(held_out)
             errors = (
                 K.residual_norms(weighted_rows(Z, weights), training.T).sum()
@@ -81,7 +67,6 @@ class LandmarkFold:
                 for training, Z in scaled
             )
             return [-(float(error) ** 0.5) for error in errors]
-        assert diagonal is not None
         if weights is not None:
             C, diagonal = C * np.sqrt(weights)[:, None], diagonal * weights
         short, trace = shorten(C), float(np.abs(diagonal).sum(dtype=np.float64)) or 1.0
@@ -100,7 +85,7 @@ def fit_landmark_fold(
     counts: list[int],
 ) -> LandmarkFold | None:
     """For ascending counts. None where each count needs a fit of its own."""
-    method = checked_method(request.method, labels)
-    training = Training(data, kernel_for, replace(request, count=counts[-1], tol=None), labels)
+    method = landmark_method(request.method, has_points=True, has_targets=labels is not None)
+    training = training_of(data, kernel_for, replace(request, count=counts[-1], tol=None), labels)
     sets = landmark_sets(training.problem, counts, method)
     return None if sets is None else LandmarkFold(training, sets)

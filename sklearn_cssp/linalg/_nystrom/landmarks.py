@@ -1,10 +1,12 @@
 """The methods that choose Nyström landmarks, and their table."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import eigh
 
+from ..._checks import check_choice
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, adjoint, mm
 from ..._numeric.memory import require_memory
@@ -66,21 +68,56 @@ def _uniform(problem: KernelProblem, rank: int) -> Array:
     return problem.shuffled(problem.options.rng())[:rank]
 
 
-#: Methods that return pivots, which are then factored.
-CHOOSERS: dict[str, Callable[[KernelProblem, int], Array]] = {
-    "exchange": exchange,
-    "arp": _arp,
-    "osinsky": _osinsky,
-    "leverage": _leverage,
-    "uniform": _uniform,
+@dataclass(frozen=True)
+class LandmarkMethod:
+    name: str
+    #: Gives pivots for a count, which are then factored.
+    choose: Callable[[KernelProblem, int], Array] | None = None
+    #: In its place: builds the factor as it chooses, and stops at a tolerance by itself.
+    build: Callable[[PartialCholesky, np.random.Generator, float], None] | None = None
+    #: Like `choose`, for a tolerance after the count. It may give some pivots more than that needs.
+    until: Callable[[KernelProblem, int, float], Array] | None = None
+    #: Its own way of going from one count to the next.
+    path: Callable[[KernelProblem, list[int]], Iterator[Array]] | None = None
+    #: Whether the first pivots of a long run are those of a shorter one.
+    nested: bool = False
+    takes_targets: bool = False
+
+    @property
+    def takes_rows(self) -> bool:
+        """Other landmarks are new points, which a kernel matrix alone cannot give."""
+        return self.choose is not None or self.build is not None
+
+
+def _greedy(cholesky: PartialCholesky, rng: np.random.Generator, tol: float) -> None:
+    cholesky.pivot(tol)
+
+
+LANDMARK_METHODS = {
+    method.name: method
+    for method in (
+        LandmarkMethod(
+            "exchange", exchange, until=exchange_until, path=exchange_path, takes_targets=True
+        ),
+        LandmarkMethod("arp", _arp),
+        LandmarkMethod("osinsky", _osinsky),
+        LandmarkMethod("leverage", _leverage),
+        LandmarkMethod("uniform", _uniform, nested=True),
+        LandmarkMethod("rpcholesky", build=PartialCholesky.sample, nested=True),
+        LandmarkMethod("greedy", build=_greedy, nested=True),
+        LandmarkMethod("kmeans"),
+    )
 }
-#: Methods that build the factor as they choose, and stop at a tolerance by themselves.
-BUILDERS: dict[str, Callable[[PartialCholesky, np.random.Generator, float], None]] = {
-    "rpcholesky": PartialCholesky.sample,
-    "greedy": lambda cholesky, rng, tol: cholesky.pivot(tol),
-}
-#: Choosers that can also aim at a tolerance. They may give some pivots more than it needs.
-UNTIL: dict[str, Callable[[KernelProblem, int, float], Array]] = {"exchange": exchange_until}
-#: Choosers that can go from one count to the next.
-PATHS = {"exchange": exchange_path}
-NYSTROM_METHODS = (*CHOOSERS, *BUILDERS)
+NYSTROM_METHODS = tuple(name for name, method in LANDMARK_METHODS.items() if method.takes_rows)
+
+
+def landmark_method(name: str, *, has_points: bool, has_targets: bool = False) -> LandmarkMethod:
+    """The method that `name` stands for, if it can do what is asked."""
+    check_choice("method", name, ("auto", *(LANDMARK_METHODS if has_points else NYSTROM_METHODS)))
+    method = LANDMARK_METHODS["exchange" if name == "auto" else name]
+    if has_targets and not method.takes_targets:
+        raise ValueError(
+            f"method={name!r} cannot use the targets that supervision > 0 asks for. Use "
+            "method='exchange', or supervision=0."
+        )
+    return method

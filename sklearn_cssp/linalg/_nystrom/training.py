@@ -1,0 +1,265 @@
+"""The kernel of the training data with its targets: from points, or precomputed."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._checks import check_real
+from ..._numeric import precision
+from ..._numeric.blas import Array
+from ..._warn import warn
+from ...matrices import KernelMatrix, Matrix
+from ...matrices.access import offers_single_rows
+from ...matrices.dask_blocks import paired
+from ...matrices.kernels.kernel_functions import Kernel
+from ...matrices.kernels.samples import Samples, canonical
+from ...matrices.kernels.semidefinite import weighted_sample
+from ...matrices.row_order import PERSIST
+from ...matrices.weights import total_weight, weighted_rows
+from .._columns.request import Request
+from .._core.options import Basis, Options
+from .._core.sampling import draw_in_proportion
+from .._targets import Labels, Targets, read_targets
+from .centres import cluster_centres
+from .decomposition import NystromFit, fit_given, kernel_problem
+from .feature_map import FeatureMap
+from .problem import KernelProblem, Ridge
+from .trace_error import trace_curve
+
+# A matrix in row blocks is fitted on this many rows, or on 20 for each landmark if that is more.
+_SAMPLE_ROWS = 50_000
+
+#: From the points and their weights.
+KernelMaker = Callable[[Any, Array | None], Kernel]
+
+
+@dataclass(frozen=True)
+class KernelFit:
+    map: FeatureMap
+    #: In pivot order: the landmarks' rows in X, or their places among the user's points.
+    positions: Array
+    rank: int
+    error_curve: Array
+    #: Those of the training data, where the fit computed them anyway.
+    features: Array | None = None
+    has_indices: bool = True
+    method: str | None = None
+
+    @property
+    def error(self) -> float:
+        return float(self.error_curve[-1])
+
+    @property
+    def is_exhausted(self) -> bool:
+        return self.rank < len(self.positions)
+
+
+class Training(ABC):
+    #: The precomputed kernel, or the samples.
+    data: Any
+    kernel: Kernel
+    targets: Targets
+    #: Without weights. It has at least the rows that the fit sees.
+    K: Matrix
+
+    def __init__(self, n_rows: int, most_rows: int | None, request: Request) -> None:
+        self.n_rows = n_rows
+        self.request = request
+        #: Those that the fit sees, unless that is all of them, and their weights, 1 on average.
+        self.rows, self.weights = _rows_to_fit(n_rows, most_rows, request)
+        self.ridge: Ridge | None = None
+
+    def _aim_at(self, targets: Array, labels: Labels) -> None:
+        """The targets are those of the rows that the fit sees."""
+        check_real("alpha", labels.alpha, 0)
+        # A sample's loss is that much smaller, and its kernel is in a unit of its own.
+        alpha = float(labels.alpha) * len(targets) / total_weight(self.request.weights, self.n_rows)
+        alpha = alpha / self.kernel.amplitude / self.kernel.amplitude
+        self.ridge = Ridge(weighted_rows(targets, self.weights), alpha, float(labels.supervision))
+
+    @cached_property
+    def places(self) -> Array:
+        """Where the rows of the problem are in K."""
+        return np.arange(self.K.shape[0])
+
+    @cached_property
+    def problem(self) -> KernelProblem:
+        options = self.request.options
+        if self.weights is None:
+            return kernel_problem(self.K, options, self.ridge)
+        roots = np.sqrt(self.weights).astype(self.K.dtype)
+        if options.basis.is_given:
+            vectors = options.basis.checked(self.n_rows, ()).vectors[self.rows]
+            options = replace(options, basis=Basis(vectors=vectors * roots[:, None]))
+        K = weighted_sample(self.K, self.places, roots)
+        return kernel_problem(K, options, self.ridge, self.weights)
+
+    def from_problem(self, fit: NystromFit) -> KernelFit:
+        if self.weights is None:
+            return self._from_rows(fit)
+        whitening = (fit.whitening * np.sqrt(self.weights[fit.pivots, None])).astype(self.K.dtype)
+        fit = replace(fit, pivots=self.places[fit.pivots], whitening=whitening)
+        return replace(self._from_rows(fit), features=None)
+
+    def on_given(self, landmarks: Any) -> KernelFit:
+        """They are rows of K."""
+        problem = kernel_problem(self.K, self.request.options)
+        fit = fit_given(problem, landmarks)
+        if self.weights is not None:
+            curve = trace_curve(problem.diagonal, fit.factor, self.request.weights)
+            fit = replace(fit, error_curve=curve)
+        return self._from_rows(fit)
+
+    def _from_rows(self, fit: NystromFit) -> KernelFit:
+        """The pivots count the rows of K."""
+        feature_map = FeatureMap(self.kernel, self._landmarks(fit.pivots), fit.whitening)
+        features = fit.factor if self.kernel.amplitude == 1 else fit.factor * self.kernel.amplitude
+        return KernelFit(
+            feature_map, fit.pivots, fit.rank, fit.error_curve, features, method=fit.substitute
+        )
+
+    @abstractmethod
+    def _landmarks(self, rows: Array) -> Any: ...
+
+    @abstractmethod
+    def on_centres(self, count: int) -> KernelFit: ...
+
+    @abstractmethod
+    def block(self, data: Any, landmarks: Array) -> tuple[Array, Array | None]:
+        """The kernel between data of this kind and some rows of K, and its diagonal if known."""
+
+
+class Precomputed(Training):
+    def __init__(
+        self, K: Matrix, kernel_for: KernelMaker, request: Request, labels: Labels | None
+    ) -> None:
+        if not offers_single_rows(K):
+            raise ValueError("A precomputed kernel cannot be a Dask collection. Pass the points.")
+        super().__init__(K.shape[0], None, request)
+        self.data = self.K = K
+        self.kernel = kernel_for(None, None)
+        if self.rows is not None:
+            kernel_problem(K, request.options)  # refuses what is not square, or not finite
+            self.places = self.rows
+        if labels is not None:
+            self.targets = read_targets(labels, self.n_rows, True, request.weights)[0]
+            self._aim_at(self.targets.columns[self.places], labels)
+
+    def _landmarks(self, rows: Array) -> Any:
+        return self.K.native_rows(rows)
+
+    def on_centres(self, count: int) -> KernelFit:
+        raise ValueError("method='kmeans' needs the points, not a precomputed kernel.")
+
+    def block(self, data: Matrix, landmarks: Array) -> tuple[Array, None]:
+        return precision.double(data.columns(landmarks)), None
+
+
+class OnPoints(Training):
+    def __init__(
+        self, data: Samples, kernel_for: KernelMaker, request: Request, labels: Labels | None
+    ) -> None:
+        most_rows = None if data.is_whole else _sample_size(data.shape, request.count)
+        super().__init__(data.shape[0], most_rows, request)
+        self.data = data
+        targets = None
+        if labels is not None:
+            self.targets, heights = read_targets(labels, self.n_rows, True, request.weights)
+            targets = self.targets.columns
+            data = Samples(paired(data.source, labels.y, heights, self.targets.encode))
+        points, targets = data.take_beside(self.rows, targets)
+        self.kernel = kernel_for(points, self.weights)
+        self.points = self.kernel.cast(points)
+        if labels is not None and targets is not None:
+            self._aim_at(targets, labels)
+
+    @cached_property
+    def K(self) -> Matrix:  # type: ignore[override]
+        return KernelMatrix.in_own_unit(self.kernel, self.points)
+
+    def _landmarks(self, rows: Array) -> Any:
+        return self.points[rows]
+
+    def _from_rows(self, fit: NystromFit) -> KernelFit:
+        if self.rows is None:
+            return super()._from_rows(fit)
+        return self._measured(self.points, fit, self.rows)
+
+    def on_given(self, landmarks: Any) -> KernelFit:
+        """They are rows of the data, or points."""
+        if landmarks.ndim == 2 or landmarks.dtype == object:
+            return self._on_points(canonical(landmarks), None)
+        if self.rows is not None:
+            return self._on_points(self.data.take(landmarks), landmarks)
+        return super().on_given(landmarks)
+
+    def on_centres(self, count: int) -> KernelFit:
+        centres = cluster_centres(self.points, count, self.request.options.seed, self.weights)
+        return replace(self._on_points(centres, None), method=None)
+
+    def _on_points(self, given: Any, indices: Array | None) -> KernelFit:
+        given = self.kernel.cast(given)
+        given = given.astype(self.points.dtype) if self.points.dtype.kind == "f" else given
+        K = KernelMatrix.in_own_unit(self.kernel, given)
+        problem = kernel_problem(K, Options(self.request.options.seed))
+        return self._measured(given, fit_given(problem, np.arange(given.shape[0])), indices)
+
+    def _measured(self, points: Any, fit: NystromFit, indices: Array | None) -> KernelFit:
+        """With the error on all of the data. The pivots count `points`, which are those rows."""
+        feature_map = FeatureMap(self.kernel, points[fit.pivots], fit.whitening)
+        curve = feature_map.error_curve(self.data, self.request.weights)
+        if indices is not None and self.data.rows_moved:
+            warn(
+                "The rows of the Dask collection change their order from one compute to the next. "
+                "The features are right, but the landmarks' row numbers mean nothing, and a seed "
+                f"does not fix the fit. {PERSIST}"
+            )
+        positions = fit.pivots if indices is None else indices[fit.pivots]
+        return KernelFit(
+            feature_map, positions, fit.rank, curve, None, indices is not None, fit.substitute
+        )
+
+    def block(self, data: Samples, landmarks: Array) -> tuple[Array, Array]:
+        kernel = self.kernel
+        origin = kernel.origin(self.points[landmarks])
+        points = kernel.points(kernel.cast(data.take()), origin)
+        block = kernel.block(kernel.points(self.points[landmarks], origin), points)
+        return precision.double(block.T), kernel.diagonal(points)
+
+
+def training_of(
+    data: Matrix | Samples, kernel_for: KernelMaker, request: Request, labels: Labels | None
+) -> Training:
+    if isinstance(data, Matrix):
+        return Precomputed(data, kernel_for, request, labels)
+    return OnPoints(data, kernel_for, request, labels)
+
+
+def _rows_to_fit(m: int, most: int | None, request: Request) -> tuple[Array | None, Array | None]:
+    weights = request.weights
+    count = request.count or 0
+    rng = request.options.rng().spawn(1)[0]
+    if weights is None:
+        return None if most is None else np.sort(rng.choice(m, most, replace=False)), None
+    rows = np.flatnonzero(weights)
+    if most is not None and len(rows) > most:
+        drawn, chances = draw_in_proportion(weights[rows], most, rng)
+        rows, weights = rows[drawn], weights[rows[drawn]] / chances
+    elif len(rows) < count and (weights % 1 == 0).all():
+        # Repeated rows would give as many features as were asked for.
+        copies = np.minimum(weights[rows], count).astype(np.intp)
+        rows, weights = rows.repeat(copies), (weights[rows] / copies).repeat(copies)
+    else:
+        weights = weights[rows]
+    return rows, weights / weights.mean()
+
+
+def _sample_size(shape: tuple[int, ...], count: int | None) -> int:
+    """Few enough rows to be far below the input's size."""
+    m, n = shape
+    affordable = min(max(m // 32, 2**20 // n), 2**24 // n, _SAMPLE_ROWS)
+    return min(m, max(affordable, 20 * (count or 100)))
