@@ -1,17 +1,14 @@
 """The base of the four estimators whose `transform` keeps some of the columns."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn import config_context, get_config
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_flag
 from .._containers.foreign import (
     beside,
     in_precision_for,
@@ -24,23 +21,23 @@ from .._containers.foreign import (
     take_on_device,
 )
 from .._containers.frames import (
+    column_labels,
     in_their_places,
-    is_polars,
     refuse_dates,
     refuse_masked,
     take_columns,
 )
 from .._numeric import precision
 from .._numeric.blas import Array, mm
-from ..linalg._columns import ColumnFit, Request, interpolation_error
-from ..linalg._core import Goal
+from ..linalg._columns import ColumnFit, interpolation_error
 from ..matrices import Matrix, as_matrix
 from ..matrices.dask_blocks import DaskMatrix, is_dask
 from ..matrices.row_blocks import RowBlockMatrix, is_large_memmap
 from ..matrices.weights import checked_weights, rows_that_count
-from ._arguments.constraints import constrained_goal
-from ._arguments.names import check_other_labels, in_fitted_order, labels_seen
-from ._base import Estimator, is_read_in_place
+from ._arguments.matrix import check_on_device, is_read_in_place, read_array, read_matrix
+from ._arguments.names import check_features, check_other_labels, in_fitted_order
+from ._arguments.output import output_library
+from ._base import Transformer
 
 
 def _finite_columns(columns: Array, block: Any) -> Array:
@@ -53,25 +50,14 @@ def _finite_frame_columns(columns: Array, frame: Any) -> Any:
     return take_columns(frame, columns)
 
 
-class ColumnEstimator(SelectorMixin, Estimator):
-    include: Any
-    exclude: Any
+class ColumnEstimator(SelectorMixin, Transformer):
+    def _weighted(self, X: Any, sample_weight: Any) -> tuple[Matrix, Array | None, Array | None]:
+        """X without the rows of weight zero, the weights, and the rows that are left."""
+        A = read_matrix(self, X, reset=True)
+        return rows_that_count(A, checked_weights(sample_weight, A))
 
-    def _weighted(self, A: Matrix, sample_weight: Any) -> tuple[Matrix, Request, Array | None]:
-        """A without the rows of weight zero, the request, and the rows that are left."""
-        A, weights, rows = rows_that_count(A, checked_weights(sample_weight, A))
-        return A, replace(self._request(), weights=weights), rows
-
-    def _request(self) -> Request:
-        check_flag("center", center := getattr(self, "center", False))
-        check_flag("scale", scale := getattr(self, "scale", False))
-        goal = self._goal(
-            constrained_goal(self.include, self.exclude, self.n_features_in_, labels_seen(self))
-        )
-        return replace(super()._request(), goal=goal, center=bool(center), scale=bool(scale))
-
-    def _goal(self, constrained: Goal) -> Goal:
-        return constrained
+    def _memory_remedy(self) -> str:
+        return "Ask for a smaller n_components; method='sketch_qr' needs the least memory."
 
     def _store(self, fit: ColumnFit, coefficients: Array | None = None) -> None:
         order = np.argsort(fit.pivots)
@@ -105,29 +91,25 @@ class ColumnEstimator(SelectorMixin, Estimator):
             ``X[:, selected_columns_]``. Sparse input stays sparse, and Dask input stays lazy.
         """
         check_is_fitted(self)
+        return self._kept(X, self.selected_columns_)
+
+    def _kept(self, X: Any, columns: Array) -> Any:
         if is_foreign(X):
-            self._check_on_device(X)
-            return take_on_device(X, self.selected_columns_, axis=1)
-        if is_polars(X):
-            array = self._array(X, reset=False, dtype=None)
-            output = getattr(self, "_sklearn_output_config", {}).get("transform")
-            if (output or get_config()["transform_output"]) == "polars":
-                return take_columns(X, self.selected_columns_)  # with their own dtypes
-            return array[:, self.selected_columns_]
-        if not is_read_in_place(X):
-            refuse_masked(X, "X")
+            check_on_device(self, X)
+            return take_on_device(X, columns, axis=1)
+        if column_labels(X) is not None and not is_dask(X) and output_library(self):
             check_other_labels(self, X, reset=False)
-            # Under dispatch, scikit-learn 1.6 would read its mask as positions.
-            with config_context(array_api_dispatch=False):
-                return super().transform(X)
-        matrix = self._matrix(X, reset=False)
+            check_features(self, X, X.shape[1], reset=False)
+            return take_columns(X, columns)  # with their own dtypes
+        if not is_read_in_place(X):
+            return read_array(self, X, reset=False, dtype=None, accept_sparse="csr")[:, columns]
+        matrix = read_matrix(self, X, reset=False)
         if hasattr(X, "to_dask_array"):
-            pick = partial(_finite_frame_columns, self.selected_columns_)
+            pick = partial(_finite_frame_columns, columns)
             return X.map_partitions(pick, meta=pick(X._meta), enforce_metadata=False)
         if isinstance(matrix, RowBlockMatrix):
-            pick = partial(_finite_columns, self.selected_columns_)
-            return matrix.map_rows(pick, self.n_components_)
-        return matrix.columns(self.selected_columns_)
+            return matrix.map_rows(partial(_finite_columns, columns), len(columns))
+        return matrix.columns(columns)
 
     def inverse_transform(self, X: Any) -> Any:
         """Put the chosen columns back in their places, with zeros in all others.
@@ -185,8 +167,10 @@ class ColumnEstimator(SelectorMixin, Estimator):
         float
             At most 0; higher is better.
         """
-        matrix = self._matrix(X, reset=False)
-        scaling, weights = getattr(self, "_scaling", None), checked_weights(sample_weight, matrix)
+        check_is_fitted(self)
+        matrix = read_matrix(self, X, reset=False)
+        scaling = getattr(self, "_scaling", None)
+        weights = checked_weights(sample_weight, matrix)
         fitted = self.selected_columns_, self.components_, self.mean_
         return -interpolation_error(matrix, *fitted, scaling, weights)
 

@@ -1,7 +1,6 @@
 """`partial_fit`, from a summary of the rows that does not grow with their number."""
 
 from abc import abstractmethod
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,18 +8,19 @@ from sklearn.utils.metaestimators import available_if
 
 from .._numeric.blas import Array
 from .._warn import warn
-from ..linalg._columns import ColumnFit, Request, Stream
+from ..linalg._columns import ColumnFit, Stream
 from ..matrices import Matrix
 from ..matrices.weights import checked_weights
+from ._arguments.matrix import read_matrix
 from ._columns import ColumnEstimator
 
 
 class StreamingEstimator(ColumnEstimator):
-    center: bool
+    method: str
     _stream: dict[str, Any] | None
 
     @abstractmethod
-    def _fit(self, A: Matrix | Stream, request: Request) -> None:
+    def _fit(self, A: Matrix | Stream, weights: Array | None) -> None:
         """Call the driver, and store its fit."""
 
     def _store(self, fit: ColumnFit, coefficients: Array | None = None) -> None:
@@ -56,16 +56,15 @@ class StreamingEstimator(ColumnEstimator):
         """
         with self._fitting():
             is_first, state = not hasattr(self, "n_components_"), getattr(self, "_stream", None)
-            batch = self._matrix(X, reset=is_first)
+            batch = read_matrix(self, X, reset=is_first)
             weights = checked_weights(sample_weight, batch, may_vanish=state is not None)
             if weights is not None and not weights.any():
                 return self
-            request = self._request()
             if state is None and not is_first:
                 warn(
                     "partial_fit after fit starts a new stream, because fit keeps no summary of "
                     "its rows. To add to them, use partial_fit from the first batch on."
                 )
             dtype = batch.dtype if state is None else np.result_type(batch.dtype, self.components_)
-            self._fit(Stream(batch, dtype, state), replace(request, weights=weights))
+            self._fit(Stream(batch, dtype, state), weights)
         return self

@@ -8,7 +8,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..linalg._cur import CrossSettings, arranged, fit_cur, sampled_error
 from ..matrices.access import is_computed_on_demand
-from ..matrices.weights import checked_weights
+from ..matrices.weights import checked_weights, rows_that_count
+from ._arguments.groups import constraints_of
+from ._arguments.matrix import read_matrix
+from ._arguments.request import request_of
 from ._columns import Decomposition
 from ._docs import with_shared_docs
 
@@ -146,9 +149,10 @@ class CURDecomposition(Decomposition):
         self
         """
         with self._fitting():
-            matrix = self._matrix(X, reset=True)
+            matrix = read_matrix(self, X, reset=True)
             settings = CrossSettings(self.n_iter, self.n_uniform, self.keep_indices, self.pivoting)
-            A, request, rows = self._weighted(matrix, sample_weight)
+            A, weights, rows = rows_that_count(matrix, checked_weights(sample_weight, matrix))
+            request = request_of(self, constraints_of(self).goal, weights)
             fit = fit_cur(A, request, self.n_rows, self.core, settings)
             fit = fit if rows is None else replace(fit, rows=rows[fit.rows])
             self._store(fit.columns)
@@ -177,7 +181,9 @@ class CURDecomposition(Decomposition):
             At most 0; higher is better.
         """
         check_is_fitted(self)
-        if self._samples_errors and is_computed_on_demand(matrix := self._matrix(X, reset=False)):
+        if self._samples_errors and is_computed_on_demand(
+            matrix := read_matrix(self, X, reset=False)
+        ):
             matrix = matrix.weighted(checked_weights(sample_weight, matrix))
             return -sampled_error(matrix, self.selected_columns_, self.components_)
         return super().score(X, y, sample_weight)

@@ -3,13 +3,14 @@
 from typing import Any, ClassVar, Self
 
 from ..linalg._deim import fit_sensors
-from ._arguments.groups import WithCosts
+from ._arguments.groups import constraints_of
+from ._arguments.request import request_of
 from ._columns import Decomposition
 from ._docs import with_shared_docs
 
 
 @with_shared_docs
-class DEIM(WithCosts, Decomposition):
+class DEIM(Decomposition):
     """Place sensors, and reconstruct a whole field from their values.
 
     This is the discrete empirical interpolation method (DEIM). Rows of X are snapshots and columns
@@ -82,7 +83,7 @@ default="auto"
     (797, 64)
     """
 
-    _added_in_format_2: ClassVar[dict[str, Any]] = {
+    _added_later: ClassVar[dict[str, Any]] = {
         "scale": False,
         "scale_": None,
         "_scaling": None,
@@ -147,10 +148,11 @@ default="auto"
         self
         """
         with self._fitting():
-            A, request, _ = self._weighted(self._matrix(X, reset=True), sample_weight)
-            fit = fit_sensors(A, request, self.n_sensors)
+            A, weights, _ = self._weighted(X, sample_weight)
+            constraints = constraints_of(self)
+            fit = fit_sensors(A, request_of(self, constraints.goal, weights), self.n_sensors)
             self._store(fit.columns)
-            self._store_purchase(self.pivots_)
+            self.total_cost_ = constraints.total_cost(self.pivots_)
             self.basis_, self.n_modes_ = fit.basis, fit.basis.shape[1]
             self.error_constant_ = fit.error_constant
         return self

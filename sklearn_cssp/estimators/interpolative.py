@@ -2,9 +2,15 @@
 
 from typing import Any, ClassVar, Self
 
-from ..linalg._columns import Request, Stream
+from sklearn.utils.validation import check_is_fitted
+
+from .._numeric.blas import Array
+from ..linalg._columns import Stream
 from ..linalg._interpolative import SVD, fit_interpolative, svd_of_product
 from ..matrices import Matrix
+from ._arguments.groups import constraints_of
+from ._arguments.matrix import read_matrix
+from ._arguments.request import request_of
 from ._columns import Decomposition
 from ._docs import with_shared_docs
 from ._streaming import StreamingEstimator
@@ -72,7 +78,7 @@ class InterpolativeDecomposition(Decomposition, StreamingEstimator):
     (14, True)
     """
 
-    _added_in_format_2: ClassVar[dict[str, Any]] = {
+    _added_later: ClassVar[dict[str, Any]] = {
         "scale": False,
         "scale_": None,
         "_scaling": None,
@@ -132,10 +138,11 @@ class InterpolativeDecomposition(Decomposition, StreamingEstimator):
         self
         """
         with self._fitting():
-            self._fit(*self._weighted(self._matrix(X, reset=True), sample_weight)[:2])
+            self._fit(*self._weighted(X, sample_weight)[:2])
         return self
 
-    def _fit(self, A: Matrix | Stream, request: Request) -> None:
+    def _fit(self, A: Matrix | Stream, weights: Array | None) -> None:
+        request = request_of(self, constraints_of(self).goal, weights)
         self._store(*fit_interpolative(A, request, self.coefficients, self.max_coefficient))
 
     def to_svd(self, X: Any) -> SVD:
@@ -151,6 +158,7 @@ class InterpolativeDecomposition(Decomposition, StreamingEstimator):
         SVD
             The named tuple ``(U, s, Vh)``, with ``n_components_`` singular values.
         """
-        C = self._matrix(X, reset=False).columns(self.selected_columns_)
+        check_is_fitted(self)
+        C = read_matrix(self, X, reset=False).columns(self.selected_columns_)
         centered = C if self.mean_ is None else C - self.mean_[self.selected_columns_]
         return SVD(*(part.astype(C.dtype) for part in svd_of_product(centered, self.components_)))

@@ -1,9 +1,6 @@
 """Kernel features from well-chosen landmarks."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
-from functools import partial
-from numbers import Real
+from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -15,11 +12,11 @@ from .._checks import check_real, is_integer
 from .._containers.foreign import is_foreign, on_host
 from .._containers.frames import column_labels, refuse_masked, unmasked_dtype
 from .._numeric.blas import Array
+from ..linalg._core import Goal
 from ..linalg._nystrom import (
     FeatureMap,
     KernelFit,
     PrecomputedMap,
-    fit_landmark_fold,
     fit_landmarks,
 )
 from ..linalg._targets import Labels
@@ -28,14 +25,16 @@ from ..matrices.kernels.kernel_functions import Kernel
 from ..matrices.kernels.kernel_parameters import gamma_in_data_units, make_kernel
 from ..matrices.kernels.samples import Samples, as_objects, is_table_of_numbers
 from ..matrices.weights import checked_weights
+from ._arguments.matrix import check_on_device, is_read_in_place, read_array, read_matrix
 from ._arguments.names import check_features, check_other_labels
-from ._base import Estimator, is_read_in_place
+from ._arguments.request import labels_of, request_of, requires_y
+from ._base import Transformer
 from ._docs import with_shared_docs
-from ._folds import Path, Split
+from ._search.landmarks import LandmarkFolds
 
 
 @with_shared_docs
-class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
+class NystromARP(ClassNamePrefixFeaturesOutMixin, Transformer):
     """Features Z with ``Z Zᵀ ≈ K``, from landmarks chosen for the kernel's trace error.
 
     A drop-in for :class:`sklearn.kernel_approximation.Nystroem`. The kernel matrix is never
@@ -134,7 +133,7 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
     ((1797, 50), 0.2)
     """
 
-    _added_in_format_2: ClassVar[dict[str, Any]] = {
+    _added_later: ClassVar[dict[str, Any]] = {
         "supervision": 0.0,
         "alpha": 1.0,
         "target_type": "auto",
@@ -151,7 +150,7 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
         kernel_params: dict[str, Any] | None = None,
         tol: float | None = None,
         method: str = "auto",
-        supervision: float = 0.0,
+        supervision: float | str = 0.0,
         alpha: float = 1.0,
         target_type: str = "auto",
         landmarks: Any = None,
@@ -224,57 +223,29 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
 
     def _fit(self, X: Any, y: Any, sample_weight: Any) -> Array | None:
         with self._fitting():
-            labels, data = self._labels_of(y), self._input(X, self.kernel, reset=True)
+            labels = self._labels_of(y)
+            data = self._input(X, self.kernel, reset=True)
             landmarks = self._checked_landmarks(data.shape)
-            request = replace(self._request(), weights=_weights_of(data, sample_weight))
+            request = request_of(self, Goal(), _weights_of(data, sample_weight))
             fit = fit_landmarks(data, self._kernel_for, request, labels, landmarks)
             self._store(fit)
         return fit.features
 
-    def _count_range(self, X: Any, n_training_rows: int) -> tuple[int, int, int]:
-        """The least count, the largest that is worth trying unasked, and the largest there is."""
+    def _folds(self, X: Any, y: Any, weights: Array | None) -> LandmarkFolds:
         if self.landmarks is not None:
             raise ValueError("With landmarks of your own there is no count to search for.")
-        return 1, min(n_training_rows // 2, 500), n_training_rows
-
-    def _path(self, split: Split, counts: list[int]) -> Path:
-        with self._fitting():
-            labels, data = (
-                self._labels_of(split.y_train),
-                self._input(split.X_train, self.kernel, reset=True),
-            )
-            request = replace(self._request(), weights=split.weights_train)
-            fold = fit_landmark_fold(data, self._kernel_for, request, labels, counts)
-        if fold is not None:
-            self.n_components_, self.components_ = counts[-1], np.empty(0, data.dtype)
-            held_out = self._input(split.X_test, self.kernel, reset=False)
-            return Path(
-                partial(fold.scores, held_out, split.y_test, split.weights_test),
-                partial(fold.features, held_out),
-            )
-
-        def fits() -> Iterator["NystromARP"]:
-            for count in counts:
-                yield self.set_params(n_components=count, tol=None).fit(
-                    split.X_train, split.y_train, split.weights_train
-                )
-
-        def features() -> Iterator[tuple[Any, ...]]:
-            return ((fit.transform(split.X_train), fit.transform(split.X_test)) for fit in fits())
-
-        return Path(
-            lambda: [fit.score(split.X_test, None, split.weights_test) for fit in fits()], features
-        )
+        labels = self._labels_of(y)
+        data = self._input(X, self.kernel, reset=True)
+        request = request_of(self, Goal(), weights)
+        return LandmarkFolds(self, X, data, self._kernel_for, request, labels)
 
     def _kernel_for(self, points: Any, weights: Array | None) -> Kernel:
         named = {"gamma": self.gamma, "coef0": self.coef0, "degree": self.degree}
         return make_kernel(points, self.kernel, named, self.kernel_params, self.n_jobs, weights)
 
     def _labels_of(self, y: Any) -> Labels | None:
-        """The settings are checked even where there is no supervision to use them."""
         check_real("alpha", self.alpha, 0)
-        labels = Labels(y, self.target_type, self.supervision, self.alpha)
-        return labels if self.supervision else None
+        return labels_of(self, y)
 
     def _memory_remedy(self) -> str:
         remedy = "Ask for a smaller n_components; method='rpcholesky' needs the least memory."
@@ -285,11 +256,11 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
     def _input(self, X: Any, kernel: Any, *, reset: bool) -> Any:
         """The precomputed kernel, or the samples. A callable gets them as the user has them."""
         if not callable(kernel) or is_read_in_place(X := on_host(X)):
-            matrix = self._matrix(X, reset=reset, check_finite=True)
+            matrix = read_matrix(self, X, reset=reset, check_finite=True)
             return matrix if kernel == "precomputed" else Samples(matrix)
         if is_table_of_numbers(X) and (reset or self.components_.dtype != object):
             dtype = unmasked_dtype(X) or "numeric"
-            return Samples(self._array(X, reset=reset, accept_sparse="csr", dtype=dtype))
+            return Samples(read_array(self, X, reset=reset, accept_sparse="csr", dtype=dtype))
         check_other_labels(self, X, reset=reset)
         if len(getattr(X, "shape", ())) == 2:
             check_features(self, X, X.shape[1], reset=reset)
@@ -368,7 +339,7 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
         """
         check_is_fitted(self)
         if is_foreign(X):
-            self._check_on_device(X)
+            check_on_device(self, X)
             return self._feature_map().on_device(X)
         return self._feature_map()(self._input(X, self._kernel["function"], reset=False))
 
@@ -399,7 +370,7 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Estimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.target_tags.required = isinstance(self.supervision, Real) and self.supervision != 0
+        tags.target_tags.required = requires_y(self)
         tags.input_tags.pairwise = self.kernel == "precomputed"
         if self.kernel in ("chi2", "additive_chi2"):
             tags.input_tags.sparse, tags.input_tags.positive_only = False, True

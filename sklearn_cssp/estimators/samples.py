@@ -10,11 +10,9 @@ from sklearn.base import clone
 from sklearn.utils.validation import check_consistent_length
 
 from .._checks import check_flag, check_integer, is_integer
-from .._containers.foreign import on_host
 from .._containers.frames import take_rows
 from .._numeric.blas import Array
-from ..linalg._columns import Request
-from ..linalg._core import Goal, Options
+from ..linalg._core import Goal
 from ..linalg._samples import KernelSpace, PlainSpace, Space, fit_samples
 from ..linalg._targets import class_numbers
 from ..matrices import KernelMatrix, Matrix
@@ -22,12 +20,15 @@ from ..matrices.dask_blocks import is_dask
 from ..matrices.kernels.kernel_parameters import gamma_in_data_units, make_kernel
 from ..matrices.kernels.samples import Samples
 from ..matrices.weights import checked_weights
-from ._base import ReadsMatrices
+from ._arguments.constraints import read_positions
+from ._arguments.matrix import read_matrix
+from ._arguments.request import request_of
+from ._base import Estimator
 from ._docs import with_shared_docs
 
 
 @with_shared_docs
-class SampleSelector(ReadsMatrices):
+class SampleSelector(Estimator):
     """Pick the rows that best represent all of them: what to label, measure or train on.
 
     Memory is proportional to ``n_samples * n_components``. Columns are weighed by their scale, so
@@ -158,19 +159,11 @@ class SampleSelector(ReadsMatrices):
                     "SampleSelector needs single rows. Compute the Dask collection, or a sample "
                     "of it."
                 )
-            matrix = self._matrix(np.asarray(X) if isinstance(X, np.memmap) else X, reset=True)
-            n, weights = matrix.shape[0], checked_weights(sample_weight, matrix)
-            options = Options.from_arguments(
-                self.random_state, self.sketch, self.sketch_size, self.n_power_iter, self.n_jobs
-            )
-            request = Request(
-                self.n_components,
-                None,
-                self.method,
-                options,
-                Goal(_positions(self.include, n)),
-                weights=weights,
-            )
+            matrix = read_matrix(self, np.asarray(X) if isinstance(X, np.memmap) else X, reset=True)
+            n = matrix.shape[0]
+            weights = checked_weights(sample_weight, matrix)
+            goal = Goal(read_positions("include", self.include, n, None, "row"))
+            request = request_of(self, goal, weights)
             fit = fit_samples(
                 self._space(matrix, weights),
                 request,
@@ -225,26 +218,6 @@ class SampleSelector(ReadsMatrices):
         tags.input_tags.sparse, tags.input_tags.pairwise = True, self.kernel == "precomputed"
         tags.target_tags.required = self.stratify is True
         return tags
-
-
-def _positions(include: Any, n_rows: int) -> Array:
-    if include is None:
-        return np.zeros(0, np.intp)
-    rows = np.atleast_1d(
-        sorted(include) if isinstance(include, set | frozenset) else on_host(include)
-    )
-    if rows.dtype == bool and rows.shape == (n_rows,):
-        return np.flatnonzero(rows)
-    if rows.shape == (n_rows,) and n_rows > 2 and np.isin(rows, (0, 1)).all():
-        raise ValueError("include looks like a mask of 0 and 1. Pass it as booleans.")
-    if rows.ndim != 1 or (
-        rows.size and (rows.dtype.kind not in "iu" or rows.min() < -n_rows or rows.max() >= n_rows)
-    ):
-        raise ValueError(
-            f"include must hold positions of rows, below {n_rows}, or be a mask of that length. "
-            "For labels of a frame's index, pass X.index.isin(labels)."
-        )
-    return np.array(list(dict.fromkeys(rows.astype(np.intp) % n_rows)), np.intp)
 
 
 def representative_split(

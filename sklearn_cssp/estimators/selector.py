@@ -1,32 +1,31 @@
 """Feature selection by column subset selection."""
 
-from collections.abc import Iterator
-from functools import partial
-from numbers import Real
 from typing import Any, ClassVar, Self
 
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_integer, check_real
+from .._numeric.blas import Array
 from ..linalg._columns import (
     DroppedColumn,
-    Request,
     Stream,
     column_sizes,
     explain_columns,
-    fit_fold,
     fit_selector,
 )
 from ..linalg._targets import Labels, labels_at
 from ..matrices import Matrix
-from ._arguments.groups import WithCosts
+from ..matrices.weights import checked_weights, rows_that_count
+from ._arguments.groups import constraints_of
+from ._arguments.matrix import read_matrix
+from ._arguments.request import labels_of, request_of, requires_y
 from ._docs import with_shared_docs
-from ._folds import Path, Split
+from ._search.columns import ColumnFolds
 from ._streaming import StreamingEstimator
 
 
 @with_shared_docs
-class ColumnSubsetSelector(WithCosts, StreamingEstimator):
+class ColumnSubsetSelector(StreamingEstimator):
     """Keep the original features from which all the others are best reconstructed.
 
     Columns are weighed by their scale: set `scale` if they are in different units.
@@ -100,7 +99,7 @@ class ColumnSubsetSelector(WithCosts, StreamingEstimator):
     ((1797, 20), 0.23)
     """
 
-    _added_in_format_2: ClassVar[dict[str, Any]] = {
+    _added_later: ClassVar[dict[str, Any]] = {
         "alpha": 0.0,
         "alpha_": 0.0,
         "scale": False,
@@ -119,7 +118,7 @@ class ColumnSubsetSelector(WithCosts, StreamingEstimator):
         *,
         tol: float | None = None,
         method: str = "auto",
-        supervision: float = 0.0,
+        supervision: float | str = 0.0,
         alpha: float | str = 0.0,
         target_type: str = "auto",
         center: bool = False,
@@ -175,45 +174,26 @@ class ColumnSubsetSelector(WithCosts, StreamingEstimator):
         self
         """
         with self._fitting():
-            self._fit(*self._task(X, y, sample_weight))
+            labels = labels_of(self, y)
+            whole = read_matrix(self, X, reset=True)
+            A, weights, rows = rows_that_count(whole, checked_weights(sample_weight, whole))
+            self._fit(
+                A, weights, labels if rows is None else labels_at(labels, rows, whole.shape[0])
+            )
         return self
 
-    def _task(self, X: Any, y: Any, sample_weight: Any) -> tuple[Matrix, Request, Labels | None]:
-        labels, whole = self._labels_of(y), self._matrix(X, reset=True)
-        A, request, rows = self._weighted(whole, sample_weight)
-        return A, request, labels if rows is None else labels_at(labels, rows, whole.shape[0])
-
-    def _fit(self, A: Matrix | Stream, request: Request, labels: Labels | None = None) -> None:
-        fit, self.alpha_ = fit_selector(A, request, labels)
+    def _fit(self, A: Matrix | Stream, weights: Array | None, labels: Labels | None = None) -> None:
+        constraints = constraints_of(self)
+        fit, self.alpha_ = fit_selector(A, request_of(self, constraints.goal, weights), labels)
         self._store(fit)
-        self.selected_groups_ = self._store_purchase(fit.pivots)
+        self.total_cost_ = constraints.total_cost(fit.pivots)
+        self.selected_groups_ = constraints.labels_of(fit.pivots)
         self._column_norms, self.unexplained_ = column_sizes(fit)
 
-    def _count_range(self, X: Any, n_training_rows: int) -> tuple[int, int, int]:
-        """The least count, the largest that is worth trying unasked, and the largest there is."""
-        n = self._matrix(X, reset=True).n_columns
-        least, most = self._request().count_limits(n)
-        return max(least, 1), min(n_training_rows // 2, 200), most
-
-    def _path(self, split: Split, counts: list[int]) -> Path:
-        with self._fitting():
-            fold = fit_fold(*self._task(split.X_train, split.y_train, split.weights_train), counts)
-        self.n_components_ = counts[-1]
-        held_out = self._matrix(split.X_test, reset=False, check_finite=True)
-
-        def features() -> Iterator[tuple[Any, ...]]:
-            for columns in fold.sets:
-                self.selected_columns_ = columns
-                yield self.transform(split.X_train), self.transform(split.X_test)
-
-        return Path(
-            partial(fold.scores, held_out, split.y_test, split.weights_test), features, fold.sets
-        )
-
-    def _labels_of(self, y: Any) -> Labels | None:
-        """The settings are checked even where there is no supervision to use them."""
-        labels = Labels(y, self.target_type, self.supervision, self.alpha)
-        return labels if self.supervision else None
+    def _folds(self, X: Any, y: Any, weights: Array | None) -> ColumnFolds:
+        labels = labels_of(self, y)
+        A = read_matrix(self, X, reset=True, check_finite=True)
+        return ColumnFolds(self, X, A, request_of(self, constraints_of(self).goal, weights), labels)
 
     def _memory_remedy(self) -> str:
         return "Ask for a smaller n_components." if self.supervision else super()._memory_remedy()
@@ -262,5 +242,5 @@ class ColumnSubsetSelector(WithCosts, StreamingEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.target_tags.required = isinstance(self.supervision, Real) and self.supervision != 0
+        tags.target_tags.required = requires_y(self)
         return tags

@@ -1,12 +1,13 @@
 """The number of columns or landmarks, by cross-validation along a path."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 from scipy.stats import rankdata
-from sklearn.base import MetaEstimatorMixin, TransformerMixin, clone, is_classifier
+from sklearn.base import MetaEstimatorMixin, clone, is_classifier
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import check_cv
 from sklearn.utils import get_tags
@@ -25,11 +26,9 @@ from ..linalg._columns import checked_counts
 from ..linalg._targets import has_one_set_of_classes
 from ..matrices.dask_blocks import is_dask
 from ..matrices.weights import checked_weights, effective_rows
-from ..tables.fit import labelled_rows
-from ._base import lazy_for_dask
-from ._folds import score_fold
-from ._pickling import VersionedEstimator
-from .table import TableSelector
+from ._base import Transformer
+from ._search.protocol import Folds, Searchable
+from ._search.scoring import score_fold
 
 # Unasked, this many counts are tried: every small one, and then ever wider steps.
 _N_COUNTS = 40
@@ -40,7 +39,7 @@ def _transformer_has(name: str) -> Callable[[Any], bool]:
     return lambda search: hasattr(search.transformer, name)
 
 
-class SubsetSearchCV(MetaEstimatorMixin, TransformerMixin, VersionedEstimator):
+class SubsetSearchCV(MetaEstimatorMixin, Transformer):
     """Choose how many columns or landmarks to keep, by cross-validation.
 
     Each fold runs one path through all the counts, where a grid search would fit each anew. The
@@ -159,15 +158,14 @@ class SubsetSearchCV(MetaEstimatorMixin, TransformerMixin, VersionedEstimator):
         check_consistent_length(X, y, groups)
         rows = np.arange(X.shape[0] if hasattr(X, "shape") else len(X))
         weights = checked_weights(sample_weight, rows)
+        source = clone(self.transformer)._folds(X, y, weights)
         splits = self._splits(
-            X, y, groups, np.ones(len(rows), bool) if weights is None else weights > 0
+            source, X, y, groups, np.ones(len(rows), bool) if weights is None else weights > 0
         )
-        counts = self._counts(X, min(_n_copies(weights, train) for train, _ in splits))
+        counts = self._counts(source, min(_n_copies(weights, train) for train, _ in splits))
 
         tasks = (
-            delayed(score_fold)(
-                self.transformer, self.estimator, scorer, X, y, weights, *split, counts
-            )
+            delayed(score_fold)(source, self.estimator, scorer, y, weights, *split, counts)
             for split in splits
         )
         folds = []
@@ -197,7 +195,7 @@ class SubsetSearchCV(MetaEstimatorMixin, TransformerMixin, VersionedEstimator):
 
     def _check_parameters(self, X: Any, y: Any) -> Any:
         """Returns the scorer, if there is an estimator."""
-        if not hasattr(self.transformer, "_path") or isinstance(self.transformer, type):
+        if not isinstance(self.transformer, Searchable) or isinstance(self.transformer, type):
             raise TypeError(
                 "transformer must be a ColumnSubsetSelector, a TableSelector or a NystromARP, got "
                 f"{self.transformer!r}. For anything else, use GridSearchCV."
@@ -226,14 +224,16 @@ class SubsetSearchCV(MetaEstimatorMixin, TransformerMixin, VersionedEstimator):
             )
         return None if self.estimator is None else check_scoring(self.estimator, self.scoring)
 
-    def _splits(self, X: Any, y: Any, groups: Any, counts: Array) -> list[tuple[Array, Array]]:
+    def _splits(
+        self, source: Folds, X: Any, y: Any, groups: Any, counts: Array
+    ) -> list[tuple[Array, Array]]:
         """Of the rows that count. A table's rows do so only if they have a y."""
         rows = np.arange(len(counts))
-        if y is not None and isinstance(self.transformer, TableSelector):
-            is_known = labelled_rows(y, len(rows))
+        if (is_known := source.has_y) is not None:
             y, counts = take_rows(y, np.where(is_known, rows, is_known.argmax())), counts & is_known
         splits = [
-            (rows[train], rows[test]) for train, test in self._splitter(y).split(X, y, groups)
+            (rows[train], rows[test])
+            for train, test in self._splitter(source, y).split(X, y, groups)
         ]
         if not splits:
             raise ValueError("cv gave no splits. Was it a generator that is used up?")
@@ -244,17 +244,17 @@ class SubsetSearchCV(MetaEstimatorMixin, TransformerMixin, VersionedEstimator):
             )
         return splits
 
-    def _splitter(self, y: Any) -> Any:
+    def _splitter(self, source: Folds, y: Any) -> Any:
         if self.estimator is not None:
             return check_cv(self.cv, y, classifier=is_classifier(self.estimator))
-        labels = self.transformer._labels_of(y) if is_integer(self.cv) else None
+        labels = replace(source.labels, y=y) if source.labels and is_integer(self.cv) else None
         has_classes = labels is not None and has_one_set_of_classes(labels)
         # Stratified folds need some class to be in all of them.
         can_stratify = has_classes and np.unique(y, return_counts=True)[1].max() >= self.cv
         return check_cv(self.cv, y if can_stratify else None, classifier=can_stratify)
 
-    def _counts(self, X: Any, n_training_rows: int) -> list[int]:
-        least, useful, most = clone(self.transformer)._count_range(X, n_training_rows)
+    def _counts(self, source: Folds, n_training_rows: int) -> list[int]:
+        least, useful, most = source.count_range(n_training_rows)
         if self.n_components is None:
             return _spread_counts(least, max(min(useful, most), least))
         counts = checked_counts(
@@ -311,15 +311,12 @@ class SubsetSearchCV(MetaEstimatorMixin, TransformerMixin, VersionedEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        if hasattr(self.transformer, "_path") and not isinstance(self.transformer, type):
+        if isinstance(self.transformer, Searchable) and not isinstance(self.transformer, type):
             inner = get_tags(self.transformer)
             tags.input_tags, tags.transformer_tags = inner.input_tags, inner.transformer_tags
             behind = self.estimator is not None and get_tags(self.estimator).target_tags.required
             tags.target_tags.required = inner.target_tags.required or behind
         return tags
-
-
-SubsetSearchCV.transform = lazy_for_dask(SubsetSearchCV.transform)  # type: ignore[method-assign]
 
 
 def _indexable(data: Any) -> Any:

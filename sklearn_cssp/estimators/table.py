@@ -1,36 +1,34 @@
 """Feature selection on a data frame as it is."""
 
-from collections.abc import Iterator
-from functools import partial
-from numbers import Real
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_choice, check_flag, check_integer, check_real, check_room, draw_seed
+from .._checks import check_flag, check_integer, check_real, check_room, draw_seed
 from .._containers.foreign import is_foreign, take_on_device
 from .._containers.frames import column_labels, in_their_places, take_columns
 from .._numeric.blas import Array
 from .._warn import warn
-from ..linalg._core import Goal, Groups
+from ..linalg._core import Goal
 from ..linalg._targets import Labels
 from ..matrices.weights import checked_weights
 from ..tables import Encoding, LevelRule, as_table, read_columns
 from ..tables.fit import TableFit, labelled_rows
-from ..tables.selection import Wish, without_redundancy
-from ._arguments.constraints import constrained_goal
-from ._arguments.groups import grouped_goal, read_costs
+from ..tables.selection import without_redundancy
+from ._arguments.groups import constraints_of
 from ._arguments.names import check_features, check_other_labels, in_fitted_order, labels_seen
-from ._base import AllOrNothing
+from ._arguments.request import labels_of, requires_y
+from ._base import Transformer
 from ._docs import with_shared_docs
-from ._folds import Path, Split
+from ._search.table import TableFolds
 from .table_report import ColumnReport, TableReport
 
 
 @with_shared_docs
-class TableSelector(SelectorMixin, AllOrNothing):
+class TableSelector(SelectorMixin, Transformer):
     """Drop the redundant columns of a table, or keep its best few, with no preparation.
 
     The table may hold numbers in any unit, booleans, categories, text labels, dates, durations and
@@ -160,19 +158,22 @@ class TableSelector(SelectorMixin, AllOrNothing):
         """
         with self._fitting():
             is_counted = self.n_components is not None or self.budget is not None
-            fit, wish, costs = self._prepared(X, y, sample_weight, is_counted=is_counted)
+            labels = self._checked_labels(y)
+            table = self._table(X, reset=True)
+            constraints = constraints_of(self)
+            weights = checked_weights(sample_weight, table)
+            fit = self._encoded(table, labels, weights, is_counted=is_counted)
+            goal = replace(constraints.goal, supervision=labels.supervision if labels else 0.0)
             self.alpha_ = 0.0
-            self.pivots_ = self._best(fit, wish) if is_counted else self._not_redundant(fit, wish)
+            self.pivots_ = self._best(fit, goal) if is_counted else self._not_redundant(fit, goal)
             self.selected_columns_, self.n_components_ = np.sort(self.pivots_), len(self.pivots_)
-            self.total_cost_ = None if costs is None else float(costs[self.selected_columns_].sum())
+            self.total_cost_ = constraints.total_cost(self.pivots_)
             self._report = fit.findings(
-                self.selected_columns_, wish, None if is_counted else self.max_vif
+                self.selected_columns_, goal, None if is_counted else self.max_vif
             )
         return self
 
-    def _prepared(
-        self, X: Any, y: Any, sample_weight: Any, *, is_counted: bool
-    ) -> tuple[TableFit, Wish, Array | None]:
+    def _checked_labels(self, y: Any) -> Labels | None:
         check_integer("n_components", self.n_components, optional=True)
         check_real("max_vif", self.max_vif, 1)
         if self.max_vif == 1:
@@ -180,34 +181,18 @@ class TableSelector(SelectorMixin, AllOrNothing):
         check_flag("nonlinear", self.nonlinear)
         check_integer("min_frequency", self.min_frequency)
         check_integer("max_categories", self.max_categories, 2)
-        labels, seed = self._labels_of(y), draw_seed(self.random_state)
-        table = self._table(X, reset=True)
-        (goal, costs), weights = self._goal(), checked_weights(sample_weight, table)
+        return labels_of(self, y)
+
+    def _encoded(
+        self, table: Any, labels: Labels | None, weights: Array | None, *, is_counted: bool
+    ) -> TableFit:
         if labels is not None and is_counted:
-            is_known = labelled_rows(y, table.shape[0])
+            is_known = labelled_rows(labels.y, table.shape[0])
             weights = checked_weights(is_known * (1.0 if weights is None else weights), table)
         rule = LevelRule(self.min_frequency, self.max_categories, marks_pooled=not is_counted)
         encoding = Encoding.fit(read_columns(table), weights, rule, self.nonlinear)
-        fit = TableFit(encoding, labels, weights, seed, is_counted=is_counted)
-        supervision = labels.supervision if labels else 0.0
-        return fit, Wish(goal.included, goal.excluded, supervision, seed, goal.groups), costs
-
-    def _goal(self) -> tuple[Goal, Array | None]:
-        n, names = self.n_features_in_, labels_seen(self)
-        goal, singles = constrained_goal(self.include, self.exclude, n, names), Groups(np.arange(n))
-        costs = read_costs(self.costs, self.budget, singles, names, None)
-        return grouped_goal(goal, singles, costs, self.budget), costs
-
-    def _labels_of(self, y: Any) -> Labels | None:
-        """The settings are checked even where there is no supervision to use them."""
-        supervision: Any = self.supervision
-        if isinstance(supervision, str):
-            check_choice("supervision, unless it is a number,", supervision, ("auto",))
-            supervision = float(y is not None)
-        labels = Labels(y, self.target_type, supervision, self.alpha)
-        if supervision and y is None:
-            raise ValueError("Supervision requires y to be passed, but the target y is None.")
-        return labels if supervision else None
+        seed = draw_seed(self.random_state)
+        return TableFit(encoding, labels, weights, seed, is_counted=is_counted)
 
     def _table(self, X: Any, *, reset: bool) -> Any:
         table = as_table(X)
@@ -215,9 +200,9 @@ class TableSelector(SelectorMixin, AllOrNothing):
         check_features(self, table, table.shape[1], reset=reset)
         return table
 
-    def _not_redundant(self, fit: TableFit, wish: Wish) -> Array:
+    def _not_redundant(self, fit: TableFit, goal: Goal) -> Array:
         is_unjudged = [not (coder.width or coder.defect) for coder in fit.encoding.coders]
-        kept = np.union1d(np.setdiff1d(np.flatnonzero(is_unjudged), wish.excluded), wish.included)
+        kept = np.union1d(np.setdiff1d(np.flatnonzero(is_unjudged), goal.excluded), goal.included)
         if (table := fit.table) is None:
             return kept
         if fit.encoding.width >= fit.n_rows:
@@ -227,18 +212,18 @@ class TableSelector(SelectorMixin, AllOrNothing):
                 "dropped as redundant. Pass n_components to keep the best ones instead."
             )
         groups = without_redundancy(
-            table, self.max_vif, table.groups_of(wish.included), table.groups_of(wish.excluded)
+            table, self.max_vif, table.groups_of(goal.included), table.groups_of(goal.excluded)
         )
         return np.union1d(kept, table.originals[groups])
 
-    def _best(self, fit: TableFit, wish: Wish) -> Array:
-        count, kept = self.n_components or self.n_features_in_, wish.included
-        check_room(count, len(wish.included), "columns")
-        fit.warn_of_row_numbers(np.append(wish.included, wish.excluded))
+    def _best(self, fit: TableFit, goal: Goal) -> Array:
+        count, kept = self.n_components or self.n_features_in_, goal.included
+        check_room(count, len(goal.included), "columns")
+        fit.warn_of_row_numbers(np.append(goal.included, goal.excluded))
         if fit.table is not None:
-            choice, self.alpha_ = fit.counted(wish, self.alpha, count)
+            choice, self.alpha_ = fit.counted(goal, self.alpha, count)
             kept = choice.best(count, self.alpha_)
-        if wish.priced is None and len(kept) < (self.n_components or 0):
+        if goal.groups is None and len(kept) < (self.n_components or 0):
             warn(
                 f"Asked for {self.n_components} columns, but there are only {len(kept)} to choose "
                 "from: not excluded, constant, empty, identifiers or free text. Using those; "
@@ -280,16 +265,19 @@ class TableSelector(SelectorMixin, AllOrNothing):
             A frame for a frame, with its index and its types.
         """
         check_is_fitted(self)
-        table = self._table(X, reset=False)
         if not self.n_components_:
             warn("No columns were selected: each is constant, empty or too dear. See report().")
+        return self._kept(X, self.selected_columns_)
+
+    def _kept(self, X: Any, columns: Array) -> Any:
+        table = self._table(X, reset=False)
         if is_foreign(table):
-            return take_on_device(table, self.selected_columns_, axis=1)
+            return take_on_device(table, columns, axis=1)
         if column_labels(table) is None:
-            return table[:, self.selected_columns_]
-        chosen = take_columns(table, self.selected_columns_)
+            return table[:, columns]
+        chosen = take_columns(table, columns)
         if labels_seen(self) is None:  # a fit on an array has named them otherwise
-            chosen.columns = self.get_feature_names_out().tolist()
+            chosen.columns = [f"x{j}" for j in columns]
         return chosen
 
     def inverse_transform(self, X: Any) -> Any:
@@ -314,35 +302,16 @@ class TableSelector(SelectorMixin, AllOrNothing):
         names = self._report["name"].tolist() if labels_seen(self) is None else labels_seen(self)
         return in_their_places(in_fitted_order(self, table), self.selected_columns_, names)
 
-    def _count_range(self, X: Any, n_training_rows: int) -> tuple[int, int, int]:
-        """The least count, the largest that is worth trying unasked, and the largest there is."""
-        n, goal = self._table(X, reset=True).shape[1], self._goal()[0]
-        return max(len(goal.included), 1), min(n_training_rows // 2, 200), n - len(goal.excluded)
-
-    def _path(self, split: Split, counts: list[int]) -> Path:
-        with self._fitting():
-            fit, wish, _ = self._prepared(
-                split.X_train, split.y_train, split.weights_train, is_counted=True
-            )
-            check_room(counts[0], len(wish.included), "columns")
-            if fit.table is None:
-                raise ValueError(
-                    "In a fold, no column is left that is not constant or an identifier."
-                )
-            choice, alpha = fit.counted(wish, self.alpha, counts[len(counts) // 2])
-            sets = choice.path(counts, alpha)
-
-        def features() -> Iterator[tuple[Any, ...]]:
-            for columns in sets:
-                self.selected_columns_, self.n_components_ = columns, len(columns)
-                yield self.transform(split.X_train), self.transform(split.X_test)
-
-        held_out = as_table(split.X_test), split.y_test, split.weights_test
-        return Path(partial(fit.held_out_scores, sets, *held_out), features, sets)
+    def _folds(self, X: Any, y: Any, weights: Array | None) -> TableFolds:
+        labels = self._checked_labels(y)
+        table = self._table(X, reset=True)
+        goal = replace(constraints_of(self).goal, supervision=labels.supervision if labels else 0.0)
+        has_y = None if y is None else labelled_rows(y, table.shape[0])
+        return TableFolds(self, table, goal, labels, weights, has_y)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.string = True
-        tags.target_tags.required = isinstance(self.supervision, Real) and self.supervision != 0
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        tags.target_tags.required = requires_y(self)
+        tags.input_tags.sparse = False
         return tags

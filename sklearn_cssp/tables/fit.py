@@ -1,4 +1,4 @@
-"""A table on its way through `TableSelector`: encoded, summarised, and handed to the core."""
+"""A table on its way to a choice: encoded, summarised, and handed to the search."""
 
 from typing import Any
 
@@ -6,13 +6,14 @@ import numpy as np
 
 from .._numeric.blas import Array
 from .._warn import warn
+from ..linalg._core import Goal
 from ..linalg._targets import Labels, labels_at, read_targets
 from ..matrices.weights import effective_rows, total_weight
 from .encoding import LIKE_ROW_NUMBERS, Encoding
 from .gaps import estimate_moments
 from .held_out import HeldOut
 from .reading import NUMERIC_KINDS, read_columns, rows_without_gaps
-from .selection import CountedChoice, TableGram, Wish, relations
+from .selection import CountedChoice, TableGram, relations
 
 _SPARED = "kept for its rare levels, or to explain a dropped column"
 
@@ -36,7 +37,9 @@ class TableFit:
         *,
         is_counted: bool,
     ) -> None:
-        self._weights, m = weights, encoding.n_rows
+        self._weights = weights
+        self._seed = seed
+        m = encoding.n_rows
         self._targets = np.zeros((m, 0))
         self.n_rows, self.table = effective_rows(weights, m), None
         if labels is not None:
@@ -79,7 +82,7 @@ class TableFit:
                 "for one that is a real measurement, or exclude to say that it is not."
             )
 
-    def findings(self, kept: Array, wish: Wish, max_vif: float | None) -> dict[str, Array]:
+    def findings(self, kept: Array, goal: Goal, max_vif: float | None) -> dict[str, Array]:
         """The fields of the report. `max_vif` is None for a count or a budget."""
         coders = self.encoding.coders
         is_kept, is_counted = np.isin(np.arange(len(coders)), kept), max_vif is None
@@ -88,7 +91,7 @@ class TableFit:
         reasons = np.array(
             [coder.defect or reason for coder, reason in zip(coders, reasons, strict=True)], "U13"
         )
-        reasons[wish.included], reasons[wish.excluded] = "included", "excluded"
+        reasons[goal.included], reasons[goal.excluded] = "included", "excluded"
         found, notes = (
             relations(self.table, kept, len(coders), is_by_kind=not is_counted),
             self._notes(),
@@ -117,14 +120,17 @@ class TableFit:
                 notes.append(coder.note)
         return np.array(notes)
 
-    def counted(self, wish: Wish, alpha: float | str, count: int) -> tuple[CountedChoice, float]:
+    def counted(self, goal: Goal, alpha: float | str, count: int) -> tuple[CountedChoice, float]:
         """The problem for a count or a budget, and the penalty for about that count."""
         assert self.table is not None
         choice = CountedChoice(
-            self.table, self._moments.is_thin[: self.encoding.width] | self.encoding.gap_marks, wish
+            self.table,
+            self._moments.is_thin[: self.encoding.width] | self.encoding.gap_marks,
+            goal,
+            self._seed,
         )
-        if not (wish.supervision and isinstance(alpha, str)):
-            return choice, float(alpha) if wish.supervision else 0.0
+        if not (goal.supervision and isinstance(alpha, str)):
+            return choice, float(alpha) if goal.supervision else 0.0
         sample = self._moments.sample
         numbers, gaps = self.encoding.block(sample, self._targets)
         rows = self._moments.filled(numbers, gaps, np.arange(self.encoding.width))

@@ -26,7 +26,7 @@ from sklearn_cssp import (
     SubsetSearchCV,
     TableSelector,
 )
-from sklearn_cssp.estimators._pickling import FORMAT_VERSION
+from sklearn_cssp.estimators._base import FORMAT_VERSION
 
 # The checks ask for more components than their tiny inputs have.
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

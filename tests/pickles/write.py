@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import sklearn_cssp as cssp
-from sklearn_cssp.estimators._pickling import FORMAT_VERSION
+from sklearn_cssp.estimators._base import FORMAT_VERSION
 
 X = np.random.default_rng(0).standard_normal((12, 6))
 estimators = [

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._checks import is_integer
 from ..._containers.foreign import on_host
 from ..._numeric.blas import Array
 from ..._warn import warn
@@ -13,8 +14,8 @@ from ...linalg._core import Goal
 
 def constrained_goal(include: Any, exclude: Any, n_features: int, labels: Array | None) -> Goal:
     """`labels` are those of X's columns, if it is a frame."""
-    included = _indices("include", include, n_features, labels)
-    excluded = _indices("exclude", exclude, n_features, labels)
+    included = read_positions("include", include, n_features, labels, "column")
+    excluded = read_positions("exclude", exclude, n_features, labels, "column")
     if len(included) and len(both := np.intersect1d(included, excluded)):
         shown = both if labels is None else labels[both]
         raise ValueError(f"The columns {shown.tolist()} are in both include and exclude. Pick one.")
@@ -23,22 +24,25 @@ def constrained_goal(include: Any, exclude: Any, n_features: int, labels: Array 
     return Goal(included, excluded)
 
 
-def _indices(parameter: str, columns: Any, n_features: int, labels: Array | None) -> Array:
-    if columns is None:
+def read_positions(parameter: str, given: Any, n: int, labels: Array | None, what: str) -> Array:
+    """Of some of `n` columns or rows, in the order given and without repeats."""
+    if given is None:
         return np.zeros(0, np.intp)
-    if isinstance(columns, set | frozenset):
-        columns = sorted(columns, key=str)
-    items = np.atleast_1d(np.asarray(on_host(columns), dtype=object))
+    if isinstance(given, set | frozenset):
+        given = sorted(given, key=str if what == "column" else None)
+    items = np.atleast_1d(np.asarray(on_host(given), dtype=object))
     positions: dict[Any, list[int]] = {}
     for position, label in enumerate([] if labels is None else labels):
         positions.setdefault(label, []).append(position)
     if items.ndim == 1 and len(items) and all(isinstance(item, bool | np.bool_) for item in items):
-        if len(items) != n_features:
+        if len(items) != n:
             raise ValueError(
-                f"{parameter} is a mask of length {len(items)}, but X has {n_features} features."
+                f"{parameter} is a mask of length {len(items)}, but X has {n} {what}s."
             )
-        return _masked(columns, items.astype(bool), positions)
-    indices = [_matches(parameter, item, n_features, positions) for item in items]
+        return _masked(given, items.astype(bool), positions)
+    if what == "row" and items.shape == (n,) and n > 2 and np.isin(items, (0, 1)).all():
+        raise ValueError("include looks like a mask of 0 and 1. Pass it as booleans.")
+    indices = [_matches(parameter, item, n, positions, what) for item in items]
     _warn_of_integer_labels(parameter, items, positions)
     return np.array(list(dict.fromkeys(chain(*indices))), np.intp)
 
@@ -53,8 +57,13 @@ def _masked(mask: Any, flags: Array, positions: dict[Any, list[int]]) -> Array:
 
 
 def _matches(
-    parameter: str, item: Any, n_features: int, positions: dict[Any, list[int]]
+    parameter: str, item: Any, n: int, positions: dict[Any, list[int]], what: str
 ) -> list[int]:
+    if what == "row" and not (is_integer(item) and -n <= item < n):
+        raise ValueError(
+            f"{parameter} must hold positions of rows, below {n}, or be a mask of that length. "
+            "For labels of a frame's index, pass X.index.isin(labels)."
+        )
     if isinstance(item, str):
         if item not in positions:
             cause = "X has no such column" if positions else "X has no column names"
@@ -68,12 +77,12 @@ def _matches(
                 f"{positions[item]}. Use a position, or make the names unique."
             )
         return positions[item]
-    if not isinstance(item, int | np.integer) or isinstance(item, bool):
+    if not is_integer(item):
         raise ValueError(f"{parameter} must hold indices, names or a mask, got {item!r}.")
-    if not -n_features <= item < n_features:
+    if not -n <= item < n:
         hint = " Integers are positions, not column labels." if item in positions else ""
-        raise ValueError(f"{parameter} has index {item}, but X has {n_features} features.{hint}")
-    return [int(item) % n_features]
+        raise ValueError(f"{parameter} has index {item}, but X has {n} features.{hint}")
+    return [int(item) % n]
 
 
 def _warn_of_integer_labels(parameter: str, items: Array, positions: dict[Any, list[int]]) -> None:

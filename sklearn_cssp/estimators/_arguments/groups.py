@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..._containers.foreign import on_host
 from ..._numeric.blas import Array
 from ..._warn import warn
 from ...linalg._core import Goal, Groups
+from .constraints import constrained_goal
 from .names import labels_seen
 
 
@@ -148,24 +149,33 @@ def grouped_goal(goal: Goal, groups: Groups, costs: Array | None, budget: Any) -
     )
 
 
-class WithCosts:
-    """For a column estimator with `costs` and `budget`, and perhaps `groups`."""
+class Constraints(NamedTuple):
+    """What limits a choice of columns."""
 
-    costs: Any
-    budget: float | None
-    n_features_in_: int
+    goal: Goal
+    #: With their costs, even where no budget makes those a part of the goal.
+    groups: Groups
+    #: Those of the groups, if the user gave any.
+    labels: Array | None
 
-    def _goal(self, constrained: Goal) -> Goal:
-        given, n, names = getattr(self, "groups", None), self.n_features_in_, labels_seen(self)
-        of_column, labels = (np.arange(n), None) if given is None else read_groups(given, n, names)
-        groups = Groups(of_column)
-        costs = read_costs(self.costs, self.budget, groups, names, labels)
-        self._pricing = groups, labels, costs
-        return grouped_goal(constrained, groups, costs, self.budget)
+    def total_cost(self, columns: Array) -> float | None:
+        return None if self.groups.costs is None else self.groups.spend(self.groups.of(columns))
 
-    def _store_purchase(self, pivots: Array) -> Array | None:
-        """Set `total_cost_`, and return the labels of the chosen groups."""
-        groups, labels, costs = vars(self).pop("_pricing")
-        chosen = np.unique(groups.of_column[pivots])
-        self.total_cost_ = None if costs is None else replace(groups, costs=costs).spend(chosen)
-        return None if labels is None else labels[chosen]
+    def labels_of(self, columns: Array) -> Array | None:
+        return None if self.labels is None else self.labels[np.sort(self.groups.of(columns))]
+
+
+def constraints_of(estimator: Any) -> Constraints:
+    """From `include` and `exclude`, and from `groups`, `costs` and `budget` if it has those."""
+    n = estimator.n_features_in_
+    names = labels_seen(estimator)
+    goal = constrained_goal(estimator.include, estimator.exclude, n, names)
+    given, costs, budget = (
+        getattr(estimator, name, None) for name in ("groups", "costs", "budget")
+    )
+    of_column, labels = (np.arange(n), None) if given is None else read_groups(given, n, names)
+    groups = Groups(of_column)
+    costs = read_costs(costs, budget, groups, names, labels)
+    return Constraints(
+        grouped_goal(goal, groups, costs, budget), replace(groups, costs=costs), labels
+    )

@@ -5,11 +5,12 @@ from .feature_map import FeatureMap
 from .fold import fit_landmark_fold
 from .from_data import fit_landmarks
 from .precomputed import PrecomputedMap
-from .training import KernelFit
+from .training import KernelFit, KernelMaker
 
 __all__ = [
     "FeatureMap",
     "KernelFit",
+    "KernelMaker",
     "Nystrom",
     "PrecomputedMap",
     "fit_landmark_fold",

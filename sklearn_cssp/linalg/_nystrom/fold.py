@@ -16,9 +16,10 @@ from .._columns.fold import explained_variance
 from .._columns.request import Request
 from .._targets import Labels
 from .decomposition import landmark_sets
+from .from_data import by_method
 from .landmarks import landmark_method
 from .partial_cholesky import independent_pivots, pivot_floors
-from .training import KernelMaker, Training, training_of
+from .training import KernelFit, KernelMaker, Training, training_of
 
 
 class LandmarkFold:
@@ -77,15 +78,30 @@ class LandmarkFold:
         return [-abs(1 - energy / trace) for energy in energies]
 
 
+class RefittedFold:
+    """For a method that has no path, or a kernel that is indefinite: a fit for each count."""
+
+    def __init__(self, training: Training, fits: list[KernelFit]) -> None:
+        self._training = training
+        self._maps = [training.map_of(fit) for fit in fits]
+
+    def features(self, held_out: Any) -> Iterator[tuple[Array, ...]]:
+        return ((each(self._training.data), each(held_out)) for each in self._maps)
+
+    def scores(self, held_out: Any, y: Any, weights: Array | None) -> list[float]:
+        return [-each.error(held_out, weights) for each in self._maps]
+
+
 def fit_landmark_fold(
     data: Matrix | Samples,
     kernel_for: KernelMaker,
     request: Request,
     labels: Labels | None,
     counts: list[int],
-) -> LandmarkFold | None:
-    """For ascending counts. None where each count needs a fit of its own."""
+) -> LandmarkFold | RefittedFold:
+    """For ascending counts."""
     method = landmark_method(request.method, has_points=True, has_targets=labels is not None)
     training = training_of(data, kernel_for, replace(request, count=counts[-1], tol=None), labels)
-    sets = landmark_sets(training.problem, counts, method)
-    return None if sets is None else LandmarkFold(training, sets)
+    if (sets := landmark_sets(training.problem, counts, method)) is not None:
+        return LandmarkFold(training, sets)
+    return RefittedFold(training, [by_method(training, method, count, None) for count in counts])

@@ -30,13 +30,23 @@ def fit_landmarks(
         fit = training_of(data, kernel_for, request, None).on_given(landmarks)
         return replace(fit, method="given")
     training = training_of(data, kernel_for, request, labels)
-    fit = _on_rows(training, method) if method.takes_rows else _on_centres(training)
+    return by_method(training, method, request.count, request.tol)
+
+
+def by_method(
+    training: Training, method: LandmarkMethod, count: int | None, tol: float | None
+) -> KernelFit:
+    fit = (
+        _on_rows(training, method, count, tol)
+        if method.takes_rows
+        else _on_centres(training, count, tol)
+    )
     return replace(fit, method=fit.method or method.name)
 
 
-def _on_rows(training: Training, method: LandmarkMethod) -> KernelFit:
-    count, tol = training.request.count, training.request.tol
-
+def _on_rows(
+    training: Training, method: LandmarkMethod, count: int | None, tol: float | None
+) -> KernelFit:
     def attempt(aim: float | None) -> KernelFit:
         return training.from_problem(fit_nystrom(training.problem, count, aim, method))
 
@@ -53,8 +63,7 @@ def _on_rows(training: Training, method: LandmarkMethod) -> KernelFit:
     return fit
 
 
-def _on_centres(training: Training) -> KernelFit:
-    count, tol = training.request.count, training.request.tol
+def _on_centres(training: Training, count: int | None, tol: float | None) -> KernelFit:
     if count is None and tol is None:
         raise ValueError("method='kmeans' needs n_components or tol.")
     n = len(training.places)

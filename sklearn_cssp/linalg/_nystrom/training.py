@@ -12,7 +12,7 @@ from ..._checks import check_real
 from ..._numeric import precision
 from ..._numeric.blas import Array
 from ..._warn import warn
-from ...matrices import KernelMatrix, Matrix
+from ...matrices import KernelMatrix, Matrix, as_matrix
 from ...matrices.access import offers_single_rows
 from ...matrices.dask_blocks import paired
 from ...matrices.kernels.kernel_functions import Kernel
@@ -27,6 +27,7 @@ from .._targets import Labels, Targets, read_targets
 from .centres import cluster_centres
 from .decomposition import NystromFit, fit_given, kernel_problem
 from .feature_map import FeatureMap
+from .precomputed import PrecomputedMap
 from .problem import KernelProblem, Ridge
 from .trace_error import trace_curve
 
@@ -122,6 +123,10 @@ class Training(ABC):
             feature_map, fit.pivots, fit.rank, fit.error_curve, features, method=fit.substitute
         )
 
+    def map_of(self, fit: KernelFit) -> Any:
+        """What gives the features of data of this kind, and their error."""
+        return fit.map
+
     @abstractmethod
     def _landmarks(self, rows: Array) -> Any: ...
 
@@ -151,6 +156,9 @@ class Precomputed(Training):
 
     def _landmarks(self, rows: Array) -> Any:
         return self.K.native_rows(rows)
+
+    def map_of(self, fit: KernelFit) -> PrecomputedMap:
+        return PrecomputedMap(fit.positions, as_matrix(fit.map.landmarks), fit.map.whitening.T)
 
     def on_centres(self, count: int) -> KernelFit:
         raise ValueError("method='kmeans' needs the points, not a precomputed kernel.")

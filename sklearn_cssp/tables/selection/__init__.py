@@ -1,8 +1,8 @@
 """Choosing among a table's columns, from the covariance of the numbers that they are encoded as."""
 
-from .counted import CountedChoice, Wish
+from .counted import CountedChoice
 from .explanation import Relations, relations
 from .gram import TableGram
 from .redundancy import without_redundancy
 
-__all__ = ["CountedChoice", "Relations", "TableGram", "Wish", "relations", "without_redundancy"]
+__all__ = ["CountedChoice", "Relations", "TableGram", "relations", "without_redundancy"]

@@ -1,6 +1,6 @@
 """The best columns of a table for a count or a budget, as a problem for the core."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from ...linalg._columns.problem import Problem, prepare
 from ...linalg._columns.request import Request
 from ...linalg._columns.shrinkage import choose_alpha
 from ...linalg._core.goal import Goal
-from ...linalg._core.groups import Groups
 from ...linalg._core.options import Options
 from ...linalg._registry.registry import MOST_ACCURATE
 from ...matrices import DenseMatrix
@@ -22,36 +21,30 @@ from .gram import TableGram, swept
 
 # From the first share of gaps to the second, a column comes to count only where it has values.
 _MOSTLY_EMPTY = 0.4, 0.6
-# In standard errors of a correlation, which counts twice in a gain.
-_LUCK = 6
-
-
-@dataclass(frozen=True)
-class Wish:
-    """What is asked for. Columns are places in the table, and so are the groups of `priced`."""
-
-    included: Array
-    excluded: Array
-    supervision: float
-    seed: int
-    priced: Groups | None = None
+# What an estimated column must win by, in standard errors of a correlation, which counts twice in
+# a gain. Less lets a twin with gaps beat the complete one, and more loses useful columns with gaps.
+_CHANCE_MARGIN = 6
 
 
 class CountedChoice:
-    def __init__(self, table: TableGram, is_as_given: Array, wish: Wish) -> None:
-        """`is_as_given` marks the encoded columns that hold no estimates, whatever their gaps."""
-        self.table, self.wish = table, wish
+    def __init__(self, table: TableGram, is_as_given: Array, asked: Goal, seed: int) -> None:
+        """`asked` is in the table's own columns, where the search's goal is in encoded ones.
+
+        `is_as_given` marks the encoded columns that hold no estimates, whatever their gaps.
+        """
+        self.table = table
+        self._supervision = asked.supervision
         self._is_estimated = ~is_as_given[table.sources]
-        self._options = Options(wish.seed, is_exact=True)
+        self._options = Options(seed, is_exact=True)
         #: Included columns that give no numbers. They take their places, and their costs.
-        self.passengers = np.setdiff1d(wish.included, table.originals)
+        self.included_unencoded = np.setdiff1d(asked.included, table.originals)
         groups, included, excluded = (
             table.groups,
-            table.groups_of(wish.included),
-            table.groups_of(wish.excluded),
+            table.groups_of(asked.included),
+            table.groups_of(asked.excluded),
         )
-        self.n_available = len(groups) - len(excluded) + len(self.passengers)
-        if (priced := wish.priced) is not None and priced.costs is not None:
+        self.n_available = len(groups) - len(excluded) + len(self.included_unencoded)
+        if (priced := asked.groups) is not None and priced.costs is not None:
             # The user sums the costs in another order, which must not round above the budget.
             margin = (
                 2
@@ -61,7 +54,7 @@ class CountedChoice:
                 * bool((priced.costs % 2**-20).any())
             )
             budget = max(
-                priced.budget - priced.spend(self.passengers) - margin,
+                priced.budget - priced.spend(self.included_unencoded) - margin,
                 priced.spend(table.originals[included]),
             )
             groups = replace(groups, costs=priced.costs[table.originals], budget=budget)
@@ -78,12 +71,12 @@ class CountedChoice:
         X = DenseMatrix(rows[:, self.table.sources] * self.table.factors)
         goal = replace(self._goal, targets=targets - np.average(targets, 0, weights))
         request = Request(
-            None, None, options=Options(self.wish.seed), goal=goal, center=True, weights=weights
+            None, None, options=Options(self._options.seed), goal=goal, center=True, weights=weights
         )
-        return choose_alpha(X, request, max(count - len(self.passengers), 1))
+        return choose_alpha(X, request, max(count - len(self.included_unencoded), 1))
 
     def _problem(self, alpha: float) -> Problem:
-        table, supervision = self.table, self.wish.supervision
+        table, supervision = self.table, self._supervision
         columns, targets = table.factor()
         emptiness = np.interp(table.missing, _MOSTLY_EMPTY, (0, 1))
         if supervision < 1:
@@ -100,8 +93,8 @@ class CountedChoice:
                 emptiness[table.groups.of_column],
             )
             noise = np.maximum(unique, doubt) * missing / (1 - missing)
-            # Estimates also agree with the targets by luck, which must not beat a complete twin.
-            noise += supervision * _LUCK * np.sqrt(unique * missing / table.groups.n_rows)
+            # Estimates also agree with the targets by chance, which must not beat a complete twin.
+            noise += supervision * _CHANCE_MARGIN * np.sqrt(unique * missing / table.groups.n_rows)
             penalties += self._is_estimated * noise
         goal = replace(
             self._goal, targets=targets, penalties=penalties if penalties.any() else None
@@ -109,11 +102,16 @@ class CountedChoice:
         return prepare(DenseMatrix(columns), Request(None, None, options=self._options, goal=goal))
 
     def _in_table(self, columns: Array) -> Array:
-        return np.append(self.passengers, self.table.originals[self.table.groups.of(columns)])
+        return np.append(
+            self.included_unencoded, self.table.originals[self.table.groups.of(columns)]
+        )
 
     def _own_count(self, count: int) -> int:
         """How many groups are to be searched for; 0 if there is nothing to decide."""
-        count, groups = min(count, self.n_available) - len(self.passengers), self._goal.groups
+        count, groups = (
+            min(count, self.n_available) - len(self.included_unencoded),
+            self._goal.groups,
+        )
         if groups is not None and groups.costs is not None:
             is_free = self._goal.free(len(groups.of_column))[self.table.linear_columns]
             count *= bool((is_free & groups.affordable(groups.of(self._goal.included))).any())

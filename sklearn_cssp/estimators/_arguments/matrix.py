@@ -1,0 +1,74 @@
+"""X as numbers, with its features recorded in a fit and held to them afterwards."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+from sklearn.utils import check_array
+from sklearn.utils.validation import validate_data
+
+from ..._containers.foreign import on_host, require_finite_on_device
+from ..._containers.frames import is_polars, refuse_dates, refuse_masked
+from ..._numeric.precision import FOR_TABLES
+from ...matrices import Matrix, as_matrix
+from ...matrices.dask_blocks import is_dask
+from ...matrices.row_blocks import is_large_memmap
+from .names import check_features, check_other_labels
+
+_COMPLEX = (
+    "Complex data not supported by the estimators. The functions in sklearn_cssp.linalg take it."
+)
+
+
+def is_read_in_place(X: Any) -> bool:
+    """Whether X must not go through scikit-learn's validation, which would load all of it."""
+    return isinstance(X, Matrix | LinearOperator) or is_dask(X) or is_large_memmap(X)
+
+
+def read_matrix(estimator: Any, X: Any, *, reset: bool, check_finite: bool = False) -> Matrix:
+    """Record or check X's features, and wrap it.
+
+    NaN and infinity are by default left to the first pass that reads the entries anyway.
+    """
+    if not is_read_in_place(X := on_host(X)):
+        floats = [np.float64, np.float32]
+        options = {"accept_sparse": ["csr", "csc"], "ensure_all_finite": check_finite}
+        return as_matrix(read_array(estimator, X, reset=reset, dtype=floats, **options))
+    matrix = as_matrix(X)
+    if matrix.dtype.kind == "c":
+        raise ValueError(_COMPLEX)
+    check_features(estimator, X, matrix.n_columns, reset=reset)
+    check_other_labels(estimator, X, reset=reset)
+    return matrix
+
+
+def check_on_device(estimator: Any, X: Any) -> None:
+    """What `read_matrix` checks, for an array of another library that stays where it is."""
+    require_finite_on_device(X)
+    check_features(estimator, X, X.shape[1], reset=False)
+
+
+def read_array(estimator: Any, X: Any, *, reset: bool, **options: Any) -> Any:
+    """scikit-learn's validation, with what it misses, and messages that name a remedy."""
+    refuse_masked(X, "X")
+    refuse_dates(X)
+    check_other_labels(estimator, X, reset=reset)
+    try:
+        if not is_polars(X):
+            return validate_data(estimator, X, reset=reset, **options)
+        check_features(estimator, X, X.shape[1], reset=reset)
+        return check_array(X, input_name="X", estimator=estimator, **options)
+    except (ValueError, TypeError) as error:
+        if "could not convert string" in str(error):
+            raise ValueError(
+                f"X holds text ({error}). Encode or drop it first. {FOR_TABLES}"
+            ) from error
+        if "could not be promoted" in str(error):
+            raise TypeError(
+                f"X has columns that are not numbers. Encode or drop them first. {FOR_TABLES}"
+            ) from error
+        if "contains NaN" in str(error):
+            raise ValueError(f"{error}\n{FOR_TABLES}") from error
+        if "Complex data" in str(error) or "'complex'" in str(error):
+            raise ValueError(_COMPLEX) from error
+        raise

@@ -1,0 +1,1 @@
+"""The parts of `SubsetSearchCV`: what it asks of a transformer, its folds and its scores."""

@@ -1,0 +1,39 @@
+"""The folds of `ColumnSubsetSelector`."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from ..._containers.frames import take_rows
+from ..._numeric.blas import Array
+from ...linalg._columns import Request, fit_fold
+from ...linalg._targets import Labels, labels_at
+from ...matrices import Matrix, as_matrix
+from .protocol import CountRange, Path, column_range, kept_columns
+
+
+@dataclass(frozen=True)
+class ColumnFolds:
+    selector: Any
+    X: Any
+    A: Matrix
+    request: Request
+    labels: Labels | None
+    has_y = None
+
+    def count_range(self, n_training_rows: int) -> CountRange:
+        return column_range(*self.request.count_limits(self.A.n_columns), n_training_rows)
+
+    def path(self, train: Array, test: Array, counts: list[int]) -> Path:
+        weights = self.request.weights
+        request = replace(self.request, weights=take_rows(weights, train))
+        labels = labels_at(self.labels, train, self.A.shape[0])
+        fold = fit_fold(as_matrix(self.A.native_rows(train)), request, labels, counts)
+
+        def scores() -> list[float]:
+            held_out = labels_at(self.labels, test, self.A.shape[0])
+            rows = as_matrix(self.A.native_rows(test))
+            return fold.scores(rows, held_out and held_out.y, take_rows(weights, test))
+
+        features = partial(kept_columns, self.selector, self.X, (train, test), fold.sets)
+        return Path(scores, features, fold.sets)

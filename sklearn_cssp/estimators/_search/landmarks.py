@@ -1,0 +1,54 @@
+"""The folds of `NystromARP`."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from ..._containers.frames import take_rows
+from ..._numeric.blas import Array
+from ...linalg._columns import Request
+from ...linalg._nystrom import KernelMaker, fit_landmark_fold
+from ...linalg._targets import Labels, labels_at
+from ...matrices import Matrix, as_matrix
+from ...matrices.kernels.samples import Samples
+from .._arguments.output import as_output
+from .protocol import CountRange, Path
+
+
+@dataclass(frozen=True)
+class LandmarkFolds:
+    transformer: Any
+    X: Any
+    #: The precomputed kernel, or the samples.
+    data: Matrix | Samples
+    kernel_for: KernelMaker
+    request: Request
+    labels: Labels | None
+    has_y = None
+
+    def count_range(self, n_training_rows: int) -> CountRange:
+        return CountRange(1, min(n_training_rows // 2, 500), n_training_rows)
+
+    def _at(self, rows: Array, train: Array) -> Matrix | Samples:
+        if isinstance(self.data, Samples):
+            return Samples(self.data.take(rows))
+        return as_matrix(self.data.native_rows(rows)[:, train])
+
+    def path(self, train: Array, test: Array, counts: list[int]) -> Path:
+        n_rows = self.data.shape[0]
+        weights = self.request.weights
+        request = replace(self.request, weights=take_rows(weights, train))
+        labels, held_out_labels = (labels_at(self.labels, rows, n_rows) for rows in (train, test))
+        fold = fit_landmark_fold(self._at(train, train), self.kernel_for, request, labels, counts)
+        held_out = self._at(test, train)
+
+        def features() -> Iterator[tuple[Any, ...]]:
+            prefix = type(self.transformer).__name__.lower()
+            tables = [take_rows(self.X, rows) for rows in (train, test)]
+            for pair in fold.features(held_out):
+                names = [f"{prefix}{i}" for i in range(pair[0].shape[1])]
+                yield tuple(map(partial(as_output, self.transformer, names=names), pair, tables))
+
+        y = held_out_labels and held_out_labels.y
+        return Path(partial(fold.scores, held_out, y, take_rows(weights, test)), features)

@@ -1,0 +1,70 @@
+"""What `SubsetSearchCV` asks of a transformer."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
+
+from ..._containers.frames import take_rows
+from ..._numeric.blas import Array
+from ...linalg._targets import Labels
+from .._arguments.output import as_output
+
+
+class CountRange(NamedTuple):
+    least: int
+    #: The largest that is worth trying unasked.
+    usual: int
+    most: int
+
+
+class Path(NamedTuple):
+    """One fold's results for ascending counts."""
+
+    #: Gives the held-out least-squares score of each count.
+    scores: Callable[[], list[float]]
+    #: Gives, for each count, what `transform` would for the training and the held-out rows.
+    features: Callable[[], Iterator[tuple[Any, ...]]]
+    #: For each count, the chosen columns; None for a transformer that chooses none.
+    sets: list[Array] | None = None
+
+
+class Folds(Protocol):
+    """All rows as a transformer has read them, from which each fold takes its own."""
+
+    @property
+    def labels(self) -> Labels | None: ...
+
+    @property
+    def has_y(self) -> Array | None:
+        """A mask, where the rows whose y is missing are to be left out."""
+
+    def count_range(self, n_training_rows: int) -> CountRange: ...
+
+    def path(self, train: Array, test: Array, counts: list[int]) -> Path:
+        """What it chooses depends on the training rows alone."""
+
+
+@runtime_checkable
+class Searchable(Protocol):
+    def _folds(self, X: Any, y: Any, weights: Array | None) -> Folds:
+        """Read the input as `fit` would. This records its features, so it is called on a clone."""
+
+
+def column_range(least: int, most: int, n_training_rows: int) -> CountRange:
+    # Past half of the rows least squares only overfits, and past 200 columns a path gets slow.
+    return CountRange(max(least, 1), min(n_training_rows // 2, 200), most)
+
+
+def kept_columns(
+    selector: Any, X: Any, parts: tuple[Array, Array], sets: list[Array]
+) -> Iterator[tuple[Any, ...]]:
+    """`Path.features` for a selector, from the user's own container."""
+    default = np.array([f"x{j}" for j in range(selector.n_features_in_)], object)
+    names = getattr(selector, "feature_names_in_", default)
+    tables = [take_rows(X, rows) for rows in parts]
+    for columns in sets:
+        yield tuple(
+            as_output(selector, selector._kept(table, columns), table, names[columns])
+            for table in tables
+        )
