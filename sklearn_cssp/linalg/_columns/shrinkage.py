@@ -125,7 +125,8 @@ def _strongest_of_the_best(losses: Array, weights: Array, kinds: Array) -> float
     excess, deviations = means - means.min(), losses - losses[means.argmin()]
     deviations = (deviations - excess[:, None]) * shares
     standard_errors = [np.linalg.norm(np.bincount(kinds, row)) for row in deviations]
-    return ALPHAS[np.flatnonzero(excess <= standard_errors)[-1]]
+    # Penalties that give the same sets differ by rounding alone.
+    return ALPHAS[np.flatnonzero(excess - precision.TIE * means.min() <= standard_errors)[-1]]
 
 
 def _sample_of_rows(A: Matrix, Y: Array, request: Request) -> tuple[Matrix, Array, Array]:

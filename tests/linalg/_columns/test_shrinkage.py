@@ -108,3 +108,11 @@ def test_alpha_without_supervision_is_unused_and_still_checked():
     for alpha in (-1, "best", None, np.nan):
         with pytest.raises(ValueError, match="alpha"):
             ColumnSubsetSelector(2, alpha=alpha).fit(X)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_rounding_does_not_decide_between_penalties_that_give_the_same_sets(seed):
+    X = gaussian((120, 8), seed=seed)
+    y = X[:, :3] @ [5, 5, 5] + 0.1 * gaussian(120, seed=99)
+    selector = ColumnSubsetSelector(3, supervision=1, alpha="auto", center=True, random_state=0)
+    assert selector.fit(X, y).alpha_ == selector.fit(X[:, ::-1] * 1.7, y).alpha_ == 3
