@@ -4,6 +4,9 @@ import contextlib
 import inspect
 import os
 import warnings
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
+from typing import Any
 
 import joblib
 import sklearn
@@ -13,9 +16,32 @@ _LIBRARY_PATHS = (
     *(os.path.dirname(path) + os.sep for path in (__file__, sklearn.__file__, joblib.__file__)),
     contextlib.__file__,
 )
+_MOST_LISTED = 8
+_said: ContextVar[set[str] | None] = ContextVar("said", default=None)
+
+
+@contextlib.contextmanager
+def once_each() -> Iterator[None]:
+    """Within it, a message that was given already is not repeated."""
+    token = _said.set(set() if (said := _said.get()) is None else said)
+    try:
+        yield
+    finally:
+        _said.reset(token)
+
+
+def listed(items: Iterable[Any]) -> str:
+    """For a message: the first few, in brackets."""
+    shown = list(map(repr, items))
+    rest = f" and {len(shown) - _MOST_LISTED:,} more" if len(shown) > _MOST_LISTED else ""
+    return f"[{', '.join(shown[:_MOST_LISTED])}]{rest}"
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    if (said := _said.get()) is not None:
+        if message in said:
+            return
+        said.add(message)
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_back and frame.f_code.co_filename.startswith(_LIBRARY_PATHS):
         frame, level = frame.f_back, level + 1

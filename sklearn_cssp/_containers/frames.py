@@ -1,37 +1,102 @@
-"""What a conversion to an array would lose without a word: masks, dates and column labels."""
+"""Data frames of any library, through narwhals: their labels, their rows and their columns.
 
-import datetime
+narwhals takes no repeated labels, so those are set aside here first.
+"""
+
 import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from importlib import import_module
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
+from narwhals import dependencies
 from scipy import sparse
 
 from .._numeric.blas import Array
-from .._numeric.precision import FOR_TABLES
-from .foreign import is_foreign, on_host, placed_on_device, take_on_device
-
-DATE_TYPES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
+from .foreign import is_foreign, placed_on_device, take_on_device
 
 
-def is_polars(data: Any) -> bool:
-    return "polars" in sys.modules and isinstance(data, sys.modules["polars"].DataFrame)
+def is_pandas(data: Any) -> bool:
+    """A frame or a series, of pandas or of a library that imitates it in memory."""
+    return dependencies.is_pandas_like_dataframe(data) or dependencies.is_pandas_like_series(data)
+
+
+def is_frame(data: Any) -> bool:
+    """One that is in memory."""
+    return dependencies.is_into_dataframe(data)
+
+
+def is_series(data: Any) -> bool:
+    return dependencies.is_into_series(data)
+
+
+def is_lazy_frame(data: Any) -> bool:
+    return dependencies.is_polars_lazyframe(data) or dependencies.is_dask_dataframe(data)
+
+
+def native(data: Any) -> Any:
+    """Arrow's single batches in the chunked forms that narwhals takes, and its own unwrapped."""
+    if (arrow := sys.modules.get("pyarrow")) is not None:
+        if isinstance(data, arrow.RecordBatch):
+            return arrow.Table.from_batches([data])
+        if isinstance(data, arrow.Array):
+            return arrow.chunked_array([data])
+    return data.to_native() if type(data).__module__.startswith("narwhals") else data
 
 
 def column_labels(data: Any) -> Array | None:
-    """The labels of a pandas, polars or Dask frame, of whatever type. None for anything else."""
-    if not (hasattr(data, "dtypes") and hasattr(data, "columns")):
+    """The labels of a frame, lazy or not, of whatever type. None for anything else."""
+    if dependencies.is_pyarrow_table(data):
+        labels = data.column_names
+    elif dependencies.is_polars_lazyframe(data):
+        labels = data.collect_schema().names()
+    elif is_frame(data) or is_lazy_frame(data):
+        labels = data.columns
+    else:
         return None
-    return np.fromiter(data.columns, object, len(data.columns))
+    return np.fromiter(labels, object, len(labels))
+
+
+def relabelled(frame: Any, labels: Sequence[Any]) -> Any:
+    if dependencies.is_pyarrow_table(frame):
+        return frame.rename_columns(list(map(str, labels)))
+    if not hasattr(frame, "iloc"):
+        whole = nw.from_native(frame)
+        names = whole.collect_schema().names()
+        return whole.rename(dict(zip(names, map(str, labels), strict=True))).to_native()
+    frame = frame.copy(deep=False)
+    frame.columns = list(labels)
+    return frame
+
+
+def wrapped(frame: Any) -> Any:
+    """As narwhals' frame, with the columns' positions as their names."""
+    return nw.from_native(relabelled(frame, [str(j) for j in range(frame.shape[1])]))
 
 
 def take_columns(frame: Any, positions: Array) -> Any:
-    return frame[:, positions.tolist()] if is_polars(frame) else frame.iloc[:, positions.tolist()]
+    if hasattr(frame, "iloc"):
+        return frame.iloc[:, positions.tolist()]
+    labels = column_labels(frame)
+    assert labels is not None
+    if dependencies.is_polars_lazyframe(frame):
+        return frame.select(sys.modules["polars"].nth(positions.tolist()))
+    chosen = wrapped(frame).select([str(j) for j in positions]).to_native()
+    return relabelled(chosen, labels[positions].tolist())
+
+
+def indexable(data: Any) -> Any:
+    """Something of which `take_rows` can take rows."""
+    if sparse.issparse(data := native(data)):
+        return data.tocsr()
+    return data if data is None or hasattr(data, "__getitem__") else np.asarray(data)
 
 
 def take_rows(data: Any, rows: Array) -> Any:
     """Of whatever holds rows, in a container of the same kind."""
-    if data is None:
+    if (data := native(data)) is None:
         return None
     if isinstance(data, list | tuple | range):
         return [data[i] for i in rows]
@@ -39,88 +104,72 @@ def take_rows(data: Any, rows: Array) -> Any:
         return take_on_device(data, rows, axis=0)
     if sparse.issparse(data):
         return data.tocsr()[rows]
-    return data.iloc[rows] if hasattr(data, "iloc") else data[rows]
+    if is_pandas(data):
+        return data.iloc[rows]
+    if (labels := column_labels(data)) is not None:
+        return relabelled(wrapped(data)[rows].to_native(), labels.tolist())
+    if is_series(data):
+        return nw.from_native(data, series_only=True)[rows].to_native()
+    return data[rows]
 
 
 def in_their_places(chosen: Any, positions: Array, labels: Any) -> Any:
     """A table with all the labelled columns, of which only the chosen ones have values."""
     if is_foreign(chosen):
         return placed_on_device(chosen, positions, len(labels))
-    if column_labels(chosen) is None:
+    if not is_frame(chosen):
         placed = np.zeros((len(chosen), len(labels)), chosen.dtype)
         placed[:, positions] = chosen
         return placed
-    if not is_polars(chosen):
-        placed = chosen.set_axis(positions, axis=1).reindex(columns=range(len(labels)))
-        return placed.set_axis(list(labels), axis=1)
-    pl, known = sys.modules["polars"], dict(zip(positions.tolist(), chosen, strict=True))
-    return chosen.select(pl.lit(known.get(j)).alias(str(label)) for j, label in enumerate(labels))
-
-
-def unmasked_dtype(data: Any) -> Any:
-    """NumPy's type for a pandas frame of one nullable type with no gaps, and otherwise None."""
-    if not hasattr(data, "isna") or column_labels(data) is None or data.isna().any(axis=None):
-        return None
-    dtypes = {getattr(dtype, "numpy_dtype", None) for dtype in data.dtypes}
-    return dtypes.pop() if len(dtypes) == 1 else None
-
-
-def refuse_masked(data: Any, name: str = "The input") -> None:
-    parts = data if isinstance(data, list | tuple) else [data]
-    if any(isinstance(part, np.ma.MaskedArray) and np.ma.is_masked(part) for part in parts):
-        raise ValueError(
-            f"{name} has masked entries, which would count with the values under the mask. Drop "
-            "them or fill them in first, for example with sklearn.impute.SimpleImputer."
+    if is_pandas(chosen):
+        return relabelled(
+            relabelled(chosen, positions.tolist()).reindex(columns=range(len(labels))), labels
         )
+    known = {place: nw.col(str(j)) for j, place in enumerate(positions.tolist())}
+    columns = (known.get(j, nw.lit(None)).alias(str(j)) for j in range(len(labels)))
+    return relabelled(wrapped(chosen).select(*columns).to_native(), labels)
 
 
-def refuse_dates(data: Any) -> None:
-    """As numbers they would be in an arbitrary unit, and NaT would be a huge one."""
-    if (labels := column_labels(data)) is not None:
-        dates = [label for label, dtype in zip(labels, data.dtypes, strict=True) if _is_time(dtype)]
-        where = f" in the columns {dates}" if dates else None
-    elif isinstance(data, list | tuple):
-        return refuse_dates(np.array(data[0])) if data else None
-    elif isinstance(data, np.ndarray) and data.dtype == object:
-        types = set(map(type, data.flat))
-        where = "" if any(issubclass(kind, DATE_TYPES) for kind in types) else None
-    else:
-        where = "" if _is_time(getattr(data, "dtype", None)) else None
-    if where is not None:
-        raise TypeError(
-            f"The input has dates or durations{where}, which are not numbers. Encode or drop "
-            f"them first: as days since a fixed date, for example, with no NaT. {FOR_TABLES}"
-        )
+def converted(frame: Any, library: str) -> Any:
+    """As a "pandas" or "polars" frame, with the nearest type for each column."""
+    labels = column_labels(frame)
+    assert labels is not None
+    if type(frame).__module__.partition(".")[0] == library:
+        return frame
+    module = import_module(library)
+    convert = _to_pandas if library == "pandas" else _to_polars
+    columns = {series.name: convert(module, series) for series in wrapped(frame).iter_columns()}
+    return relabelled(module.DataFrame(columns), labels.tolist())
 
 
-def seconds_of(time: Any) -> float:
-    """A date, a duration or a time of day as a number; NaN for anything else."""
-    if isinstance(time, datetime.time):
-        return 3600 * time.hour + 60 * time.minute + time.second + time.microsecond / 1e6
-    if not isinstance(time, DATE_TYPES) or time != time:
-        return np.nan
-    if getattr(time, "tzinfo", None):
-        return time.timestamp()  # type: ignore[union-attr]
-    is_span = isinstance(time, np.timedelta64) or hasattr(time, "total_seconds")
-    return int(np.array(time, "m8[us]" if is_span else "M8[us]").astype(np.int64)) / 1e6
+def _to_pandas(pd: Any, series: Any) -> Any:
+    dtype, gaps = series.dtype, series.is_null().to_numpy()
+    if dtype == nw.Boolean and gaps.any():
+        return pd.arrays.BooleanArray(series.fill_null(False).to_numpy().copy(), gaps.copy())
+    if dtype in (nw.Int128, nw.UInt128, nw.Object):
+        return pd.Series(series.to_list(), dtype=object)
+    if dtype.is_integer() and gaps.any():  # floats would lose the low digits
+        return pd.arrays.IntegerArray(series.fill_null(0).to_numpy().copy(), gaps.copy())
+    series = series.cast(nw.Datetime("ms")) if dtype == nw.Date else series
+    with suppress(ImportError):  # polars needs Arrow for this
+        return series.to_pandas()
+    is_categorical = dtype in (nw.Categorical, nw.Enum)
+    return pd.Series(series.to_numpy(), dtype="category" if is_categorical else None)
 
 
-def _is_time(dtype: Any) -> bool:
-    if hasattr(dtype, "is_temporal"):
-        return bool(dtype.is_temporal())
-    return getattr(dtype, "kind", None) in ("m", "M") or str(dtype).startswith("period")
-
-
-def numeric_array(data: Any) -> Array:
-    """`np.asarray`, for data that is nothing but numbers."""
-    refuse_masked(data := on_host(data))
-    refuse_dates(data)
-    array = np.asarray(data)
-    if array is not data:
-        refuse_dates(array)
-    if array.dtype != object:
-        return array
-    try:
-        return array.astype(np.float64)
-    except (TypeError, ValueError) as error:
-        raise TypeError(f"Expected numbers ({error}). Encode or drop such columns.") from error
+def _to_polars(pl: Any, series: Any) -> Any:
+    if series.dtype != nw.Unknown:
+        with suppress(ImportError, TypeError, ValueError):
+            return series.to_polars()
+    gaps = series.is_null().to_list()
+    values = [
+        None if is_gap else value for value, is_gap in zip(series.to_list(), gaps, strict=True)
+    ]
+    if len(types := {type(value) for value in values} - {type(None)}) == 1 and types < {
+        str,
+        int,
+        float,
+        bool,
+    }:
+        return pl.Series(values)
+    return pl.Series(values, dtype=pl.Object)

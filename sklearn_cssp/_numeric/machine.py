@@ -1,6 +1,7 @@
 """How much memory this process may use."""
 
 import ctypes
+import mmap
 import os
 import sys
 from collections.abc import Iterator
@@ -15,6 +16,28 @@ def machine_bytes() -> float:
     return min(
         (size for size in (physical_bytes(), *cgroup_limits()) if size > 0), default=float("inf")
     )
+
+
+def available_bytes() -> float:
+    """The same, or what is left under a limit on this process, as `ulimit -v` sets one."""
+    with suppress(ImportError):
+        import resource
+
+        soft = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+        if any(limits := [max(limit, 0) * (limit != resource.RLIM_INFINITY) for limit in soft]):
+            left = (
+                limit - used for limit, used in zip(limits, _used_bytes(), strict=True) if limit
+            )
+            return min(machine_bytes(), *left)
+    return machine_bytes()
+
+
+def _used_bytes() -> tuple[int, int]:
+    """This process's address space and its data. Zero where the system does not tell."""
+    with suppress(OSError, ValueError):
+        pages = Path("/proc/self/statm").read_text().split()
+        return int(pages[0]) * mmap.PAGESIZE, int(pages[5]) * mmap.PAGESIZE
+    return 0, 0
 
 
 def physical_bytes() -> int:

@@ -7,7 +7,7 @@ from contextvars import ContextVar
 from sklearn import get_config
 
 from ..exceptions import WorkspaceError
-from .machine import machine_bytes
+from .machine import available_bytes
 
 # Large enough for full BLAS speed, small enough for the allocator to reuse.
 BLOCK_BYTES = 2**24
@@ -31,15 +31,19 @@ def with_remedy(remedy: str) -> Iterator[None]:
     token = _remedy.set(_remedy.get() or remedy)
     try:
         yield
+    except MemoryError as error:
+        if isinstance(error, WorkspaceError):
+            raise
+        raise WorkspaceError(f"Out of memory ({error}). {_remedy.get()}") from error
     finally:
         _remedy.reset(token)
 
 
 def require_memory(n_bytes: float, what: str, remedy: str | None = None) -> None:
     """`remedy` is for a cause that only the user's own argument can have brought about."""
-    if n_bytes > machine_bytes():
+    if n_bytes > (available := available_bytes()):
         remedy = remedy or _remedy.get() or "Use a smaller input, or float32."
         raise WorkspaceError(
-            f"{what} needs {n_bytes / 1e9:,.1f} GB of dense workspace, and this machine has "
-            f"{machine_bytes() / 1e9:,.1f} GB of memory. {remedy}"
+            f"{what} needs {n_bytes / 1e9:,.1f} GB of dense workspace, and this process can have "
+            f"{available / 1e9:,.1f} GB of memory. {remedy}"
         )

@@ -10,12 +10,14 @@ import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 
 from .._checks import check_count, check_integer
+from .._containers.frames import is_lazy_frame
 from .._numeric.memory import with_remedy
 from .._progress import reporting
+from .._warn import once_each
 from ..matrices.dask_blocks import is_dask
 
 #: The layout of the parameters and the fitted state, which every pickle records.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class Estimator(BaseEstimator):
@@ -32,7 +34,7 @@ class Estimator(BaseEstimator):
         self._check_count()
         before = dict(vars(self))
         try:
-            with reporting(self.verbose), with_remedy(self._memory_remedy()):
+            with reporting(self.verbose), with_remedy(self._memory_remedy()), once_each():
                 yield
         except BaseException:
             self.__dict__ = before
@@ -89,6 +91,8 @@ def _lazy_for_lazy_input(method: Callable[..., Any]) -> Callable[..., Any]:
 
     @wraps(method)
     def dispatch(self: Any, X: Any, *args: Any, **options: Any) -> Any:
-        return (unwrap(method) if is_dask(X) else method)(self, X, *args, **options)
+        return (unwrap(method) if is_dask(X) or is_lazy_frame(X) else method)(
+            self, X, *args, **options
+        )
 
     return dispatch

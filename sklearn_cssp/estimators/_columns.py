@@ -21,12 +21,13 @@ from .._containers.foreign import (
     take_on_device,
 )
 from .._containers.frames import (
-    column_labels,
+    converted,
     in_their_places,
-    refuse_dates,
-    refuse_masked,
+    is_frame,
+    native,
     take_columns,
 )
+from .._containers.numbers import frame_values, refuse_dates, refuse_masked
 from .._numeric import precision
 from .._numeric.blas import Array, mm
 from ..linalg._columns import ColumnFit, interpolation_error
@@ -97,10 +98,10 @@ class ColumnEstimator(SelectorMixin, Transformer):
         if is_foreign(X):
             check_on_device(self, X)
             return take_on_device(X, columns, axis=1)
-        if column_labels(X) is not None and not is_dask(X) and output_library(self):
+        if is_frame(X := native(X)) and (library := output_library(self)):
             check_other_labels(self, X, reset=False)
             check_features(self, X, X.shape[1], reset=False)
-            return take_columns(X, columns)  # with their own dtypes
+            return converted(take_columns(X, columns), library)  # with their own dtypes
         if not is_read_in_place(X):
             return read_array(self, X, reset=False, dtype=None, accept_sparse="csr")[:, columns]
         matrix = read_matrix(self, X, reset=False)
@@ -136,14 +137,16 @@ class ColumnEstimator(SelectorMixin, Transformer):
     def _chosen_columns(self, X: Any) -> Any:
         """The argument of `inverse_transform`, checked and in the order of `transform`."""
         check_is_fitted(self)
-        refuse_masked(X, "X")
-        shape = (0, DaskMatrix(X).n_columns) if is_dask(X) else np.shape(X)
+        refuse_masked(X := native(X), "X")
+        shape = (
+            (0, DaskMatrix(X).n_columns) if is_dask(X) else X.shape if is_frame(X) else np.shape(X)
+        )
         if len(shape) == 2 and shape[1] != self.n_components_:
             raise ValueError(
                 f"X has a different shape than transform gives: it has {shape[1]} columns, but "
                 f"{type(self).__name__} chose {self.n_components_}. Pass what transform returns."
             )
-        return in_fitted_order(self, X)
+        return frame_values(in_fitted_order(self, X))
 
     def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
         """Fit, and keep the chosen columns; see :meth:`fit` and :meth:`transform`."""

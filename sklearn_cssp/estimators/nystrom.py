@@ -10,7 +10,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_real, is_integer
 from .._containers.foreign import is_foreign, on_host
-from .._containers.frames import column_labels, refuse_masked, unmasked_dtype
+from .._containers.frames import column_labels
+from .._containers.numbers import refuse_masked, unmasked_dtype
 from .._numeric.blas import Array
 from ..linalg._core import Goal
 from ..linalg._nystrom import (
@@ -27,7 +28,7 @@ from ..matrices.kernels.samples import Samples, as_objects, is_table_of_numbers
 from ..matrices.weights import checked_weights
 from ._arguments.matrix import check_on_device, is_read_in_place, read_array, read_matrix
 from ._arguments.names import check_features, check_other_labels
-from ._arguments.request import labels_of, request_of, requires_y
+from ._arguments.request import checked_supervision, labels_of, request_of, requires_y
 from ._base import Transformer
 from ._docs import with_shared_docs
 from ._search.landmarks import LandmarkFolds
@@ -137,6 +138,7 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Transformer):
         "supervision": 0.0,
         "alpha": 1.0,
         "target_type": "auto",
+        "target_type_": None,
     }
 
     def __init__(
@@ -223,19 +225,19 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Transformer):
 
     def _fit(self, X: Any, y: Any, sample_weight: Any) -> Array | None:
         with self._fitting():
-            labels = self._labels_of(y)
             data = self._input(X, self.kernel, reset=True)
+            labels, weights = self._labels_of(data, y, _weights_of(data, sample_weight))
             landmarks = self._checked_landmarks(data.shape)
-            request = request_of(self, Goal(), _weights_of(data, sample_weight))
+            request = request_of(self, Goal(), weights)
             fit = fit_landmarks(data, self._kernel_for, request, labels, landmarks)
             self._store(fit)
         return fit.features
 
-    def _folds(self, X: Any, y: Any, weights: Array | None) -> LandmarkFolds:
+    def _folds(self, X: Any, y: Any, weights: Array | None, presumed: str) -> LandmarkFolds:
         if self.landmarks is not None:
             raise ValueError("With landmarks of your own there is no count to search for.")
-        labels = self._labels_of(y)
         data = self._input(X, self.kernel, reset=True)
+        labels, weights = self._labels_of(data, y, weights, presumed)
         request = request_of(self, Goal(), weights)
         return LandmarkFolds(self, X, data, self._kernel_for, request, labels)
 
@@ -243,9 +245,13 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Transformer):
         named = {"gamma": self.gamma, "coef0": self.coef0, "degree": self.degree}
         return make_kernel(points, self.kernel, named, self.kernel_params, self.n_jobs, weights)
 
-    def _labels_of(self, y: Any) -> Labels | None:
+    def _labels_of(
+        self, data: Any, y: Any, weights: Array | None, presumed: str = "auto"
+    ) -> tuple[Labels | None, Array | None]:
         check_real("alpha", self.alpha, 0)
-        return labels_of(self, y)
+        X = data.source if isinstance(data, Samples) else data
+        features = as_matrix(X) if checked_supervision(self, y) and X.dtype != object else None
+        return labels_of(self, y, data.shape[0], weights, features, presumed=presumed)
 
     def _memory_remedy(self) -> str:
         remedy = "Ask for a smaller n_components; method='rpcholesky' needs the least memory."

@@ -9,17 +9,20 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import check_consistent_length
 
-from .._checks import check_flag, check_integer, is_integer
-from .._containers.frames import take_rows
+from .._checks import as_generator, check_flag, check_integer, is_integer
+from .._containers.frames import indexable, is_pandas, take_rows
 from .._numeric.blas import Array
 from ..linalg._core import Goal
-from ..linalg._samples import KernelSpace, PlainSpace, Space, fit_samples
-from ..linalg._targets import class_numbers
+from ..linalg._samples import Distances, KernelSpace, PlainSpace, Space, fit_samples
+from ..linalg._targets import strata_of
 from ..matrices import KernelMatrix, Matrix
 from ..matrices.dask_blocks import is_dask
+from ..matrices.kernels.bandwidth import warn_of_bandwidth
+from ..matrices.kernels.kernel_functions import DISTANCE_KERNELS
 from ..matrices.kernels.kernel_parameters import gamma_in_data_units, make_kernel
 from ..matrices.kernels.samples import Samples
 from ..matrices.weights import checked_weights
+from ..tables import as_numbers
 from ._arguments.constraints import read_positions
 from ._arguments.matrix import read_matrix
 from ._arguments.request import request_of
@@ -51,7 +54,8 @@ class SampleSelector(Estimator):
     gamma, coef0, degree, kernel_params : default=None
         The kernel's parameters; see :class:`NystromARP`.
     include : row positions or a boolean mask, default=None
-        Rows that are already labelled. They are kept, and the others are chosen given them.
+        Rows that are already labelled. They are kept, and the others are chosen given them. A
+        mask that is a pandas series goes by X's index.
     stratify : bool, default=False
         Share the count among the classes of y in proportion to their sizes, with at least one row
         for each, and choose within each class.
@@ -72,7 +76,8 @@ class SampleSelector(Estimator):
         How many rows were chosen.
     reconstruction_error_ : float
         The relative Frobenius error of rebuilding all rows from the chosen ones. With a kernel it
-        is that of their features, which is the root of the trace error.
+        is that of their features. That is the square root of the trace error, which
+        :class:`NystromARP` reports under the same name.
     error_curve_ : ndarray of shape (n_components_,)
         That error after each of ``pivots_``.
     gamma_ : float or None
@@ -143,7 +148,7 @@ class SampleSelector(Estimator):
         X : matrix of shape (n_samples, n_features)
             An array, a data frame of numbers, a sparse matrix or a memory map.
         y : array-like of shape (n_samples,), default=None
-            The classes, needed for `stratify`.
+            The classes, needed for `stratify`. Several columns of them stratify together.
         sample_weight : array-like of shape (n_samples,), default=None
             How much each row counts. One of weight 0 is chosen only if it is included.
 
@@ -162,12 +167,13 @@ class SampleSelector(Estimator):
             matrix = read_matrix(self, np.asarray(X) if isinstance(X, np.memmap) else X, reset=True)
             n = matrix.shape[0]
             weights = checked_weights(sample_weight, matrix)
-            goal = Goal(read_positions("include", self.include, n, None, "row"))
+            index = X.index.to_numpy(object) if is_pandas(X) and self.include is not None else None
+            goal = Goal(read_positions("include", self.include, n, index, "row"))
             request = request_of(self, goal, weights)
             fit = fit_samples(
                 self._space(matrix, weights),
                 request,
-                class_numbers(y, n) if self.stratify else None,
+                strata_of(y, n, weights) if self.stratify else None,
             )
             order = np.argsort(fit.pivots)
             self.method_, self.pivots_, self.n_components_ = fit.method, fit.pivots, len(order)
@@ -182,13 +188,19 @@ class SampleSelector(Estimator):
             return PlainSpace(matrix.normalized()[0])
         if self.kernel == "precomputed":
             return KernelSpace(matrix.normalized()[0])
-        points, named = (
-            Samples(matrix).take(),
-            {"gamma": self.gamma, "coef0": self.coef0, "degree": self.degree},
+        points = Samples(matrix).take()
+        # A row of weight zero is no evidence of the data's scale.
+        counted, weights = (
+            (points, None) if weights is None else (points[weights > 0], weights[weights > 0])
         )
-        kernel = make_kernel(points, self.kernel, named, self.kernel_params, self.n_jobs, weights)
+        named = {"gamma": self.gamma, "coef0": self.coef0, "degree": self.degree}
+        kernel = make_kernel(counted, self.kernel, named, self.kernel_params, self.n_jobs, weights)
         self.gamma_ = gamma_in_data_units(kernel)
-        return KernelSpace(KernelMatrix.in_own_unit(kernel, kernel.cast(points)))
+        warn_of_bandwidth(kernel, kernel.cast(counted))
+        K = KernelMatrix.in_own_unit(kernel, kernel.cast(points))
+        if callable(self.kernel) or self.kernel not in DISTANCE_KERNELS:
+            return KernelSpace(K)
+        return KernelSpace(K, Distances(self.kernel, matrix.normalized()[0]))
 
     def fit_resample(self, X: Any, y: Any = None, sample_weight: Any = None) -> tuple[Any, Any]:
         """Choose the rows, and return them. imbalanced-learn's pipeline calls this.
@@ -224,6 +236,7 @@ def representative_split(
     *arrays: Any,
     train_size: float | None = None,
     test_size: float | None = None,
+    shuffle: bool = False,
     stratify: Any = None,
     selector: SampleSelector | None = None,
     random_state: Any = None,
@@ -236,12 +249,17 @@ def representative_split(
     Parameters
     ----------
     *arrays : sequences of the same length
-        Arrays, frames, sparse matrices or lists. The rows are chosen on the first.
+        Arrays, frames, sparse matrices or lists. The rows are chosen on the first. If that has
+        text, dates or gaps, it is read as :class:`TableSelector` reads a table, with every column
+        on one scale.
     train_size, test_size : int or float, default=None
-        A number of rows or a share of them, for one of the two. With neither, the `selector`'s own
-        count is used, or else three quarters.
-    stratify : array-like of shape (n_samples,), default=None
-        Classes, among which the training rows are shared.
+        A number of rows or a share of them, and one of them implies the other. With neither, the
+        `selector`'s own count is used, or else three quarters. If both leave rows over, the test
+        rows are drawn at random from the rest.
+    shuffle : bool, default=False
+        Return the rows of each part in a random order. It does not change which rows those are.
+    stratify : array-like of shape (n_samples,) or (n_samples, n_columns), default=None
+        Classes, among which the rows are shared.
     selector : SampleSelector, default=None
         How to choose: for a method, a kernel or included rows. It is cloned.
     random_state : int, RandomState, Generator or None, default=None
@@ -250,7 +268,7 @@ def representative_split(
     Returns
     -------
     list
-        The training part and the test part of each of the arrays, with the rows in their order.
+        The training part and the test part of each of the arrays.
 
     Examples
     --------
@@ -261,25 +279,34 @@ def representative_split(
     """
     if not arrays:
         raise ValueError("Pass at least one array to split.")
-    check_consistent_length(*arrays, stratify)
+    check_flag("shuffle", shuffle)
+    arrays = tuple(map(indexable, arrays))
+    check_consistent_length(*arrays, stratify := indexable(stratify))
     n = arrays[0].shape[0] if hasattr(arrays[0], "shape") else len(arrays[0])
     chooser = SampleSelector(3 * n // 4) if selector is None else clone(selector)
-    if train_size is not None and test_size is not None:
-        raise ValueError("Pass train_size or test_size: all other rows go to the other part.")
+    n_test = None if test_size is None else _n_rows("test_size", test_size, n, math.ceil)
     if train_size is not None:
         chooser.n_components = _n_rows("train_size", train_size, n, math.floor)
-    elif test_size is not None:
-        chooser.n_components = n - _n_rows("test_size", test_size, n, math.ceil)
-    if is_integer(count := chooser.n_components) and not 0 < (count or 0) < n:
+    elif n_test is not None:
+        chooser.n_components = n - n_test
+    if is_integer(count := chooser.n_components) and (not 0 < count < n or n_test == 0):
         raise ValueError(
             f"{count} training rows of {n} would leave one part empty. Change the sizes."
         )
+    if n_test is not None and not 0 < n_test <= n - count:
+        raise ValueError(f"train_size and test_size ask for {count} and {n_test} of {n} rows.")
     if stratify is not None:
         chooser.stratify = True
     if random_state is not None:
         chooser.random_state = random_state
-    train = chooser.fit(arrays[0], stratify).selected_rows_
-    parts = train, np.setdiff1d(np.arange(n), train)
+    train = chooser.fit(as_numbers(arrays[0]), stratify).selected_rows_
+    test, rng = np.setdiff1d(np.arange(n), train), as_generator(chooser.random_state)
+    if n_test is not None and n_test < len(test):
+        strata = np.zeros(n) if stratify is None else strata_of(stratify, n, None)
+        # Even steps through the classes, each in a random order, keep their shares.
+        test = test[np.lexsort((rng.random(len(test)), strata[test]))]
+        test = np.sort(test[((np.arange(n_test) + 0.5) * len(test) / n_test).astype(int)])
+    parts = [rng.permutation(rows) if shuffle else rows for rows in (train, test)]
     return [take_rows(array, rows) for array in arrays for rows in parts]
 
 

@@ -13,12 +13,12 @@ from ..linalg._columns import (
     explain_columns,
     fit_selector,
 )
-from ..linalg._targets import Labels, labels_at
+from ..linalg._targets import Labels
 from ..matrices import Matrix
 from ..matrices.weights import checked_weights, rows_that_count
 from ._arguments.groups import constraints_of
 from ._arguments.matrix import read_matrix
-from ._arguments.request import labels_of, request_of, requires_y
+from ._arguments.request import checked_supervision, labels_of, request_of, requires_y
 from ._docs import with_shared_docs
 from ._search.columns import ColumnFolds
 from ._streaming import StreamingEstimator
@@ -102,6 +102,7 @@ class ColumnSubsetSelector(StreamingEstimator):
     _added_later: ClassVar[dict[str, Any]] = {
         "alpha": 0.0,
         "alpha_": 0.0,
+        "target_type_": None,
         "scale": False,
         "scale_": None,
         "_scaling": None,
@@ -174,25 +175,31 @@ class ColumnSubsetSelector(StreamingEstimator):
         self
         """
         with self._fitting():
-            labels = labels_of(self, y)
-            whole = read_matrix(self, X, reset=True)
-            A, weights, rows = rows_that_count(whole, checked_weights(sample_weight, whole))
-            self._fit(
-                A, weights, labels if rows is None else labels_at(labels, rows, whole.shape[0])
-            )
+            A = read_matrix(self, X, reset=True)
+            labels, weights = self._labels_of(A, y, checked_weights(sample_weight, A))
+            A, weights, rows = rows_that_count(A, weights)
+            self._fit(A, weights, labels and labels.at(rows))
         return self
+
+    def _labels_of(
+        self, A: Matrix, y: Any, weights: Array | None, presumed: str = "auto"
+    ) -> tuple[Labels | None, Array | None]:
+        # Counting the rows of a Dask collection can take a pass.
+        n_rows = A.shape[0] if checked_supervision(self, y) else 0
+        return labels_of(self, y, n_rows, weights, A, presumed=presumed)
 
     def _fit(self, A: Matrix | Stream, weights: Array | None, labels: Labels | None = None) -> None:
         constraints = constraints_of(self)
         fit, self.alpha_ = fit_selector(A, request_of(self, constraints.goal, weights), labels)
         self._store(fit)
+        self.target_type_ = labels and labels.y.target_type
         self.total_cost_ = constraints.total_cost(fit.pivots)
         self.selected_groups_ = constraints.labels_of(fit.pivots)
         self._column_norms, self.unexplained_ = column_sizes(fit)
 
-    def _folds(self, X: Any, y: Any, weights: Array | None) -> ColumnFolds:
-        labels = labels_of(self, y)
+    def _folds(self, X: Any, y: Any, weights: Array | None, presumed: str) -> ColumnFolds:
         A = read_matrix(self, X, reset=True, check_finite=True)
+        labels, weights = self._labels_of(A, y, weights, presumed)
         return ColumnFolds(self, X, A, request_of(self, constraints_of(self).goal, weights), labels)
 
     def _memory_remedy(self) -> str:

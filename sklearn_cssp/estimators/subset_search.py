@@ -1,13 +1,12 @@
 """The number of columns or landmarks, by cross-validation along a path."""
 
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any, Self
+from numbers import Real
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy import sparse
-from scipy.stats import rankdata
-from sklearn.base import MetaEstimatorMixin, clone, is_classifier
+from sklearn.base import MetaEstimatorMixin, clone, is_classifier, is_regressor
+from sklearn.exceptions import FitFailedWarning
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import check_cv
 from sklearn.utils import get_tags
@@ -15,24 +14,40 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_consistent_length, check_is_fitted
 
-from .._checks import check_choice, check_integer, check_n_jobs, is_integer
+from .._checks import check_choice, check_n_jobs, is_integer
 from .._containers.foreign import on_host
-from .._containers.frames import refuse_masked, take_rows
-from .._numeric import precision
+from .._containers.frames import indexable, is_lazy_frame, take_rows
 from .._numeric.blas import Array
-from .._progress import reporting, stage
+from .._progress import stage
 from .._warn import warn
-from ..linalg._columns import checked_counts
-from ..linalg._targets import has_one_set_of_classes
+from ..linalg._targets import gaps_of
 from ..matrices.dask_blocks import is_dask
 from ..matrices.weights import checked_weights, effective_rows
+from ._arguments.output import own_output
 from ._base import Transformer
+from ._search.counts import (
+    MOST_DOUBLINGS,
+    chosen_place,
+    further_counts,
+    given_counts,
+    results_of,
+    spread_counts,
+    standard_errors,
+)
 from ._search.protocol import Folds, Searchable
-from ._search.scoring import score_fold
+from ._search.routing import routed, router_of
+from ._search.scoring import FoldResult, Judge, n_rows_of
 
-# Unasked, this many counts are tried: every small one, and then ever wider steps.
-_N_COUNTS = 40
-_COPIED = ("n_features_in_", "feature_names_in_", "selected_columns_")
+__all__ = ["SubsetSearchCV", "standard_errors"]
+
+Splits = list[tuple[Array, Array]]
+_FORWARDED = (
+    "n_features_in_",
+    "feature_names_in_",
+    "selected_columns_",
+    "selected_groups_",
+    "target_type_",
+)
 
 
 def _transformer_has(name: str) -> Callable[[Any], bool]:
@@ -51,20 +66,26 @@ class SubsetSearchCV(MetaEstimatorMixin, Transformer):
         Its own `n_components` and `tol` are ignored.
     n_components : sequence of int, default=None
         The counts to try. None tries about 40, up to half of a fold's training rows and to 200
-        columns or 500 landmarks.
+        columns or 500 landmarks. While the largest predicts best, that range is doubled, twice at
+        most, and a warning says if it is still the one chosen.
     estimator : estimator, default=None
-        The model to fit behind each count, and to score. Without one, the score comes from least
-        squares, in closed form. For a transformer with supervision it is then the share of y's
-        training variance that is explained on the held-out rows, with an intercept, and for
-        landmarks with their ridge penalty. Otherwise it is the transformer's own ``score``.
+        The model to fit behind each count, and to score. A classifier or a regressor also says
+        how y is read, unless the transformer has a `target_type`. Without one, the score comes
+        from least squares, in closed form.
+        For a transformer with supervision it is then the share of y's training variance that is
+        explained on the held-out rows, with an intercept, and for landmarks with their ridge
+        penalty. Otherwise it is the transformer's own ``score``.
     cv : int, splitter or iterable, default=5
-        As in :func:`sklearn.model_selection.cross_validate`. An integer gives stratified folds
-        for a classifier, or for a transformer that is supervised by classes.
+        As in :func:`sklearn.model_selection.cross_validate`. An integer, or None for 5, gives
+        stratified folds for a classifier, or for a transformer that is supervised by classes.
     scoring : str or callable, default=None
         How to score `estimator`; by default, by its own ``score``.
     rule : {"one_se", "best"}, default="one_se"
         "best" takes the count with the highest mean score, and "one_se" the smallest count whose
         mean is within one standard error of that.
+    error_score : "raise" or float, default=np.nan
+        The score of a count on which `estimator` or `scoring` fails, with a warning. If all fail,
+        the first error is raised.
     n_jobs : int, default=None
         How many folds run at once.
     verbose : int, default=0
@@ -78,6 +99,10 @@ class SubsetSearchCV(MetaEstimatorMixin, Transformer):
         The transformer with that count, fitted on all rows.
     selected_columns_ : ndarray
         That transformer's: the columns, or for landmarks their rows.
+    selected_groups_ : ndarray or None
+        That transformer's, if it is a :class:`ColumnSubsetSelector`.
+    target_type_ : str, list of str or None
+        How y was read, once for all folds and the refit. None without supervision.
     cv_results_ : dict of ndarray
         "n_components", "mean_test_score", "std_test_score", "rank_test_score" and
         "split0_test_score" onward, each with a value for every count, ascending.
@@ -114,6 +139,8 @@ class SubsetSearchCV(MetaEstimatorMixin, Transformer):
     (4, array([0, 1, 2, 3]))
     """
 
+    _added_later: ClassVar[dict[str, Any]] = {"error_score": np.nan, "target_type_": None}
+
     def __init__(
         self,
         transformer: Any,
@@ -123,6 +150,7 @@ class SubsetSearchCV(MetaEstimatorMixin, Transformer):
         cv: Any = 5,
         scoring: Any = None,
         rule: str = "one_se",
+        error_score: float | str = np.nan,
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
@@ -132,10 +160,13 @@ class SubsetSearchCV(MetaEstimatorMixin, Transformer):
         self.cv = cv
         self.scoring = scoring
         self.rule = rule
+        self.error_score = error_score
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None, groups: Any = None, sample_weight: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any = None, groups: Any = None, sample_weight: Any = None, **params: Any
+    ) -> Self:
         """Score every count on every fold, choose one, and refit.
 
         Parameters
@@ -147,54 +178,49 @@ class SubsetSearchCV(MetaEstimatorMixin, Transformer):
         groups : array-like of shape (n_samples,), default=None
             For a splitter that keeps groups of rows together.
         sample_weight : array-like of shape (n_samples,), default=None
-            How much each row counts, in the transformer, the estimator and the scores.
+            How much each row counts, in the transformer, the estimator and the scores. Under
+            metadata routing, each of them gets the weights only as it requests them. The
+            transformer does unless it declines them.
+        **params : dict
+            For the estimator's ``fit``; under metadata routing, for whoever requests them.
 
         Returns
         -------
         self
         """
-        scorer = self._check_parameters(X, y)
-        X, y, groups = (_indexable(on_host(data)) for data in (X, y, groups))
-        check_consistent_length(X, y, groups)
-        rows = np.arange(X.shape[0] if hasattr(X, "shape") else len(X))
-        weights = checked_weights(sample_weight, rows)
-        source = clone(self.transformer)._folds(X, y, weights)
-        splits = self._splits(
-            source, X, y, groups, np.ones(len(rows), bool) if weights is None else weights > 0
-        )
-        counts = self._counts(source, min(_n_copies(weights, train) for train, _ in splits))
-
-        tasks = (
-            delayed(score_fold)(source, self.estimator, scorer, y, weights, *split, counts)
-            for split in splits
-        )
-        folds = []
-        with reporting(self.verbose), stage("folds", len(splits)) as advance:
-            for fold in Parallel(self.n_jobs, return_as="generator")(tasks):
-                folds.append(fold)
-                advance(1)
-        results, index = _results(counts, np.array([scores for scores, _ in folds]), self.rule)
-        best = clone(self.transformer).set_params(n_components=counts[index])
-        if hasattr(best, "tol"):
-            best.set_params(tol=None)
-        best.fit(X, y, weights)
-
-        best.set_output(transform=getattr(self, "_sklearn_output_config", {}).get("transform"))
-        for name in (*_COPIED, "selection_frequency_"):
-            self.__dict__.pop(name, None)
-        self.__dict__.update({name: getattr(best, name) for name in _COPIED if hasattr(best, name)})
-        has_groups = getattr(best, "selected_groups_", None) is not None
-        self.n_components_ = len(best.selected_groups_) if has_groups else best.n_components_
-        self.best_transformer_, self.cv_results_, self.n_splits_ = best, results, len(splits)
-        self.best_index_, self.best_score_ = index, float(results["mean_test_score"][index])
-        if folds[0][1] is not None:
-            chosen = np.concatenate([sets[index] for _, sets in folds])
-            times_chosen = np.bincount(chosen, minlength=best.n_features_in_)
-            self.selection_frequency_ = times_chosen / len(folds)
+        with self._fitting():
+            self._check_parameters(X, y)
+            X, y, groups = (indexable(on_host(data)) for data in (X, y, groups))
+            check_consistent_length(X, y, groups)
+            rows = np.arange(n_rows_of(X) or len(X))
+            metadata = routed(self, groups, checked_weights(sample_weight, rows), params)
+            weights = checked_weights(metadata.weights, rows)
+            folds = self._own_transformer()._folds(X, y, weights, self._presumed_type())
+            plain_y = y if folds.labels is None else folds.labels.y.for_models()
+            splits = self._splits(folds, X, plain_y, rows, metadata.split)
+            judge = Judge(
+                folds,
+                self.estimator,
+                self._scorer(),
+                plain_y,
+                len(rows),
+                metadata,
+                self.error_score,
+            )
+            counts, results, place = self._search(judge, splits)
+            best = self._own_transformer().set_params(n_components=counts[place])
+            best.set_params(**{"tol": None} if hasattr(best, "tol") else {})
+            best.fit(X, y if folds.labels is None else folds.labels.y, weights)
+            self._store(best, counts, results, place)
         return self
 
-    def _check_parameters(self, X: Any, y: Any) -> Any:
-        """Returns the scorer, if there is an estimator."""
+    def _check_count(self) -> None:
+        """The counts are checked once it is known how many there can be."""
+
+    def _memory_remedy(self) -> str:
+        return "Give smaller counts in n_components."
+
+    def _check_parameters(self, X: Any, y: Any) -> None:
         if not isinstance(self.transformer, Searchable) or isinstance(self.transformer, type):
             raise TypeError(
                 "transformer must be a ColumnSubsetSelector, a TableSelector or a NystromARP, got "
@@ -202,15 +228,12 @@ class SubsetSearchCV(MetaEstimatorMixin, Transformer):
             )
         check_choice("rule", self.rule, ("one_se", "best"))
         check_n_jobs(self.n_jobs)
-        check_integer(
-            "verbose", int(self.verbose) if isinstance(self.verbose, bool) else self.verbose, 0
-        )
-        if not get_tags(self).input_tags.allow_nan:
-            refuse_masked(X, "X")
-        if is_dask(X) or is_dask(y):
+        if not isinstance(self.error_score, Real):
+            check_choice("error_score, unless it is a number,", self.error_score, ("raise",))
+        if is_dask(X) or is_dask(y) or is_lazy_frame(X):
             raise TypeError(
-                "SubsetSearchCV splits rows in memory. Compute the Dask collection, or a "
-                "sample of it."
+                "SubsetSearchCV splits rows in memory. Compute the Dask collection, or call "
+                "collect() on the LazyFrame; a sample of it will do."
             )
         if y is None and get_tags(self).target_tags.required:
             raise ValueError("SubsetSearchCV requires y to be passed, but the target y is None.")
@@ -222,51 +245,113 @@ class SubsetSearchCV(MetaEstimatorMixin, Transformer):
             raise ValueError(
                 "scoring must be one name or one callable, since it decides the count."
             )
+
+    def _scorer(self) -> Any:
         return None if self.estimator is None else check_scoring(self.estimator, self.scoring)
 
+    def _own_transformer(self) -> Any:
+        return clone(self.transformer).set_output(transform=own_output(self))
+
+    def _presumed_type(self) -> str:
+        if self.estimator is not None and is_classifier(self.estimator):
+            return "classes"
+        return (
+            "continuous" if self.estimator is not None and is_regressor(self.estimator) else "auto"
+        )
+
     def _splits(
-        self, source: Folds, X: Any, y: Any, groups: Any, counts: Array
-    ) -> list[tuple[Array, Array]]:
-        """Of the rows that count. A table's rows do so only if they have a y."""
-        rows = np.arange(len(counts))
-        if (is_known := source.has_y) is not None:
-            y, counts = take_rows(y, np.where(is_known, rows, is_known.argmax())), counts & is_known
-        splits = [
-            (rows[train], rows[test])
-            for train, test in self._splitter(source, y).split(X, y, groups)
-        ]
+        self, folds: Folds, X: Any, y: Any, rows: Array, keywords: dict[str, Any]
+    ) -> Splits:
+        """Of the rows that count: those that have a weight above zero, and a y if one is needed."""
+        is_counted = np.ones(len(rows), bool) if folds.weights is None else folds.weights > 0
+        if folds.labels is None and y is not None and get_tags(self).input_tags.allow_nan:
+            is_known = ~gaps_of(y, len(rows))
+            y = take_rows(y, np.where(is_known, rows, is_known.argmax()))
+            is_counted &= is_known
+        cv = 5 if self.cv is None else self.cv
+        is_stratified = self._presumed_type() == "classes"
+        classes = folds.labels.y.classes if folds.labels else None
+        if is_integer(cv) and classes is not None and (is_stratified or self.estimator is None):
+            # Stratified folds need some class to be in all of them.
+            y, is_stratified = classes, is_stratified or np.bincount(classes).max() >= cv
+        splitter = check_cv(cv, y, classifier=bool(is_stratified))
+        splits = [(rows[train], rows[test]) for train, test in splitter.split(X, y, **keywords)]
         if not splits:
             raise ValueError("cv gave no splits. Was it a generator that is used up?")
-        splits = [(train[counts[train]], test[counts[test]]) for train, test in splits]
+        splits = [(train[is_counted[train]], test[is_counted[test]]) for train, test in splits]
         if not all(len(part) for split in splits for part in split):
             raise ValueError(
                 "A fold has no row with a y and a weight above zero. Drop such rows, or shuffle."
             )
         return splits
 
-    def _splitter(self, source: Folds, y: Any) -> Any:
-        if self.estimator is not None:
-            return check_cv(self.cv, y, classifier=is_classifier(self.estimator))
-        labels = replace(source.labels, y=y) if source.labels and is_integer(self.cv) else None
-        has_classes = labels is not None and has_one_set_of_classes(labels)
-        # Stratified folds need some class to be in all of them.
-        can_stratify = has_classes and np.unique(y, return_counts=True)[1].max() >= self.cv
-        return check_cv(self.cv, y if can_stratify else None, classifier=can_stratify)
-
-    def _counts(self, source: Folds, n_training_rows: int) -> list[int]:
-        least, useful, most = source.count_range(n_training_rows)
-        if self.n_components is None:
-            return _spread_counts(least, max(min(useful, most), least))
-        counts = checked_counts(
-            [self.n_components] if is_integer(self.n_components) else self.n_components,
-            "n_components",
-        )
-        if max(counts) > most:
+    def _search(self, judge: Judge, splits: Splits) -> tuple[list[int], list[FoldResult], int]:
+        """The counts that were tried, each fold's results, and the place of the chosen count."""
+        weights = judge.folds.weights
+        sizes = [effective_rows(take_rows(weights, train), len(train)) for train, _ in splits]
+        least, _, most = judge.folds.count_range(min(sizes))
+        if self.n_components is not None:
+            counts = given_counts(self.n_components, most)
+            results = self._run(judge, splits, counts)
+            return counts, results, self._place(results, self.rule)
+        # One short fold, such as the first of a time series, does not hold the others back.
+        usual = judge.folds.count_range(max(min(sizes), int(0.8 * np.median(sizes)))).usual
+        counts = spread_counts(least, max(min(usual, most), least))
+        results = self._run(judge, splits, counts)
+        can_peak = self.estimator is not None or judge.folds.labels is not None
+        for _ in range(MOST_DOUBLINGS * can_peak):
+            more = further_counts(counts[-1], min(most, max(sizes)))
+            if not more or self._place(results, "best") < len(counts) - 1:
+                break
+            counts += more
+            results = list(map(FoldResult.followed_by, results, self._run(judge, splits, more)))
+        if counts[place := self._place(results, self.rule)] == counts[-1] < most:
             warn(
-                f"n_components goes up to {max(counts)}, but a fold has only {most} to choose "
-                "from. Trying no more than that."
+                f"The chosen count, {counts[-1]}, is the largest that was tried, so more may be "
+                "better. Pass larger counts in n_components to find out."
             )
-        return sorted({min(count, most) for count in counts})
+        return counts, results, place
+
+    def _run(self, judge: Judge, splits: Splits, counts: list[int]) -> list[FoldResult]:
+        tasks = (delayed(judge)(train, test, counts) for train, test in splits)
+        results = []
+        with stage("folds", len(splits)) as advance:
+            for result in Parallel(self.n_jobs, return_as="generator")(tasks):
+                results.append(result)
+                advance(1)
+        errors = [error for result in results for error in result.errors]
+        if len(errors) == len(counts) * len(splits):
+            raise errors[0]
+        if errors:
+            warn(
+                f"{len(errors)} of {len(counts) * len(splits)} fits failed, and have the score "
+                f"{self.error_score}. The first error was: {errors[0]!r}",
+                FitFailedWarning,
+            )
+        if any(result.is_unweighted for result in results):
+            warn("The scoring takes no sample_weight, so the held-out rows are scored without it.")
+        return results
+
+    def _place(self, results: list[FoldResult], rule: str) -> int:
+        scores = np.array([result.scores for result in results])
+        return chosen_place(scores, rule, is_relative=self.estimator is None)
+
+    def _store(self, best: Any, counts: list[int], results: list[FoldResult], place: int) -> None:
+        self.cv_results_ = results_of(counts, np.array([result.scores for result in results]))
+        for name in (*_FORWARDED, "selection_frequency_"):
+            self.__dict__.pop(name, None)
+        self.__dict__.update(
+            {name: getattr(best, name) for name in _FORWARDED if hasattr(best, name)}
+        )
+        groups = getattr(best, "selected_groups_", None)
+        self.n_components_ = best.n_components_ if groups is None else len(groups)
+        self.best_transformer_ = best
+        self.n_splits_ = len(results)
+        self.best_index_ = place
+        self.best_score_ = float(self.cv_results_["mean_test_score"][place])
+        if sets := [result.sets[place] for result in results if result.sets is not None]:
+            times_chosen = np.bincount(np.concatenate(sets), minlength=best.n_features_in_)
+            self.selection_frequency_ = times_chosen / len(sets)
 
     def transform(self, X: Any) -> Any:
         """Apply the refitted transformer.
@@ -290,6 +375,17 @@ class SubsetSearchCV(MetaEstimatorMixin, Transformer):
         check_is_fitted(self)
         return self.best_transformer_.inverse_transform(X)
 
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """The refitted transformer's own ``score``: minus its relative error on X."""
+        check_is_fitted(self)
+        return self.best_transformer_.score(X, y, sample_weight)
+
+    @available_if(_transformer_has("report"))
+    def report(self) -> Any:
+        """What the refitted :class:`TableSelector` did with each column, and why."""
+        check_is_fitted(self)
+        return self.best_transformer_.report()
+
     @available_if(_transformer_has("get_support"))
     def get_support(self, indices: bool = False) -> Array:
         """A mask of the chosen columns, or with `indices` their positions."""
@@ -309,6 +405,15 @@ class SubsetSearchCV(MetaEstimatorMixin, Transformer):
             self.best_transformer_.set_output(transform=transform)
         return self
 
+    def get_metadata_routing(self) -> Any:
+        """Where metadata goes: to the transformer, the estimator, the scorer and the splitter."""
+        return router_of(self, super().get_metadata_routing(), self._scorer())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if hasattr(best := state.get("best_transformer_"), "selected_groups_"):
+            self.__dict__.setdefault("selected_groups_", best.selected_groups_)  # type: ignore[union-attr]
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         if isinstance(self.transformer, Searchable) and not isinstance(self.transformer, type):
@@ -317,49 +422,3 @@ class SubsetSearchCV(MetaEstimatorMixin, Transformer):
             behind = self.estimator is not None and get_tags(self.estimator).target_tags.required
             tags.target_tags.required = inner.target_tags.required or behind
         return tags
-
-
-def _indexable(data: Any) -> Any:
-    if sparse.issparse(data):
-        return data.tocsr()
-    is_indexable = data is None or hasattr(data, "iloc") or hasattr(data, "__getitem__")
-    return data if is_indexable else np.asarray(data)
-
-
-def _n_copies(weights: Array | None, rows: Array) -> int:
-    is_whole = weights is not None and not (weights % 1).any()
-    return int(effective_rows(take_rows(weights, rows) if is_whole else None, len(rows)))
-
-
-def _spread_counts(least: int, most: int) -> list[int]:
-    counts = [least]
-    while counts[-1] < most:
-        ratio = (most / counts[-1]) ** (1 / max(_N_COUNTS - len(counts), 1))
-        counts.append(max(round(counts[-1] * ratio), counts[-1] + 1))
-    return counts
-
-
-def standard_errors(scores: Array) -> Any:
-    """Of the means over the folds, which are the rows."""
-    return scores.std(axis=0) / np.sqrt(max(len(scores) - 1, 1))
-
-
-def _results(counts: list[int], scores: Array, rule: str) -> tuple[dict[str, Array], int]:
-    """The table of the scores, which have a row for each fold, and the place of the choice."""
-    means = scores.mean(axis=0)
-    if np.isnan(means).all():
-        raise ValueError("Every count has a score of NaN in some fold. Check scoring and cv.")
-    ranked = np.where(np.isnan(means), -np.inf, means)
-    best = int(ranked.argmax())
-    # Scores that differ by rounding alone, as they do past the rank, count as equal.
-    margin = precision.SUM_ROUNDING * max(abs(ranked[best]), 1e-2)
-    if rule == "one_se":
-        margin += standard_errors(scores[:, best])
-    results = {
-        "n_components": np.array(counts),
-        "mean_test_score": means,
-        "std_test_score": scores.std(axis=0),
-        "rank_test_score": rankdata(-ranked, method="min").astype(np.int32),
-        **{f"split{i}_test_score": row for i, row in enumerate(scores)},
-    }
-    return results, int(np.argmax(ranked >= ranked[best] - margin))

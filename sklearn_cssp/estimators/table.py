@@ -1,7 +1,7 @@
 """Feature selection on a data frame as it is."""
 
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.feature_selection import SelectorMixin
@@ -9,18 +9,18 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_flag, check_integer, check_real, check_room, draw_seed
 from .._containers.foreign import is_foreign, take_on_device
-from .._containers.frames import column_labels, in_their_places, take_columns
+from .._containers.frames import column_labels, converted, in_their_places, relabelled, take_columns
 from .._numeric.blas import Array
 from .._warn import warn
 from ..linalg._core import Goal
-from ..linalg._targets import Labels
-from ..matrices.weights import checked_weights
-from ..tables import Encoding, LevelRule, as_table, read_columns
-from ..tables.fit import TableFit, labelled_rows
-from ..tables.selection import without_redundancy
+from ..linalg._targets import Features, Y, read_y
+from ..tables import LevelRule, Rebuilder, Table, TableFit, as_table, read_table
+from ..tables.report import findings, warn_of_choice, warn_of_drops, warn_of_reading
+from ..tables.rows import is_lazy
 from ._arguments.groups import constraints_of
 from ._arguments.names import check_features, check_other_labels, in_fitted_order, labels_seen
-from ._arguments.request import labels_of, requires_y
+from ._arguments.output import output_library
+from ._arguments.request import checked_supervision, requires_y
 from ._base import Transformer
 from ._docs import with_shared_docs
 from ._search.table import TableFolds
@@ -107,6 +107,8 @@ class TableSelector(SelectorMixin, Transformer):
     ['metres', 'team']
     """
 
+    _added_later: ClassVar[dict[str, Any]] = {"target_type_": None, "_rebuilder": None}
+
     def __init__(
         self,
         n_components: int | None = None,
@@ -158,22 +160,46 @@ class TableSelector(SelectorMixin, Transformer):
         """
         with self._fitting():
             is_counted = self.n_components is not None or self.budget is not None
-            labels = self._checked_labels(y)
-            table = self._table(X, reset=True)
+            X = self._table(X, reset=True)
             constraints = constraints_of(self)
-            weights = checked_weights(sample_weight, table)
-            fit = self._encoded(table, labels, weights, is_counted=is_counted)
-            goal = replace(constraints.goal, supervision=labels.supervision if labels else 0.0)
-            self.alpha_ = 0.0
-            self.pivots_ = self._best(fit, goal) if is_counted else self._not_redundant(fit, goal)
-            self.selected_columns_, self.n_components_ = np.sort(self.pivots_), len(self.pivots_)
+            table, goal = self._read(X, y, sample_weight, constraints.goal, is_counted=is_counted)
+            warn_of_reading(table, goal.excluded)
+            fit = self._encoded(table, is_counted=is_counted)
+            self.alpha_, dropped = 0.0, None
+            if is_counted:
+                self.pivots_ = self._best(fit, goal)
+            else:
+                self.pivots_, dropped = fit.not_redundant(goal, self.max_vif)
+            self.selected_columns_ = np.sort(self.pivots_)
+            self.n_components_ = len(self.pivots_)
             self.total_cost_ = constraints.total_cost(self.pivots_)
-            self._report = fit.findings(
-                self.selected_columns_, goal, None if is_counted else self.max_vif
-            )
+            self.target_type_ = None if table.sample.y is None else table.sample.y.target_type
+            self._report = findings(fit, self.selected_columns_, goal, dropped, self.max_vif)
+            self._rebuilder: dict[str, Any] | None = fit.rebuilder(self.selected_columns_).state()
+            # Without a count, y only decides which of some redundant columns go.
+            if table.sample.y and (is_counted or "redundant" in self._report["reason"]):
+                table.sample.y.warn_if_doubtful()
+            if dropped is not None:
+                warn_of_drops(fit, self._report, goal, self.max_vif)
         return self
 
-    def _checked_labels(self, y: Any) -> Labels | None:
+    def _table(self, X: Any, *, reset: bool) -> Any:
+        X = as_table(X)
+        labels = column_labels(X)
+        check_other_labels(self, X, reset=reset)
+        check_features(self, X, X.shape[1] if labels is None else len(labels), reset=reset)
+        return X
+
+    def _read(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any,
+        goal: Goal,
+        *,
+        is_counted: bool,
+        presumed: str = "auto",
+    ) -> tuple[Table, Goal]:
         check_integer("n_components", self.n_components, optional=True)
         check_real("max_vif", self.max_vif, 1)
         if self.max_vif == 1:
@@ -181,48 +207,30 @@ class TableSelector(SelectorMixin, Transformer):
         check_flag("nonlinear", self.nonlinear)
         check_integer("min_frequency", self.min_frequency)
         check_integer("max_categories", self.max_categories, 2)
-        return labels_of(self, y)
+        supervision = checked_supervision(self, y)
 
-    def _encoded(
-        self, table: Any, labels: Labels | None, weights: Array | None, *, is_counted: bool
-    ) -> TableFit:
-        if labels is not None and is_counted:
-            is_known = labelled_rows(labels.y, table.shape[0])
-            weights = checked_weights(is_known * (1.0 if weights is None else weights), table)
-        rule = LevelRule(self.min_frequency, self.max_categories, marks_pooled=not is_counted)
-        encoding = Encoding.fit(read_columns(table), weights, rule, self.nonlinear)
-        seed = draw_seed(self.random_state)
-        return TableFit(encoding, labels, weights, seed, is_counted=is_counted)
-
-    def _table(self, X: Any, *, reset: bool) -> Any:
-        table = as_table(X)
-        check_other_labels(self, table, reset=reset)
-        check_features(self, table, table.shape[1], reset=reset)
-        return table
-
-    def _not_redundant(self, fit: TableFit, goal: Goal) -> Array:
-        is_unjudged = [not (coder.width or coder.defect) for coder in fit.encoding.coders]
-        kept = np.union1d(np.setdiff1d(np.flatnonzero(is_unjudged), goal.excluded), goal.included)
-        if (table := fit.table) is None:
-            return kept
-        if fit.encoding.width >= fit.n_rows:
-            warn(
-                f"The table has more columns than rows can tell apart ({fit.encoding.width} after "
-                f"encoding, and {fit.n_rows:g} rows), so columns are explained by accident and "
-                "dropped as redundant. Pass n_components to keep the best ones instead."
+        def read(y: Any, n_rows: int, weights: Array | None, features: Features) -> Y:
+            return read_y(
+                y, n_rows, self.target_type, weights, features, takes_gaps=True, presumed=presumed
             )
-        groups = without_redundancy(
-            table, self.max_vif, table.groups_of(goal.included), table.groups_of(goal.excluded)
+
+        seed = draw_seed(self.random_state)
+        table = read_table(
+            X, y, sample_weight, read if supervision else None, seed, needs_y=is_counted
         )
-        return np.union1d(kept, table.originals[groups])
+        return table, replace(goal, supervision=supervision)
+
+    def _encoded(self, table: Table, *, is_counted: bool) -> TableFit:
+        rule = LevelRule(self.min_frequency, self.max_categories)
+        return TableFit(table, rule, nonlinear=self.nonlinear, is_counted=is_counted)
 
     def _best(self, fit: TableFit, goal: Goal) -> Array:
         count, kept = self.n_components or self.n_features_in_, goal.included
         check_room(count, len(goal.included), "columns")
-        fit.warn_of_row_numbers(np.append(goal.included, goal.excluded))
-        if fit.table is not None:
+        if fit.gram is not None:
             choice, self.alpha_ = fit.counted(goal, self.alpha, count)
             kept = choice.best(count, self.alpha_)
+        warn_of_choice(fit, kept, goal, count)
         if goal.groups is None and len(kept) < (self.n_components or 0):
             warn(
                 f"Asked for {self.n_components} columns, but there are only {len(kept)} to choose "
@@ -230,6 +238,35 @@ class TableSelector(SelectorMixin, Transformer):
                 "report() names the others."
             )
         return kept
+
+    def _memory_remedy(self) -> str:
+        return "Lower max_categories, drop some columns, or use a sample of the rows."
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Minus the relative error of rebuilding a table's known values from its kept columns.
+
+        Every column that can be judged has the same weight. Under a count, extreme values are
+        clipped as they were in the fit.
+
+        Parameters
+        ----------
+        X : data frame or array-like of shape (n_samples, n_features)
+            The table, which may be new. Its columns are read as those of the fit were.
+        y : ignored
+            Present for pipelines.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How much each row counts: a weight of 3 is three copies of it, and 0 removes it.
+
+        Returns
+        -------
+        float
+            At most 0; higher is better.
+        """
+        check_is_fitted(self)
+        if self._rebuilder is None:
+            raise ValueError("This was fitted by a release that had no score. Fit it again.")
+        rebuilder = Rebuilder.from_state(self._rebuilder)
+        return -rebuilder.error_on(self._table(X, reset=False), sample_weight)
 
     def report(self) -> TableReport:
         """Say for each column what it is, whether it was kept and why, and what explains it.
@@ -245,7 +282,9 @@ class TableSelector(SelectorMixin, Transformer):
         fields["explained_by"] = [
             tuple(fields["name"][j] for j in row if j >= 0) for row in fields["explained_by"]
         ]
-        return TableReport(map(ColumnReport, *(fields[name] for name in ColumnReport._fields)))
+        report = TableReport(map(ColumnReport, *(fields[name] for name in ColumnReport._fields)))
+        report.remarks = tuple(fields.get("remarks", ()))
+        return report
 
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)
@@ -277,8 +316,9 @@ class TableSelector(SelectorMixin, Transformer):
             return table[:, columns]
         chosen = take_columns(table, columns)
         if labels_seen(self) is None:  # a fit on an array has named them otherwise
-            chosen.columns = [f"x{j}" for j in columns]
-        return chosen
+            chosen = relabelled(chosen, [f"x{j}" for j in columns])
+        library = output_library(self)
+        return chosen if library is None or is_lazy(table) else converted(chosen, library)
 
     def inverse_transform(self, X: Any) -> Any:
         """Put the chosen columns back in their places.
@@ -294,7 +334,9 @@ class TableSelector(SelectorMixin, Transformer):
             The other columns hold gaps in a frame, and zeros in an array.
         """
         check_is_fitted(self)
-        if (table := as_table(X)).shape[1] != self.n_components_:
+        if is_lazy(table := as_table(X)):
+            raise TypeError("inverse_transform takes a table in memory. Compute or collect it.")
+        if table.shape[1] != self.n_components_:
             raise ValueError(
                 f"X has a different shape than transform gives: it has {table.shape[1]} columns, "
                 f"but TableSelector chose {self.n_components_}. Pass what transform returns."
@@ -302,12 +344,12 @@ class TableSelector(SelectorMixin, Transformer):
         names = self._report["name"].tolist() if labels_seen(self) is None else labels_seen(self)
         return in_their_places(in_fitted_order(self, table), self.selected_columns_, names)
 
-    def _folds(self, X: Any, y: Any, weights: Array | None) -> TableFolds:
-        labels = self._checked_labels(y)
-        table = self._table(X, reset=True)
-        goal = replace(constraints_of(self).goal, supervision=labels.supervision if labels else 0.0)
-        has_y = None if y is None else labelled_rows(y, table.shape[0])
-        return TableFolds(self, table, goal, labels, weights, has_y)
+    def _folds(self, X: Any, y: Any, weights: Array | None, presumed: str) -> TableFolds:
+        X = self._table(X, reset=True)
+        goal = constraints_of(self).goal
+        return TableFolds(
+            self, X, *self._read(X, y, weights, goal, is_counted=True, presumed=presumed)
+        )
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

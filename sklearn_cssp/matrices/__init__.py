@@ -5,7 +5,7 @@ from typing import Any
 from scipy.sparse import issparse
 from scipy.sparse.linalg import LinearOperator
 
-from .._containers.frames import numeric_array
+from .._containers.numbers import numeric_array
 from .access import offers_single_rows
 from .base import Matrix
 from .dask_blocks import DaskMatrix, is_dask

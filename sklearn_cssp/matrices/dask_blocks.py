@@ -5,13 +5,14 @@ import operator
 import sys
 from collections.abc import Callable
 from functools import cached_property, partial
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 
-from .._containers.foreign import on_host
-from .._containers.frames import numeric_array, refuse_dates, refuse_masked
+from .._containers.frames import take_rows
+from .._containers.numbers import numeric_array, refuse_dates
 from .._numeric import precision
 from .._numeric.blas import Array
 from .access import Access
@@ -75,23 +76,11 @@ def _raw_dtype(collection: Any) -> np.dtype[Any]:
     return first if isinstance(first, np.dtype) and not others else np.dtype(np.float64)
 
 
-def _plain_values(block: Any) -> Array:
-    refuse_masked(block := on_host(block), "y")
-    values = block.toarray() if hasattr(block, "toarray") else np.asarray(block)
-    # In a list of text, NumPy would turn NaN into the label "nan".
-    return (
-        np.array(block, object)
-        if values.dtype.kind == "U" and isinstance(block, list) and (values == "nan").any()
-        else values
-    )
-
-
-def gathered_blocks(y: Any) -> list[Array]:
-    """The values of targets, lazy or not, in their blocks of rows."""
-    if not is_dask(y):
-        return [_plain_values(y)]
-    blocks = sys.modules["dask"].compute(*_delayed_blocks(_in_whole_rows(y)))
-    return list(map(_plain_values, blocks))
+def gathered_blocks(values: Any) -> list[Any]:
+    """Targets or weights, lazy or not, in their blocks of rows."""
+    if not is_dask(values):
+        return [values]
+    return list(sys.modules["dask"].compute(*_delayed_blocks(_in_whole_rows(values))))
 
 
 def _on_block(
@@ -115,10 +104,44 @@ def _merge_pairs(merge: Callable[[Part, Part], Part], first: Any, second: Any) -
     return merge(first[0], second[0]), fingerprints
 
 
+def merged_in_pairs(parts: list[Any], merge: Callable[[Any, Any], Any]) -> Any:
+    """Of delayed parts, in their order."""
+    join = sys.modules["dask"].delayed(merge)
+    while len(parts) > 1:
+        pairs = zip(parts[::2], parts[1::2], strict=False)
+        parts = [join(*pair) for pair in pairs] + parts[len(parts) // 2 * 2 :]
+    return parts[0]
+
+
+def side_by_side(X: Any, *others: Any, heights: tuple[int, ...] | None = None) -> list[list[Any]]:
+    """The delayed blocks of X's rows, and for each of the others what belongs to those blocks."""
+    blocks = [_delayed_blocks(_in_whole_rows(X), optimize=False)]
+    for other in others:
+        if is_dask(other):
+            blocks.append(_delayed_blocks(_in_whole_rows(other), optimize=False))
+            if len(blocks[-1]) != len(blocks[0]):
+                raise ValueError(
+                    "y and the weights must have the partitions of X. Repartition them."
+                )
+            if shuffles_in(blocks[0]) != shuffles_in(blocks[-1]):
+                vouch_for_order(blocks[0], blocks[-1])
+        elif other is None:
+            blocks.append([None] * len(blocks[0]))
+        else:
+            assert heights is not None
+            vouch_for_order(blocks[0])
+            spans = pairwise(np.cumsum([0, *heights]))
+            parts = (take_rows(other, np.arange(*span)) for span in spans)
+            blocks.append(
+                [sys.modules["dask"].delayed([part], traverse=False)[0] for part in parts]
+            )
+    return blocks
+
+
 def _encoding(
     encode: Callable[[Array], Array], leaf: Callable[..., Part], block: Any, start: int, y: Any
 ) -> Part:
-    return leaf(block, start, encode(_plain_values(y)))
+    return leaf(block, start, encode(y))
 
 
 class DaskMatrix(RowBlockMatrix):
@@ -192,11 +215,8 @@ class DaskMatrix(RowBlockMatrix):
             for start, height, block, *rest in zip(starts, self._heights, *blocks, strict=True)
             if height
         ]
-        join = delayed(partial(_merge_pairs, merge))
-        while len(parts) > 1:
-            pairs = zip(parts[::2], parts[1::2], strict=False)
-            parts = [join(*pair) for pair in pairs] + parts[len(parts) // 2 * 2 :]
-        result, mark = parts[0].compute(optimize_graph=len(blocks) == 1)
+        whole = merged_in_pairs(parts, partial(_merge_pairs, merge))
+        result, mark = whole.compute(optimize_graph=len(blocks) == 1)
         if is_watched and not self._order.matches(mark) and by_position:
             refuse_moved_rows()
         return result

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import is_integer
-from .._containers.frames import numeric_array
+from .._containers.numbers import numeric_array
 from .._numeric import precision
 from .._numeric.blas import Array, add_product, mm
 from .._numeric.memory import block_length, slices

@@ -16,8 +16,8 @@ from .._numeric.blas import Array
 from .._numeric.machine import machine_bytes
 from .._numeric.memory import block_length, slices
 from .._progress import stage
-from .access import Access
-from .base import Matrix, Part, with_rows_of
+from .access import Access, is_out_of_core
+from .base import Matrix, Part, rows_of, with_rows_of
 from .dense import DenseMatrix
 from .sparse import SparseMatrix
 from .views import WithViews
@@ -72,6 +72,29 @@ def stacked_rows(blocks: Sequence[Any]) -> Any:
     if any(map(sparse.issparse, blocks)):
         return sparse.vstack([sparse.csr_array(block) for block in blocks], "csr")
     return np.vstack(blocks)
+
+
+def sample_of_rows(
+    A: Matrix, extra: Array, weights: Array | None, most: int, seed: int
+) -> tuple[Matrix, Array, Array]:
+    """About `most` rows in memory, with theirs of `extra`, and their positive weights."""
+    weights = np.ones(len(extra)) if weights is None else weights
+    if len(extra) <= most and not is_out_of_core(A) and weights.all():
+        return A, extra, weights
+    leaf = partial(_sample_block, most / np.count_nonzero(weights), seed, weights)
+    rows, extras, kept = zip(*A.reduce_blocks_beside(extra, leaf, operator.add), strict=True)
+    stacked = stacked_rows(rows)
+    wrap = SparseMatrix if sparse.issparse(stacked) else DenseMatrix
+    return wrap(stacked), np.vstack(extras), np.concatenate(kept)
+
+
+def _sample_block(
+    share: float, seed: int, all_weights: Array, block: Matrix, start: int, extra: Array
+) -> list[tuple[Any, Array, Array]]:
+    weights = rows_of(all_weights, block, start)
+    is_drawn = np.random.default_rng([seed, start]).random(len(extra)) < share
+    rows = np.flatnonzero(is_drawn & (weights > 0))
+    return [(block.native_rows(rows), extra[rows], weights[rows])]
 
 
 class RowBlockMatrix(WithViews):

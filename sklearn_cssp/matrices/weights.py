@@ -1,12 +1,12 @@
 """Weights of rows. A weight of 3 means three copies of a row, and a weight of 0 none."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.utils import check_array
 
 from .._containers.foreign import on_host
-from .._containers.frames import refuse_masked
+from .._containers.numbers import numeric_array, refuse_masked
 from .._numeric import precision
 from .._numeric.blas import Array
 from .base import Matrix
@@ -26,7 +26,7 @@ def checked_weights(sample_weight: Any, data: Any, *, may_vanish: bool = False) 
     vouch_for_pairing(data, sample_weight)
     n_rows = data.shape[0]
     if is_dask(sample_weight):
-        sample_weight = np.concatenate(gathered_blocks(sample_weight))
+        sample_weight = np.concatenate([*map(numeric_array, gathered_blocks(sample_weight))])
     elif np.isscalar(sample_weight):
         sample_weight = np.full(n_rows, sample_weight)
     weights = check_array(
@@ -52,18 +52,36 @@ def total_weight(weights: Array | None, n_rows: int) -> float:
     return int(total) if total.is_integer() else total
 
 
-def observations(n_rows: int, total: float) -> float:
-    """How many stand behind rows of this total weight.
+class Tally(NamedTuple):
+    """Of some rows. Tallies of blocks add up."""
 
-    Small whole weights are repeats. Others, such as a survey's, say nothing about the evidence.
-    """
-    return total if n_rows < total <= _MOST_REPEATS * n_rows and total % 1 == 0 else n_rows
+    #: Those with a weight above zero.
+    n_rows: int = 0
+    weight: float = 0.0
+    are_whole: bool = True
+
+    @classmethod
+    def of(cls, weights: Array | None, n_rows: int) -> "Tally":
+        if weights is None:
+            return cls(n_rows, float(n_rows))
+        return cls(int(np.count_nonzero(weights)), float(weights.sum()), not (weights % 1).any())
+
+    def plus(self, other: "Tally") -> "Tally":
+        return Tally(
+            self.n_rows + other.n_rows,
+            self.weight + other.weight,
+            self.are_whole and other.are_whole,
+        )
+
+    @property
+    def observations(self) -> int:
+        """Small whole weights are repeats. Others, such as a survey's, are no more evidence."""
+        are_repeats = self.are_whole and self.weight <= _MOST_REPEATS * self.n_rows
+        return int(self.weight) if are_repeats else self.n_rows
 
 
-def effective_rows(weights: Array | None, n_rows: int) -> float:
-    if weights is None:
-        return n_rows
-    return observations(int(np.count_nonzero(weights)), float(weights.sum()))
+def effective_rows(weights: Array | None, n_rows: int) -> int:
+    return Tally.of(weights, n_rows).observations
 
 
 def rows_that_count(A: Matrix, weights: Array | None) -> tuple[Matrix, Array | None, Array | None]:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._checks import Seed, check_integer, check_n_jobs, draw_seed
-from .._containers.frames import numeric_array
+from .._containers.numbers import numeric_array
 from .._numeric.blas import Array, add_product
 from .._numeric.memory import require_memory, slices
 from .._threads import map_in_threads

@@ -10,7 +10,7 @@ from .._numeric.blas import Array
 from ..matrices import DenseMatrix, Matrix
 from ..matrices.base import rows_of
 from ..matrices.views import SideBySide
-from ..matrices.weights import total_weight, weighted_rows
+from ..matrices.weights import Tally, total_weight, weighted_rows
 from .factory import make_sketch
 from .orthogonal import triangular_factor
 
@@ -44,6 +44,14 @@ class RowSummary(NamedTuple):
     mean: Array
     #: Of all rows together. None means 1 for each.
     weight: float | None = None
+    #: The rows of weight zero, and whether every weight is a whole number.
+    n_idle: int = 0
+    has_whole_weights: bool = True
+
+    @property
+    def observations(self) -> int:
+        is_whole = self.has_whole_weights and self.total_weight % 1 == 0
+        return Tally(self.n_rows - self.n_idle, self.total_weight, is_whole).observations
 
     @property
     def total_weight(self) -> float:
@@ -76,6 +84,8 @@ def _summarize_block(
     (m, n), weights = block.shape, rows_of(all_weights, block, start)
     extra = [] if targets is None else [targets]
     mean, weight = np.zeros(n), total_weight(weights, m)
+    tally = Tally.of(weights, m)
+    sizes = weight, m - tally.n_rows, tally.are_whole
     with np.errstate(invalid="ignore"):
         if plan.center:
             # The ones alone would do, but a large mean would first drown the rest in rounding.
@@ -87,10 +97,10 @@ def _summarize_block(
             beside = weighted_rows(np.hstack(extra), weights)
             block = SideBySide(block, beside.astype(block.dtype))
         if plan.size is None:
-            return RowSummary(triangular_factor(block), m, mean, weight)
+            return RowSummary(triangular_factor(block), m, mean, *sizes)
         rng = np.random.default_rng([plan.seed, first_row + start])
         factor = make_sketch(plan.sketch, plan.size, m, random_state=rng) @ block
-    return RowSummary(precision.double(factor), m, mean, weight)
+    return RowSummary(precision.double(factor), m, mean, *sizes)
 
 
 def merge_summaries(plan: SummaryPlan, first: RowSummary, second: RowSummary) -> RowSummary:
@@ -103,7 +113,9 @@ def merge_summaries(plan: SummaryPlan, first: RowSummary, second: RowSummary) ->
         factor = (
             triangular_factor(DenseMatrix(np.vstack(factors))) if is_exact else np.add(*factors)
         )
-    return RowSummary(factor, first.n_rows + second.n_rows, mean, weight)
+    are_whole = first.has_whole_weights and second.has_whole_weights
+    n_idle = first.n_idle + second.n_idle
+    return RowSummary(factor, first.n_rows + second.n_rows, mean, weight, n_idle, are_whole)
 
 
 def _about(mean: Array, summary: RowSummary) -> Array:

@@ -1,18 +1,9 @@
-"""Data frames to numbers: the kinds of the columns, their encoding, and their gaps."""
+"""All of `TableSelector` below the estimator: from a table as it is to a choice of its columns."""
 
-from .encoding import Encoding, LevelRule
-from .gaps import Moments, estimate_moments
-from .held_out import HeldOut
-from .reading import Column, as_table, read_columns, rows_without_gaps
+from .coders import LevelRule
+from .fit import TableFit, as_numbers
+from .held_out import Rebuilder
+from .rows import as_table
+from .table import Table, read_table
 
-__all__ = [
-    "Column",
-    "Encoding",
-    "HeldOut",
-    "LevelRule",
-    "Moments",
-    "as_table",
-    "estimate_moments",
-    "read_columns",
-    "rows_without_gaps",
-]
+__all__ = ["LevelRule", "Rebuilder", "Table", "TableFit", "as_numbers", "as_table", "read_table"]

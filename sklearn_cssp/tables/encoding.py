@@ -1,351 +1,252 @@
-"""Each column as a few columns of numbers near zero, computed a block of rows at a time."""
+"""A table as columns of numbers near zero, computed a block of rows at a time."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import cache, cached_property, partial
+from typing import Any
 
 import numpy as np
-from sklearn.preprocessing import SplineTransformer
 
-from .._numeric import precision
+from .._containers.columns import Column, less_origin
+from .._numeric import blas
 from .._numeric.blas import Array, mm
-from .._warn import warn
-from ..matrices.weights import effective_rows
-from .reading import NUMERIC_KINDS, Column
-from .text import disguise_of, is_free_text, is_named_identifier, is_row_number, warn_of_disguise
+from .._numeric.memory import block_length, slices
+from ..linalg._targets import Targets, Y, encoded
+from ..matrices.weights import effective_rows, total_weight
+from .coders import Coder, LevelCoder, LevelRule, NumberCoder, as_levels, level_coder, number_coder
+from .profiles import Profile
+from .reading import NUMERIC_KINDS
+from .rows import Block
+from .table import Table
 
-#: Their covariance matrix then takes 200 MB.
-MOST_ENCODED_COLUMNS = 5000
-LIKE_ROW_NUMBERS = "looks like row numbers"
-_SAMPLE_ROWS = 10_000
-# In a short column, a level is rare only below this share of the rows too.
-_RARE_SHARE = 0.04
-_FEWEST_IDENTIFIED = 8
 # Gaps predict the targets if they stand out by this χ², and explain this share of them. Lower
 # values would credit more columns whose gaps agree with the targets by chance.
 _INFORMATIVE_CHI2 = 12
 _INFORMATIVE_SHARE = 1e-4
-
-
-class LevelRule(NamedTuple):
-    min_frequency: int
-    max_categories: int
-    #: Whether to keep one more column that tells the pooled levels apart.
-    marks_pooled: bool
+# So many extreme targets are taken as real if one column explains this share of their excess.
+# Fewer could meet a rare level by accident.
+_FEWEST_REAL_EXTREMES, _PREDICTED_SHARE = 4, 0.25
+_CODERS = {cls.__name__: cls for cls in (Coder, NumberCoder, LevelCoder)}
 
 
 @dataclass(frozen=True)
-class Coder:
-    """A column that gives no numbers: it is constant, empty, an identifier or free text."""
+class TargetCoder:
+    """y as columns of about the size of the others, with NaN in its gaps."""
 
-    kind: str
-    missing: float
-    #: "constant" or "empty".
-    defect: str | None = None
-    note: str = ""
-    #: Whether a last number says where the gaps are.
-    marks_gaps: bool = False
+    #: For each target: what clips it, unless it is classes.
+    fences: list[NumberCoder | None]
+    targets: Targets
+    size: float
 
-    @cached_property
-    def parts(self) -> Array:
-        """What the column consists of, as combinations of its numbers: itself, or its levels."""
-        own = self._parts()
-        return (
-            np.pad(own, ((0, int(self.marks_gaps)), (0, 0)))
-            if own.size
-            else np.eye(int(self.marks_gaps))
-        )
-
-    def _parts(self) -> Array:
-        return np.zeros((0, 0))
+    @classmethod
+    def fit(cls, sample: Block, is_clipped: list[bool]) -> "TargetCoder":
+        assert sample.y is not None
+        fences: list[NumberCoder | None] = []
+        for column, clips in zip((t.column for t in sample.y.targets), is_clipped, strict=True):
+            profile, coder = Profile.of(column, sample.weights), None
+            if clips and profile.low is not None:
+                coder = number_coder(
+                    Coder("y", 0), profile, column, sample.weights, clips=True, is_curved=False
+                )
+            fences.append(coder if isinstance(coder, NumberCoder) else None)
+        targets = encoded(_clipped(fences, sample.y), True, sample.weights)
+        size = total_weight(sample.weights, len(sample)) ** 0.5
+        return cls(fences, replace(targets, columns=targets.columns[:0].copy()), size)
 
     @property
     def width(self) -> int:
-        return len(self.parts)
+        return self.targets.columns.shape[1]
 
-    def write(self, column: Column, rows: slice | Array, out: Array) -> None:
-        """What it writes for a gap does not matter."""
-
-    def for_labels_of(self, column: Column) -> "Coder":
-        """For the same column of other rows."""
-        return self
+    def __call__(self, y: Y) -> Array:
+        return self.targets.of(_clipped(self.fences, y)) * self.size
 
 
-@dataclass(frozen=True)
-class NumberCoder(Coder):
-    #: In the column's own type, since a float cannot hold a timestamp's last digits.
-    origin: Any = 0
-    mean: float = 0.0
-    spread: float = 1.0
-    splines: Any = None
-    #: From `[1, x, splines]` to what they add to x, uncorrelated.
-    curves: Array | None = None
-
-    def _parts(self) -> Array:
-        return np.eye(1 + (0 if self.curves is None else self.curves.shape[1]), 1)
-
-    def write(self, column: Column, rows: slice | Array, out: Array) -> None:
-        x = _less_origin(column.values[rows], self.origin, out[:, 0])
-        x -= self.mean
-        x /= self.spread
-        if self.curves is not None:
-            x[column.missing[rows]] = 0
-            out[:, 1:] = mm(_with_splines(self.splines, x), self.curves)
-
-
-@dataclass(frozen=True)
-class LevelCoder(Coder):
-    """Indicators of all levels but the most frequent, which the others imply."""
-
-    labels: Any = None
-    #: A row for each label, and a last one for a label that was not seen.
-    table: Any = None
-    n_levels: int = 0
-    #: Which row of the table each label has.
-    places: Any = None
-
-    def _parts(self) -> Array:
-        width = self.table.shape[1]
-        return np.column_stack([np.eye(width), -1.0 * (np.arange(width) < self.n_levels - 1)])
-
-    def write(self, column: Column, rows: slice | Array, out: Array) -> None:
-        places = self.places.take(column.values[rows], mode="clip")
-        for j, numbers in enumerate(self.table.T):
-            numbers.take(places, out=out[:, j], mode="clip")
-
-    def for_labels_of(self, column: Column) -> "LevelCoder":
-        known = dict(zip(self.labels, self.places, strict=False))
-        labels: Any = [] if column.labels is None else column.labels
-        unseen = len(self.table) - 1
-        return replace(
-            self, places=np.array([*(known.get(label, unseen) for label in labels), unseen])
-        )
-
-
-def _less_origin(values: Array, origin: Any, out: Array | None = None) -> Array:
-    if values.dtype.kind in "iu" and values.itemsize == 8 and abs(int(origin)) > 2**53:
-        return np.add((values - values.dtype.type(origin)).view(np.int64), 0.0, out=out)
-    return np.subtract(values, origin, out=out, dtype=np.float64)
-
-
-def _with_splines(splines: Any, x: Array) -> Array:
-    return np.column_stack([np.ones(len(x)), x, splines.transform(x[:, None])])
-
-
-def _number_coder(column: Column, weights: Array | None, plain: Coder, nonlinear: bool) -> Coder:
-    counts = ~column.missing if weights is None else ~column.missing & (weights > 0)
-    present = column.values[counts]
-    low, high = present.min(), present.max()
-    rounding = 4 * precision.epsilon(low.dtype) * max(-low, high) if low.dtype.kind == "f" else 0
-    if low == high or (rounding and high / 2 - low / 2 <= rounding / 2):
-        return replace(plain, defect="constant")
-    if is_named_identifier(column, present):
-        return replace(plain, kind="identifier")
-    if is_row_number(column, present):
-        return replace(plain, kind="identifier", note=LIKE_ROW_NUMBERS)
-    step, reach = -(-len(present) // _SAMPLE_ROWS), float(_less_origin(np.array([high]), low)[0])
-    shares = None if weights is None else weights[counts][::step]
-    x = _less_origin(present[::step], low) / reach
-    mean = float(np.average(x, weights=shares))
-    spread = float(np.average((x - mean) ** 2, weights=shares)) ** 0.5 or 1.0
-    coder = NumberCoder(**vars(plain), origin=low, mean=mean * reach, spread=spread * reach)
-    return _curved(coder, (x - mean) / spread, shares) if nonlinear else coder
-
-
-def _curved(coder: NumberCoder, x: Array, weights: Array | None) -> NumberCoder:
-    """With quadratic pieces that meet at the terciles."""
-    shares = np.ones(len(x)) if weights is None else weights
-    order = np.argsort(x)
-    sums = np.cumsum(shares[order])
-    # The mean of the two neighbours of an exact third, so that a mirrored column has the same.
-    thirds = np.searchsorted(
-        sums, sums[-1] / 3 * np.outer([1, 2], [1 - precision.TIE, 1 + precision.TIE])
-    )
-    knots = np.unique([x.min(), *x[order[thirds]].mean(axis=1), x.max()])
-    if len(knots) < 2:
-        return coder
-    splines = SplineTransformer(degree=2, knots=knots[:, None]).set_output(transform="default")
-    splines.fit(knots[:, None])
-    basis = _with_splines(splines, x) * np.sqrt(shares / sums[-1])[:, None]
-    linear = np.linalg.lstsq(basis[:, :2], basis[:, 2:])[0]
-    _, values, Vt = np.linalg.svd(basis[:, 2:] - mm(basis[:, :2], linear), full_matrices=False)
-    is_curved = values**2 > precision.SUM_ROUNDING
-    directions = Vt[is_curved].T / values[is_curved]
-    if directions.size == 0:
-        return coder
-    return replace(coder, splines=splines, curves=np.vstack([-linear @ directions, directions]))
-
-
-def _level_coder(column: Column, weights: Array | None, plain: Coder, rule: LevelRule) -> Coder:
-    assert column.labels is not None
-    codes, n = column.values[~column.missing], len(column.labels)
-    shares = None if weights is None else weights[~column.missing]
-    counts = np.bincount(codes, shares, n).astype(np.float64)
-    counts *= effective_rows(shares, len(codes)) / counts.sum()
-    total, n_seen = counts.sum(), np.count_nonzero(counts)
-    if n_seen == 1:
-        return replace(plain, defect="constant")
-    frequent = np.flatnonzero(
-        counts >= min(rule.min_frequency, max(_RARE_SHARE * total, precision.TINY))
-    )
-    if (n_seen >= _FEWEST_IDENTIFIED and n_seen > total / 2) or len(frequent) == 0:
-        return replace(plain, kind="text" if is_free_text(column) else "identifier")
-    frequent = frequent[
-        np.lexsort((column.labels[frequent].astype(str), -counts[frequent].round(6)))
-    ]
-    frequent = frequent[: rule.max_categories - (n_seen > rule.max_categories)]
-    pooled = np.setdiff1d(np.flatnonzero(counts), frequent)
-    if len(pooled) > 1 and counts[pooled].sum() > total / 2:
-        warn(
-            f"Most rows of the column {column.name!r} have one of {len(pooled)} levels that are "
-            "pooled, so little of it is seen. Raise max_categories or lower min_frequency, or "
-            "replace it by a number, for example with TargetEncoder."
-        )
-    n_levels, n_marked = len(frequent) + (len(pooled) > 0), rule.marks_pooled * (len(pooled) > 1)
-    places = np.full(n, n_levels + 2 * n_marked)
-    places[frequent], places[pooled] = np.arange(len(frequent)), len(frequent)
-    table = np.zeros((n_levels + 2 * n_marked + 1, n_levels - 1 + n_marked))
-    table[1:n_levels, : n_levels - 1] = np.eye(n_levels - 1)
-    if n_marked:
-        places[pooled] = n_levels + _halves(codes, pooled)
-        inner = (counts[pooled].sum() - (counts[pooled] ** 2).sum() / counts[pooled].sum()) / total
-        table[n_levels:-1, -2] = 1
-        table[n_levels:-1, -1] = np.array([1, -1]) * (inner * total / counts[pooled].sum()) ** 0.5
-    table[:-1] -= mm(np.bincount(places, counts, len(table)), table) / total
-    note = f"{len(pooled)} rare levels pooled" if len(pooled) > 1 else ""
-    return LevelCoder(
-        **vars(replace(plain, note=note)),
-        labels=column.labels,
-        table=np.asfortranarray(table),
-        n_levels=n_levels,
-        places=places,
-    )
-
-
-def _halves(codes: Array, pooled: Array) -> Array:
-    """0 or 1 for each pooled level, by turns in the order of their first rows.
-
-    One column of those stands for all that the pool hides. Another column that divides the rows
-    in the same way has the same one, and so explains it; any other hardly does.
-    """
-    first_rows = np.zeros(max(codes.max(), pooled.max()) + np.intp(1), np.intp)
-    first_rows[codes[::-1]] = np.arange(len(codes))[::-1]
-    return np.argsort(np.argsort(first_rows[pooled])) % 2
-
-
-def _coder(column: Column, weights: Array | None, rule: LevelRule, nonlinear: bool) -> Coder:
-    missing = float(
-        column.missing.mean() if weights is None else np.average(column.missing, 0, weights)
-    )
-    plain = Coder(column.kind, missing)
-    if column.missing.all() or (weights is not None and not weights[~column.missing].any()):
-        return replace(plain, missing=1.0, defect="empty")
-    is_numeric = column.kind in NUMERIC_KINDS
-    coder = (
-        _number_coder(column, weights, plain, nonlinear)
-        if is_numeric
-        else _level_coder(column, weights, plain, rule)
-    )
-    if coder.defect or not (what := disguise_of(column)):
-        return coder
-    warn_of_disguise(column, what)
-    return replace(coder, note=f"{what} stored as text")
+def _clipped(fences: list[NumberCoder | None], y: Y) -> Y:
+    targets = list(y.targets)
+    for j, coder in enumerate(fences):
+        if coder is not None:
+            values = coder.offsets(column := targets[j].column).clip(coder.low, coder.high)
+            targets[j] = replace(targets[j], column=replace(column, values=values))
+    return Y(tuple(targets))
 
 
 @dataclass(frozen=True)
 class Encoding:
-    columns: list[Column]
     coders: list[Coder]
+    y: TargetCoder | None = None
 
     @classmethod
-    def fit(
-        cls, columns: list[Column], weights: Array | None, rule: LevelRule, nonlinear: bool
-    ) -> "Encoding":
-        if (
-            n_numeric := sum(column.kind in NUMERIC_KINDS for column in columns)
-        ) > 2 * MOST_ENCODED_COLUMNS:
-            _refuse_width(n_numeric, "")
-        encoding = cls(columns, [_coder(column, weights, rule, nonlinear) for column in columns])
-        if encoding.width > MOST_ENCODED_COLUMNS:
-            widest = int(encoding.widths.argmax())
-            _refuse_width(
-                encoding.width,
-                f", {encoding.widths[widest]:,} of them for {columns[widest].name!r}",
-            )
-        return encoding
-
-    def of(self, columns: list[Column]) -> "Encoding":
-        """The same encoding, for other rows."""
-        pairs = zip(self.coders, columns, strict=True)
-        return Encoding(columns, [coder.for_labels_of(column) for coder, column in pairs])
-
-    def with_informative_gaps(
-        self, targets: Array, weights: Array | None, n_rows: float, *, of_all: bool
-    ) -> "Encoding":
-        """With a mark of the gaps wherever they predict the targets, which are centred.
-
-        Unless it is `of_all` columns, only for those that hold one value or nothing, as a box that
-        is ticked or left blank does.
-        """
-        weighted = targets * (
-            1 / len(targets) if weights is None else weights[:, None] / weights.sum()
+    def fit(cls, table: Table, rule: LevelRule, *, nonlinear: bool, is_counted: bool) -> "Encoding":
+        """Under a count, extreme values are clipped."""
+        sample, coders = table.sample, []
+        y = (
+            None
+            if sample.y is None
+            else TargetCoder.fit(sample, [is_counted] * len(sample.y.targets))
         )
-        variance, coders = (weighted * targets).sum() or 1.0, []
-        for column, coder in zip(self.columns, self.coders, strict=True):
-            spread = coder.missing * (1 - coder.missing)
-            overlap = (weighted[column.missing].sum(axis=0) ** 2).sum() / variance
-            can_inform = spread > 0 and (coder.defect == "constant" or (of_all and coder.width > 0))
-            is_informative = can_inform and overlap > spread * max(
-                _INFORMATIVE_CHI2 / n_rows, _INFORMATIVE_SHARE
-            )
-            coders.append(
-                replace(
-                    coder, marks_gaps=True, defect=None, note=coder.note or "its gaps predict y"
+        targets = (
+            np.zeros((len(sample), 0))
+            if y is None or sample.y is None
+            else np.nan_to_num(y(sample.y))
+        )
+        keys = cache(partial(_row_keys, table, targets))
+        for reading, profile, column in zip(
+            table.readings, table.profiles, sample.columns, strict=True
+        ):
+            is_complete = profile.known.n_rows == table.tally.n_rows
+            coder = Coder(reading.kind, 0.0 if is_complete else _missing_share(table, profile))
+            if not profile.known.n_rows:
+                coder = replace(coder, defect="empty")
+            elif reading.kind in NUMERIC_KINDS:
+                coder = number_coder(
+                    coder, profile, column, sample.weights, clips=is_counted, is_curved=nonlinear
                 )
-                if is_informative
-                else coder
-            )
-        return Encoding(self.columns, coders)
+            elif reading.kind == "category":
+                coder = level_coder(
+                    coder, profile, rule, partial(_signatures, column, sample.shares, keys)
+                )
+            # A box that is ticked or left blank has nothing but its gaps.
+            can_inform = coder.defect == "constant" or (is_counted and coder.n_values > 0)
+            if can_inform and coder.missing and _gaps_predict(column, targets, sample.shares):
+                coder = replace(coder, marks_gaps=True, defect=None)
+            coders.append(coder)
+        return cls(coders, y)._sparing_real_extremes(sample)
 
-    @property
-    def gap_marks(self) -> Array:
-        """A mask of the encoded columns that say where gaps are."""
-        ends = np.cumsum(self.widths)[[coder.marks_gaps for coder in self.coders]]
-        return np.isin(np.arange(1, self.width + 1), ends)
+    def _sparing_real_extremes(self, sample: Block) -> "Encoding":
+        """Extreme targets that a rare flag or level predicts are its effect, and no errors."""
+        if (
+            self.y is None
+            or sample.y is None
+            or not any(f and f.has_extremes for f in self.y.fences)
+        ):
+            return self
+        is_tame = np.array([not getattr(coder, "has_extremes", False) for coder in self.coders])
+        numbers = self.numbers(sample)[0][:, : self.width][:, is_tame[self.owners]]
+        is_clipped = [
+            fence is not None and not _are_predicted(fence, target.column, numbers, sample.shares)
+            for fence, target in zip(self.y.fences, sample.y.targets, strict=True)
+        ]
+        return replace(self, y=TargetCoder.fit(sample, is_clipped))
+
+    def state(self) -> dict[int, dict[str, Any]]:
+        """The coders as plain values."""
+        return {
+            j: {"type": type(coder).__name__, **vars(coder)} for j, coder in enumerate(self.coders)
+        }
+
+    @classmethod
+    def from_state(cls, state: dict[int, dict[str, Any]]) -> "Encoding":
+        fields = map(dict, state.values())
+        return cls([_CODERS[each.pop("type")](**each) for each in fields])
 
     @cached_property
     def widths(self) -> Array:
         return np.array([coder.width for coder in self.coders])
 
-    @property
+    @cached_property
     def width(self) -> int:
         return int(self.widths.sum())
 
-    @property
-    def n_rows(self) -> int:
-        return len(self.columns[0].values)
+    @cached_property
+    def owners(self) -> Array:
+        """The table's column behind each encoded one."""
+        return np.repeat(np.arange(len(self.coders)), self.widths)
 
-    def block(self, rows: slice | Array, beside: Array) -> tuple[Array, Array]:
-        """The numbers, followed by those rows of `beside`, and a mask of the gaps, which are 0."""
-        extra, start = beside[rows], 0
-        numbers = np.empty((len(extra), self.width + extra.shape[1]), order="F")
-        gaps = np.zeros(numbers.shape, bool, order="F")
-        for column, coder, width in zip(self.columns, self.coders, self.widths, strict=True):
-            own, start = slice(start, start + width - coder.marks_gaps), start + width
-            if coder.marks_gaps:
-                numbers[:, start - 1] = column.missing[rows] - coder.missing
-            if width and (missing := column.missing[rows]).all():
-                numbers[:, own], gaps[:, own] = 0, True
-            elif width:
-                coder.write(column, rows, numbers[:, own])
-                numbers[np.flatnonzero(missing), own], gaps[:, own] = 0, missing[:, None]
-        numbers[:, start:] = extra
-        return numbers, gaps
+    @cached_property
+    def starts(self) -> Array:
+        return np.cumsum(self.widths) - self.widths
+
+    @cached_property
+    def is_estimated(self) -> Array:
+        """For the encoded columns: a gap in a number is estimated, and one in a label is not."""
+        is_number = np.array([isinstance(coder, NumberCoder) for coder in self.coders])[self.owners]
+        is_number[(self.starts + self.widths - 1)[[coder.marks_gaps for coder in self.coders]]] = (
+            False
+        )
+        return is_number
+
+    def numbers(self, block: Block) -> tuple[Array, Array]:
+        """Followed by the targets; and a mask of the gaps, which hold 0."""
+        return next(self.by_parts(block, max(len(block), 1)))[1:]
+
+    def by_parts(
+        self, block: Block, length: int | None = None
+    ) -> Iterator[tuple[slice, Array, Array]]:
+        """The same for some rows at a time."""
+        n = self.width + (0 if self.y is None or block.y is None else self.y.width)
+        triples = zip(self.coders, block.columns, self.starts.tolist(), strict=True)
+        used = [
+            (coder, coder.prepared(column), start)
+            for coder, column, start in triples
+            if coder.width
+        ]
+        for rows in slices(len(block), length or max(block_length(8 * n), 256)):
+            numbers = np.empty((rows.stop - rows.start, n), order="F")
+            gaps = np.zeros(numbers.shape, bool, order="F")
+            for coder, whole, start in used:
+                column = whole if len(numbers) == len(block) else whole.at(rows)
+                own = slice(start, start + coder.n_values)
+                coder.write(column, numbers[:, own])
+                if column.missing.any():
+                    numbers[column.missing, own], gaps[column.missing, own] = 0, True
+                if coder.marks_gaps:
+                    numbers[:, own.stop] = column.missing - coder.missing
+            if self.y is not None and block.y is not None:
+                targets = self.y(block.y.at(rows))
+                numbers[:, self.width :], gaps[:, self.width :] = (
+                    np.nan_to_num(targets),
+                    np.isnan(targets),
+                )
+            yield rows, numbers, gaps
 
 
-def _refuse_width(width: int, detail: str) -> None:
-    raise ValueError(
-        f"The table has {width:,} columns after encoding{detail}, and the limit is "
-        f"{MOST_ENCODED_COLUMNS:,}. Lower max_categories, set nonlinear=False or drop columns; for "
-        "many numeric columns, use ColumnSubsetSelector(center=True, scale=True)."
-    )
+def _are_predicted(fence: NumberCoder, y: Column, numbers: Array, weights: Array) -> bool:
+    """One value again and again is a code, such as -999, whatever predicts it."""
+    values = fence.offsets(y)
+    if len(np.unique(values[fence.is_extreme(y, by_far=True)])) < _FEWEST_REAL_EXTREMES:
+        return False
+    excess = np.where(y.missing, 0, values - values.clip(fence.low, fence.high))
+    both = np.column_stack([numbers, excess / np.abs(excess).max()])
+    both = (both - np.average(both, 0, weights)) * np.sqrt(weights)[:, None]
+    sizes = blas.squared_norms(both)
+    return bool((mm(both[:, -1], both) ** 2 > _PREDICTED_SHARE * sizes * sizes[-1])[:-1].any())
+
+
+def _missing_share(table: Table, profile: Profile) -> float:
+    return (table.tally.weight - profile.known.weight) / table.tally.weight
+
+
+def _gaps_predict(column: Column, targets: Array, weights: Array) -> bool:
+    """The targets are centred."""
+    shares = weights / weights.sum()
+    missing = shares[column.missing].sum()
+    overlap = ((targets[column.missing] * shares[column.missing, None]).sum(axis=0) ** 2).sum()
+    least = max(_INFORMATIVE_CHI2 / effective_rows(weights, len(weights)), _INFORMATIVE_SHARE)
+    variance = (targets**2 * shares[:, None]).sum()
+    return bool(column.missing.any() and overlap > missing * (1 - missing) * least * variance > 0)
+
+
+def _row_keys(table: Table, targets: Array) -> Array:
+    """A number for each sampled row, whatever the order, the units and the labels of the table."""
+    weights, keys = table.sample.shares, np.sqrt((targets**2).sum(axis=1))
+    for reading, profile, column in zip(
+        table.readings, table.profiles, table.sample.columns, strict=True
+    ):
+        if reading.kind == "category" and profile.known.n_rows:
+            shares = (levels := as_levels(column)).label_weights(weights) / weights.sum()
+            keys += np.where(column.missing, 0, np.sqrt(shares.take(levels.values, mode="clip")))
+        elif reading.kind in NUMERIC_KINDS and profile.low != profile.high:
+            span = less_origin(np.array([profile.high]), profile.low)[0]
+            places = less_origin(column.values, profile.low) / span
+            keys += np.where(column.missing, 0, (places - 0.5) ** 2)
+    return keys
+
+
+def _signatures(column: Column, weights: Array, keys: Any, levels: Array) -> Array:
+    """The last digits of each level's mean key, so that no level is favoured for its values."""
+    column = as_levels(column)
+    assert column.labels is not None
+    totals = column.label_weights(weights)
+    means = column.label_weights(weights * keys()) / np.where(totals > 0, totals, 1)
+    by_level = dict(zip(column.labels, (means * 1000 * np.pi % 1).round(5), strict=True))
+    return np.array([by_level.get(level, 0.0) for level in levels])

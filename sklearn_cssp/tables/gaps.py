@@ -5,25 +5,24 @@ of that to the covariance. See Schneider, "Analysis of incomplete climate data",
 """
 
 import copy
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigvalsh
 
 from .._numeric import blas
 from .._numeric.blas import Array, lapack, mm
-from .._numeric.memory import block_length, slices
-from .._numeric.precision import FORMULA_ROUNDING, JITTER, LEAST_PENALTY
+from .._numeric.memory import slices
+from .._numeric.precision import FORMULA_ROUNDING, JITTER, LEAST_PENALTY, TINY
 from .._progress import stage
 from ..linalg._core.moments import Sums
 from ..matrices.weights import effective_rows
-from .encoding import Encoding
 
-# The rounds run on this many rows, or on 8 for each column; one last pass reads all the others.
-_SAMPLE_ROWS = 10_000
 _FEWEST_ROUNDS, _MOST_ROUNDS = 4, 60
 # Multiplications: what all rounds together should take, and what one pass may.
 _WORK, _MOST_WORK = 1e11, 2e13
+# Multiplications: for a row on average, and saved for a pattern. Less is the interpreter's time.
+_WORTH_SORTING, _WORTH_SHARING = 300, 3e4
 # The rounds end when no column's variance given the others changes by more than this share.
 _SETTLED = 0.01
 _LEAST_RIDGE = JITTER
@@ -33,40 +32,27 @@ _SMALL = 150
 _MOST_TERMS, _ROWS_FOR_EACH_TERM, _THIN_SHARE = 3, 15, 0.1
 
 
-@dataclass(frozen=True)
-class Moments:
-    """Of the encoded columns, followed by the targets."""
-
+class GapModel(NamedTuple):
     mean: Array
     covariance: Array
-    #: The share of each column's variance that was added to its diagonal for the regressions.
+    #: The share of each column's variance that is added to its diagonal for the regressions.
     ridge: float
-    #: Columns with too few values for a regression, whose gaps keep the mean.
-    is_thin: Array
-    #: Some of the rows, ascending.
-    sample: Array
-
-    def filled(self, numbers: Array, gaps: Array, columns: Array) -> Array:
-        """These columns about their means, with their gaps estimated from each other alone."""
-        gaps = gaps[:, columns]
-        centred = np.where(gaps, 0, numbers[:, columns] - self.mean[columns])
-        if (gaps := gaps & ~self.is_thin[columns]).any():
-            _fill(centred, gaps, _precision(self.covariance[np.ix_(columns, columns)], self.ridge))
-        return centred
+    #: The part of the covariance that the estimates of the gaps lack.
+    uncertainty: Array
 
 
 def _variances(covariance: Array) -> Array:
     return np.where(covariance.diagonal() > FORMULA_ROUNDING, covariance.diagonal(), 1.0)
 
 
-def _precision(covariance: Array, ridge: float) -> Array:
+def inverse_covariance(covariance: Array, ridge: float) -> Array:
     while True:
         factor, failed = lapack("potrf", covariance.dtype)(
             covariance + np.diag(ridge * _variances(covariance))
         )
         if not failed:
             return blas.mirrored(lapack("potri", factor.dtype)(factor)[0])
-        ridge *= 10
+        ridge = max(10 * ridge, FORMULA_ROUNDING)
 
 
 def _ridge(covariance: Array, n_rows: float) -> float:
@@ -77,100 +63,104 @@ def _ridge(covariance: Array, n_rows: float) -> float:
     return max(float(typical) * min(n / n_rows, 1) ** 3, _LEAST_RIDGE)
 
 
-def _fill(centred: Array, gaps: Array, precision: Array, weights: Array | None = None) -> Array:
-    """Fill the gaps, which hold 0. With weights, return the sum of the rows' uncertainties."""
-    n, counts = len(precision), gaps.sum(axis=1)
-    order = np.argsort(counts, kind="stable")
-    ends, uncertainty = (
-        np.cumsum(np.bincount(counts)),
-        np.zeros(n * n if weights is not None else 0),
-    )
-    pulls, flat = mm(centred, precision), precision.ravel(order="K")
-    for count in (np.flatnonzero(np.diff(ends)) + 1).tolist():
-        alike = order[ends[count - 1] : ends[count]]
-        for part in slices(len(alike), max(2**20 // count**2, 1)):
-            rows = alike[part]
-            columns = np.flatnonzero(gaps[rows]).reshape(-1, count) % n
-            places = columns[:, :, None] * n + columns[:, None]
-            pull = pulls[rows[:, None], columns][:, :, None]
-            if weights is None:
-                centred[rows[:, None], columns] = -np.linalg.solve(flat.take(places), pull)[:, :, 0]
-                continue
-            inverse = np.linalg.inv(flat.take(places))
-            centred[rows[:, None], columns] = -(inverse @ pull)[:, :, 0]
-            np.add.at(uncertainty, places.ravel(), (inverse * weights[rows, None, None]).ravel())
-    return uncertainty
+class Gaps:
+    """Rows with a common pattern of gaps share one inverse. The others go in batches by number."""
+
+    def __init__(self, gaps: Array) -> None:
+        self._gaps, counts = gaps, gaps.sum(axis=1)
+        self._common: list[Array] = []
+        #: The multiplications that one round of inverses takes.
+        self.work = 0.0
+        if len(gaps) and np.mean(counts**3.0) > _WORTH_SORTING:
+            packed = np.ascontiguousarray(np.packbits(gaps, axis=1))
+            kinds = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
+            is_common = (np.bincount(kinds)[kinds] - 1) * counts**3.0 > _WORTH_SHARING
+            self._common = _alike(np.flatnonzero(is_common), kinds)
+            self.work = sum(
+                counts[rows[0]] ** 2.0 * (counts[rows[0]] + len(rows)) for rows in self._common
+            )
+            counts = np.where(is_common, 0, counts)
+        self._batches = _alike(np.flatnonzero(counts), counts)
+        self.work = 2 * (self.work + float((counts**3.0).sum()))
+
+    def fill(self, centred: Array, precision: Array, weights: Array | None = None) -> Array:
+        """Fill the gaps, which hold 0. With weights, return the sum of the rows' uncertainties."""
+        n, gaps = len(precision), self._gaps
+        uncertainty = np.zeros(n * n if weights is not None else 0)
+        pulls, flat = mm(centred, precision), precision.ravel(order="K")
+        for rows in self._common:
+            columns = np.flatnonzero(gaps[rows[0]])
+            inverse = inverse_covariance(precision[np.ix_(columns, columns)], TINY)
+            centred[np.ix_(rows, columns)] = -mm(pulls[np.ix_(rows, columns)], inverse)
+            if weights is not None:
+                uncertainty[columns[:, None] * n + columns] += inverse * weights[rows].sum()
+        for alike in self._batches:
+            count = int(gaps[alike[0]].sum())
+            for part in slices(len(alike), max(2**20 // count**2, 1)):
+                rows = alike[part]
+                columns = np.flatnonzero(gaps[rows]).reshape(-1, count) % n
+                places = columns[:, :, None] * n + columns[:, None]
+                pull = pulls[rows[:, None], columns][:, :, None]
+                if weights is None:
+                    centred[rows[:, None], columns] = -np.linalg.solve(flat.take(places), pull)[
+                        :, :, 0
+                    ]
+                    continue
+                inverse = np.linalg.inv(flat.take(places))
+                centred[rows[:, None], columns] = -(inverse @ pull)[:, :, 0]
+                np.add.at(
+                    uncertainty, places.ravel(), (inverse * weights[rows, None, None]).ravel()
+                )
+        return uncertainty
 
 
-def estimate_moments(
-    encoding: Encoding, targets: Array, weights: Array | None, rng: np.random.Generator
-) -> Moments:
-    """The targets have no gaps."""
-    m, n = encoding.n_rows, encoding.width + targets.shape[1]
-    shares = np.ones(m) if weights is None else weights
-    sample, size = np.flatnonzero(shares), max(_SAMPLE_ROWS, 8 * n)
-    if is_sampled := len(sample) > 2 * size:
-        sample = np.sort(rng.choice(sample, size, replace=False))
-    numbers, gaps = encoding.block(sample, targets)
-    n_rows = effective_rows(shares[sample], len(sample))
-    known = 1 - mm(shares[sample], gaps.astype(np.float64)) / shares[sample].sum()
-    is_thin = (known < 0.5) & (known * n_rows < 2 * n)
-    thin_gaps, gaps[:, is_thin] = gaps[:, is_thin], False
-    work = 2 * float((gaps.sum(axis=1, dtype=np.float64) ** 3).sum())
-    if work * np.count_nonzero(shares) / len(sample) > _MOST_WORK:
+def _alike(rows: Array, keys: Array) -> list[Array]:
+    rows = rows[np.argsort(keys[rows], kind="stable")]
+    return np.split(rows, np.flatnonzero(np.diff(keys[rows])) + 1) if len(rows) else []
+
+
+def fill(centred: Array, gaps: Array, precision: Array) -> None:
+    Gaps(gaps).fill(centred, precision)
+
+
+def estimated(numbers: Array, gaps: Array, weights: Array, n_for_each: float) -> GapModel:
+    """From a sample whose gaps hold 0. The table has `n_for_each` rows for each of these."""
+    m, n = numbers.shape
+    work = Gaps(gaps).work
+    if work * n_for_each > _MOST_WORK:
         raise ValueError(
             f"The rows have up to {gaps.sum(axis=1).max():,} gaps each after encoding, too many to "
             "estimate. Drop the emptiest columns, use a sample of the rows, or fill the gaps first."
         )
-    n_rounds = int(
-        np.clip(
-            _WORK / (work + 3.0 * len(sample) * n * n + 5.0 * n**3), _FEWEST_ROUNDS, _MOST_ROUNDS
-        )
-    )
-    mean, covariance, ridge, uncertainty = _rounds(numbers, gaps, shares[sample], n_rows, n_rounds)
-    if is_sampled:
-        sums, precision = Sums.empty(n), _precision(covariance, ridge)
-        with stage("reading rows", m) as advance:
-            for part in slices(m, max(block_length(8 * n), 256)):
-                centred, gaps = encoding.block(part, targets)
-                centred -= mean
-                if gaps.any():
-                    np.putmask(centred.T, gaps.T, 0)
-                    gaps[:, is_thin] = False
-                    _fill(centred, np.ascontiguousarray(gaps), precision)
-                sums.add(centred, shares[part])
-                advance(len(centred))
-        mean, covariance = mean + sums.mean, sums.covariance() + uncertainty
-    moments = Moments(mean, covariance, ridge, is_thin, sample)
-    if is_thin.any():
-        _relate_thin_columns(moments, encoding, numbers, thin_gaps, shares[sample])
-    return moments
+    n_rounds = np.clip(_WORK / (work + 3.0 * m * n * n + 5.0 * n**3), _FEWEST_ROUNDS, _MOST_ROUNDS)
+    return GapModel(*_rounds(numbers, gaps, weights, effective_rows(weights, m), int(n_rounds)))
 
 
-def _relate_thin_columns(
-    moments: Moments, encoding: Encoding, numbers: Array, gaps: Array, weights: Array
-) -> None:
-    """Too few values for a regression on all columns can still show a copy, or a short sum."""
-    covariance, thin = moments.covariance, np.flatnonzero(moments.is_thin)
-    singles = (np.cumsum(encoding.widths) - 1)[encoding.widths == 1]
-    others = np.flatnonzero(~moments.is_thin[: encoding.width])
-    for j, is_known in zip(thin, ~gaps.T, strict=True):
-        if j not in singles or not len(others) or is_known.sum() < _ROWS_FOR_EACH_TERM:
+def relate_thin_columns(
+    mean: Array, covariance: Array, thin: Array, others: Array, sample: tuple[Array, Array, Array]
+) -> list[int]:
+    """Too few values for a regression on all columns can still show a copy, or a short sum.
+
+    It corrects the moments of the columns that do, and returns those.
+    """
+    (numbers, gaps, weights), related = sample, []
+    for j in thin.tolist() if len(others) else ():
+        is_known = ~gaps[:, j]
+        if (n_rows := effective_rows(weights[is_known], 0)) < _ROWS_FOR_EACH_TERM:
             continue
         shares = weights[is_known] / weights[is_known].sum()
         block = numbers[np.ix_(is_known, np.append(others, j))]
         block = (block - (means := mm(shares, block))) * np.sqrt(shares)[:, None]
-        terms = _few_best(block, min(_MOST_TERMS, is_known.sum() // _ROWS_FOR_EACH_TERM))
+        terms = _few_best(block, min(_MOST_TERMS, n_rows // _ROWS_FOR_EACH_TERM))
         slopes = np.linalg.lstsq(block[:, terms], block[:, -1])[0]
-        left, total = (
-            blas.squared_norm(block[:, -1] - block[:, terms] @ slopes),
-            blas.squared_norm(block[:, -1]),
-        )
-        if left < _THIN_SHARE * total:
+        left = blas.squared_norm(block[:, -1] - block[:, terms] @ slopes)
+        if left < _THIN_SHARE * blas.squared_norm(block[:, -1]):
             row = slopes @ covariance[others[terms]]
             row[j] = row[others[terms]] @ slopes + left
-            covariance[j], covariance[:, j], moments.is_thin[j] = row, row, False
-            moments.mean[j] = means[-1] + slopes @ (moments.mean[others[terms]] - means[terms])
+            covariance[j], covariance[:, j] = row, row
+            mean[j] = means[-1] + slopes @ (mean[others[terms]] - means[terms])
+            related.append(j)
+    return related
 
 
 def _few_best(block: Array, count: int) -> list[int]:
@@ -204,6 +194,7 @@ def _rounds(
     (mean, covariance), ridge, uncertainty = with_rows(numbers), _LEAST_RIDGE, np.zeros((n, n))
     if not has_gaps.any():
         return mean, covariance, ridge, uncertainty
+    patterns = Gaps(gaps)
     total, before = complete.weight + weights.sum(), np.zeros(n)
     missing = mm(weights, gaps.astype(np.float64)) / total
     covariance[range(n), range(n)] /= 1 - missing
@@ -211,9 +202,9 @@ def _rounds(
         for round_number in range(n_rounds):
             if round_number % 3 == 0 or len(covariance) <= _SMALL:
                 ridge = _ridge(covariance, n_rows)
-            precision, variances = _precision(covariance, ridge), _variances(covariance)
+            precision, variances = inverse_covariance(covariance, ridge), _variances(covariance)
             centred = np.where(gaps, 0, numbers - mean)
-            uncertainty = _fill(centred, gaps, precision, weights).reshape(n, n) / total
+            uncertainty = patterns.fill(centred, precision, weights).reshape(n, n) / total
             uncertainty[range(n), range(n)] -= missing * ridge * variances
             mean, covariance = with_rows(centred + mean)
             covariance += uncertainty

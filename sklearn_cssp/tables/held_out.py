@@ -1,52 +1,148 @@
 """How well least squares on some columns of a table does on rows that it has not seen."""
 
+import operator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
 import numpy as np
 
-from .._numeric import precision
+from .._containers.columns import read_columns
+from .._containers.text.spelling import Spelling
+from .._numeric import blas, precision
 from .._numeric.blas import Array, mm
-from ..linalg._core.moments import ridge_predictions
+from ..linalg._core.moments import ridge_coefficients
+from ..matrices.weights import checked_weights
 from .encoding import Encoding
-from .gaps import Moments
+from .gaps import fill, inverse_covariance
+from .lazy import LazyRows
+from .moments import Moments
+from .reading import Reading
+from .rows import Block, is_lazy
+from .table import as_read
 
 
-class HeldOut:
-    def __init__(
-        self, encoding: Encoding, moments: Moments, targets: Array, weights: Array | None
-    ) -> None:
-        """The encoding is of the held-out rows, and the moments are of the training rows."""
-        self._moments, self._coders = moments, encoding.coders
-        self._owners = np.repeat(np.arange(len(encoding.coders)), encoding.widths)
-        self._numbers, self._gaps = encoding.block(slice(None), targets)
-        self._weights = np.ones(len(targets)) if weights is None else weights
+class Regression(NamedTuple):
+    """Of some encoded columns on the chosen ones, whose gaps it estimates from each other alone."""
 
-    def _errors(self, chosen: Array, predicted: slice) -> Array:
-        """A gap in a chosen column is estimated from the other chosen ones, as a user could."""
-        moments, columns = self._moments, np.flatnonzero(np.isin(self._owners, chosen))
-        errors = self._numbers[:, predicted] - moments.mean[predicted]
-        rows = moments.filled(self._numbers, self._gaps, columns)
-        errors -= ridge_predictions(moments.covariance, columns, predicted, rows, precision.JITTER)
-        return np.where(self._gaps[:, predicted], 0, errors) * np.sqrt(self._weights)[:, None]
+    chosen: Array
+    predicted: Array
+    mean: Array
+    #: The chosen columns' own covariance, and what the estimates of their gaps need.
+    within: Array
+    ridge: float
+    is_estimated: Array
+    coefficients: Array
 
-    def explained_variance(self, chosen: Array) -> float:
-        """Of the targets: one less the mean squared error over their training variance."""
-        targets = slice(len(self._owners), None)
-        variance = np.trace(self._moments.covariance[targets, targets]) or 1.0
-        return float(
-            1 - (self._errors(chosen, targets) ** 2).sum() / self._weights.sum() / variance
+    @classmethod
+    def of(cls, moments: Moments, chosen: Array, predicted: Array) -> "Regression":
+        within = moments.covariance.block(chosen, chosen)
+        overlaps = moments.covariance.block(chosen, predicted)
+        coefficients = ridge_coefficients(within, overlaps, precision.JITTER)
+        is_estimated = moments.is_estimated[chosen]
+        return cls(
+            chosen, predicted, moments.mean, within, moments.ridge, is_estimated, coefficients
         )
 
-    def relative_error(self, chosen: Array) -> float:
-        """Of the table's known values, with every column of the same weight."""
-        everything = slice(len(self._owners))
-        left, total = (self._by_column(self._errors(c, everything)) for c in (chosen, chosen[:0]))
-        return float((left / (total or 1.0)) ** 0.5)
+    def errors(self, numbers: Array, gaps: Array) -> Array:
+        """For the predicted columns, with 0 in their gaps."""
+        own_gaps = gaps[:, self.chosen]
+        rows = np.where(own_gaps, 0, numbers[:, self.chosen] - self.mean[self.chosen])
+        if (own_gaps := own_gaps & self.is_estimated).any():
+            fill(rows, own_gaps, inverse_covariance(self.within, self.ridge))
+        errors = (
+            numbers[:, self.predicted] - self.mean[self.predicted] - mm(rows, self.coefficients)
+        )
+        errors[gaps[:, self.predicted]] = 0
+        return errors
 
-    def _by_column(self, errors: Array) -> float:
-        total = 0.0
-        for j, coder in enumerate(self._coders):
-            if len(own := np.flatnonzero(self._owners == j)):
-                variance = (
-                    coder.parts * (self._moments.covariance[np.ix_(own, own)] @ coder.parts)
-                ).sum()
-                total += (mm(errors[:, own], coder.parts) ** 2).sum() / (variance or np.inf)
-        return total
+
+def explained_variances(
+    encoding: Encoding, moments: Moments, sets: list[Array], block: Block
+) -> list[float]:
+    """For each set of columns: one less y's mean squared error over its training variance."""
+    numbers, gaps = encoding.numbers(block)
+    targets, shares = np.arange(encoding.width, numbers.shape[1]), block.shares
+    variances = moments.covariance.diagonal()[targets]
+    expected = float(mm(shares, 1.0 * ~gaps[:, targets]) @ variances) or shares.sum()
+    chosen = (np.flatnonzero(np.isin(encoding.owners, columns)) for columns in sets)
+    errors = (Regression.of(moments, each, targets).errors(numbers, gaps) for each in chosen)
+    return [1 - float(mm(shares, each**2).sum()) / expected for each in errors]
+
+
+@dataclass(frozen=True)
+class Rebuilder:
+    """The error of rebuilding a table's known values, with every column of the same weight."""
+
+    readings: list[Reading]
+    encoding: Encoding
+    regression: Regression
+    #: Of each of the table's columns, on the training rows.
+    variances: Array
+
+    @classmethod
+    def of(
+        cls,
+        readings: list[Reading],
+        encoding: Encoding,
+        moments: Moments,
+        variances: Array,
+        kept: Array,
+    ) -> "Rebuilder":
+        is_chosen = np.isin(encoding.owners, kept)
+        regression = Regression.of(moments, np.flatnonzero(is_chosen), np.flatnonzero(~is_chosen))
+        return cls(readings, replace(encoding, y=None), regression, variances)
+
+    def state(self) -> dict[str, Any]:
+        """As arrays and plain values."""
+        spellings = {j: vars(r.spelling) for j, r in enumerate(self.readings) if r.spelling}
+        return {
+            "spellings": spellings,
+            "coders": self.encoding.state(),
+            "regression": self.regression._asdict(),
+            "variances": self.variances,
+        }
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "Rebuilder":
+        encoding = Encoding.from_state(state["coders"])
+        spellings = {j: Spelling(**fields) for j, fields in state["spellings"].items()}
+        readings = [
+            Reading(coder.kind, spellings.get(j)) for j, coder in enumerate(encoding.coders)
+        ]
+        return cls(readings, encoding, Regression(**state["regression"]), state["variances"])
+
+    def error_on(self, X: Any, sample_weight: Any) -> float:
+        if is_lazy(X):
+            sums = LazyRows.of(X, None, sample_weight).reduce(self._sums_of_raw, operator.add)
+        else:
+            weights = checked_weights(sample_weight, X)
+            sums = self._sums_of_raw(Block(read_columns(X), weights, np.arange(X.shape[0])))
+        return relative(sums)
+
+    def _sums_of_raw(self, block: Block) -> Array:
+        block = as_read(self.readings, block)[0].drawn(1.0, 0)
+        parts = self.encoding.by_parts(block)
+        return sum((self.sums(X, gaps, block.shares[rows]) for rows, X, gaps in parts), np.zeros(2))
+
+    def sums(self, numbers: Array, gaps: Array, weights: Array) -> Array:
+        """The squared error, and that of the means alone."""
+        width, regression = self.encoding.width, self.regression
+        precision.require_finite(numbers)
+        left = np.zeros((len(numbers), width))
+        left[:, regression.predicted] = regression.errors(numbers, gaps)
+        whole = np.where(gaps[:, :width], 0, numbers[:, :width] - regression.mean[:width])
+        return np.array([self._weighed(each * np.sqrt(weights)[:, None]) for each in (left, whole)])
+
+    def _weighed(self, errors: Array) -> float:
+        encoding, energies = self.encoding, np.zeros(len(self.variances))
+        has_numbers = encoding.widths > 0
+        energies[has_numbers] = blas.squared_norms(errors)[encoding.starts[has_numbers]]
+        for j, coder in enumerate(encoding.coders):
+            if coder.parts.size > 1:
+                own = errors[:, encoding.starts[j] :][:, : coder.width]
+                energies[j] = blas.squared_norm(mm(own, coder.parts))
+        return float((energies / np.where(self.variances > 0, self.variances, np.inf)).sum())
+
+
+def relative(sums: Array) -> float:
+    return float((sums[0] / (sums[1] or 1.0)) ** 0.5)

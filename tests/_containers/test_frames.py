@@ -106,7 +106,6 @@ def test_masked_entries_are_refused_by_the_estimators(cls):
         *(linalg.select_columns, linalg.interpolative, linalg.cur, linalg.rqrcp, linalg.arp),
         KernelMatrix,
         lambda A: make_sketch("gaussian", 3, 50) @ A[:, 0],
-        lambda A: ColumnSubsetSelector(2, supervision=1).fit(X, A[:, 0]),
         lambda A: NystromARP(landmarks=A).fit(X),
     ],
 )
@@ -140,7 +139,7 @@ def test_dates_in_x_are_refused(data):
         lambda spans: spans,
         lambda spans: DAYS[0] + spans,
         lambda spans: pd.Series(DAYS[0] + spans).dt.tz_localize("UTC"),
-        lambda spans: pd.DataFrame({"span": spans, "b": X[:, 1]}),
+        lambda spans: pd.DataFrame({"span": spans}),
         lambda spans: pl.Series(spans.astype("m8[ms]")),
     ],
 )

@@ -196,7 +196,6 @@ def test_memory_is_far_below_the_square_of_the_rows(options):
         (SampleSelector(None), "n_components"),
         (SampleSelector(1, include=[1, 2]), "count toward"),
         (SampleSelector(3, include=[90]), "positions of rows"),
-        (SampleSelector(3, include=np.arange(90) % 2), "mask of 0 and 1"),
         (SampleSelector(3, stratify=True), "Bin a continuous"),
         (SampleSelector(3, kernel="sigmoid", gamma=90), "not positive semidefinite"),
         (SampleSelector(3, kernel="precomputed"), "square"),

@@ -170,3 +170,19 @@ def test_metadata_routing(cls):
 def test_bad_weights(cls, weights, message):
     with pytest.raises(ValueError, match=message):
         cls(2).fit(X, sample_weight=weights)
+
+
+def test_rows_of_weight_zero_are_no_evidence_for_a_large_group_on_dask():
+    data = gaussian((400, 32))
+    y, weights = 0.8 * data[:, 0] + gaussian(400, seed=1), 1.0 * (np.arange(400) < 40)
+    selector = ColumnSubsetSelector(1, groups=[0, 1] + [2] * 30, supervision=1, center=True)
+    assert list(selector.fit(data, y, 10 * weights).selected_groups_) == [2]
+    assert list(selector.fit(da.from_array(data, (100, 32)), y, weights).selected_groups_) == [0]
+
+
+def test_weights_are_repeats_only_if_each_is_whole():
+    data, weights = gaussian((40, 22)), np.tile([7.25, 8.75], 20)
+    y = 0.8 * data[:, 0] + gaussian(40, seed=1)
+    selector = ColumnSubsetSelector(1, groups=[0, 1] + [2] * 20, supervision=1, center=True)
+    assert list(selector.fit(data, y, weights).selected_groups_) == [0]
+    assert list(selector.fit(data, y, weights.round()).selected_groups_) == [2]

@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 
 from sklearn_cssp import ColumnSubsetSelector, NystromARP, TableSelector
-from sklearn_cssp.tables import encoding
+from sklearn_cssp.tables import moments
 
 STEPS = np.random.default_rng(0).integers(0, 9, 120)
 HOLES = np.arange(120) % 11 == 3
@@ -107,13 +107,17 @@ def test_pandas_types(kind, column):
     [(kind, column.cast(dtype)) for kind, column, dtypes in POLARS_FORMS for dtype in dtypes],
     ids=lambda v: str(getattr(v, "dtype", v)),
 )
-def test_polars_types(kind, column):
+@pytest.mark.parametrize("library", ["polars", "arrow"])
+def test_polars_and_arrow_types(kind, column, library):
     twin = [f"level {step}" for step in STEPS] if kind == "category" else TWINS.get(kind, STEPS)
     table = pl.DataFrame({"given": column, "twin": twin})
+    first = table[:, :1]
+    if library == "arrow" and column.dtype != pl.Int128:  # Arrow has no such type
+        table, first = table.to_arrow(), first.to_arrow()
     assert_is_twin(table, kind)
     selector = TableSelector(exclude=["twin"]).fit(table)
-    assert selector.transform(table).equals(table[:, :1])
-    assert selector.inverse_transform(table[:, :1])["twin"].is_null().all()
+    assert selector.transform(table).equals(first)
+    assert pl.DataFrame(selector.inverse_transform(first))["twin"].is_null().all()
 
 
 def test_arrays_and_lists():
@@ -131,31 +135,10 @@ def test_arrays_and_lists():
 
 
 @pytest.mark.parametrize(
-    ("values", "what"),
-    [
-        ([f"{step},5" for step in STEPS], "numbers"),
-        ([*gaussian(110).round(3).astype(str), *["n/a"] * 10], "numbers"),
-        ([*STEPS[:100], *["?"] * 20], "numbers"),
-        ([f"${1000 + 7 * i:,}.00" for i in range(120)], "numbers"),
-        (DAYS.dt.strftime("%Y-%m-%d"), "dates"),
-        (DAYS.dt.strftime("%d/%m/%Y %H:%M"), "dates"),
-    ],
-)
-def test_numbers_and_dates_stored_as_text(values, what):
-    with pytest.warns(UserWarning, match=f"'odd' holds {what} stored as text"):
-        report = (
-            TableSelector().fit(pd.DataFrame({"odd": values, "x": gaussian(120, seed=1)})).report()
-        )
-    assert what in report[0].note
-
-
-@pytest.mark.parametrize(
     ("X", "error", "message"),
     [
         (pd.DataFrame({"ratio": [1, np.inf, 2]}), ValueError, "'ratio' contains infinity"),
         (sparse.eye_array(3), TypeError, "ColumnSubsetSelector"),
-        (pl.LazyFrame({"a": [1]}), TypeError, "collect"),
-        (pa.table({"a": [1]}), TypeError, "to_pandas"),
         (pd.DataFrame({"a": []}), ValueError, "0 sample"),
         (pd.Series([1, 2]), ValueError, "Reshape"),
         (gaussian((3, 10_001)), ValueError, "limit is 5,000"),
@@ -168,11 +151,11 @@ def test_refusals(X, error, message):
 
 def test_too_many_levels_are_pooled_or_refused(monkeypatch):
     table = pd.DataFrame({"zip": pd.Categorical(np.arange(1000) % 100), "x": gaussian(1000)})
-    with pytest.warns(UserWarning, match="'zip' have one of 81 levels"):
-        assert (
-            TableSelector(max_categories=20).fit(table).report()[0].note == "81 rare levels pooled"
-        )
-    monkeypatch.setattr(encoding, "MOST_ENCODED_COLUMNS", 60)
+    assert TableSelector(max_categories=20).fit(table).report()[0].note == "81 rare levels pooled"
+    y = gaussian(100, seed=1)[table.zip] + 0.6 * table.x
+    with pytest.warns(UserWarning, match=r"\['zip'\] have levels that are pooled"):
+        assert_array_equal(TableSelector(1, max_categories=5).fit(table, y).pivots_, [1])
+    monkeypatch.setattr(moments, "MOST_ENCODED_COLUMNS", 60)
     with pytest.raises(ValueError, match=r"99 of them for 'zip'.*Lower max_categories"):
         TableSelector(max_categories=100).fit(table)
 

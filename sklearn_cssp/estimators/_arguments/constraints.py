@@ -1,6 +1,8 @@
 """`include` and `exclude`, from indices, masks or names."""
 
+from collections.abc import Mapping
 from itertools import chain
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ from ..._containers.foreign import on_host
 from ..._numeric.blas import Array
 from ..._warn import warn
 from ...linalg._core import Goal
+from .labelled import by_label
 
 
 def constrained_goal(include: Any, exclude: Any, n_features: int, labels: Array | None) -> Goal:
@@ -30,30 +33,34 @@ def read_positions(parameter: str, given: Any, n: int, labels: Array | None, wha
         return np.zeros(0, np.intp)
     if isinstance(given, set | frozenset):
         given = sorted(given, key=str if what == "column" else None)
-    items = np.atleast_1d(np.asarray(on_host(given), dtype=object))
-    positions: dict[Any, list[int]] = {}
-    for position, label in enumerate([] if labels is None else labels):
-        positions.setdefault(label, []).append(position)
-    if items.ndim == 1 and len(items) and all(isinstance(item, bool | np.bool_) for item in items):
-        if len(items) != n:
+    values = list(given.values()) if isinstance(given, Mapping) else on_host(given)
+    items = np.atleast_1d(np.asarray(values, dtype=object))
+    if _is_mask(items, n):
+        flags = by_label(parameter, given, n, labels, what)
+        if len(flags := items if flags is None else flags) != n:
             raise ValueError(
-                f"{parameter} is a mask of length {len(items)}, but X has {n} {what}s."
+                f"{parameter} is a mask of length {len(flags)}, but X has {n} {what}s."
             )
-        return _masked(given, items.astype(bool), positions)
-    if what == "row" and items.shape == (n,) and n > 2 and np.isin(items, (0, 1)).all():
-        raise ValueError("include looks like a mask of 0 and 1. Pass it as booleans.")
+        return np.flatnonzero(flags)
+    if isinstance(given, Mapping):
+        raise ValueError(f"{parameter} must hold indices, names or a mask, got {given!r}.")
+    positions: dict[Any, list[int]] = {}
+    for position, label in enumerate([] if labels is None or what == "row" else labels):
+        positions.setdefault(label, []).append(position)
     indices = [_matches(parameter, item, n, positions, what) for item in items]
     _warn_of_integer_labels(parameter, items, positions)
     return np.array(list(dict.fromkeys(chain(*indices))), np.intp)
 
 
-def _masked(mask: Any, flags: Array, positions: dict[Any, list[int]]) -> Array:
-    """A pandas mask that carries X's labels goes by them, in whatever order it has them."""
-    index = list(mask.index) if hasattr(mask, "iloc") else []
-    is_labelled = index != list(range(len(flags))) and set(index) == positions.keys()
-    if is_labelled and len(positions) == len(flags):
-        return np.sort([positions[index[i]][0] for i in np.flatnonzero(flags)]).astype(np.intp)
-    return np.flatnonzero(flags)
+def _is_mask(items: Array, n: int) -> bool:
+    """As positions, a full length of 0 and 1 would repeat itself. Only `[0, 1]` could be either."""
+    if items.ndim != 1 or len(items) == 0:
+        return False
+    if all(isinstance(item, bool | np.bool_) for item in items):
+        return True
+    if len(items) != n or not all(isinstance(item, Real) and item in (0, 1) for item in items):
+        return False
+    return len(set(items)) < n or (n == 1 and items[0] == 1)
 
 
 def _matches(

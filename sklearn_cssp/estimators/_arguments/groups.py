@@ -1,7 +1,6 @@
 """`groups`, `costs` and `budget`, from sequences, mappings or labelled series."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,41 +8,35 @@ import numpy as np
 
 from ..._checks import check_real
 from ..._containers.foreign import on_host
+from ..._containers.frames import native
 from ..._numeric.blas import Array
 from ..._warn import warn
 from ...linalg._core import Goal, Groups
 from .constraints import constrained_goal
+from .labelled import by_label, in_order_of
 from .names import labels_seen
 
-
-def _in_order_of(values: Any, labels: Array | None) -> Array | None:
-    """The values of a mapping or a pandas series whose keys are these labels, or None."""
-    keys = list(values.keys()) if isinstance(values, Mapping) or hasattr(values, "iloc") else None
-    if keys is None or labels is None or len(keys) != len(labels) or set(keys) != set(labels):
-        return None
-    if len(set(keys)) < len(keys):
-        return None
-    by_key = dict(values.items())
-    return np.fromiter((by_key[label] for label in labels), object, len(labels))
+# Each step of the search costs the cube of a group's size: at this size, about a second.
+_LARGEST_GROUP = 2048
 
 
-def _as_vector(name: str, values: Any, *labellings: Array | None) -> Array:
+def _as_vector(
+    name: str, values: Any, n: int, names: Array | None, group_labels: Array | None = None
+) -> Array:
     values = on_host(values)
-    found = [each for labels in labellings if (each := _in_order_of(values, labels)) is not None]
-    if found and list(found[0]) != list(found[-1]):
-        raise ValueError(
-            f"The keys of {name} are both names of columns and labels of groups. Pass a list."
-        )
-    if found:
-        return found[0]
-    is_labelled = hasattr(values, "iloc") and any(isinstance(key, str) for key in values.keys())  # noqa: SIM118
-    if isinstance(values, Mapping) or (
-        is_labelled and any(labels is not None for labels in labellings)
-    ):
-        raise ValueError(
-            f"The keys of {name} must be exactly the names of X's columns"
-            f"{', or the labels of the groups' * (len(labellings) > 1)}. Or pass a list."
-        )
+    if (by_group := in_order_of(values, group_labels)) is not None:
+        if (by_column := in_order_of(values, names)) is not None and list(by_column) != list(
+            by_group
+        ):
+            raise ValueError(
+                f"The keys of {name} are both names of columns and labels of groups. Pass a list."
+            )
+        return by_group
+    others = "" if group_labels is None else ", or the labels of the groups"
+    if (ordered := by_label(name, values, n, names, others=others)) is not None:
+        return ordered
+    values = native(values)
+    values = values.to_pylist() if hasattr(values, "to_pylist") else values
     if (
         isinstance(values, str | set | frozenset)
         or not hasattr(values, "__len__")
@@ -57,7 +50,7 @@ def _as_vector(name: str, values: Any, *labellings: Array | None) -> Array:
 
 def read_groups(groups: Any, n_features: int, names: Array | None) -> tuple[Array, Array]:
     """The number of each column's group, and the groups' labels as they first appear."""
-    labels = _as_vector("groups", groups, names)
+    labels = _as_vector("groups", groups, n_features, names)
     if len(labels) != n_features:
         raise ValueError(
             f"groups has {len(labels)} labels, but needs one for each of {n_features} columns."
@@ -72,7 +65,13 @@ def read_groups(groups: Any, n_features: int, names: Array | None) -> tuple[Arra
             "groups must hold a label for each column, such as a number or a name, and none may be "
             "missing. Give a column that stands alone a label of its own."
         ) from None
-    return of_column, np.fromiter(numbers, object, len(numbers))
+    labels, sizes = np.fromiter(numbers, object, len(numbers)), np.bincount(of_column)
+    if sizes.max() > _LARGEST_GROUP:
+        raise ValueError(
+            f"The group {labels[sizes.argmax()]!r} has {sizes.max():,} columns, and the limit is "
+            f"{_LARGEST_GROUP:,}. Split it in groups, or reduce it first, for example with PCA."
+        )
+    return of_column, labels
 
 
 def read_costs(
@@ -86,7 +85,7 @@ def read_costs(
                 "A budget needs costs. To limit the number of columns, use n_components."
             )
         return None
-    values = _as_vector("costs", costs, *([names] if labels is None else [names, labels]))
+    values = _as_vector("costs", costs, n := len(groups.of_column), names, labels)
     try:
         numbers = values.astype(np.float64)
     except (TypeError, ValueError):
@@ -95,7 +94,6 @@ def read_costs(
         raise ValueError("costs must be finite and not negative. To bar a column, use exclude.")
     if budget is None:
         warn("costs change nothing without a budget. Pass budget too.")
-    n = len(groups.of_column)
     if len(numbers) == n:
         return np.bincount(groups.of_column, numbers)
     if len(numbers) != len(groups):
@@ -104,7 +102,7 @@ def read_costs(
             f"costs has {len(numbers)} values, but needs one for each of {n} columns{either}."
         )
     assert labels is not None
-    is_ordered = _in_order_of(costs, labels) is not None
+    is_ordered = in_order_of(costs, labels) is not None
     if not is_ordered and sorted(labels, key=lambda label: (isinstance(label, str), label)) != list(
         labels
     ):

@@ -8,7 +8,8 @@ from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
 from ..._containers.foreign import on_host, require_finite_on_device
-from ..._containers.frames import is_polars, refuse_dates, refuse_masked
+from ..._containers.frames import is_frame, is_pandas, native
+from ..._containers.numbers import frame_values, refuse_dates, refuse_masked
 from ..._numeric.precision import FOR_TABLES
 from ...matrices import Matrix, as_matrix
 from ...matrices.dask_blocks import is_dask
@@ -50,14 +51,14 @@ def check_on_device(estimator: Any, X: Any) -> None:
 
 def read_array(estimator: Any, X: Any, *, reset: bool, **options: Any) -> Any:
     """scikit-learn's validation, with what it misses, and messages that name a remedy."""
-    refuse_masked(X, "X")
-    refuse_dates(X)
+    refuse_masked(X := native(X), "X")
+    refuse_dates(values := frame_values(X))
     check_other_labels(estimator, X, reset=reset)
     try:
-        if not is_polars(X):
+        if is_pandas(X) or not is_frame(X):
             return validate_data(estimator, X, reset=reset, **options)
         check_features(estimator, X, X.shape[1], reset=reset)
-        return check_array(X, input_name="X", estimator=estimator, **options)
+        return check_array(values, input_name="X", estimator=estimator, **options)
     except (ValueError, TypeError) as error:
         if "could not convert string" in str(error):
             raise ValueError(

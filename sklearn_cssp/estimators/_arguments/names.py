@@ -1,12 +1,15 @@
 """The labels of a frame's columns: recording them, and holding later frames to them."""
 
+from collections.abc import Callable
+from functools import cache, partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
-from ..._containers.frames import column_labels, is_polars, take_columns
+from ..._containers.frames import column_labels, take_columns
 from ..._numeric.blas import Array
 from ..._warn import warn
 
@@ -27,21 +30,27 @@ class _Header:
         return self.names
 
 
-def _polars_header(frame: Any) -> Any:
-    probe = BaseEstimator()
-    validate_data(probe, frame, skip_check_array=True)
-    return frame if hasattr(probe, "feature_names_in_") else _Header(frame.columns)
+@cache
+def _reads_names_of(library: str) -> Callable[[list[Any]], Any]:
+    """What makes a table of one row whose names this scikit-learn reads."""
+    frame = partial(_one_row, library)
+    validate_data(probe := BaseEstimator(), frame(["a"]), skip_check_array=True)
+    return frame if hasattr(probe, "feature_names_in_") else _Header
+
+
+def _one_row(library: str, labels: list[Any]) -> Any:
+    zeros, module = np.zeros((1, len(labels)), bool), import_module(library)
+    if library == "pyarrow":
+        return module.table([module.array([False])] * len(labels), labels)
+    return module.DataFrame(zeros, **{"schema" if library == "polars" else "columns": labels})
 
 
 def check_features(estimator: Any, X: Any, n_features: int, *, reset: bool) -> None:
     """scikit-learn's check of the features' names and number, without reading X."""
-    header, labels = np.zeros((1, n_features), bool), column_labels(X)
-    if is_polars(X):
-        header = _polars_header(X)
-    elif labels is not None:
-        from pandas import DataFrame
-
-        header = DataFrame(header, columns=X.columns)
+    header: Any = np.zeros((1, n_features), bool)
+    if (labels := column_labels(X)) is not None:
+        library = "pandas" if hasattr(X, "iloc") else type(X).__module__.partition(".")[0]
+        header = _reads_names_of(library)(labels.tolist())
     validate_data(estimator, header, reset=reset, skip_check_array=True)
 
 

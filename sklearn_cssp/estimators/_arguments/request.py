@@ -3,11 +3,13 @@
 from numbers import Real
 from typing import Any
 
-from ..._checks import check_choice, check_flag
+from ..._checks import check_choice, check_flag, check_real
 from ..._numeric.blas import Array
 from ...linalg._columns import Request
 from ...linalg._core import Goal, Options
-from ...linalg._targets import Labels
+from ...linalg._targets import TARGET_TYPES, Features, Labels, read_y
+
+_LARGEST_ALPHA = 1e100
 
 
 def request_of(estimator: Any, goal: Goal, weights: Array | None) -> Request:
@@ -27,18 +29,39 @@ def request_of(estimator: Any, goal: Goal, weights: Array | None) -> Request:
     return Request(count, tol, estimator.method, options, goal, bool(center), bool(scale), weights)
 
 
-def labels_of(estimator: Any, y: Any) -> Labels | None:
-    """The settings are checked even where there is no supervision to use them."""
+def checked_supervision(estimator: Any, y: Any) -> float:
+    """The settings for y are checked even where there is no supervision to use them."""
     if isinstance(supervision := estimator.supervision, str):
         check_choice("supervision, unless it is a number,", supervision, ("auto",))
         supervision = float(y is not None)
-    labels = Labels(y, estimator.target_type, supervision, estimator.alpha)
+    check_real("supervision", supervision, 0, 1)
+    check_choice("target_type", estimator.target_type, TARGET_TYPES)
+    if isinstance(estimator.alpha, str):
+        check_choice("alpha, unless it is a number,", estimator.alpha, ("auto",))
+    else:
+        check_real("alpha", estimator.alpha, 0, _LARGEST_ALPHA)
     if supervision and y is None:
         raise ValueError(
             "Supervision requires y to be passed, but the target y is None. Pass y, or use "
             "supervision=0."
         )
-    return labels if supervision else None
+    return float(supervision)
+
+
+def labels_of(
+    estimator: Any, y: Any, n_rows: int, weights: Array | None, X: Features, **options: Any
+) -> tuple[Labels | None, Array | None]:
+    """None without supervision; and the weights, with 0 for a row that has no y.
+
+    It records `target_type_`.
+    """
+    estimator.target_type_ = None
+    if not (supervision := checked_supervision(estimator, y)):
+        return None, weights
+    y = read_y(y, n_rows, estimator.target_type, weights, X, **options)
+    estimator.target_type_ = y.target_type
+    y.warn_if_doubtful()
+    return Labels(y, supervision, estimator.alpha), y.counted(weights)
 
 
 def requires_y(estimator: Any) -> bool:

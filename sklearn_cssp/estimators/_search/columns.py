@@ -7,7 +7,7 @@ from typing import Any
 from ..._containers.frames import take_rows
 from ..._numeric.blas import Array
 from ...linalg._columns import Request, fit_fold
-from ...linalg._targets import Labels, labels_at
+from ...linalg._targets import Labels
 from ...matrices import Matrix, as_matrix
 from .protocol import CountRange, Path, column_range, kept_columns
 
@@ -19,21 +19,23 @@ class ColumnFolds:
     A: Matrix
     request: Request
     labels: Labels | None
-    has_y = None
+
+    @property
+    def weights(self) -> Array | None:
+        return self.request.weights
 
     def count_range(self, n_training_rows: int) -> CountRange:
         return column_range(*self.request.count_limits(self.A.n_columns), n_training_rows)
 
     def path(self, train: Array, test: Array, counts: list[int]) -> Path:
-        weights = self.request.weights
-        request = replace(self.request, weights=take_rows(weights, train))
-        labels = labels_at(self.labels, train, self.A.shape[0])
+        request = replace(self.request, weights=take_rows(self.weights, train))
+        labels = self.labels and self.labels.at(train)
         fold = fit_fold(as_matrix(self.A.native_rows(train)), request, labels, counts)
 
         def scores() -> list[float]:
-            held_out = labels_at(self.labels, test, self.A.shape[0])
+            y = self.labels.y.at(test) if self.labels else None
             rows = as_matrix(self.A.native_rows(test))
-            return fold.scores(rows, held_out and held_out.y, take_rows(weights, test))
+            return fold.scores(rows, y, take_rows(self.weights, test))
 
         features = partial(kept_columns, self.selector, self.X, (train, test), fold.sets)
         return Path(scores, features, fold.sets)

@@ -9,7 +9,7 @@ from ..._containers.frames import take_rows
 from ..._numeric.blas import Array
 from ...linalg._columns import Request
 from ...linalg._nystrom import KernelMaker, fit_landmark_fold
-from ...linalg._targets import Labels, labels_at
+from ...linalg._targets import Labels
 from ...matrices import Matrix, as_matrix
 from ...matrices.kernels.samples import Samples
 from .._arguments.output import as_output
@@ -25,7 +25,10 @@ class LandmarkFolds:
     kernel_for: KernelMaker
     request: Request
     labels: Labels | None
-    has_y = None
+
+    @property
+    def weights(self) -> Array | None:
+        return self.request.weights
 
     def count_range(self, n_training_rows: int) -> CountRange:
         return CountRange(1, min(n_training_rows // 2, 500), n_training_rows)
@@ -36,10 +39,8 @@ class LandmarkFolds:
         return as_matrix(self.data.native_rows(rows)[:, train])
 
     def path(self, train: Array, test: Array, counts: list[int]) -> Path:
-        n_rows = self.data.shape[0]
-        weights = self.request.weights
-        request = replace(self.request, weights=take_rows(weights, train))
-        labels, held_out_labels = (labels_at(self.labels, rows, n_rows) for rows in (train, test))
+        request = replace(self.request, weights=take_rows(self.weights, train))
+        labels = self.labels and self.labels.at(train)
         fold = fit_landmark_fold(self._at(train, train), self.kernel_for, request, labels, counts)
         held_out = self._at(test, train)
 
@@ -50,5 +51,5 @@ class LandmarkFolds:
                 names = [f"{prefix}{i}" for i in range(pair[0].shape[1])]
                 yield tuple(map(partial(as_output, self.transformer, names=names), pair, tables))
 
-        y = held_out_labels and held_out_labels.y
-        return Path(partial(fold.scores, held_out, y, take_rows(weights, test)), features)
+        y = self.labels.y.at(test) if self.labels else None
+        return Path(partial(fold.scores, held_out, y, take_rows(self.weights, test)), features)

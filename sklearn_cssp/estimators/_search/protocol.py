@@ -36,8 +36,8 @@ class Folds(Protocol):
     def labels(self) -> Labels | None: ...
 
     @property
-    def has_y(self) -> Array | None:
-        """A mask, where the rows whose y is missing are to be left out."""
+    def weights(self) -> Array | None:
+        """With 0 for a row that has no y."""
 
     def count_range(self, n_training_rows: int) -> CountRange: ...
 
@@ -47,8 +47,11 @@ class Folds(Protocol):
 
 @runtime_checkable
 class Searchable(Protocol):
-    def _folds(self, X: Any, y: Any, weights: Array | None) -> Folds:
-        """Read the input as `fit` would. This records its features, so it is called on a clone."""
+    def _folds(self, X: Any, y: Any, weights: Array | None, presumed: str) -> Folds:
+        """Read the input as `fit` would. This records its features, so it is called on a clone.
+
+        `presumed` is the `target_type` that the search's estimator implies.
+        """
 
 
 def column_range(least: int, most: int, n_training_rows: int) -> CountRange:

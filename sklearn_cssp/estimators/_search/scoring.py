@@ -1,50 +1,81 @@
 """One fold of `SubsetSearchCV`: a path on its training rows, and a score for each count."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-from sklearn import get_config
 from sklearn.base import clone
-from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import has_fit_parameter
 
 from ..._containers.frames import take_rows
 from ..._numeric.blas import Array
 from .protocol import Folds
+from .routing import Routed
 
 
-def score_fold(
-    folds: Folds,
-    estimator: Any,
-    scorer: Any,
-    y: Any,
-    weights: Array | None,
-    train: Array,
-    test: Array,
-    counts: list[int],
-) -> tuple[list[float], list[Array] | None]:
-    """The scores, and the sets behind them."""
-    path = folds.path(train, test, counts)
-    if estimator is None:
-        return path.scores(), path.sets
-    fitting, scoring = {}, {}
-    if weights is not None:
-        fitting = {weight_parameter(estimator): weights[train]}
-        scoring = {"sample_weight": weights[test]}
-    scores = []
-    for Z, Z_test in path.features():
-        model = clone(estimator).fit(Z, take_rows(y, train), **fitting)
-        scores.append(float(scorer(model, Z_test, take_rows(y, test), **scoring)))
-    return scores, path.sets
+class FoldResult(NamedTuple):
+    scores: list[float]
+    #: The columns behind each score, for a selector.
+    sets: list[Array] | None
+    #: What the estimator or the scorer raised.
+    errors: list[Exception]
+    #: Whether the scorer turned out to take no weights.
+    is_unweighted: bool = False
+
+    def followed_by(self, other: "FoldResult") -> "FoldResult":
+        """With the same fold's results for further counts."""
+        sets = None if self.sets is None or other.sets is None else self.sets + other.sets
+        return self._replace(scores=self.scores + other.scores, sets=sets)
 
 
-def weight_parameter(estimator: Any) -> str:
-    """The keyword by which the estimator's `fit`, or that of a pipeline's last step, takes them."""
-    if get_config()["enable_metadata_routing"] or has_fit_parameter(estimator, "sample_weight"):
-        return "sample_weight"
-    if isinstance(estimator, Pipeline):
-        name, last = estimator.steps[-1]
-        return f"{name}__{weight_parameter(last)}"
-    raise ValueError(
-        f"{type(estimator).__name__} takes no sample_weight, so it cannot be the estimator of a "
-        "weighted search. Use another, or none."
+@dataclass(frozen=True)
+class Judge:
+    folds: Folds
+    estimator: Any
+    scorer: Any
+    y: Any
+    n_rows: int
+    metadata: Routed
+    error_score: float | str
+
+    def __call__(self, train: Array, test: Array, counts: list[int]) -> FoldResult:
+        path = self.folds.path(train, test, counts)
+        if self.estimator is None:
+            return FoldResult(path.scores(), path.sets, [])
+        y_train, y_test = take_rows(self.y, train), take_rows(self.y, test)
+        fitting = self._at(self.metadata.fit, train)
+        scoring = self._at(self.metadata.score, test)
+        scores, errors = [], []
+        for Z, Z_test in path.features():
+            try:
+                model = clone(self.estimator).fit(Z, y_train, **fitting)
+                scores.append(self._score(model, Z_test, y_test, scoring))
+            except Exception as error:
+                if isinstance(self.error_score, str):
+                    raise
+                scores.append(self.error_score)
+                errors.append(error)
+        return FoldResult(scores, path.sets, errors, len(scoring) < len(self.metadata.score))
+
+    def _at(self, metadata: dict[str, Any], rows: Array) -> dict[str, Any]:
+        return {
+            name: take_rows(value, rows) if n_rows_of(value) == self.n_rows else value
+            for name, value in metadata.items()
+        }
+
+    def _score(self, model: Any, Z: Any, y: Any, keywords: dict[str, Any]) -> float:
+        """A scorer does not say in public whether it takes weights. If not, they are taken out."""
+        try:
+            return float(self.scorer(model, Z, y, **keywords))
+        except TypeError as error:
+            if "sample_weight" not in keywords or "argument 'sample_weight'" not in str(error):
+                raise
+        del keywords["sample_weight"]
+        return float(self.scorer(model, Z, y, **keywords))
+
+
+def n_rows_of(data: Any) -> int | None:
+    if isinstance(data, list | tuple | range):
+        return len(data)
+    shape = getattr(data, "shape", None)
+    return (
+        shape[0] if shape else len(data) if shape is None and hasattr(data, "__array__") else None
     )

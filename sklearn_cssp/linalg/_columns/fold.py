@@ -11,7 +11,7 @@ from ...matrices import DenseMatrix, Matrix
 from ...matrices.weights import total_weight, weighted_rows
 from .._qr.held_out import HeldOutLeastSquares
 from .._qr.projection import standardized
-from .._targets import Labels, Targets, read_targets
+from .._targets import Labels, Targets, Y, encoded, gap_patterns
 from .by_count import prepare_for_method
 from .path import column_path
 from .problem import as_requested
@@ -27,16 +27,18 @@ class ColumnFold:
     #: For each count, ascending.
     sets: list[Array]
 
-    def scores(self, held_out: Matrix, y: Any, weights: Array | None) -> list[float]:
+    def scores(self, held_out: Matrix, y: Y | None, weights: Array | None) -> list[float]:
         """With labels `explained_variance`; otherwise minus the relative error of X."""
         union = np.unique(np.concatenate(self.sets))
         subsets = [np.searchsorted(union, columns) for columns in self.sets]
-        if self.labels is not None:
-            A, unit = self.A.normalized()
-            C = A.columns(union), held_out.columns(union) / unit
+        if self.labels is not None and y is not None:
+            C, held_out_C = self.A.columns(union), held_out.columns(union)
+            # A unit for each column, since one for all would flush the small ones to zero.
+            units = np.ldexp(np.ones(1, C.dtype), np.frexp(np.abs(C).max(axis=0))[1] - 1)
             both = self.request.weights, weights
-            targets = read_targets(self.labels, A.shape[0], True, both[0])[0]
-            return explained_variance(C, targets, y, [(subset, None) for subset in subsets], both)
+            targets = encoded(self.labels.y, True, both[0])
+            pair = C / units, held_out_C / units
+            return explained_variance(pair, targets, y, [(each, None) for each in subsets], both)
         A, mean, scaling, unit = as_requested(self.A, self.request)
         held_out = standardized(held_out, mean, scaling, weights)
         held_out = held_out if unit == 1 else held_out.scaled(1 / unit)
@@ -48,27 +50,33 @@ class ColumnFold:
 def explained_variance(
     columns: tuple[Array, Array],
     targets: Targets,
-    y: Any,
+    y: Y,
     subsets: list[tuple[Array, Array | None]],
     weights: tuple[Array | None, Array | None],
 ) -> list[float]:
     """One less the held-out mean squared error over the training variance, with an intercept.
 
-    Each subset of the columns comes with its penalty. Each pair has the training rows first.
+    Each target counts on the rows that it has. Each subset of the columns comes with its
+    penalty. Each pair has the training rows first.
     """
-    mean = DenseMatrix(precision.double(columns[0])).column_means(weights[0])
-    precision.require_finite(Y := targets.encode(y))
-    training, held_out = (
-        weighted_rows((C - mean).astype(C.dtype), w) for C, w in zip(columns, weights, strict=True)
-    )
-    seen, unseen = (
-        DenseMatrix(targets.columns).weighted(weights[0]),
-        DenseMatrix(Y).weighted(weights[1]),
-    )
-    fits = HeldOutLeastSquares((training, held_out), (seen, unseen))
-    variance = (seen.squared_norm or 1.0) / total_weight(weights[0], len(training))
-    expected = variance * total_weight(weights[1], len(Y))
-    return [1 - fits.squared_error(*subset) / expected for subset in subsets]
+    values = targets.columns, targets.of(y)
+    errors, expected = np.zeros(len(subsets)), 0.0
+    for own, masks in gap_patterns(*values):
+        if not all(mask.any() for mask in masks):
+            continue
+        C, T, w = (list(map(_at, pair, masks)) for pair in (columns, values, weights))
+        mean = DenseMatrix(precision.double(C[0])).column_means(w[0])
+        training, held_out = (weighted_rows((C[i] - mean).astype(C[i].dtype), w[i]) for i in (0, 1))
+        seen, unseen = (DenseMatrix(T[i][:, own]).weighted(w[i]) for i in (0, 1))
+        fits = HeldOutLeastSquares((training, held_out), (seen, unseen))
+        variance = (seen.squared_norm or 1.0) / total_weight(w[0], len(training))
+        expected += variance * total_weight(w[1], len(held_out))
+        errors += [fits.squared_error(*subset) for subset in subsets]
+    return (1 - errors / (expected or np.nan)).tolist()
+
+
+def _at(rows: Any, mask: Array) -> Any:
+    return rows if rows is None or mask.all() else rows[mask]
 
 
 def fit_fold(A: Matrix, request: Request, labels: Labels | None, counts: list[int]) -> ColumnFold:

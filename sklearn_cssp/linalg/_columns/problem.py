@@ -10,7 +10,7 @@ from ..._numeric import precision
 from ..._numeric.blas import Array
 from ...matrices import DenseMatrix, Matrix
 from ...matrices.access import is_computed_on_demand, is_out_of_core
-from ...matrices.weights import observations, total_weight, weighted_rows
+from ...matrices.weights import effective_rows, total_weight, weighted_rows
 from ...sketching.summary import RowSummary, SummaryPlan, centered_factor, summarize
 from .._core.goal import Goal
 from .._core.options import Options
@@ -36,8 +36,8 @@ class Problem:
     mean: Array | None = None
     #: The total weight of the rows.
     n_rows: float = 0
-    #: Their number, whatever their weights.
-    n_read: int = 0
+    #: How many observations stand behind them.
+    n_observed: int = 0
     #: The numerical rank that `matrix` can show at most, where it is a sketch.
     sketch_size: int | None = None
     #: For a stream: the plain values from which its next batch goes on.
@@ -129,9 +129,8 @@ def prepare(A: Matrix, request: Request, *, is_read_often: bool = False) -> Prob
         targets = weighted_rows(goal.targets, weights)
         goal = replace(goal, targets=targets.astype(A.dtype))
     A, mean, scaling, unit = as_requested(A, request)
-    return _levelled(
-        Problem(A, A, options, goal, unit, mean, total_weight(weights, m), m, scaling=scaling)
-    )
+    sizes = total_weight(weights, m), effective_rows(weights, m)
+    return _levelled(Problem(A, A, options, goal, unit, mean, *sizes, scaling=scaling))
 
 
 def as_requested(A: Matrix, request: Request) -> tuple[Matrix, Array | None, Array | None, float]:
@@ -151,7 +150,7 @@ def as_requested(A: Matrix, request: Request) -> tuple[Matrix, Array | None, Arr
 def _levelled(problem: Problem) -> Problem:
     """A group's size must decide nothing; nor, with only targets to reconstruct, a scale."""
     if (groups := problem.goal.groups) is not None and groups.n_rows == np.inf:
-        groups = replace(groups, n_rows=observations(problem.n_read, problem.n_rows))
+        groups = replace(groups, n_rows=problem.n_observed)
         problem = replace(problem, goal=replace(problem.goal, groups=groups))
     if problem.goal.supervision == 1:
         matrix, factors = with_unit_columns(problem.matrix, problem.centring_errors)
@@ -190,7 +189,7 @@ def from_summary(
             unit,
             mean,
             n_rows,
-            summary.n_rows,
+            summary.observations,
             plan.size,
             scaling=scaling,
         )

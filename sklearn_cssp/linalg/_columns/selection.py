@@ -1,22 +1,27 @@
 """Column selection: the function, and the driver of the selector."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ..._checks import Seed, check_count
+from ..._numeric import precision
 from ..._numeric.blas import Array
 from ..._numeric.memory import with_remedy
 from ...matrices import Matrix, as_matrix
 from ...matrices.access import is_computed_on_demand
 from .._core.counting import warn_if_dependent
+from .._core.goal import Goal
 from .._core.options import Options
 from .._registry.registry import LOWER_RANK, MOST_ACCURATE, Method, resolve_method
-from .._targets import Labels, with_targets
+from .._targets import Labels, completed, with_targets
 from .by_count import fit_columns, order_unread_pivots, pivots_of, prepare_for_method
 from .fit import ColumnFit, replace_dependent, warn_of_hidden_columns
 from .grouped import fit_groups
 from .request import Request
-from .shrinkage import choose_alpha, penalties
+from .shrinkage import TYPICAL_COUNT, choose_alpha, penalties
 from .stream import Stream, warn_if_sketch_is_too_small
 
 
@@ -113,9 +118,11 @@ def supervised(
     A: Matrix, request: Request, labels: Labels, count: int | None
 ) -> tuple[Matrix, Request, float]:
     """With the labels in the goal, and their penalty, which is chosen for `count` if need be."""
-    A, targets = with_targets(A, labels, request.center, request.weights)
-    goal = replace(request.goal, targets=targets.columns, supervision=float(labels.supervision))
+    goal = replace(request.goal, supervision=labels.supervision)
     resolve_method(request.method, MOST_ACCURATE, goal, A)  # refuse before the work of choosing
+    A, targets = with_targets(A, labels.y, request.center, request.weights)
+    columns = completed(targets.columns, request.weights, partial(_predictors, A, request))
+    goal = replace(goal, targets=columns)
     alpha = labels.alpha
     alpha = (
         choose_alpha(A, replace(request, goal=goal), count)
@@ -124,6 +131,16 @@ def supervised(
     )
     goal = replace(goal, penalties=penalties(A, alpha, request))
     return A, replace(request, goal=goal), alpha
+
+
+def _predictors(A: Matrix, request: Request, targets: Array, weights: Array, most: int) -> Array:
+    """The columns that these targets would choose by themselves, on their own rows."""
+    goal = Goal(excluded=request.goal.excluded, targets=targets, supervision=1.0)
+    count = min(request.most_columns() or TYPICAL_COUNT, most, A.n_columns - len(goal.excluded))
+    alone = replace(request, count=count, tol=None, goal=goal, center=True, weights=weights)
+    pivots = pivots_of(prepare_for_method(A, alone, MOST_ACCURATE), count, MOST_ACCURATE)
+    C = precision.double(A.columns(pivots))
+    return C / np.maximum(np.abs(C[weights > 0]).max(axis=0), precision.TINY)
 
 
 def checked_request(A: Matrix | Stream, request: Request) -> tuple[Request, Method]:

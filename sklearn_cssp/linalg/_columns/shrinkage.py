@@ -3,18 +3,17 @@
 import operator
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, mm
 from ..._progress import stage
-from ...matrices import DenseMatrix, Matrix, as_matrix
+from ...matrices import DenseMatrix, Matrix
 from ...matrices.access import is_out_of_core
 from ...matrices.base import rows_of
-from ...matrices.row_blocks import stacked_rows
-from ...matrices.weights import observations, total_weight
+from ...matrices.row_blocks import sample_of_rows
+from ...matrices.weights import effective_rows, total_weight
 from ...sketching.orthogonal import factor_of_gram
 from .._core.goal import Goal
 from .._core.moments import ridge_predictions
@@ -36,7 +35,7 @@ _MOST_ROWS = 20_000
 # The columns that a fold searches: those that correlate best with the targets on its own rows.
 _MOST_COLUMNS = 1000
 # What is taken for the count where only a tolerance or the rank will decide it.
-_TYPICAL_COUNT = 10
+TYPICAL_COUNT = 10
 
 
 def penalties(A: Matrix, alpha: float, request: Request) -> Array | None:
@@ -63,14 +62,19 @@ def choose_alpha(A: Matrix, request: Request, count: int | None) -> float:
     """The strongest penalty whose sets predict held-out rows about as well as any."""
     goal, rng = request.goal, request.options.rng()
     assert goal.targets is not None
-    A, Y, weights = _sample_of_rows(A, goal.targets, request)
+    most_rows = (
+        int(np.clip(2**24 // A.n_columns, 2000, _MOST_ROWS)) if is_out_of_core(A) else _MOST_ROWS
+    )
+    A, Y, weights = sample_of_rows(
+        A, goal.targets, request.weights, most_rows, request.options.seed
+    )
     levelled = as_requested(
         A.promoted(np.float64), replace(request, center=True, scale=True, weights=weights)
     )[0]
     kinds = _kinds_of_rows(levelled, Y, weights)
     m, (least, most) = int(kinds.max()) + 1, request.count_limits(A.shape[1])
     has_budget = goal.groups is not None and goal.groups.costs is not None
-    count = min(count or (most if has_budget else _TYPICAL_COUNT + least), m // 2)
+    count = min(count or (most if has_budget else TYPICAL_COUNT + least), m // 2)
     if m < 2 * _N_FOLDS or not least < count < most + has_budget:
         return 0.0
     places = rng.permutation(m)[kinds] % _N_FOLDS
@@ -104,11 +108,12 @@ def choose_alpha(A: Matrix, request: Request, count: int | None) -> float:
 def _kinds_of_rows(levelled: Matrix, Y: Array, weights: Array) -> Array:
     """A number for each row, which its copies share, so that they stay in one fold.
 
-    It is the rank of a rough prediction, on which the order of rows and columns has no bearing.
+    It is the rank of a rough prediction, on which the order of rows, columns and classes has no
+    bearing.
     """
     roots = np.sqrt(weights)
-    mixed = mm(Y, np.sqrt(np.arange(2.0, Y.shape[1] + 2))) * roots
-    keys = levelled.right(levelled.left(mixed[None]).T)[:, 0] / roots
+    rough = levelled.right(levelled.left((Y * roots[:, None]).T).T) / roots[:, None]
+    keys = rough[:, 0] if Y.shape[1] == 1 else np.sqrt(blas.squared_norms(rough.T))
     order, kinds = np.argsort(keys), np.zeros(len(keys), np.intp)
     kinds[order[1:]] = np.cumsum(
         np.diff(keys[order]) > precision.HALF_DIGITS * np.median(np.abs(keys))
@@ -127,27 +132,6 @@ def _strongest_of_the_best(losses: Array, weights: Array, kinds: Array) -> float
     standard_errors = [np.linalg.norm(np.bincount(kinds, row)) for row in deviations]
     # Penalties that give the same sets differ by rounding alone.
     return ALPHAS[np.flatnonzero(excess - precision.TIE * means.min() <= standard_errors)[-1]]
-
-
-def _sample_of_rows(A: Matrix, Y: Array, request: Request) -> tuple[Matrix, Array, Array]:
-    """With their targets, and their weights, which are positive."""
-    (m, n), weights = A.shape, np.ones(len(Y)) if request.weights is None else request.weights
-    most = int(np.clip(2**24 // n, 2000, _MOST_ROWS)) if is_out_of_core(A) else _MOST_ROWS
-    if m <= most and not is_out_of_core(A) and weights.all():
-        return A, Y, weights
-    share = most / np.count_nonzero(weights)
-    sample = partial(_sample_block, share, request.options.seed, weights)
-    rows, targets, kept = zip(*A.reduce_blocks_beside(Y, sample, operator.add), strict=True)
-    return as_matrix(stacked_rows(rows)), np.vstack(targets), np.concatenate(kept)
-
-
-def _sample_block(
-    share: float, seed: int, all_weights: Array, block: Matrix, start: int, Y: Array
-) -> list[tuple[Any, Array, Array]]:
-    weights = rows_of(all_weights, block, start)
-    is_drawn = np.random.default_rng([seed, start]).random(len(Y)) < share
-    rows = np.flatnonzero(is_drawn & (weights > 0))
-    return [(block.native_rows(rows), Y[rows], weights[rows])]
 
 
 def _screens(
@@ -178,6 +162,7 @@ class _Fold:
         training[test] = 0
         kept, held_out = np.flatnonzero(training), rows[np.ix_(test, used)]
         self.n_rows, self.weight = len(kept), float(training.sum())
+        self.n_observed = effective_rows(training, len(training))
         self.mean = mm(training, rows)[used] / self.weight
         self._training = lambda: (rows[np.ix_(kept, used)] - self.mean) * weights[kept, None] ** 0.5
         #: Of the training rows, about their mean.
@@ -198,9 +183,7 @@ class _Fold:
         if not request.center:
             offsets = self.weight**0.5 * (self.mean + np.pad(shift, (0, len(gram) - n)))
             rows, gram = np.vstack([rows, offsets]), gram + np.outer(offsets, offsets)
-        groups = goal.groups and replace(
-            goal.groups.among(self.screen), n_rows=observations(self.n_rows, self.weight)
-        )
+        groups = goal.groups and replace(goal.groups.among(self.screen), n_rows=self.n_observed)
         if groups and goal.supervision < 1:
             factors = np.pad(groups.evening_factors, (0, len(gram) - n), constant_values=1)
             rows, gram, variances = (

@@ -46,17 +46,21 @@ class Sums:
         return blas.mirrored(self.upper / self.weight) - np.outer(self.mean, self.mean)
 
 
+def ridge_coefficients(within: Array, overlaps: Array, alpha: float) -> Array:
+    """From the centred columns' Gram matrix, and their products with what they are to predict.
+
+    `alpha` is the penalty on each, as a share of its variance. The least one makes dependent
+    columns share their coefficient.
+    """
+    if overlaps.size == 0:
+        return overlaps.copy()
+    return blas.solve_semidefinite(within + np.diag(alpha * within.diagonal()), overlaps)
+
+
 def ridge_predictions(
     gram: Array, chosen: Array, predicted: slice, rows: Array, alpha: float
 ) -> Array:
-    """What a regression on the training rows' centred Gram matrix predicts for other rows.
-
-    `rows` hold the chosen columns, about the training mean. `alpha` is the penalty on each, as a
-    share of its variance. The least one makes dependent columns share their coefficient.
-    """
-    overlaps = gram[chosen, predicted]
-    if len(chosen) == 0:
-        return np.zeros((len(rows), overlaps.shape[1]))
-    system = gram[np.ix_(chosen, chosen)]
-    system[np.diag_indices_from(system)] *= 1 + alpha
-    return mm(rows, blas.solve_semidefinite(system, overlaps))
+    """For other rows, which hold the chosen columns about the training mean."""
+    return mm(
+        rows, ridge_coefficients(gram[np.ix_(chosen, chosen)], gram[chosen, predicted], alpha)
+    )

@@ -27,9 +27,11 @@ def fit_landmarks(
     """`data` is a precomputed kernel or the samples; `landmarks` is None, row indices or points."""
     method = landmark_method(request.method, has_points=True, has_targets=labels is not None)
     if landmarks is not None:
-        fit = training_of(data, kernel_for, request, None).on_given(landmarks)
-        return replace(fit, method="given")
+        labels = None
     training = training_of(data, kernel_for, request, labels)
+    training.check_kernel()
+    if landmarks is not None:
+        return replace(training.on_given(landmarks), method="given")
     return by_method(training, method, request.count, request.tol)
 
 

@@ -2,19 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..._checks import check_real
 from ..._numeric import precision
 from ..._numeric.blas import Array
 from ..._warn import warn
 from ...matrices import KernelMatrix, Matrix, as_matrix
 from ...matrices.access import offers_single_rows
-from ...matrices.dask_blocks import paired
+from ...matrices.kernels.bandwidth import warn_of_bandwidth
 from ...matrices.kernels.kernel_functions import Kernel
 from ...matrices.kernels.samples import Samples, canonical
 from ...matrices.kernels.semidefinite import weighted_sample
@@ -23,10 +23,11 @@ from ...matrices.weights import total_weight, weighted_rows
 from .._columns.request import Request
 from .._core.options import Basis, Options
 from .._core.sampling import draw_in_proportion
-from .._targets import Labels, Targets, read_targets
+from .._targets import Labels, Targets, completed, encoded, with_targets
 from .centres import cluster_centres
 from .decomposition import NystromFit, fit_given, kernel_problem
 from .feature_map import FeatureMap
+from .partial_cholesky import IndefiniteError
 from .precomputed import PrecomputedMap
 from .problem import KernelProblem, Ridge
 from .trace_error import trace_curve
@@ -76,11 +77,20 @@ class Training(ABC):
 
     def _aim_at(self, targets: Array, labels: Labels) -> None:
         """The targets are those of the rows that the fit sees."""
-        check_real("alpha", labels.alpha, 0)
+        targets = completed(targets, self.weights, self._rough_features)
         # A sample's loss is that much smaller, and its kernel is in a unit of its own.
         alpha = float(labels.alpha) * len(targets) / total_weight(self.request.weights, self.n_rows)
         alpha = alpha / self.kernel.amplitude / self.kernel.amplitude
         self.ridge = Ridge(weighted_rows(targets, self.weights), alpha, float(labels.supervision))
+
+    def _rough_features(self, targets: Array, weights: Array, most: int) -> Array:
+        K = weighted_sample(self.K, self.places, np.ones(len(self.places), self.K.dtype))
+        factor = kernel_problem(K, Options()).cholesky(
+            min(2 * (self.request.count or 100) + 50, most)
+        )
+        with suppress(IndefiniteError):
+            factor.sample(self.request.options.rng())
+        return factor.B.T
 
     @cached_property
     def places(self) -> Array:
@@ -123,6 +133,10 @@ class Training(ABC):
             feature_map, fit.pivots, fit.rank, fit.error_curve, features, method=fit.substitute
         )
 
+    @abstractmethod
+    def check_kernel(self) -> None:
+        """Warn if it tells no rows apart."""
+
     def map_of(self, fit: KernelFit) -> Any:
         """What gives the features of data of this kind, and their error."""
         return fit.map
@@ -151,11 +165,14 @@ class Precomputed(Training):
             kernel_problem(K, request.options)  # refuses what is not square, or not finite
             self.places = self.rows
         if labels is not None:
-            self.targets = read_targets(labels, self.n_rows, True, request.weights)[0]
+            self.targets = encoded(labels.y, True, request.weights)
             self._aim_at(self.targets.columns[self.places], labels)
 
     def _landmarks(self, rows: Array) -> Any:
         return self.K.native_rows(rows)
+
+    def check_kernel(self) -> None:
+        """It has no gamma to name."""
 
     def map_of(self, fit: KernelFit) -> PrecomputedMap:
         return PrecomputedMap(fit.positions, as_matrix(fit.map.landmarks), fit.map.whitening.T)
@@ -176,9 +193,8 @@ class OnPoints(Training):
         self.data = data
         targets = None
         if labels is not None:
-            self.targets, heights = read_targets(labels, self.n_rows, True, request.weights)
-            targets = self.targets.columns
-            data = Samples(paired(data.source, labels.y, heights, self.targets.encode))
+            source, self.targets = with_targets(data.source, labels.y, True, request.weights)
+            data, targets = Samples(source), self.targets.columns
         points, targets = data.take_beside(self.rows, targets)
         self.kernel = kernel_for(points, self.weights)
         self.points = self.kernel.cast(points)
@@ -191,6 +207,9 @@ class OnPoints(Training):
 
     def _landmarks(self, rows: Array) -> Any:
         return self.points[rows]
+
+    def check_kernel(self) -> None:
+        warn_of_bandwidth(self.kernel, self.points)
 
     def _from_rows(self, fit: NystromFit) -> KernelFit:
         if self.rows is None:

@@ -128,4 +128,7 @@ def standardized(
 def rescaled(coefficients: Array, columns: Array, factors: Array) -> Array:
     """The coefficients for the same columns times their factors."""
     own = np.where(factors[columns] > 0, factors[columns], 1)[:, None]
-    return (coefficients * factors / own).astype(coefficients.dtype)
+    result = coefficients * factors / own
+    # Between columns in very different units, single precision cannot hold them.
+    fits = precision.largest_entry(result) <= float(np.finfo(coefficients.dtype).max)
+    return result.astype(coefficients.dtype) if fits else result

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._checks import check_room
 from ..._numeric.blas import Array, mm
+from ..._numeric.memory import require_memory
 from ..._progress import stage
 from ..._warn import warn
 from .._columns.request import Request
@@ -41,14 +42,13 @@ def fit_samples(space: Space, request: Request, classes: Array | None) -> Sample
     is_eligible[included] = True
     count = clip_count(request.count, int(is_eligible.sum()), "rows") or 0
     check_room(count, len(included), "rows")
+    require_memory(space.workspace(count), f"Choosing {count:,} rows")
     if classes is None:
         strata, counts = [np.flatnonzero(is_eligible)], np.array([count])
     else:
-        strata = [
-            rows
-            for c in range(classes.max() + 1)
-            if len(rows := np.flatnonzero(is_eligible & (classes == c)))
-        ]
+        rows = np.flatnonzero(is_eligible)
+        rows = rows[np.argsort(classes[rows], kind="stable")]
+        strata = np.split(rows, np.flatnonzero(np.diff(classes[rows])) + 1)
         counts = _shared_out(count, strata, weights, included)
     try:
         if isinstance(space, KernelSpace):
@@ -77,17 +77,17 @@ def fit_samples(space: Space, request: Request, classes: Array | None) -> Sample
 
 def _shared_out(count: int, strata: list[Array], weights: Array, included: Array) -> Array:
     """In proportion to the classes' weights, after the included rows and one for each class."""
-    sizes, totals = (
-        np.array([len(rows) for rows in strata]),
-        np.array([weights[rows].sum() for rows in strata]),
+    sizes = np.array([len(rows) for rows in strata])
+    rows, owners = np.concatenate(strata), np.repeat(np.arange(len(strata)), sizes)
+    counts = np.bincount(owners[np.isin(rows, included)], minlength=len(strata))
+    quotas = count * np.bincount(owners, weights[rows]) / weights.sum()
+    # Each further row of a class has a claim: what its quota would still lack without it.
+    before = np.arange(len(rows)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    claims = np.where(
+        before < counts[owners], -np.inf, quotas[owners] - before + count * (before == 0)
     )
-    counts, quotas = (
-        np.array([np.isin(rows, included).sum() for rows in strata]),
-        count * totals / totals.sum(),
-    )
-    for _ in range(count - counts.sum()):
-        claims = quotas - counts + count * (counts == 0)
-        counts[np.where(counts < sizes, claims, -np.inf).argmax()] += 1
+    winners = owners[np.argsort(-claims.round(9), kind="stable")[: count - counts.sum()]]
+    counts += np.bincount(winners, minlength=len(strata))
     if n_left_out := np.count_nonzero(counts == 0):
         warn(f"{n_left_out} of the {len(strata)} classes get no row. Ask for more rows.")
     return counts
@@ -103,7 +103,7 @@ def _within(space: Space, rows: Array, request: Request, method: Method) -> tupl
         None if weights is None else weights[rows],
     )
     if method is BY_DISTANCE:
-        coverage = farthest_points(space.geometry(), request.count, goal)
+        coverage = farthest_points(space.order_geometry(), request.count, goal)
     else:
         is_settled = request.count == len(goal.included)
         pivots = (
@@ -114,6 +114,9 @@ def _within(space: Space, rows: Array, request: Request, method: Method) -> tupl
         coverage = Coverage(space.geometry())
         coverage.add(pivots[: request.count])
         _cover(coverage, request.count, weights, request.options.rng())
+        if isinstance(space, KernelSpace) and space.distances is not None:
+            chosen, coverage = np.array(coverage.chosen), Coverage(space.order_geometry())
+            coverage.add(chosen)
     stand_for = np.bincount(coverage.nearest, weights, request.count).astype(np.float64)
     return rows[coverage.chosen], stand_for
 

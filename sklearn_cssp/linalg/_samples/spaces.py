@@ -10,6 +10,7 @@ from ..._numeric.blas import Array, mm
 from ..._numeric.memory import block_length, slices
 from ...matrices import DenseMatrix, Matrix
 from ...matrices.base import rows_of
+from ...matrices.kernels.kernel_calls import kernel_distances
 from ...matrices.kernels.semidefinite import weighted_sample
 from ...sketching.orthogonal import factor_of_gram, thin_qr
 from .._columns.fit import independent_first, replace_dependent
@@ -78,6 +79,12 @@ class PlainSpace:
     def geometry(self) -> Geometry:
         return RowGeometry(self.matrix)
 
+    order_geometry = geometry
+
+    def workspace(self, count: int) -> float:
+        """In bytes."""
+        return 24.0 * count * self.matrix.shape[1]
+
     def spanning(self, request: Request, method: Method) -> Array:
         A = self.matrix.weighted(request.weights).T
         return _spanning_columns(A, replace(request, weights=None), method)
@@ -119,16 +126,71 @@ class _KernelGeometry(Geometry):
         return np.sum(sums, axis=0) / len(rows)
 
 
+class _DistanceGeometry(_KernelGeometry):
+    """For a kernel that falls with a distance: the same order, where its values would underflow."""
+
+    def __init__(self, K: Matrix, distances: "Distances") -> None:
+        super().__init__(K)
+        self._distances = distances
+        self._rows = RowGeometry(distances.points) if distances.function == "rbf" else None
+
+    def distances(self, points: Array) -> Array:
+        if self._rows is not None:
+            return self._rows.distances(points)
+        return self._distances.between(np.arange(len(self.lengths)), points)
+
+    def distances_among(self, points: Array) -> Array:
+        if self._rows is not None:
+            return self._rows.distances_among(points)
+        return self._distances.between(points, points)
+
+    def with_centre(self) -> Array:
+        """Where the kernel cannot tell, the distances from some rows do."""
+        products = super().with_centre()
+        if np.count_nonzero(products < products.min() + precision.HALF_DIGITS) == 1:
+            return products
+        rows = np.arange(0, n := len(self.lengths), -(-n // _CENTRE_ROWS))
+        sums = np.sum([self.distances(rows[at]).sum(axis=1) for at in slices(len(rows), 16)], 0)
+        return -sums / (np.max(sums) or 1.0)
+
+
+@dataclass(frozen=True)
+class Distances:
+    """What the kernel "rbf", "laplacian" or "chi2" falls with."""
+
+    function: str
+    points: Matrix
+
+    def between(self, rows: Array, others: Array) -> Array:
+        a, b = (self.points.native_rows(part) for part in (others, rows))
+        return kernel_distances(self.function, a, b).T
+
+
 @dataclass(frozen=True)
 class KernelSpace:
     matrix: Matrix
+    distances: Distances | None = None
 
     def __len__(self) -> int:
         return self.matrix.shape[0]
 
     def within(self, rows: Array) -> "KernelSpace":
+        K = weighted_sample(self.matrix, rows, np.ones(len(rows), self.matrix.dtype))
+        if self.distances is None:
+            return KernelSpace(K)
         return KernelSpace(
-            weighted_sample(self.matrix, rows, np.ones(len(rows), self.matrix.dtype))
+            K, replace(self.distances, points=self.distances.points.T.subset(rows).T)
+        )
+
+    def workspace(self, count: int) -> float:
+        return 32.0 * count * count
+
+    def order_geometry(self) -> Geometry:
+        """For the nearest and the farthest rows, which need only the order of the distances."""
+        return (
+            self.geometry()
+            if self.distances is None
+            else _DistanceGeometry(self.matrix, self.distances)
         )
 
     def geometry(self) -> Geometry:

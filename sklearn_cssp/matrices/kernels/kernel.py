@@ -6,7 +6,8 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils import check_array
 
-from ..._containers.frames import refuse_dates, refuse_masked
+from ..._containers.frames import native
+from ..._containers.numbers import frame_values, refuse_dates, refuse_masked
 from ..._numeric.blas import Array
 from ..entry import ComputedMatrix
 from .kernel_functions import Kernel
@@ -58,7 +59,7 @@ class KernelMatrix(ComputedMatrix):
     ) -> None:
         if kernel == "precomputed":
             raise ValueError("A precomputed kernel needs no KernelMatrix: pass the array itself.")
-        refuse_masked(X, "X")
+        refuse_masked(X := frame_values(native(X)), "X")
         if callable(kernel) and not is_table_of_numbers(X):
             X = as_objects(X)
         else:

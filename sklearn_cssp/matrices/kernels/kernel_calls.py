@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.metrics.pairwise import kernel_metrics
+from sklearn.metrics.pairwise import additive_chi2_kernel, kernel_metrics, manhattan_distances
 
 from ..._numeric import precision
 from ..._numeric.blas import Array
@@ -54,6 +54,12 @@ def called_block(
     if a.shape[0] * n < _FEWEST_ENTRIES_FOR_THREADS:
         return on_part(slice(None))
     return np.hstack(list(map_in_threads(on_part, list(slices(n, -(-n // _N_PARTS))), n_jobs)))
+
+
+def kernel_distances(function: str, a: Any, b: Any) -> Array:
+    """What gamma multiplies in the kernel "laplacian" or "chi2"."""
+    a, b = (_for_compiled_code(points.astype(np.float64)) for points in (a, b))
+    return manhattan_distances(a, b) if function == "laplacian" else -additive_chi2_kernel(a, b)
 
 
 def called_diagonal(function: Any, parameters: dict[str, Any], a: Any) -> Array:

@@ -24,6 +24,8 @@ KERNELS = {
     "polynomial": ("gamma", "degree", "coef0"),
     "sigmoid": ("gamma", "coef0"),
 }
+#: Those that are 1 at a distance of zero, and fall with it.
+DISTANCE_KERNELS = ("rbf", "laplacian", "chi2")
 _PRODUCT_KERNELS = ("linear", "cosine", "poly", "polynomial", "sigmoid")
 # exp(-40) is below rounding beside the diagonal's 1.
 _NEGLIGIBLE_EXPONENT = 40
@@ -108,7 +110,7 @@ class Kernel:
         return self._finite(np.array(block, dtype=b.dtype))
 
     def diagonal(self, a: "Points") -> Array:
-        if self.function in ("rbf", "laplacian", "chi2"):
+        if self.function in DISTANCE_KERNELS:
             return np.ones(len(a), a.X.dtype)
         if self.function == "additive_chi2":
             return np.zeros(len(a), a.X.dtype)

@@ -3,6 +3,13 @@
 from .counted import CountedChoice
 from .explanation import Relations, relations
 from .gram import TableGram
-from .redundancy import without_redundancy
+from .redundancy import Redundancy, without_redundancy
 
-__all__ = ["CountedChoice", "Relations", "TableGram", "relations", "without_redundancy"]
+__all__ = [
+    "CountedChoice",
+    "Redundancy",
+    "Relations",
+    "TableGram",
+    "relations",
+    "without_redundancy",
+]

@@ -17,6 +17,9 @@ from ...linalg._core.goal import Goal
 from ...linalg._core.options import Options
 from ...linalg._registry.registry import MOST_ACCURATE
 from ...matrices import DenseMatrix
+from ...sketching.orthogonal import shorten
+from ..covariance import OfPairs
+from ..moments import Moments
 from .gram import TableGram, swept
 
 # From the first share of gaps to the second, a column comes to count only where it has values.
@@ -27,38 +30,27 @@ _CHANCE_MARGIN = 6
 
 
 class CountedChoice:
-    def __init__(self, table: TableGram, is_as_given: Array, asked: Goal, seed: int) -> None:
-        """`asked` is in the table's own columns, where the search's goal is in encoded ones.
-
-        `is_as_given` marks the encoded columns that hold no estimates, whatever their gaps.
-        """
+    def __init__(self, table: TableGram, moments: Moments, asked: Goal, seed: int) -> None:
+        """`asked` is in the table's own columns, where the search's goal is in encoded ones."""
         self.table = table
+        self._moments = moments
         self._supervision = asked.supervision
-        self._is_estimated = ~is_as_given[table.sources]
-        self._options = Options(seed, is_exact=True)
+        self._options = Options(seed, is_exact=isinstance(table.correlations, OfPairs))
         #: Included columns that give no numbers. They take their places, and their costs.
         self.included_unencoded = np.setdiff1d(asked.included, table.originals)
-        groups, included, excluded = (
-            table.groups,
-            table.groups_of(asked.included),
-            table.groups_of(asked.excluded),
-        )
+        groups = table.groups
+        included, excluded = table.groups_of(asked.included), table.groups_of(asked.excluded)
         self.n_available = len(groups) - len(excluded) + len(self.included_unencoded)
         if (priced := asked.groups) is not None and priced.costs is not None:
             # The user sums the costs in another order, which must not round above the budget.
-            margin = (
-                2
-                * precision.epsilon(float)
-                * len(groups)
-                * priced.budget
-                * bool((priced.costs % 2**-20).any())
-            )
+            is_inexact = bool((priced.costs % 2**-20).any())
+            margin = 2 * precision.epsilon(float) * len(groups) * priced.budget * is_inexact
             budget = max(
                 priced.budget - priced.spend(self.included_unencoded) - margin,
                 priced.spend(table.originals[included]),
             )
             groups = replace(groups, costs=priced.costs[table.originals], budget=budget)
-        is_plain = priced is None and len(groups) == len(table.gram)
+        is_plain = priced is None and len(groups) == table.width
         self._goal = Goal(
             groups.columns(included),
             groups.columns(excluded),
@@ -66,36 +58,43 @@ class CountedChoice:
             groups=None if is_plain else groups,
         )
 
-    def best_alpha(self, rows: Array, targets: Array, weights: Array | None, count: int) -> float:
-        """From some encoded rows, whose gaps were filled without a look at the targets."""
-        X = DenseMatrix(rows[:, self.table.sources] * self.table.factors)
-        goal = replace(self._goal, targets=targets - np.average(targets, 0, weights))
+    def best_alpha(self, count: int) -> float:
+        """From the sample, whose gaps are filled without a look at the targets."""
+        table, moments, n = self.table, self._moments, self.table.width
+        X = moments.filled(np.arange(n))[:, table.sources[:n]] * table.factors[:n]
+        targets = moments.numbers[:, n:]
+        if moments.gaps[:, n:].any():
+            targets = moments.filled(np.arange(len(table.sources)))[:, n:] * table.factors[n:]
+        goal = replace(self._goal, targets=targets - np.average(targets, 0, moments.weights))
+        options = Options(self._options.seed)
         request = Request(
-            None, None, options=Options(self._options.seed), goal=goal, center=True, weights=weights
+            None, None, options=options, goal=goal, center=True, weights=moments.weights
         )
-        return choose_alpha(X, request, max(count - len(self.included_unencoded), 1))
+        return choose_alpha(DenseMatrix(X), request, max(count - len(self.included_unencoded), 1))
 
     def _problem(self, alpha: float) -> Problem:
-        table, supervision = self.table, self._supervision
-        columns, targets = table.factor()
+        table, supervision, n = self.table, self._supervision, self.table.width
+        columns, targets = np.hsplit(table.correlations.factor(), [n])
         emptiness = np.interp(table.missing, _MOSTLY_EMPTY, (0, 1))
         if supervision < 1:
             weights = 1 - emptiness * table.missing
             own = table.as_parts(columns, (1 - supervision) * weights / weights.sum())
+            own = own if self._options.is_exact else shorten(own.T).T
             targets = np.hstack([own, targets * supervision**0.5])
-        penalties = np.full(len(table.gram), alpha * supervision)
-        if table.missing.any():
+        penalties = np.full(n, alpha * supervision)
+        missing = (
+            table.missing[table.groups.of_column] * self._moments.is_estimated[table.sources[:n]]
+        )
+        if missing.any():
             # With noise of this size, a column gains what it would on its known rows alone: for
             # what no other column tells, and if it is mostly empty, for all that it tells.
-            unique = -1 / swept(table.gram, np.arange(len(table.gram))).diagonal()
-            missing, doubt = (
-                table.missing[table.groups.of_column],
-                emptiness[table.groups.of_column],
-            )
-            noise = np.maximum(unique, doubt) * missing / (1 - missing)
+            unique = -1 / swept(table.gram, np.arange(n)).diagonal()
+            doubt = emptiness[table.groups.of_column]
+            penalties += np.maximum(unique, doubt) * missing / (1 - missing)
             # Estimates also agree with the targets by chance, which must not beat a complete twin.
-            noise += supervision * _CHANCE_MARGIN * np.sqrt(unique * missing / table.groups.n_rows)
-            penalties += self._is_estimated * noise
+            penalties += (
+                supervision * _CHANCE_MARGIN * np.sqrt(unique * missing / table.groups.n_rows)
+            )
         goal = replace(
             self._goal, targets=targets, penalties=penalties if penalties.any() else None
         )

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._numeric import blas
 from ..._numeric.blas import Array, mm
 from ..._numeric.precision import JITTER
 from .gram import TableGram, swept
@@ -22,9 +23,13 @@ class Relations(NamedTuple):
 
 
 def relations(
-    table: TableGram | None, kept: Array, n_columns: int, *, is_by_kind: bool
+    table: TableGram | None, explaining: Array, n_columns: int, *, is_by_kind: bool
 ) -> Relations:
-    """`kept` are places in the table. `is_by_kind` lets only numeric columns explain such."""
+    """`explaining` are groups.
+
+    `is_by_kind` is for dropped redundancy, where only numeric columns explain such, and where what
+    a pool of levels hides counts as unexplained.
+    """
     result = Relations(
         np.full(n_columns, np.nan),
         np.full(n_columns, np.nan),
@@ -32,32 +37,51 @@ def relations(
     )
     if table is None:
         return result
-    groups, kept = table.groups, table.groups_of(kept)
-    numeric = kept[table.is_numeric[kept]]
+    numeric = explaining[table.is_numeric[explaining]]
     linear = table.linear_columns[numeric]
-    inverse = swept(table.gram[np.ix_(linear, linear)], np.arange(len(linear)), 0.0)
+    inverse = swept(table.correlations.block(linear, linear), np.arange(len(linear)), 0.0)
     result.vif[table.originals[numeric]] = np.maximum(-inverse.diagonal(), 1)
     is_apart = table.is_numeric & is_by_kind
-    for explaining, explained in ((numeric, is_apart), (kept, ~is_apart)):
-        if not explained.any():
-            continue
-        basis = groups.columns(explaining)
-        state, owners = swept(table.gram, basis), groups.of_column[basis]
-        within = table.gram[np.ix_(basis, basis)] * (owners == owners[:, None])
-        for group in np.flatnonzero(explained).tolist():
-            own, j = groups.members[group], table.originals[group]
-            if group in explaining:
-                residuals = np.linalg.inv(-state[np.ix_(own, own)])
-                left = (table.parts[group] * (residuals @ table.parts[group])).sum()
-            else:
-                left = table.part_variances(state, group).sum()
-                weights = mm(state[np.ix_(basis, own)], table.parts[group])
-                energies = (
-                    weights**2 if len(basis) == len(explaining) else weights * mm(within, weights)
-                )
-                terms = np.bincount(owners, energies.sum(axis=1), len(groups))
-                named = np.argsort(-terms.round(9), kind="stable")[:_MOST_NAMED]
-                named = named[terms[named] > _NAMED_SHARE**2]
-                result.explained_by[j, : len(named)] = table.originals[named]
-            result.r2[j] = np.clip(1 - left * (left > 100 * JITTER), 0, 1)
+    for among, is_explained in ((numeric, is_apart), (explaining, ~is_apart)):
+        if is_explained.any():
+            left, named = _explained_by(table, among, np.flatnonzero(is_explained))
+            hidden = table.hidden[is_explained] * is_by_kind
+            left = (left + hidden) / (1 + hidden)
+            result.r2[table.originals[is_explained]] = np.clip(
+                1 - left * (left > 100 * JITTER), 0, 1
+            )
+            result.explained_by[table.originals[is_explained], : named.shape[1]] = named
     return result
+
+
+def _explained_by(table: TableGram, among: Array, explained: Array) -> tuple[Array, Array]:
+    """What the others `among` leave of each explained group, and the places of its main terms."""
+    groups, basis = table.groups, table.groups.columns(among)
+    owners = np.repeat(np.arange(len(among)), groups.sizes[among])
+    within = table.correlations.block(basis, basis)
+    inverse = -swept(within, np.arange(len(basis)))
+    overlaps = table.correlations.block(basis, slice(table.width))
+    coefficients = mm(inverse, overlaps)
+    within = within * (owners == owners[:, None])
+    firsts = table.linear_columns[explained]
+    left = 1 - blas.column_dots(overlaps[:, firsts], coefficients[:, firsts])
+    weights = coefficients[:, firsts]
+    energies = weights * mm(within, weights)
+    is_among = np.isin(explained, among)
+    for i in np.flatnonzero(is_among | (groups.sizes[explained] > 1)).tolist():
+        own = groups.members[group := explained[i]]
+        if is_among[i]:
+            places = np.flatnonzero(among[owners] == group)
+            residuals, energies[:, i] = np.linalg.inv(inverse[np.ix_(places, places)]), 0
+        else:
+            residuals = table.correlations.block(own, own) - mm(
+                overlaps[:, own].T, coefficients[:, own]
+            )
+            weights = mm(coefficients[:, own], table.parts[group])
+            energies[:, i] = (weights * mm(within, weights)).sum(axis=1)
+        left[i] = table.part_variances(residuals, group).sum()
+    terms = np.zeros((len(among), len(explained)))
+    np.add.at(terms, owners, energies)
+    named = np.argsort(-terms.round(9), axis=0, kind="stable")[:_MOST_NAMED]
+    is_named = np.take_along_axis(terms, named, axis=0) > _NAMED_SHARE**2
+    return left, np.where(is_named, table.originals[among][named], -1).T

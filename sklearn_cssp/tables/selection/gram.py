@@ -4,89 +4,103 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag
 
-from ..._numeric import blas, precision
+from ..._numeric import blas
 from ..._numeric.blas import Array, lapack, mm
 from ..._numeric.precision import JITTER
 from ...linalg._core.groups import Groups
-from ...linalg._core.sampling import first_wins
+from ..covariance import Covariance
+from ..encoding import Encoding
+from ..moments import Moments
+
+# Between twins that explain less than this share of y, the fuller stays and not the better.
+_FAINT_RELEVANCE = 0.05
 
 
 @dataclass(frozen=True)
 class TableGram:
     """Only of the columns that give numbers. They are the groups here, the most preferred first."""
 
-    #: The correlations of the encoded columns, and their products with the targets.
-    gram: Array
-    overlaps: Array
-    targets_gram: Array
+    #: Of the encoded columns with unit variance, followed by the targets with that in all.
+    correlations: Covariance
     groups: Groups
     #: For each group: what it consists of, as combinations of its columns, of total variance 1.
     parts: list[Array]
-    #: For each group: its place in the table, whether it is numeric, and its share of gaps.
+    #: For each group: its place in the table, whether it is numeric, its share of gaps, its
+    #: variance before, and that of its pooled levels over that.
     originals: Array
     is_numeric: Array
     missing: Array
-    #: For each encoded column: where it was before, and what it was multiplied by.
+    variances: Array
+    hidden: Array
+    #: For each encoded column and target: where it was before, and what it was multiplied by.
     sources: Array
     factors: Array
 
     @classmethod
-    def of(
-        cls,
-        covariance: Array,
-        parts: list[Array],
-        kinds: tuple[Array, Array],
-        missing: Array,
-        n_rows: float,
-    ) -> "TableGram":
-        """`kinds` says for each column whether it is numeric, and whether it is a plain number."""
-        widths = np.array([len(part) for part in parts])
-        originals, n = np.flatnonzero(widths), int(widths.sum())
-        lengths = np.sqrt(np.maximum(covariance.diagonal()[:n], 0))
-        factors = np.divide(1, lengths, out=np.zeros(n), where=lengths > 0)
-        unit = np.trace(covariance[n:, n:]) or 1.0
-        gram, overlaps = (
-            covariance[:n, :n] * factors * factors[:, None],
-            covariance[:n, n:] * factors[:, None] / unit**0.5,
+    def of(cls, moments: Moments, encoding: Encoding, n_rows: float) -> "TableGram":
+        n, originals = encoding.width, np.flatnonzero(encoding.widths)
+        coders = [encoding.coders[j] for j in originals]
+        diagonal = np.maximum(moments.covariance.diagonal(), 0)
+        lengths = np.sqrt(diagonal[:n])
+        # A target counts for the rows that it has.
+        has_target = 1 - moments.gaps[:, n:].T @ moments.weights / moments.weights.sum()
+        shares = np.where(moments.is_estimated[n:], has_target, 1)
+        factors = np.append(
+            np.divide(1, lengths, out=np.zeros(n), where=lengths > 0),
+            np.sqrt(shares / (shares @ diagonal[n:] or 1.0)),
         )
-        groups = Groups(np.repeat(np.arange(len(originals)), widths[originals]))
-        own = [
-            parts[j] * lengths[columns, None]
-            for j, columns in zip(originals, groups.members, strict=True)
-        ]
-        own = [
-            part / (_variances(gram, columns, part).sum() ** 0.5 or 1.0)
-            for part, columns in zip(own, groups.members, strict=True)
-        ]
+        correlations = moments.covariance.rearranged(np.arange(len(factors)), factors)
+        groups = Groups(np.repeat(np.arange(len(originals)), encoding.widths[originals]))
+        firsts = encoding.starts[originals]
+        overlaps = correlations.block(np.arange(n, len(factors)), slice(n)).T
+        variances, relevance = diagonal[firsts], blas.squared_norms(overlaps[firsts].T)
+        parts = [np.ones((1, 1))] * len(coders)
+        for g, coder in enumerate(coders):
+            if coder.parts.size > 1:
+                own = groups.members[g]
+                within, part = correlations.block(own, own), coder.parts * lengths[own, None]
+                variances[g] = (part * (within @ part)).sum()
+                parts[g] = part / (variances[g] ** 0.5 or 1.0)
+                weights = (
+                    blas.solve_semidefinite(within + JITTER * np.eye(len(own)), overlaps[own])
+                    if overlaps.size
+                    else overlaps[own]
+                )
+                relevance[g] = (overlaps[own] * weights).sum()
 
-        known = 1 - missing[originals]
-        relevance = (
-            np.array([_explained(gram, overlaps, columns) for columns in groups.members]) * known
-        )
-        centrality = np.bincount(groups.of_column, blas.squared_norms(gram)) / groups.sizes
-        keys = centrality / n, kinds[1][originals], known, relevance
+        missing = np.array([coder.missing for coder in coders])
+        kinds = np.array([coder.kind for coder in coders])
+        centrality = np.bincount(groups.of_column, correlations.squared_norms(n)) / groups.sizes
+        keys = centrality / n, kinds == "number", (relevance + _FAINT_RELEVANCE) * (1 - missing)
         order = np.lexsort([-np.round(np.asarray(key, float), 9) for key in keys])
-        sources = groups.columns(order)
+        sources = np.append(groups.columns(order), np.arange(n, len(factors)))
         # Each column points the way of the first, so that a negative unit changes nothing.
-        signs = np.where(gram[sources[0], sources] < 0, -1.0, 1.0)
+        signs = np.where(correlations.block(sources[:1], sources)[0] < 0, -1.0, 1.0)
+        signs[n:] = 1
         groups = Groups(np.repeat(np.arange(len(order)), groups.sizes[order]), n_rows=n_rows)
+        hidden = np.array([getattr(coder, "hidden", 0.0) for coder in coders]) * (1 - missing)
         return cls(
-            gram[np.ix_(sources, sources)] * signs * signs[:, None],
-            overlaps[sources] * signs[:, None],
-            covariance[n:, n:] / unit,
+            correlations.rearranged(sources, signs),
             groups,
-            [
-                own[g] * signs[columns, None]
-                for g, columns in zip(order, groups.members, strict=True)
-            ],
+            [parts[g] * signs[own, None] for g, own in zip(order, groups.members, strict=True)],
             originals[order],
-            kinds[0][originals[order]],
-            missing[originals[order]],
+            kinds[order] != "category",
+            missing[order],
+            variances[order],
+            (hidden / np.where(variances > 0, variances, 1))[order],
             sources,
             factors[sources] * signs,
         )
+
+    @property
+    def width(self) -> int:
+        return len(self.groups.of_column)
+
+    @cached_property
+    def gram(self) -> Array:
+        """The correlations of all pairs of encoded columns."""
+        return self.correlations.block(np.arange(self.width), slice(self.width))
 
     def groups_of(self, columns: Array) -> Array:
         """Those of the table's columns that are groups here."""
@@ -97,34 +111,16 @@ class TableGram:
         """The first column of each group, which for a numeric one is its value."""
         return np.cumsum(self.groups.sizes) - self.groups.sizes
 
-    def part_variances(self, gram: Array, group: int) -> Array:
-        """Under this Gram matrix, or that of the group's residuals."""
-        return _variances(gram, self.groups.members[group], self.parts[group])
-
-    def factor(self) -> tuple[Array, Array]:
-        """Few rows with the inner products of the columns and of the targets."""
-        whole = np.block([[self.gram, self.overlaps], [self.overlaps.T, self.targets_gram]])
-        ties = first_wins(len(whole))
-        pivoted = blas.pivoted_cholesky(whole * ties * ties[:, None], precision.GRAM_FLOOR)
-        rows = np.ascontiguousarray(blas.unpivoted(*pivoted) / ties)
-        return rows[:, : len(self.gram)], rows[:, len(self.gram) :]
+    def part_variances(self, within: Array, group: int) -> Array:
+        """Under this Gram matrix of the group's columns, or that of their residuals."""
+        return (self.parts[group] * (within @ self.parts[group])).sum(axis=0)
 
     def as_parts(self, columns: Array, weights: Array) -> Array:
         """The parts of all groups, from their columns. Each group gets the energy of its weight."""
-        if len(self.groups) == len(self.gram):
+        if len(self.groups) == self.width:
             return columns * np.sqrt(weights)
-        return mm(
-            columns, block_diag(*(p * w**0.5 for p, w in zip(self.parts, weights, strict=True)))
-        )
-
-
-def _variances(gram: Array, columns: Array, parts: Array) -> Array:
-    return (parts * (gram[np.ix_(columns, columns)] @ parts)).sum(axis=0)
-
-
-def _explained(gram: Array, overlaps: Array, columns: Array) -> float:
-    within = gram[np.ix_(columns, columns)] + JITTER * np.eye(len(columns))
-    return float((overlaps[columns] * np.linalg.solve(within, overlaps[columns])).sum())
+        triples = zip(self.groups.members, self.parts, np.sqrt(weights), strict=True)
+        return np.hstack([mm(columns[:, own], part * root) for own, part, root in triples])
 
 
 def swept(gram: Array, columns: Array, jitter: float = JITTER) -> Array:

@@ -1,38 +1,76 @@
 """Dropping what the other columns explain, and keeping all that they do not."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from ..._containers.columns import Column
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, mm
 from ..._numeric.precision import JITTER
 from ...linalg._exchange.tableau import Tableau
+from ..coders import as_levels
+from ..moments import Moments
 from .gram import TableGram, swept
+from .own_rows import OwnRows
+from .pairs import Twin, determined_categories, numeric_copies
 
 _MOST_RESTARTS = 20
+# With gaps, this many columns are taken back or tried for dropping one at a time. Each costs about
+# a round of estimating the gaps, so further ones are taken back in bulk, and not tried.
+_MOST_SINGLE_STEPS = 60
 
 
-def without_redundancy(table: TableGram, max_vif: float, included: Array, excluded: Array) -> Array:
-    """The groups to keep. Numeric ones are settled first, among themselves."""
-    share, is_open = (
-        max(1 / max_vif, precision.RESOLVED_BY_SQUARES),
-        np.ones(len(table.groups), bool),
-    )
-    is_open[excluded] = False
-    is_fixed, numeric = (
-        np.isin(np.arange(len(is_open)), included),
-        np.flatnonzero(is_open & table.is_numeric),
-    )
-    columns, is_kept = table.linear_columns[numeric], is_open.copy()
+class Redundancy(NamedTuple):
+    """All are by group."""
+
+    is_kept: Array
+    #: Those that have too few values to explain or to be explained.
+    is_thin: Array
+    #: Those that one other column explains.
+    twins: dict[int, Twin]
+    #: The R² on their own rows, of dropped ones where gaps make that differ.
+    r2: dict[int, float]
+
+
+def without_redundancy(
+    table: TableGram,
+    moments: Moments,
+    sample: list[Column],
+    max_vif: float,
+    included: Array,
+    excluded: Array,
+) -> Redundancy:
+    """Numeric groups are settled first, among themselves."""
+    share = max(1 / max_vif, precision.RESOLVED_BY_SQUARES)
+    everything = np.arange(len(table.groups))
+    is_fixed, is_kept = np.isin(everything, included), ~np.isin(everything, excluded)
+    order = np.argsort(~is_fixed, kind="stable")
+    order = order[is_kept[order]]
+    twins = numeric_copies(table, moments, order[table.is_numeric[order]], is_fixed)
+    columns = {g: sample[table.originals[g]] for g in order[~table.is_numeric[order]].tolist()}
+    is_blurred = (table.missing > 0) | (table.hidden > 0)
+    if is_blurred[list(columns)].any():
+        levels = {group: as_levels(column) for group, column in columns.items()}
+        twins |= determined_categories(levels, is_blurred, moments.weights, share, is_fixed)
+    is_kept[list(twins)] = False
+    # The levels that stand for a twin may be pooled ones, which nothing else is known to explain.
+    is_fixed[[twin.group for twin in twins.values() if not table.is_numeric[twin.group]]] = True
+    is_thin = moments.is_thin[table.sources[table.linear_columns]]
+    is_open, own_rows = is_kept & ~is_thin, OwnRows(table, moments)
+
+    numeric = is_open & table.is_numeric
+    linear = table.linear_columns[numeric]
     is_kept[numeric] = _within_both_bounds(
-        table.gram[np.ix_(columns, columns)], share, is_fixed[numeric]
+        table.gram[np.ix_(linear, linear)], share, is_fixed[numeric]
     )
-    is_curved = bool((table.groups.sizes[table.is_numeric] > 1).any())
-    if is_curved:
-        _drop_explained(
-            table, share, is_kept, is_open & table.is_numeric, table.is_numeric & ~is_fixed
-        )
-    _drop_explained(table, share, is_kept, is_open, ~table.is_numeric & ~is_fixed)
-    return np.flatnonzero(is_kept)
+    if (table.groups.sizes[table.is_numeric] > 1).any():
+        _drop_explained(table, share, is_kept, numeric, numeric & ~is_fixed)
+    r2 = _on_own_rows(table, own_rows, share, is_kept, numeric, numeric & ~is_fixed)
+    categories = is_open & ~table.is_numeric & ~is_fixed
+    _drop_explained(table, share, is_kept, is_open, categories & (table.missing == 0))
+    r2 |= _on_own_rows(table, own_rows, share, is_kept, is_open, categories)
+    return Redundancy(is_kept, is_thin, twins, r2)
 
 
 def _within_both_bounds(gram: Array, share: float, is_fixed: Array) -> Array:
@@ -64,24 +102,26 @@ def _drop_explained(
     table: TableGram, share: float, is_kept: Array, among: Array, movable: Array
 ) -> None:
     """Drop each movable group that is explained, if all that were dropped then still are."""
-    groups, candidates = table.groups, np.flatnonzero(is_kept & among & movable)[::-1]
+    groups, candidates = table.groups, np.flatnonzero(is_kept & movable)[::-1]
     if len(candidates) == 0:
         return
     state = swept(table.gram, groups.columns(np.flatnonzero(is_kept & among)), 10 * JITTER)
+
+    def is_explained(group: int, residuals: Array) -> bool:
+        return _is_explained(table, group, table.part_variances(residuals, group), share)
+
     for group in candidates:
         own = groups.members[group]
         residuals = np.linalg.inv(-state[np.ix_(own, own)])
-        if not _is_explained(table, group, residuals, share):
+        if not is_explained(group, residuals):
             continue
         change = mm(residuals, state[own])
         if all(
-            _is_explained(
-                table,
+            is_explained(
                 other,
                 state[np.ix_(theirs, theirs)] + state[np.ix_(own, theirs)].T @ change[:, theirs],
-                share,
             )
-            for other in np.flatnonzero(among & movable & ~is_kept).tolist()
+            for other in np.flatnonzero(movable & ~is_kept).tolist()
             for theirs in [groups.members[other]]
         ):
             blas.add_product(state, state[own].T, change)
@@ -89,9 +129,67 @@ def _drop_explained(
             state[np.ix_(own, own)], is_kept[group] = residuals, False
 
 
-def _is_explained(table: TableGram, group: int, residuals: Array, share: float) -> bool:
-    """As a whole, and also on average over its levels, so that rare ones are not lost unseen."""
-    parts, sizes = table.parts[group], table.part_variances(table.gram, group)
-    left = (parts * (residuals @ parts)).sum(axis=0)
-    allowed = max(share, 1e3 * JITTER)
-    return bool(left.sum() <= allowed and np.mean(left / np.maximum(sizes, JITTER)) <= allowed)
+def _on_own_rows(
+    table: TableGram, own_rows: OwnRows, share: float, is_kept: Array, among: Array, movable: Array
+) -> dict[int, float]:
+    """Take back what only estimates explained, and then drop emptier columns in its place."""
+    has_gaps = movable & ~table.is_numeric & (table.missing > 0)
+    if not (own_rows.has_estimates(np.flatnonzero(is_kept & among)) or has_gaps.any()):
+        return {}
+
+    def judged() -> tuple[Array, dict[int, float]]:
+        """The dropped groups that are not explained, and the R² of all."""
+        dropped = np.flatnonzero(movable & ~is_kept)
+        left = dict(
+            zip(
+                dropped.tolist(),
+                own_rows.residuals(np.flatnonzero(is_kept & among), dropped),
+                strict=True,
+            )
+        )
+        unexplained = [g for g in left if not _is_explained(table, g, left[g], share)]
+        return np.array(unexplained, int), {g: 1 - _share_left(table, g, left[g]) for g in left}
+
+    n_steps = 0
+    unexplained, r2 = judged()
+    while len(unexplained):
+        n_steps += 1
+        is_kept[
+            unexplained[: 1 if n_steps <= _MOST_SINGLE_STEPS else len(unexplained) // 2 + 1]
+        ] = True
+        unexplained, r2 = judged()
+    if not (n_steps or has_gaps.any()):
+        return r2
+    for group in _nearly_explained(table, share, is_kept & among, movable)[::-1][
+        :_MOST_SINGLE_STEPS
+    ]:
+        is_kept[group] = False
+        unexplained, trial = judged()
+        is_kept[group], r2 = (True, r2) if len(unexplained) else (False, trial)
+    return r2
+
+
+def _nearly_explained(table: TableGram, share: float, is_kept: Array, movable: Array) -> list[int]:
+    """The kept groups that the covariance says may be. A category's gaps count as unexplained."""
+    state, found = swept(table.gram, table.groups.columns(np.flatnonzero(is_kept)), 10 * JITTER), []
+    for group in np.flatnonzero(is_kept & movable).tolist():
+        own = table.groups.members[group]
+        left = table.part_variances(np.linalg.inv(-state[np.ix_(own, own)]), group).sum()
+        if left <= share + (not table.is_numeric[group]) * 1.5 * table.missing[group]:
+            found.append(group)
+    return found
+
+
+def _share_left(table: TableGram, group: int, left: Array) -> float:
+    return float((left.sum() + table.hidden[group]) / (1 + table.hidden[group]))
+
+
+def _is_explained(table: TableGram, group: int, left: Array, share: float) -> bool:
+    """As a whole, and also on average over its levels, so that rare ones are not lost unseen.
+
+    What a pool of levels hides counts as one more level, which nothing explains.
+    """
+    own, allowed = table.groups.members[group], max(share, 1e3 * JITTER)
+    sizes = table.part_variances(table.gram[np.ix_(own, own)], group)
+    by_level = np.append(left / np.maximum(sizes, JITTER), [1.0] * bool(table.hidden[group]))
+    return bool(_share_left(table, group, left) <= allowed and by_level.mean() <= allowed)

@@ -1,0 +1,187 @@
+"""What a column of text holds: decided once from its labels, and then applied to any rows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._numeric.blas import Array
+from ..columns import Column, seconds_of
+from ..numbers import DATE_TYPES
+from . import numbers, times
+
+_GAPS = {"", "-", "--", "---", "–", "—", ".", "..", "...", "?", "??", "*", "n/a", "na", "n.a."}
+_GAPS |= {"nan", "nat", "none", "null", "missing", "unknown", "<na>", "n/d", "k.a.", r"\n"}
+_GAPS |= {"#n/a", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
+# The labels that show whether a column is worth a closer look, and those that decide. More would
+# find a rarer day above 12, at a few microseconds each.
+_SCREENED, _EXAMINED = 24, 20_000
+# From the first share of its rows a column is said to hold numbers, and from the second read so.
+_MIXED_SHARE, _READ_SHARE = 0.5, 0.8
+# So few values lose nothing as labels, where reading them would lose the "3+" among 0, 1 and 2.
+_FEW_VALUES, _RARE_STRAYS = 10, 0.02
+
+
+@dataclass(frozen=True)
+class Spelling:
+    #: "number", "date" or "duration".
+    kind: str
+    decimal: str = "."
+    #: A currency, a percent sign or a unit.
+    unit: str = ""
+    order: str = "dmy"
+    #: Years of two digits below this are in this century.
+    pivot: int = 69
+    has_minutes_first: bool = False
+
+    def value_of(self, label: Any) -> float | None:
+        if not isinstance(label, str):
+            if isinstance(label, DATE_TYPES):
+                return None if self.kind == "number" else seconds_of(label)
+            return label if isinstance(label, Real) and self.kind == "number" else None  # type: ignore[return-value]
+        if self.kind == "number":
+            number = numbers.written_number(label.strip())
+            return number.value(self.decimal) if number and number.has_unit(self.unit) else None
+        if self.kind == "date":
+            date = times.written_date(label.strip())
+            return date and date.seconds(self.order, self.pivot)
+        return times.duration(label.strip(), self.has_minutes_first)
+
+    def read(self, column: Column) -> tuple[Column, Array]:
+        """The column as numbers, and a mask of the strays: gaps that hold some other text."""
+        assert column.labels is not None
+        values = [*map(self.value_of, column.labels), None]
+        is_unread = np.array([value is None or abs(value) == np.inf for value in values])
+        is_stray = is_unread.copy()
+        is_stray[:-1][is_unread[:-1]] = [not is_gap(v) for v in column.labels[is_unread[:-1]]]
+        table = np.array([0 if unread else v for v, unread in zip(values, is_unread, strict=True)])
+        table = table.astype(float) if table.dtype == object else table
+        missing = column.missing | is_unread.take(column.values, mode="clip")
+        strays = ~column.missing & is_stray.take(column.values, mode="clip")
+        return Column(self.kind, table.take(column.values, mode="clip"), missing), strays
+
+    def __str__(self) -> str:
+        if self.kind == "date":
+            return "text read as dates"
+        if self.kind == "duration":
+            return "text read as times"
+        details = [f"in {self.unit}"] * bool(self.unit) + ["with a decimal comma"] * (
+            self.decimal == ","
+        )
+        return " ".join(["text read as numbers", *details])
+
+
+class Verdict(NamedTuple):
+    #: None where the text is labels.
+    spelling: Spelling | None
+    #: Why that may be wrong: "decimal mark", "day or month", "units" or "mixed".
+    doubt: str = ""
+    example: str = ""
+
+
+def is_gap(label: Any) -> bool:
+    return isinstance(label, str) and label.strip().lower() in _GAPS
+
+
+def examine(labels: Array, weights: Array) -> Verdict:
+    """From the different labels of a column, and the weight of the rows that have each."""
+    labels, weights = labels[weights > 0], weights[weights > 0]
+    if not _may_be_values(labels, weights):
+        return Verdict(None)
+    known = [
+        (v.strip() if isinstance(v, str) else v, w)
+        for v, w in zip(labels, weights, strict=True)
+        if not is_gap(v)
+    ]
+    known = sorted(known, key=lambda pair: str(pair[0]))[:: -(-len(known) // _EXAMINED) or 1]
+    texts = [(label, weight) for label, weight in known if isinstance(label, str)]
+    total = sum(weight for _, weight in known)
+    best, best_weight, n_values = Verdict(None), 0.0, 0
+    proposals: tuple[Callable[..., Verdict], ...] = (_as_numbers, _as_dates, _as_durations)
+    for verdict in (propose(texts) for propose in proposals):
+        if verdict.spelling is None:
+            return verdict
+        read = [weight for label, weight in known if verdict.spelling.value_of(label) is not None]
+        if sum(read) > best_weight:
+            best, best_weight, n_values = verdict, sum(read), len(read)
+        if len(read) == len(known):
+            break
+    share = best_weight / (total or 1.0)
+    if share < 1 - _RARE_STRAYS and n_values <= _FEW_VALUES and not _has_many_units(texts, total):
+        return Verdict(None)
+    if share >= _READ_SHARE and best.doubt != "units":
+        return best._replace(spelling=None) if best.doubt == "day or month" else best
+    if _has_many_units(texts, total):
+        return Verdict(None, "units", _as_numbers(texts).example)
+    return Verdict(None, "mixed") if share >= _MIXED_SHARE else Verdict(None)
+
+
+def _may_be_values(labels: Array, weights: Array) -> bool:
+    """A quick look at the commonest labels and at a spread of all."""
+    some = np.append(
+        np.argsort(-weights)[:_SCREENED], np.arange(0, len(labels), len(labels) // _SCREENED + 1)
+    )
+    return any(
+        isinstance(label, (Real, *DATE_TYPES))
+        or (
+            isinstance(label, str)
+            and any(map(str.isdigit, label))
+            and _looks_like_a_value(label.strip())
+        )
+        for label in labels[np.unique(some)]
+    )
+
+
+def _looks_like_a_value(text: str) -> bool:
+    return (
+        bool(numbers.written_number(text) or times.written_date(text))
+        or times.duration(text, False) is not None
+    )
+
+
+def _written(texts: list[tuple[str, float]]) -> tuple[list[numbers.Written], list[float]]:
+    pairs = [(number, weight) for text, weight in texts if (number := numbers.written_number(text))]
+    return [number for number, _ in pairs], [weight for _, weight in pairs]
+
+
+def _as_numbers(texts: list[tuple[str, float]]) -> Verdict:
+    written, weights = _written(texts)
+    if not written:
+        return Verdict(Spelling("number"))
+    if any(number.is_code and not number.unit for number in written):
+        return Verdict(None)
+    unit = numbers.commonest_unit(written, weights)
+    decimal, example = numbers.decimal_mark([n for n in written if n.has_unit(unit)], unit)
+    spelling = Spelling("number", decimal, unit)
+    others = [(n.unit, w) for n, w in zip(written, weights, strict=True) if not n.has_unit(unit)]
+    if sum(weight for _, weight in others) > _RARE_STRAYS * sum(weights):
+        return Verdict(spelling, "units", f"{unit or 'none'} and {others[0][0] or 'none'}")
+    return Verdict(spelling, "decimal mark", example) if example else Verdict(spelling)
+
+
+def _has_many_units(texts: list[tuple[str, float]], total: float) -> bool:
+    """Whether it is measurements in a few units, and not codes such as "12B" or addresses."""
+    written, weights = _written(texts)
+    units = {number.unit for number in written}
+    n_values = len({number.body for number in written})
+    are_letters = all(len(unit) == 1 and unit.isupper() for unit in units - {""})
+    is_most = sum(weights) >= _READ_SHARE * total
+    return is_most and 1 < len(units) <= 4 and n_values > 2 * _FEW_VALUES and not are_letters
+
+
+def _as_dates(texts: list[tuple[str, float]]) -> Verdict:
+    pairs = [(date, text) for text, _ in texts if (date := times.written_date(text))]
+    dates = [date for date, _ in pairs]
+    order, is_doubtful = times.date_order(dates)
+    spelling = Spelling("date", order=order, pivot=times.century_pivot(dates, order))
+    if not is_doubtful:
+        return Verdict(spelling)
+    example = next(text for date, text in pairs if date.fields("dmy") != date.fields("mdy"))
+    return Verdict(spelling, "day or month", example)
+
+
+def _as_durations(texts: list[tuple[str, float]]) -> Verdict:
+    is_short = times.has_minutes_first([text for text, _ in texts])
+    return Verdict(Spelling("duration", has_minutes_first=is_short))

@@ -1,0 +1,31 @@
+"""y, read once: its kind, its gaps, and the columns that a choice is to reconstruct."""
+
+from .encoding import Targets, completed, encoded, gap_patterns, with_targets
+from .reading import (
+    TARGET_TYPES,
+    Features,
+    Labels,
+    Target,
+    Y,
+    columns_of,
+    gaps_of,
+    read_y,
+    strata_of,
+)
+
+__all__ = [
+    "TARGET_TYPES",
+    "Features",
+    "Labels",
+    "Target",
+    "Targets",
+    "Y",
+    "columns_of",
+    "completed",
+    "encoded",
+    "gap_patterns",
+    "gaps_of",
+    "read_y",
+    "strata_of",
+    "with_targets",
+]

@@ -1,0 +1,367 @@
+"""Reading y: what each target is, decided once on all rows and then handed down as a value."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from ..._containers.columns import Column, joined, read_columns
+from ..._containers.foreign import on_host
+from ..._containers.frames import is_frame, is_lazy_frame, is_series, native
+from ..._containers.text.spelling import Spelling, examine
+from ..._numeric.blas import Array
+from ..._numeric.memory import require_memory
+from ..._warn import listed, warn
+from ...matrices import Matrix, as_matrix
+from ...matrices.dask_blocks import gathered_blocks, paired
+from ...matrices.row_blocks import sample_of_rows
+from ...matrices.weights import effective_rows
+from .kind import Sampler, guess_kind
+
+TARGET_TYPES = ("auto", "classes", "continuous")
+# Each class is a column as long as X. From this many on, the user is asked whether they are meant.
+_MANY_CLASSES = 2000
+# Up to this many rows, every one may well have a class of its own.
+_FEW_ROWS = 20
+# The rows that show whether whole numbers are classes: more cost time, and change no clear case.
+_MOST_ROWS, _FEWEST_ROWS, _MOST_ENTRIES = 20_000, 2000, 2**22
+
+#: X, or a function from some of its rows to their numbers. None if it has no columns to look at.
+Features = Matrix | Callable[[Array], Array] | None
+
+
+@dataclass(frozen=True)
+class Target:
+    #: With labels for classes, and without for a quantity.
+    column: Column
+    #: How its text was read, if it held numbers or dates.
+    spelling: Spelling | None = None
+    #: Whether it could as well be of the other kind.
+    is_doubtful: bool = False
+
+    @property
+    def is_classes(self) -> bool:
+        return self.column.labels is not None
+
+    def like(self, other: Column) -> "Target":
+        """Other rows of the user's, read in the same way. A class that is new has the code -1."""
+        if other.labels is not None and (self.spelling or not self.is_classes):
+            other = (self.spelling or Spelling(self.column.kind)).read(other)[0]
+        if self.column.labels is None:
+            return replace(self, column=other)
+        other = other.as_labels()
+        assert other.labels is not None
+        places = {label: place for place, label in enumerate(self.column.labels)}
+        codes = np.array([*(places.get(label, -1) for label in other.labels), -1])
+        values = codes.take(other.values, mode="clip")
+        return replace(self, column=replace(self.column, values=values, missing=other.missing))
+
+
+@dataclass(frozen=True)
+class Y:
+    targets: tuple[Target, ...]
+    #: What the user passed, and the heights of its blocks if it is lazy. None for some of its rows.
+    given: Any = None
+    heights: tuple[int, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.targets[0].column)
+
+    def at(self, rows: slice | Array) -> "Y":
+        return Y(tuple(replace(target, column=target.column.at(rows)) for target in self.targets))
+
+    def like(self, other: Any) -> "Y":
+        """Another block of what the user passed."""
+        pairs = zip(self.targets, columns_of(other), strict=True)
+        return Y(tuple(target.like(column) for target, column in pairs))
+
+    @property
+    def target_type(self) -> str | list[str]:
+        """One for each target only where they differ."""
+        types = ["classes" if target.is_classes else "continuous" for target in self.targets]
+        return types[0] if len(set(types)) == 1 else types
+
+    @property
+    def classes(self) -> Array | None:
+        """The code of each row's class, where y is one set of classes."""
+        (first, *others) = self.targets
+        if others or not first.is_classes:
+            return None
+        return np.where(first.column.missing, 0, first.column.values)
+
+    @property
+    def is_known(self) -> Array:
+        """A mask of the rows that have some target."""
+        return ~np.all([target.column.missing for target in self.targets], axis=0)
+
+    def warn_if_doubtful(self) -> None:
+        if kinds := sorted({target.is_classes for target in self.targets if target.is_doubtful}):
+            reading = " or ".join("classes" if is_classes else "a quantity" for is_classes in kinds)
+            warn(
+                f"The values of y could be classes or a quantity, and are read as {reading}. Pass "
+                "target_type='classes' or 'continuous' to say which."
+            )
+
+    def counted(self, weights: Array | None) -> Array | None:
+        """The weights, with 0 for a row that has no target."""
+        if (is_known := self.is_known).all():
+            return weights
+        return is_known * (1.0 if weights is None else weights)
+
+    def for_models(self) -> Any:
+        """The user's y where scikit-learn reads it as it was read here, and otherwise numbers."""
+        is_whole = not any(target.column.missing.any() for target in self.targets)
+        if is_whole and all(map(_is_plain, self.targets)):
+            return self.given
+        if (classes := self.classes) is not None:
+            labels: Any = self.targets[0].column.labels
+            return np.array(labels.tolist())[classes] if _is_plain(self.targets[0]) else classes
+        columns = [np.where(t.column.missing, np.nan, t.column.values) for t in self.targets]
+        return columns[0] if len(columns) == 1 else np.column_stack(columns)
+
+
+def _is_plain(target: Target) -> bool:
+    if (labels := target.column.labels) is None:
+        return target.spelling is None and target.column.kind in ("number", "boolean")
+    are_whole = all(isinstance(label, int | float) and label % 1 == 0 for label in labels)
+    return (are_whole and target.spelling is None) or all(isinstance(v, str) for v in labels)
+
+
+@dataclass(frozen=True)
+class Labels:
+    """y, its weight in the choice, and its ridge penalty."""
+
+    y: Y
+    supervision: float
+    alpha: float | str = 0.0
+
+    def at(self, rows: Array | None) -> Self:
+        return self if rows is None else replace(self, y=self.y.at(rows))
+
+
+def read_y(
+    y: Any,
+    n_rows: int,
+    target_type: str,
+    weights: Array | None,
+    X: Features,
+    *,
+    takes_gaps: bool = False,
+    presumed: str = "auto",
+) -> Y:
+    """The kind is the `target_type`, else the one `presumed`, the dtype's, and last the data's.
+
+    Unless it `takes_gaps`, NaN in a single target is refused, as scikit-learn's models refuse it.
+    """
+    if isinstance(y, Y):  # a search has read it for its refit
+        return y
+    columns, heights = _gathered(y, n_rows)
+    shares = np.ones(n_rows) if weights is None else weights
+    targets = []
+    for j, column in enumerate(columns):
+        sample = None if X is None else partial(_sample, X, y, heights, j)
+        targets.append(_read_target(column, target_type, presumed, shares, sample))
+    result = Y(tuple(targets), y, heights)
+    is_lacking = ~result.is_known & (shares > 0)
+    if not takes_gaps and len(targets) == 1 and (is_lacking & ~_mask_of(y)).any():
+        what = "missing labels" if targets[0].is_classes else "NaN"
+        what = "NaT" if targets[0].column.kind in ("date", "duration") else what
+        raise ValueError(
+            f"y contains {what}. Drop those rows, mask them or give them the weight 0."
+        )
+    if not shares[result.is_known].any():
+        raise ValueError("y is missing in every row. Pass no y, or one with values.")
+    return result
+
+
+def gaps_of(y: Any, n_rows: int) -> Array:
+    """A mask of the rows that have no target, whatever its kind."""
+    return np.all([column.missing for column in _gathered(y, n_rows)[0]], axis=0)
+
+
+def strata_of(y: Any, n_rows: int, weights: Array | None) -> Array:
+    """A number for each row's class, or for its combination of several."""
+    if y is None:
+        raise ValueError("stratify=True requires y to be passed, but the target y is None.")
+    strata = np.zeros(n_rows, np.intp)
+    counts = slice(None) if weights is None else weights > 0
+    for column in _gathered(y, n_rows)[0]:
+        if column.missing[counts].any():
+            raise ValueError(
+                "y contains NaN or missing labels. To stratify, give each row a class."
+            )
+        known = column.values[counts]
+        if known.dtype.kind == "f" and (known % 1).any() and len(np.unique(known)) > len(known) / 2:
+            raise ValueError(
+                "To stratify, y must hold one class for each row. Bin a continuous target."
+            )
+        codes = np.where(column.missing, 0, _as_classes(column).values)
+        strata = np.unique(strata * n_rows + codes, return_inverse=True)[1]
+    return strata
+
+
+def _mask_of(y: Any) -> Any:
+    return np.ma.getmaskarray(y).ravel() if np.ma.isMaskedArray(y) else np.False_
+
+
+def _gathered(y: Any, n_rows: int) -> tuple[list[Column], tuple[int, ...]]:
+    blocks = [columns_of(block) for block in gathered_blocks(y)]
+    columns = [joined(list(parts)) for parts in zip(*blocks, strict=True)]
+    if not columns or len(columns[0]) != n_rows:
+        shape = (len(columns[0]), len(columns)) if columns else (0,)
+        raise ValueError(f"y has shape {shape}, but needs one row for each of {n_rows} samples.")
+    return columns, tuple(len(block[0]) for block in blocks)
+
+
+def columns_of(y: Any) -> list[Column]:
+    if isinstance(y, list) and y and isinstance(y[0], Column):  # a lazy table's, read with it
+        return y
+    if is_lazy_frame(y := native(on_host(y))):
+        y = y.collect()
+    if sparse.issparse(y) or hasattr(y, "to_scipy_sparse"):
+        require_memory(32 * np.prod(y.shape), "The sparse y", "Pass fewer targets.")
+        y = y.toarray() if sparse.issparse(y) else y.todense()
+    if not (is_frame(y) or is_series(y) or hasattr(y, "categories")):
+        y = _as_array(y)
+        if y.ndim not in (1, 2):
+            raise ValueError(f"y has shape {y.shape}, but needs one row for each sample.")
+    return read_columns(y)
+
+
+def _as_array(y: Any) -> Array:
+    if not isinstance(y, list | tuple):
+        return y if np.ma.isMaskedArray(y) else np.asarray(y)
+    with suppress(ValueError):
+        # Beside text NumPy would turn NaN into a label, and it would round large whole numbers.
+        return np.array(y, object)
+    return np.fromiter(y, object, len(y))
+
+
+def _read_target(
+    column: Column,
+    target_type: str,
+    presumed: str,
+    weights: Array,
+    sample: Callable[..., Any] | None,
+) -> Target:
+    asked = presumed if target_type == "auto" else target_type
+    spelling = None
+    if (
+        column.labels is not None
+        and asked != "classes"
+        and (asked == "continuous" or not column.is_declared)
+    ):
+        column, spelling = _from_text(column, weights)
+    weights = weights * ~column.missing
+    if not weights.any():
+        return Target(column, spelling)
+    if column.labels is not None and target_type == "continuous":
+        raise ValueError("target_type='continuous' needs numbers in y. Use 'classes' for labels.")
+    known = column.values[weights > 0]
+    if known.dtype.kind == "f" and not np.isfinite(known).all():
+        raise ValueError("y contains infinity. Drop those rows.")
+    if column.labels is None and (
+        asked == "continuous" or (asked == "auto" and _is_measured(column, known, spelling))
+    ):
+        return Target(column, spelling)
+    classes = Target(_as_classes(column), spelling)
+    if column.labels is None and asked == "auto":
+        labels: Any = classes.column.labels
+        sampler: Sampler | None = sample and partial(sample, classes)
+        codes = np.where(column.missing, 0, classes.column.values)
+        guess = guess_kind(labels, codes, weights, sampler, is_text=spelling is not None)
+        if guess.is_quantity:
+            return Target(column, spelling, guess.is_close)
+        classes = replace(classes, is_doubtful=guess.is_close)
+    _check_classes(classes.column, weights, is_asked_for=target_type == "classes")
+    return classes
+
+
+def _is_measured(column: Column, known: Array, spelling: Spelling | None) -> bool:
+    """Text may be labels whatever it says, and so may periods."""
+    if spelling is not None or column.is_declared:
+        return False
+    return column.kind in ("date", "duration") or (
+        known.dtype.kind == "f" and bool((known % 1).any())
+    )
+
+
+def _from_text(column: Column, weights: Array) -> tuple[Column, Spelling | None]:
+    assert column.labels is not None
+    spelling, doubt, example = examine(column.labels, column.label_weights(weights))
+    if spelling is None:
+        if doubt:
+            warn(
+                f"y holds text that may be numbers or dates, but that is unclear ({doubt}"
+                f"{example and ': '}{example}), so it is read as classes. Convert it, or pass "
+                "target_type='classes'."
+            )
+        return column, None
+    numbers, strays = spelling.read(column)
+    if doubt:
+        warn(f"y holds text such as {example!r}, whose mark is unclear. Convert it to numbers.")
+    if (strays := strays & (weights > 0)).any():
+        others = column.labels[np.unique(column.values[strays])]
+        warn(f"y is {spelling}, and {listed(others)} in it count as missing.")
+    return numbers, spelling
+
+
+def _as_classes(column: Column) -> Column:
+    """With the labels in their own order, on which that of the rows has no bearing."""
+    if column.labels is None:
+        return column.as_labels()
+    try:
+        order = np.argsort(column.labels)
+    except TypeError:
+        order = np.argsort([*map(repr, column.labels)])
+    places = np.append(np.argsort(order), 0)
+    return replace(
+        column, values=places.take(column.values, mode="clip"), labels=column.labels[order]
+    )
+
+
+def _check_classes(column: Column, weights: Array, *, is_asked_for: bool) -> None:
+    n_classes = np.count_nonzero(column.label_weights(weights))
+    n_rows = effective_rows(weights, len(weights))
+    if is_asked_for:
+        return
+    if n_rows > _FEW_ROWS and n_classes > n_rows / 2:
+        raise ValueError(
+            f"The labels of y hardly repeat: it has {n_classes:,} classes in {n_rows:,} rows, so "
+            "no column can predict them. Is it an identifier? If y is a quantity, convert it to "
+            "numbers; if these are classes, pass target_type='classes'."
+        )
+    if n_classes >= _MANY_CLASSES:
+        raise ValueError(
+            f"y has {n_classes:,} classes, each of which becomes a column as long as X. Merge the "
+            "rare ones, or pass target_type='classes' to go on; or 'continuous' for a quantity."
+        )
+
+
+def _codes_of(classes: Target, j: int, block: Any) -> Array:
+    return classes.like(columns_of(block)[j]).column.values[:, None]
+
+
+def _sample(
+    X: Features,
+    y: Any,
+    heights: tuple[int, ...],
+    j: int,
+    classes: Target,
+    codes: Array,
+    weights: Array,
+) -> tuple[Matrix, Array, Array]:
+    assert X is not None
+    if not isinstance(X, Matrix):
+        rows = np.flatnonzero(weights)
+        if len(rows) > _MOST_ROWS:
+            rows = np.sort(np.random.default_rng(0).choice(rows, _MOST_ROWS, replace=False))
+        return as_matrix(X(rows)), codes[rows], weights[rows]
+    most = int(np.clip(_MOST_ENTRIES // X.n_columns, _FEWEST_ROWS, _MOST_ROWS))
+    carrier = paired(X, y, heights, partial(_codes_of, classes, j))
+    A, sampled, weights = sample_of_rows(carrier, codes[:, None], weights, most, 0)
+    return A, sampled[:, 0], weights

@@ -1,0 +1,68 @@
+"""The covariance of an encoded table: as a matrix, or for a wide table as the rows themselves."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from .._numeric import blas, precision
+from .._numeric.blas import Array, mm
+from ..linalg._core.sampling import first_wins
+
+# Beyond this many rows, comparing each column with all others would cost more than the search.
+_MOST_COMPARED_ROWS = 1000
+
+
+@dataclass(frozen=True)
+class OfPairs:
+    matrix: Array
+
+    def diagonal(self) -> Array:
+        return self.matrix.diagonal()
+
+    def block(self, rows: Array, columns: Array | slice) -> Array:
+        return (
+            self.matrix[rows][:, columns]
+            if isinstance(columns, slice)
+            else self.matrix[np.ix_(rows, columns)]
+        )
+
+    def squared_norms(self, n: int) -> Array:
+        """Of the columns of its leading n × n part."""
+        return blas.squared_norms(self.matrix[:n, :n])
+
+    def rearranged(self, order: Array, factors: Array) -> "OfPairs":
+        return OfPairs(self.block(order, order) * factors * factors[:, None])
+
+    def factor(self) -> Array:
+        """Few rows with these inner products."""
+        ties = first_wins(len(self.matrix))
+        pivoted = blas.pivoted_cholesky(self.matrix * ties * ties[:, None], precision.GRAM_FLOOR)
+        return np.ascontiguousarray(blas.unpivoted(*pivoted) / ties)
+
+
+@dataclass(frozen=True)
+class OfRows:
+    #: Centred, and times the roots of their shares of the weight.
+    rows: Array
+
+    def diagonal(self) -> Array:
+        return blas.squared_norms(self.rows)
+
+    def block(self, rows: Array, columns: Array | slice) -> Array:
+        return mm(self.rows[:, rows].T, self.rows[:, columns])
+
+    def squared_norms(self, n: int) -> Array:
+        leading = self.rows[:, :n]
+        if len(leading) > _MOST_COMPARED_ROWS:  # it only breaks ties
+            return np.zeros(n)
+        return blas.column_dots(leading, mm(blas.gram(leading.T), leading))
+
+    def rearranged(self, order: Array, factors: Array) -> "OfRows":
+        return OfRows(self.rows[:, order] * factors)
+
+    def factor(self) -> Array:
+        return self.rows
+
+
+Covariance: TypeAlias = OfPairs | OfRows

@@ -1,0 +1,238 @@
+"""A table as it was read: the kinds of its columns, what all rows say of them, and a sample."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._containers.columns import read_columns
+from .._containers.frames import column_labels
+from .._numeric.blas import Array
+from ..linalg._targets import Features, Y
+from ..matrices.weights import Tally, checked_weights
+from .identifiers import with_identity
+from .lazy import LazyRows
+from .profiles import Profile, summed
+from .reading import Reading, Strays
+from .rows import Block, InMemory, Rows, is_lazy, stacked
+
+# What is not a sum over the rows is fitted on this many, or on 8 for each column, if the table has
+# over twice as many. More would steady the estimates of gaps, and slow every round of them.
+_SAMPLE_ROWS = 10_000
+# The columns that show whether whole numbers in y are classes.
+_MOST_WITNESSES = 2000
+
+#: From y, the number of its rows, their weights and their features.
+YReader = Callable[[Any, int, Array | None, Features], Y]
+
+
+@dataclass(frozen=True)
+class Table:
+    #: The labels of a frame's columns, as text.
+    headers: list[str] | None
+    readings: list[Reading]
+    strays: list[Strays]
+    rows: Rows
+    #: Of the rows that count.
+    tally: Tally
+    profiles: list[Profile]
+    sample: Block
+    seed: int
+
+    @property
+    def names(self) -> list[str]:
+        return self.headers or [f"x{j}" for j in range(len(self.readings))]
+
+    @property
+    def is_sampled(self) -> bool:
+        return len(self.sample) < self.tally.n_rows
+
+    @property
+    def block(self) -> Block:
+        """All rows of a table in memory."""
+        assert isinstance(self.rows, InMemory)
+        return self.rows.block
+
+    def at(self, rows: Array) -> "Table":
+        """Some rows of a table in memory, whose columns keep their kinds."""
+        return _in_memory(self.headers, self.readings, self.strays, self.block.at(rows), self.seed)
+
+
+def read_table(
+    X: Any, y: Any, sample_weight: Any, read_y: YReader | None, seed: int, *, needs_y: bool
+) -> Table:
+    """`read_y` is None where y is to be ignored. If a row `needs_y`, it does not count without."""
+    labels = column_labels(X)
+    headers = None if labels is None else list(map(str, labels))
+    if is_lazy(X):
+        rows = LazyRows.of(X, None if read_y is None else y, sample_weight)
+        table = _read_lazily(
+            headers, X.shape[1] if headers is None else len(headers), rows, read_y, seed, needs_y
+        )
+    else:
+        weights = checked_weights(sample_weight, X)
+        block = Block(read_columns(X), weights, np.arange(X.shape[0]))
+        readings = [
+            Reading(column.kind)
+            if column.labels is None
+            else Reading.of(Profile.of(column, weights))
+            for column in block.columns
+        ]
+        block, strays = as_read(readings, block)
+        if read_y is not None:
+            target = read_y(y, len(block), weights, partial(_witnesses, block))
+            block = replace(
+                block, y=target, weights=target.counted(weights) if needs_y else weights
+            )
+        table = _in_memory(headers, readings, strays, block, seed)
+    return _with_identifiers(table)
+
+
+def as_read(readings: list[Reading], block: Block) -> tuple[Block, list[Strays]]:
+    """Any further columns of the block stay as they are."""
+    pairs = zip(readings, block.columns, strict=False)
+    read = [reading.applied(column, block.positions, block.weights) for reading, column in pairs]
+    columns = [column for column, _ in read] + block.columns[len(read) :]
+    return replace(block, columns=columns), [strays for _, strays in read]
+
+
+def _sampled_share(tally: Tally, n_columns: int) -> float:
+    size = max(_SAMPLE_ROWS, 8 * n_columns)
+    return size / tally.n_rows if tally.n_rows > 2 * size else 1.0
+
+
+def _in_memory(
+    headers: list[str] | None,
+    readings: list[Reading],
+    strays: list[Strays],
+    block: Block,
+    seed: int,
+) -> Table:
+    tally = Tally.of(block.weights, len(block))
+    profiles = [Profile.of(column, block.weights) for column in block.columns]
+    sample = block.drawn(_sampled_share(tally, len(readings)), seed)
+    return Table(headers, readings, strays, InMemory(block), tally, profiles, sample, seed)
+
+
+def _with_identifiers(table: Table) -> Table:
+    for name, profile in zip(table.names, table.profiles, strict=True):
+        if profile.low is not None and (profile.low == -np.inf or profile.high == np.inf):
+            raise ValueError(
+                f"The column {name!r} contains infinity. Replace it by a number, or by NaN."
+            )
+    headers: Any = table.headers or [None] * len(table.readings)
+    facts = zip(table.readings, headers, table.profiles, table.sample.columns, strict=True)
+    weights = table.sample.shares
+    return replace(table, readings=[with_identity(*each, weights) for each in facts])
+
+
+def _witnesses(block: Block, rows: Array) -> Array:
+    """The numeric columns, and indicators of each other one's commonest labels, with no gaps."""
+    weights, numbers = block.shares[rows], [np.zeros(len(rows))]
+    for column in (
+        column.at(rows) for column in block.columns[:: len(block.columns) // _MOST_WITNESSES + 1]
+    ):
+        if column.labels is not None:
+            counts = column.label_weights(weights)
+            least = max(np.sort(counts)[-10:].min(initial=np.inf), weights.sum() / 50)
+            numbers += [
+                ~column.missing & (column.values == code)
+                for code in np.flatnonzero(counts >= least)
+            ]
+        elif (is_known := ~column.missing & np.isfinite(column.values)).any():
+            values = column.values.astype(np.float64)
+            # Clipped, so that one wild value does not hide what the column says.
+            low, middle, high = np.quantile(
+                values[is_known],
+                [0.01, 0.5, 0.99],
+                weights=weights[is_known],
+                method="inverted_cdf",
+            )
+            numbers.append(np.where(is_known, values.clip(low, high), middle))
+    return np.array(numbers, np.float64).T
+
+
+class _Census(NamedTuple):
+    """The first pass over a lazy table."""
+
+    heights: tuple[int, ...]
+    tally: Tally
+    profiles: list[Profile]
+
+    @classmethod
+    def of(cls, n_columns: int, needs_y: bool, block: Block) -> "_Census":
+        tally = Tally.of(_counted(n_columns, needs_y, block).weights, len(block))
+        profiles = [Profile.of(column, block.weights) for column in block.columns[:n_columns]]
+        return cls((len(block),), tally, profiles)
+
+    def plus(self, other: "_Census") -> "_Census":
+        profiles = summed(self.profiles, other.profiles)
+        return _Census(self.heights + other.heights, self.tally.plus(other.tally), profiles)
+
+
+class _Survey(NamedTuple):
+    """The second, with the text read."""
+
+    profiles: list[Profile]
+    strays: list[Strays]
+    samples: list[Block]
+
+    @classmethod
+    def of(
+        cls, readings: list[Reading], needs_y: bool, share: float, seed: int, block: Block
+    ) -> "_Survey":
+        block, strays = as_read(readings, block)
+        block = _counted(len(readings), needs_y, block)
+        profiles = [Profile.of(column, block.weights) for column in block.columns[: len(readings)]]
+        sample = block.drawn(share, seed)
+        return cls(
+            profiles, strays, [replace(sample, columns=[c.compacted() for c in sample.columns])]
+        )
+
+    def plus(self, other: "_Survey") -> "_Survey":
+        strays = list(map(Strays.plus, self.strays, other.strays))
+        return _Survey(summed(self.profiles, other.profiles), strays, self.samples + other.samples)
+
+
+def _counted(n_columns: int, needs_y: bool, block: Block) -> Block:
+    if not (needs_y and (targets := block.columns[n_columns:])):
+        return block
+    is_known = ~np.all([column.missing for column in targets], axis=0)
+    return block if is_known.all() else replace(block, weights=block.shares * is_known)
+
+
+def _prepared(readings: list[Reading], y: Y | None, needs_y: bool, block: Block) -> Block:
+    block, n = as_read(readings, block)[0], len(readings)
+    if y is None:
+        return block
+    y = y.like(block.columns[n:])
+    weights = y.counted(block.weights) if needs_y else block.weights
+    return Block(block.columns[:n], weights, block.positions, y)
+
+
+def _read_lazily(
+    headers: list[str] | None,
+    n: int,
+    rows: LazyRows,
+    read_y: YReader | None,
+    seed: int,
+    needs_y: bool,
+) -> Table:
+    census = rows.reduce(partial(_Census.of, n, needs_y), _Census.plus)
+    if not census.tally.n_rows:
+        raise ValueError("Found 0 sample(s) with a weight above zero, and a y where one is needed.")
+    rows = replace(rows, heights=census.heights)
+    readings = list(map(Reading.of, census.profiles))
+    share = _sampled_share(census.tally, n)
+    survey = rows.reduce(partial(_Survey.of, readings, needs_y, share, seed), _Survey.plus)
+    sample, y = stacked(survey.samples), None
+    if read_y is not None:
+        features = partial(_witnesses, replace(sample, columns=sample.columns[:n]))
+        y = read_y(sample.columns[n:], len(sample), sample.weights, features).at(slice(0))
+    prepare = partial(_prepared, readings, y, needs_y)
+    rows = replace(rows, prepare=prepare)
+    sample = prepare(sample).drawn(1.0, seed)
+    tally = census.tally if share < 1 else Tally.of(sample.weights, len(sample))
+    return Table(headers, readings, survey.strays, rows, tally, survey.profiles, sample, seed)
