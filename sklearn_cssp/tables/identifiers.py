@@ -12,7 +12,7 @@ from .reading import Reading
 
 NAMED, NUMBERING, MEASURED = "named like an identifier", "looks like row numbers", "measured"
 _SURE_NAME = re.compile(
-    r"(?i:(.*[\W_])?(id|key|uid)|unnamed: \d+|row[\W_]?(names?|num(ber)?|nr)|)|.*[a-z](Id|ID)"
+    r"(?i:(.*[\W_])?(id|key|uid)|unnamed: 0(\.\d)?|row[\W_]?(names?|num(ber)?|nr)|)|.*[a-z](Id|ID)"
 )
 _LIKELY_NAME = re.compile(r"(?i:index|idx|id[\W_].*|(user|customer|order|item|product|movie)id)")
 _COUNTER_NAME = re.compile(r"(?i:row|obs(ervation)?|case|subject|record|no\.?|nr\.?|#)")

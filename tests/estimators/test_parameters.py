@@ -17,7 +17,7 @@ X = (
     + gaussian((90, 40), seed=2) * np.linspace(1, 4, 40)
     + 3
 )
-y = (X[:, :8].sum(axis=1) / 9 + gaussian(90, seed=3)).round()
+y = (X[:, :8].sum(axis=1) / 3 + gaussian(90, seed=3)).round()
 TABLE = (
     pd.DataFrame(X[:, :12])
     .add_prefix("c")

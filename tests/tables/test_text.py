@@ -171,6 +171,7 @@ def test_codes_stay_labels(labels):
         (["east", " east", "east\u00a0"], True),
         (["east", "East", "EAST"], True),
         (["no", "No"], True),
+        (["Zürich", "Zu\u0308rich"], True),
         (["AA", "aa"], False),
         (["AaBb", "AABB"], False),
     ],
