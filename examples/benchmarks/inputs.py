@@ -99,9 +99,9 @@ def labelled_tables(folder: Path | None) -> list[Data]:
     ]
 
 
-def mixed_table(m: int, n: int = 100) -> pd.DataFrame:
+def mixed_table(m: int, n: int = 100, seed: int = 0) -> pd.DataFrame:
     """Correlated numbers, and a tenth each of text, categories and booleans. 5% are gaps."""
-    rng, columns = np.random.default_rng(0), {}
+    rng, columns = np.random.default_rng(seed), {}
     latent = rng.standard_normal((20, m))
     for j in range(n):
         x = latent[j % 20] + 0.5 * latent[j % 7] + rng.standard_normal(m) * (0.1 if j % 2 else 1)

@@ -13,6 +13,7 @@ from inspect import signature
 from pathlib import Path
 
 import applications
+import big_tables
 import columns
 import data_frames
 import factorizations
@@ -31,6 +32,9 @@ SECTIONS = {
     "boosting": ("Gradient boosting behind chosen columns", data_frames.boosting),
     "gaps": ("Tables with gaps", data_frames.gaps),
     "long-tables": ("A long table", data_frames.long_tables),
+    "wide-tables": ("A wide table, and gaps in categories", big_tables.wide_and_gappy),
+    "lazy-tables": ("Tables that are read in passes", big_tables.lazy_tables),
+    "public-tables": ("Hundreds of public tables", big_tables.public_tables),
     "training-rows": ("The model behind chosen rows", samples.training_rows),
     "rows": ("The speed of choosing rows", samples.speed),
     "budgets": ("Choices within a budget", samples.budgets),
