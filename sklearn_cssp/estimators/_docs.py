@@ -22,17 +22,25 @@ _PARTS = {
     "scale_": """scale_ : ndarray of shape (n_features,) or None
         With `scale`, what each column was divided by. It is 1 for a constant column, which counts
         for nothing.""",
-    "costs": """costs : array-like of shape (n_features,) or dict, default=None
-        What each column costs, in order or by name.
+    "target_type": """target_type : {"auto", "classes", "continuous"}, default="auto"
+        How y is read. "auto" takes text, booleans and categories as classes, and fractions as a
+        quantity. Whole numbers are a quantity if the columns of X rise or fall steadily with them,
+        and classes if not. A close call gets a warning.""",
+    "target_type_": """target_type_ : str, list of str or None
+        How y was read: "classes" or "continuous", or a list where several targets differ. None
+        without supervision.""",
+    "costs": """costs : array-like of shape (n_features,), dict or Series, default=None
+        What each column costs: in order, or by name if it has labels, which X must then have too.
     budget : float, default=None
         The most that the chosen columns may cost together. The choice is the one of the least
         error within it, and a count is then an upper limit. Rounding never tops it, so three costs
         of 0.1 do not fit in 0.3: give whole numbers, such as cents, where that matters.""",
     "total_cost_": """total_cost_ : float or None
         What the chosen columns cost together, where there are `costs`.""",
-    "constraints": """include, exclude : indices, names or a boolean mask, default=None
+    "constraints": """include, exclude : indices, names or a mask, default=None
         Columns that must, or must not, be chosen. Included ones count toward the total, and the
-        rest is chosen given them. Excluded ones are still reconstructed.""",
+        rest is chosen given them. Excluded ones are still reconstructed. A 0 or a 1 for every
+        column is a mask, and a mask that is a Series goes by its labels.""",
     "basis": """basis : {"auto", "sketch", "svd", "exact"} or array, default="auto"
         The row-space basis of "arp", "osinsky" and "leverage". "svd" and "exact" both mean the
         exact SVD, which "auto" takes on small input. Otherwise it takes a sketch. Your own basis
@@ -48,7 +56,7 @@ _PARTS = {
     random_state : int, RandomState, Generator or None, default=None
         Seeds everything random.
     verbose : int, default=0
-        Above 0, show progress: as a bar where tqdm is installed.""",
+        Above 0, show progress: as a bar where tqdm is installed. The result is the same.""",
     "fitted": """selected_columns_ : ndarray of shape (n_components_,)
         The chosen columns, ascending.
     pivots_ : ndarray of shape (n_components_,)

@@ -68,15 +68,14 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Transformer):
         Cholesky) is the fastest good one. "arp" and "osinsky" are sections 5.1 and 5.2 of
         Cortinovis and Kressner. "greedy" is diagonal pivoting; "leverage" and "uniform" sample.
         "kmeans" takes the centres of clusters, which are not rows of X.
-    supervision : float, default=0.0
+    supervision : float or "auto", default=0.0
         From 0 to 1: the weight of the loss of ridge regression on the features, beside the trace
-        error. At 0, y is ignored. Only "exchange" can use it, and `sketch_size` is then the number
-        of candidates.
+        error. At 0, y is ignored. "auto" is 1 where y is given, and 0 where it is not. Only
+        "exchange" can use it, and `sketch_size` is then the number of candidates.
     alpha : float, default=1.0
         The penalty of that regression, as in :class:`sklearn.linear_model.Ridge`. Give it that of
-        the model behind the features.
-    target_type : {"auto", "classes", "continuous"}, default="auto"
-        How y is read. "auto" takes text, and whole numbers that repeat often, as classes.
+        the model behind the features. The selectors' `alpha` is a share of a variance instead.
+    $target_type
     landmarks : array-like, default=None
         Your own, in place of a method, labels and a count: row indices, or points of shape
         (n_landmarks, n_features).
@@ -109,6 +108,7 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Transformer):
         That error after each feature.
     gamma_ : float or None
         The gamma in use, where the kernel has one.
+    $target_type_
     $seen
 
     See Also
@@ -301,15 +301,19 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Transformer):
         return rows.astype(np.intp)
 
     def _store(self, fit: KernelFit) -> None:
-        kernel, order = fit.map.kernel, np.argsort(fit.positions)
-        self.method_, self.gamma_ = fit.method, gamma_in_data_units(kernel)
+        kernel = fit.map.kernel
+        order = np.argsort(fit.positions)
+        self.method_ = fit.method
+        self.gamma_ = gamma_in_data_units(kernel)
         self.pivots_ = fit.positions if fit.has_indices else None
         self.selected_columns_: Any = fit.positions[order] if fit.has_indices else None
         self.component_indices_ = self.selected_columns_
         self.components_ = fit.map.landmarks[order]
         self.normalization_ = fit.map.whitening[order].T / kernel.amplitude
-        self.n_components_, self.rank_ = len(order), fit.rank
-        self.error_curve_, self.reconstruction_error_ = fit.error_curve, float(fit.error_curve[-1])
+        self.n_components_ = len(order)
+        self.rank_ = fit.rank
+        self.error_curve_ = fit.error_curve
+        self.reconstruction_error_ = float(fit.error_curve[-1])
         self._pivot_order = np.argsort(order)
         self._kernel: dict[str, Any] = {
             "function": kernel.function,
@@ -326,7 +330,8 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Transformer):
             return PrecomputedMap(
                 self.selected_columns_, as_matrix(self.components_), self.normalization_
             )
-        kernel, order = Kernel(**self._kernel, n_jobs=self.n_jobs), self._pivot_order
+        kernel = Kernel(**self._kernel, n_jobs=self.n_jobs)
+        order = self._pivot_order
         whitening = self.normalization_.T[order] * kernel.amplitude
         return FeatureMap(kernel, self.components_[order], whitening)
 
@@ -379,7 +384,8 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Transformer):
         tags.target_tags.required = requires_y(self)
         tags.input_tags.pairwise = self.kernel == "precomputed"
         if self.kernel in ("chi2", "additive_chi2"):
-            tags.input_tags.sparse, tags.input_tags.positive_only = False, True
+            tags.input_tags.sparse = False
+            tags.input_tags.positive_only = True
         return tags
 
 

@@ -38,15 +38,16 @@ class ColumnSubsetSelector(StreamingEstimator):
 "uniform"}, default="auto"
         How the columns are chosen; :doc:`/choosing` compares the methods. "auto" is "exchange",
         which finds the best columns.
-    supervision : float, default=0.0
+    supervision : float or "auto", default=0.0
         From 0 to 1: the weight of the targets in what the columns must reconstruct, after X and
-        the targets are each normalised. At 0, y is ignored. Only "exchange" can use it.
+        the targets are each normalised. At 0, y is ignored. "auto" is 1 where y is given, and 0
+        where it is not. Only "exchange" can use it, and only ``fit``.
     alpha : float or "auto", default=0.0
         With supervision: a ridge penalty on the coefficients that predict the targets, as a
         multiple of each column's own variance. It keeps the choice from fitting noise on wide or
-        short tables. "auto" picks it by cross-validation within the training data.
-    target_type : {"auto", "classes", "continuous"}, default="auto"
-        How y is read. "auto" takes text, and whole numbers that repeat often, as classes.
+        short tables. "auto" picks it by cross-validation within the training data. Unlike the
+        `alpha` of :class:`NystromARP` and of ``Ridge``, it means the same at any number of rows.
+    $target_type
     $center
     $scale
     groups : array-like of shape (n_features,) or dict, default=None
@@ -66,12 +67,14 @@ class ColumnSubsetSelector(StreamingEstimator):
     $scale_
     $total_cost_
     selected_groups_ : ndarray or None
-        The labels of the chosen groups. ``n_components_`` counts their columns.
+        The labels of the chosen groups. `n_components` counts groups, but ``n_components_``
+        counts their columns, as ``transform`` returns them.
     unexplained_ : ndarray of shape (n_features,)
         For each column, the norm of its residual over its own norm: 0 if it is kept or is a
         combination of the kept ones, 1 if they say nothing about it.
     alpha_ : float
         The penalty that was used; 0 without supervision.
+    $target_type_
     n_samples_seen_ : int or float
         The rows behind the fit, or their total weight.
     $seen

@@ -32,12 +32,14 @@ class TableSelector(SelectorMixin, Transformer):
     """Drop the redundant columns of a table, or keep its best few, with no preparation.
 
     The table may hold numbers in any unit, booleans, categories, text labels, dates, durations and
-    gaps. ``transform`` returns the chosen columns untouched.
+    gaps. Text that spells numbers or dates is read as those. ``transform`` returns the chosen
+    columns untouched, and :meth:`report` says how each was read.
 
     Parameters
     ----------
     n_components : int, default=None
         How many columns to keep: those that best predict y, or without y, the rest of the table.
+        Values far beyond the rest of their column, or of y, are then clipped for the choice.
         With neither this nor a `budget`, the redundant columns are dropped.
     max_vif : float, default=10
         What redundant means. Among the numeric columns, which include booleans, dates and
@@ -54,8 +56,7 @@ class TableSelector(SelectorMixin, Transformer):
         Let each numeric column explain others and y through a spline, so that curves count.
     $constraints
     $costs
-    target_type : {"auto", "classes", "continuous"}, default="auto"
-        How y is read. "auto" takes text, and whole numbers that repeat often, as classes.
+    $target_type
     min_frequency : int, default=5
         Levels of a categorical column with fewer rows are pooled into one. In a table of few
         rows, a level that has 4% of them is never rare.
@@ -64,7 +65,7 @@ class TableSelector(SelectorMixin, Transformer):
     random_state : int, RandomState, Generator or None, default=0
         Seeds the folds that pick `alpha`, and the sample of a long table that models its gaps.
     verbose : int, default=0
-        Above 0, show progress: as a bar where tqdm is installed.
+        Above 0, show progress: as a bar where tqdm is installed. The result is the same.
 
     Attributes
     ----------
@@ -76,6 +77,7 @@ class TableSelector(SelectorMixin, Transformer):
         How many were kept.
     alpha_ : float
         The penalty that was used; 0 without a choice for y.
+    $target_type_
     $total_cost_
     n_features_in_ : int
         The number of features seen in ``fit``.
@@ -84,7 +86,7 @@ class TableSelector(SelectorMixin, Transformer):
 
     See Also
     --------
-    ColumnSubsetSelector : For numbers alone, also sparse, very wide or larger than memory.
+    ColumnSubsetSelector : For numbers alone, also sparse, and with a choice of methods.
     SubsetSearchCV : Chooses the count by cross-validation.
 
     References
@@ -148,7 +150,8 @@ class TableSelector(SelectorMixin, Transformer):
         Parameters
         ----------
         X : data frame or array-like of shape (n_samples, n_features)
-            A pandas or polars frame, or an array of numbers or objects.
+            A pandas, polars or Arrow table, or an array of numbers or objects. A Dask collection
+            or a polars ``LazyFrame`` is read in three passes, a block of rows at a time.
         y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
             Class labels or regression targets. A choice for y leaves out the rows that have none.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -165,7 +168,8 @@ class TableSelector(SelectorMixin, Transformer):
             table, goal = self._read(X, y, sample_weight, constraints.goal, is_counted=is_counted)
             warn_of_reading(table, goal.excluded)
             fit = self._encoded(table, is_counted=is_counted)
-            self.alpha_, dropped = 0.0, None
+            self.alpha_ = 0.0
+            dropped = None
             if is_counted:
                 self.pivots_ = self._best(fit, goal)
             else:
@@ -225,7 +229,8 @@ class TableSelector(SelectorMixin, Transformer):
         return TableFit(table, rule, nonlinear=self.nonlinear, is_counted=is_counted)
 
     def _best(self, fit: TableFit, goal: Goal) -> Array:
-        count, kept = self.n_components or self.n_features_in_, goal.included
+        count = self.n_components or self.n_features_in_
+        kept = goal.included
         check_room(count, len(goal.included), "columns")
         if fit.gram is not None:
             choice, self.alpha_ = fit.counted(goal, self.alpha, count)
@@ -301,7 +306,7 @@ class TableSelector(SelectorMixin, Transformer):
         Returns
         -------
         data frame or ndarray of shape (n_samples, n_components_)
-            A frame for a frame, with its index and its types.
+            A frame for a frame, with its index and its types. A lazy table stays lazy.
         """
         check_is_fitted(self)
         if not self.n_components_:
