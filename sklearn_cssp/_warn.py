@@ -42,7 +42,9 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
         if message in said:
             return
         said.add(message)
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_back and frame.f_code.co_filename.startswith(_LIBRARY_PATHS):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, category, stacklevel=level)

@@ -245,7 +245,8 @@ def _from_pandas(series: Any) -> Column:
 
 
 def _from_narwhals(series: Any) -> Column:
-    dtype, missing = series.dtype, series.is_null().to_numpy()
+    dtype = series.dtype
+    missing = series.is_null().to_numpy()
     if dtype in (nw.String, nw.Categorical, nw.Enum):
         text = series.cast(nw.String)
         labels = text.drop_nulls().unique(maintain_order=True).to_list()

@@ -143,7 +143,8 @@ def converted(frame: Any, library: str) -> Any:
 
 
 def _to_pandas(pd: Any, series: Any) -> Any:
-    dtype, gaps = series.dtype, series.is_null().to_numpy()
+    dtype = series.dtype
+    gaps = series.is_null().to_numpy()
     if dtype == nw.Boolean and gaps.any():
         return pd.arrays.BooleanArray(series.fill_null(False).to_numpy().copy(), gaps.copy())
     if dtype in (nw.Int128, nw.UInt128, nw.Object):

@@ -59,7 +59,8 @@ def _windows_bytes() -> int:
 
 
 def _macos_bytes() -> int:
-    size, length = (ctypes.c_uint64 * 1)(), (ctypes.c_size_t * 1)(8)
+    size = (ctypes.c_uint64 * 1)()
+    length = (ctypes.c_size_t * 1)(8)
     failed = ctypes.CDLL(None).sysctlbyname(b"hw.memsize", size, length, None, ctypes.c_size_t(0))
     return 0 if failed else int(size[0])
 

@@ -63,8 +63,10 @@ class ColumnEstimator(SelectorMixin, Transformer):
     def _store(self, fit: ColumnFit, coefficients: Array | None = None) -> None:
         order = np.argsort(fit.pivots)
         self.method_ = fit.method
-        self.pivots_, self.selected_columns_ = fit.pivots, fit.pivots[order]
-        self.n_components_, self.rank_ = len(order), int(fit.rank)
+        self.pivots_ = fit.pivots
+        self.selected_columns_ = fit.pivots[order]
+        self.n_components_ = len(order)
+        self.rank_ = int(fit.rank)
         coefficients = fit.coefficients if coefficients is None else coefficients
         self.components_ = fit.in_users_units(coefficients)[order]
         self.reconstruction_error_, self.error_curve_ = fit.error, fit.error_curve

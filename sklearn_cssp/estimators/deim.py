@@ -153,7 +153,8 @@ default="auto"
             fit = fit_sensors(A, request_of(self, constraints.goal, weights), self.n_sensors)
             self._store(fit.columns)
             self.total_cost_ = constraints.total_cost(self.pivots_)
-            self.basis_, self.n_modes_ = fit.basis, fit.basis.shape[1]
+            self.basis_ = fit.basis
+            self.n_modes_ = fit.basis.shape[1]
             self.error_constant_ = fit.error_constant
         return self
 

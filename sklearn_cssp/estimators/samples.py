@@ -176,9 +176,12 @@ class SampleSelector(Estimator):
                 strata_of(y, n, weights) if self.stratify else None,
             )
             order = np.argsort(fit.pivots)
-            self.method_, self.pivots_, self.n_components_ = fit.method, fit.pivots, len(order)
+            self.method_ = fit.method
+            self.pivots_ = fit.pivots
+            self.n_components_ = len(order)
             self.selected_rows_ = self.sample_indices_ = fit.pivots[order]
-            self.weights_, self.error_curve_ = fit.weights[order], fit.error_curve
+            self.weights_ = fit.weights[order]
+            self.error_curve_ = fit.error_curve
             self.reconstruction_error_ = float(fit.error_curve[-1])
         return self
 
@@ -227,7 +230,8 @@ class SampleSelector(Estimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse, tags.input_tags.pairwise = True, self.kernel == "precomputed"
+        tags.input_tags.sparse = True
+        tags.input_tags.pairwise = self.kernel == "precomputed"
         tags.target_tags.required = self.stratify is True
         return tags
 
@@ -300,7 +304,8 @@ def representative_split(
     if random_state is not None:
         chooser.random_state = random_state
     train = chooser.fit(as_numbers(arrays[0]), stratify).selected_rows_
-    test, rng = np.setdiff1d(np.arange(n), train), as_generator(chooser.random_state)
+    test = np.setdiff1d(np.arange(n), train)
+    rng = as_generator(chooser.random_state)
     if n_test is not None and n_test < len(test):
         strata = np.zeros(n) if stratify is None else strata_of(stratify, n, None)
         # Even steps through the classes, each in a random order, keep their shares.

@@ -273,7 +273,8 @@ class SubsetSearchCV(MetaEstimatorMixin, Transformer):
         classes = folds.labels.y.classes if folds.labels else None
         if is_integer(cv) and classes is not None and (is_stratified or self.estimator is None):
             # Stratified folds need some class to be in all of them.
-            y, is_stratified = classes, is_stratified or np.bincount(classes).max() >= cv
+            y = classes
+            is_stratified = is_stratified or np.bincount(classes).max() >= cv
         splitter = check_cv(cv, y, classifier=bool(is_stratified))
         splits = [(rows[train], rows[test]) for train, test in splitter.split(X, y, **keywords)]
         if not splits:

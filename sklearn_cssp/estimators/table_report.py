@@ -117,10 +117,8 @@ class TableReport(list[ColumnReport]):
         ]
         if n_more:
             rows.insert(len(rows) // 2, f'<tr><td colspan="9">... {n_more} more</td></tr>')
-        head, remarks = (
-            _html_row("th", (*_HEADER, "note")),
-            (f"<p>{html.escape(r)}</p>" for r in self.remarks),
-        )
+        head = _html_row("th", (*_HEADER, "note"))
+        remarks = (f"<p>{html.escape(r)}</p>" for r in self.remarks)
         table = f"<thead>{head}</thead><tbody>{''.join(rows)}</tbody>"
         return f'<table class="dataframe">{table}</table>{"".join(remarks)}'
 

@@ -154,7 +154,8 @@ class DaskMatrix(RowBlockMatrix):
             raise ValueError(f"Expected a 2D Dask collection, got {collection.ndim}D. Reshape it.")
         self._frame = collection if _is_frame(collection) else None
         self._raw_dtype = raw_dtype = _raw_dtype(collection)
-        self.dtype, self._order = precision.working_dtype(raw_dtype), RowOrder()
+        self.dtype = precision.working_dtype(raw_dtype)
+        self._order = RowOrder()
         if self._frame is not None:
             array = collection.astype(raw_dtype).to_dask_array()
         else:

@@ -81,9 +81,11 @@ def _summarize_block(
     start: int,
     targets: Array | None,
 ) -> RowSummary:
-    (m, n), weights = block.shape, rows_of(all_weights, block, start)
+    m, n = block.shape
+    weights = rows_of(all_weights, block, start)
     extra = [] if targets is None else [targets]
-    mean, weight = np.zeros(n), total_weight(weights, m)
+    mean = np.zeros(n)
+    weight = total_weight(weights, m)
     tally = Tally.of(weights, m)
     sizes = weight, m - tally.n_rows, tally.are_whole
     with np.errstate(invalid="ignore"):
@@ -104,7 +106,8 @@ def _summarize_block(
 
 
 def merge_summaries(plan: SummaryPlan, first: RowSummary, second: RowSummary) -> RowSummary:
-    weight, factors = first.total_weight + second.total_weight, [first.factor, second.factor]
+    weight = first.total_weight + second.total_weight
+    factors = [first.factor, second.factor]
     with np.errstate(invalid="ignore"):
         mean = first.mean + (second.mean - first.mean) * (second.total_weight / (weight or 1))
         if plan.center:

@@ -16,7 +16,8 @@ from .profiles import Profile
 
 # In a short column, a level is rare only below this share of the rows too.
 _RARE_SHARE = 0.04
-_ONE, _NONE = np.ones((1, 1)), np.zeros((0, 0))
+_ONE = np.ones((1, 1))
+_NONE = np.zeros((0, 0))
 
 
 class LevelRule(NamedTuple):
@@ -122,22 +123,19 @@ def number_coder(
         return replace(plain, defect="constant")
     values = sample.values
     if sample.missing.any():
-        values, weights = (
-            values[~sample.missing],
-            None if weights is None else weights[~sample.missing],
-        )
+        values = values[~sample.missing]
+        weights = None if weights is None else weights[~sample.missing]
     if len(values) == 0:
-        values, weights = np.array([low, high]), None
+        values = np.array([low, high])
+        weights = None
     origin = np.partition(values, len(values) // 2)[len(values) // 2].item()
     origin = origin if isinstance(origin, float) else int(origin)
     x, (least, most) = less_origin(values, origin), less_origin(np.array([low, high]), origin)
     fences = fences_of(x, weights, least, most)
     if clips and fences.are_crossed:
-        x, least, most = (
-            x.clip(fences.low, fences.high),
-            max(least, fences.low),
-            min(most, fences.high),
-        )
+        x = x.clip(fences.low, fences.high)
+        least = max(least, fences.low)
+        most = min(most, fences.high)
     x /= (reach := float(most - least))
     mean = _mean(x, weights)
     spread = _mean((x - mean) ** 2, weights) ** 0.5 or 1.0

@@ -43,7 +43,8 @@ class TargetCoder:
         assert sample.y is not None
         fences: list[NumberCoder | None] = []
         for column, clips in zip((t.column for t in sample.y.targets), is_clipped, strict=True):
-            profile, coder = Profile.of(column, sample.weights), None
+            profile = Profile.of(column, sample.weights)
+            coder = None
             if clips and profile.low is not None:
                 coder = number_coder(
                     Coder("y", 0), profile, column, sample.weights, clips=True, is_curved=False
@@ -78,7 +79,8 @@ class Encoding:
     @classmethod
     def fit(cls, table: Table, rule: LevelRule, *, nonlinear: bool, is_counted: bool) -> "Encoding":
         """Under a count, extreme values are clipped."""
-        sample, coders = table.sample, []
+        sample = table.sample
+        coders = []
         y = (
             None
             if sample.y is None
@@ -188,15 +190,14 @@ class Encoding:
                 own = slice(start, start + coder.n_values)
                 coder.write(column, numbers[:, own])
                 if column.missing.any():
-                    numbers[column.missing, own], gaps[column.missing, own] = 0, True
+                    numbers[column.missing, own] = 0
+                    gaps[column.missing, own] = True
                 if coder.marks_gaps:
                     numbers[:, own.stop] = column.missing - coder.missing
             if self.y is not None and block.y is not None:
                 targets = self.y(block.y.at(rows))
-                numbers[:, self.width :], gaps[:, self.width :] = (
-                    np.nan_to_num(targets),
-                    np.isnan(targets),
-                )
+                numbers[:, self.width :] = np.nan_to_num(targets)
+                gaps[:, self.width :] = np.isnan(targets)
             yield rows, numbers, gaps
 
 
@@ -228,7 +229,8 @@ def _gaps_predict(column: Column, targets: Array, weights: Array) -> bool:
 
 def _row_keys(table: Table, targets: Array) -> Array:
     """A number for each sampled row, whatever the order, the units and the labels of the table."""
-    weights, keys = table.sample.shares, np.sqrt((targets**2).sum(axis=1))
+    weights = table.sample.shares
+    keys = np.sqrt((targets**2).sum(axis=1))
     for reading, profile, column in zip(
         table.readings, table.profiles, table.sample.columns, strict=True
     ):

@@ -85,7 +85,8 @@ def as_numbers(X: Any) -> Any:
     X = as_table(np.array(X, object)[:, None] if np.ndim(X) == 1 else X)
     table = read_table(X, None, None, None, 0, needs_y=False)
     encoding = Encoding.fit(table, LevelRule(5, 50), nonlinear=False, is_counted=True)
-    numbers, columns = encoding.numbers(table.block)[0], [np.zeros((X.shape[0], 1))]
+    numbers = encoding.numbers(table.block)[0]
+    columns = [np.zeros((X.shape[0], 1))]
     for coder, start in zip(encoding.coders, encoding.starts, strict=True):
         own = numbers[:, start : start + coder.width] @ coder.parts
         columns.append(own / (own.var(axis=0).sum() ** 0.5 or 1.0))

@@ -57,7 +57,8 @@ def inverse_covariance(covariance: Array, ridge: float) -> Array:
 
 def _ridge(covariance: Array, n_rows: float) -> float:
     """A typical eigenvalue, scaled down as the rows come to outnumber the columns."""
-    lengths, n = np.sqrt(_variances(covariance)), len(covariance)
+    lengths = np.sqrt(_variances(covariance))
+    n = len(covariance)
     values = eigvalsh(covariance / lengths / lengths[:, None], check_finite=False)
     typical = np.median(values[-int(np.clip(n_rows - 1, 1, n)) :])
     return max(float(typical) * min(n / n_rows, 1) ** 3, _LEAST_RIDGE)
@@ -67,7 +68,8 @@ class Gaps:
     """Rows with a common pattern of gaps share one inverse. The others go in batches by number."""
 
     def __init__(self, gaps: Array) -> None:
-        self._gaps, counts = gaps, gaps.sum(axis=1)
+        self._gaps = gaps
+        counts = gaps.sum(axis=1)
         self._common: list[Array] = []
         #: The multiplications that one round of inverses takes.
         self.work = 0.0
@@ -85,11 +87,13 @@ class Gaps:
 
     def fill(self, centred: Array, precision: Array, weights: Array | None = None) -> Array:
         """Fill the gaps, which hold 0. With weights, return the sum of the rows' uncertainties."""
-        n, gaps = len(precision), self._gaps
+        n = len(precision)
+        gaps = self._gaps
         uncertainty = np.zeros(n * n if weights is not None else 0)
-        pulls, flat = mm(centred, precision), precision.ravel(order="K")
+        pulls = mm(centred, precision)
+        flat = precision.ravel(order="K")
         for rows in self._common:
-            columns = np.flatnonzero(gaps[rows[0]])
+            columns: Array = np.flatnonzero(gaps[rows[0]])
             inverse = inverse_covariance(precision[np.ix_(columns, columns)], TINY)
             centred[np.ix_(rows, columns)] = -mm(pulls[np.ix_(rows, columns)], inverse)
             if weights is not None:
@@ -143,7 +147,8 @@ def relate_thin_columns(
 
     It corrects the moments of the columns that do, and returns those.
     """
-    (numbers, gaps, weights), related = sample, []
+    numbers, gaps, weights = sample
+    related = []
     for j in thin.tolist() if len(others) else ():
         is_known = ~gaps[:, j]
         if (n_rows := effective_rows(weights[is_known], 0)) < _ROWS_FOR_EACH_TERM:
@@ -157,7 +162,8 @@ def relate_thin_columns(
         if left < _THIN_SHARE * blas.squared_norm(block[:, -1]):
             row = slopes @ covariance[others[terms]]
             row[j] = row[others[terms]] @ slopes + left
-            covariance[j], covariance[:, j] = row, row
+            covariance[j] = row
+            covariance[:, j] = row
             mean[j] = means[-1] + slopes @ (mean[others[terms]] - means[terms])
             related.append(j)
     return related
@@ -165,7 +171,8 @@ def relate_thin_columns(
 
 def _few_best(block: Array, count: int) -> list[int]:
     """Columns for the last one, each of which explains a quarter of what is left."""
-    left, floors = block.copy(), JITTER * blas.squared_norms(block) + np.finfo(float).tiny
+    left = block.copy()
+    floors = JITTER * blas.squared_norms(block) + np.finfo(float).tiny
     terms: list[int] = []
     while len(terms) < count and (error := blas.squared_norm(left[:, -1])) > floors[-1]:
         gains = (mm(left[:, -1], left) ** 2 / np.maximum(blas.squared_norms(left), floors))[:-1]
@@ -181,28 +188,35 @@ def _rounds(
     numbers: Array, gaps: Array, weights: Array, n_rows: float, n_rounds: int
 ) -> tuple[Array, Array, float, Array]:
     """The mean, the covariance, the ridge, and the part of the covariance that is uncertainty."""
-    n, has_gaps = numbers.shape[1], gaps.any(axis=1)
+    n = numbers.shape[1]
+    has_gaps = gaps.any(axis=1)
     complete = Sums.empty(n)
     complete.add(numbers[~has_gaps] if has_gaps.any() else numbers, weights[~has_gaps])
-    numbers, gaps, weights = numbers[has_gaps], gaps[has_gaps], weights[has_gaps]
+    numbers = numbers[has_gaps]
+    gaps = gaps[has_gaps]
+    weights = weights[has_gaps]
 
     def with_rows(filled: Array) -> tuple[Array, Array]:
         sums = copy.deepcopy(complete)
         sums.add(filled, weights)
         return sums.mean, sums.covariance()
 
-    (mean, covariance), ridge, uncertainty = with_rows(numbers), _LEAST_RIDGE, np.zeros((n, n))
+    mean, covariance = with_rows(numbers)
+    ridge = _LEAST_RIDGE
+    uncertainty = np.zeros((n, n))
     if not has_gaps.any():
         return mean, covariance, ridge, uncertainty
     patterns = Gaps(gaps)
-    total, before = complete.weight + weights.sum(), np.zeros(n)
+    total = complete.weight + weights.sum()
+    before = np.zeros(n)
     missing = mm(weights, gaps.astype(np.float64)) / total
     covariance[range(n), range(n)] /= 1 - missing
     with stage("estimating gaps", n_rounds) as advance:
         for round_number in range(n_rounds):
             if round_number % 3 == 0 or len(covariance) <= _SMALL:
                 ridge = _ridge(covariance, n_rows)
-            precision, variances = inverse_covariance(covariance, ridge), _variances(covariance)
+            precision = inverse_covariance(covariance, ridge)
+            variances = _variances(covariance)
             centred = np.where(gaps, 0, numbers - mean)
             uncertainty = patterns.fill(centred, precision, weights).reshape(n, n) / total
             uncertainty[range(n), range(n)] -= missing * ridge * variances

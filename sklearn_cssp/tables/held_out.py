@@ -61,7 +61,8 @@ def explained_variances(
 ) -> list[float]:
     """For each set of columns: one less y's mean squared error over its training variance."""
     numbers, gaps = encoding.numbers(block)
-    targets, shares = np.arange(encoding.width, numbers.shape[1]), block.shares
+    targets = np.arange(encoding.width, numbers.shape[1])
+    shares = block.shares
     variances = moments.covariance.diagonal()[targets]
     expected = float(mm(shares, 1.0 * ~gaps[:, targets]) @ variances) or shares.sum()
     chosen = (np.flatnonzero(np.isin(encoding.owners, columns)) for columns in sets)
@@ -126,7 +127,8 @@ class Rebuilder:
 
     def sums(self, numbers: Array, gaps: Array, weights: Array) -> Array:
         """The squared error, and that of the means alone."""
-        width, regression = self.encoding.width, self.regression
+        width = self.encoding.width
+        regression = self.regression
         precision.require_finite(numbers)
         left = np.zeros((len(numbers), width))
         left[:, regression.predicted] = regression.errors(numbers, gaps)
@@ -134,7 +136,8 @@ class Rebuilder:
         return np.array([self._weighed(each * np.sqrt(weights)[:, None]) for each in (left, whole)])
 
     def _weighed(self, errors: Array) -> float:
-        encoding, energies = self.encoding, np.zeros(len(self.variances))
+        encoding = self.encoding
+        energies = np.zeros(len(self.variances))
         has_numbers = encoding.widths > 0
         energies[has_numbers] = blas.squared_norms(errors)[encoding.starts[has_numbers]]
         for j, coder in enumerate(encoding.coders):

@@ -17,7 +17,8 @@ from ..matrices.weights import checked_weights
 from .rows import Block, Part, is_lazy
 
 # The values in one batch of a LazyFrame. More would take memory, and fewer the interpreter's time.
-_BATCH_VALUES, _FEWEST_BATCH_ROWS = 2**21, 1000
+_BATCH_VALUES = 2**21
+_FEWEST_BATCH_ROWS = 1000
 
 
 def _as_it_is(block: Block) -> Block:
@@ -68,7 +69,8 @@ class LazyRows:
 
     def _batches(self) -> Iterator[tuple[Any, ...]]:
         """One query gives all that is lazy, so that it comes in one order."""
-        pl, given = sys.modules["polars"], [self.X, self.y, self.weights]
+        pl = sys.modules["polars"]
+        given = [self.X, self.y, self.weights]
         names = {
             i: [f"{i} {j}" for j in range(len(part.collect_schema()))]
             for i, part in enumerate(given)

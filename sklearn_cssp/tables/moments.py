@@ -73,13 +73,15 @@ class Moments:
 
 
 def estimate_moments(table: Table, encoding: Encoding, *, is_counted: bool) -> Moments:
-    sample, width = table.sample, encoding.width
+    sample = table.sample
+    width = encoding.width
     n_targets = 0 if encoding.y is None else encoding.y.width
     if width > MOST_ENCODED_COLUMNS and (table.is_sampled or not is_counted):
         _refuse_width(table, encoding, is_counted)
     require_memory(48 * len(sample) * (width + n_targets), "The encoded table")
     numbers, gaps = encoding.numbers(sample)
-    shares, n_rows = sample.shares, effective_rows(sample.weights, len(sample))
+    shares = sample.shares
+    n_rows = effective_rows(sample.weights, len(sample))
     known = np.ones(width + n_targets)
     has_gaps = gaps.any(axis=0)
     known[has_gaps] = 1 - mm(shares, gaps[:, has_gaps].astype(np.float64)) / shares.sum()
@@ -101,13 +103,15 @@ def estimate_moments(table: Table, encoding: Encoding, *, is_counted: bool) -> M
     model = estimated(
         numbers[:, :n], (gaps & is_estimated)[:, :n], shares, table.tally.n_rows / len(sample)
     )
-    mean, covariance = np.pad(model.mean, (0, len(known) - n)), model.covariance
+    mean = np.pad(model.mean, (0, len(known) - n))
+    covariance = model.covariance
     if table.is_sampled or are_many:
         inverse = inverse_covariance(covariance, model.ridge)
         sums, extremes = table.rows.reduce(
             partial(_pass_over, encoding, mean, inverse, is_estimated), _merged
         )
-        mean, covariance = mean + sums.mean, sums.covariance()
+        mean = mean + sums.mean
+        covariance = sums.covariance()
         covariance[:n, :n] += model.uncertainty
     else:
         extremes = _extremes(encoding, sample)
@@ -118,7 +122,8 @@ def estimate_moments(table: Table, encoding: Encoding, *, is_counted: bool) -> M
     related = relate_thin_columns(
         mean, covariance, np.flatnonzero(is_thin & is_single), others, (numbers, gaps, shares)
     )
-    is_thin[related], is_estimated[related] = False, True
+    is_thin[related] = False
+    is_estimated[related] = True
     return Moments(
         mean,
         OfPairs(covariance),
@@ -148,7 +153,8 @@ def _refuse_width(table: Table, encoding: Encoding, is_counted: bool) -> None:
 def _pass_over(
     encoding: Encoding, mean: Array, inverse: Array, is_estimated: Array, block: Block
 ) -> tuple[Sums, dict[int, Extremes]]:
-    sums, block = Sums.empty(len(mean)), block.drawn(1.0, 0)
+    sums = Sums.empty(len(mean))
+    block = block.drawn(1.0, 0)
     shares = block.shares
     with stage("reading rows", len(block)) as advance:
         for rows, centred, gaps in encoding.by_parts(block):
@@ -178,7 +184,8 @@ def _extremes(encoding: Encoding, block: Block) -> dict[int, Extremes]:
     coders = [c if isinstance(c, NumberCoder) and c.has_extremes else None for c in encoding.coders]
     columns = block.columns
     if encoding.y is not None and block.y is not None:
-        coders, columns = coders + encoding.y.fences, columns + [t.column for t in block.y.targets]
+        coders = coders + encoding.y.fences
+        columns = columns + [t.column for t in block.y.targets]
     found = {}
     for j, (coder, column) in enumerate(zip(coders, columns, strict=True)):
         if coder is not None and (n_rows := int(coder.is_extreme(column).sum())):

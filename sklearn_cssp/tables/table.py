@@ -130,7 +130,8 @@ def _with_identifiers(table: Table) -> Table:
 
 def _witnesses(block: Block, rows: Array) -> Array:
     """The numeric columns, and indicators of each other one's commonest labels, with no gaps."""
-    weights, numbers = block.shares[rows], [np.zeros(len(rows))]
+    weights = block.shares[rows]
+    numbers = [np.zeros(len(rows))]
     for column in (
         column.at(rows) for column in block.columns[:: len(block.columns) // _MOST_WITNESSES + 1]
     ):
@@ -204,7 +205,8 @@ def _counted(n_columns: int, needs_y: bool, block: Block) -> Block:
 
 
 def _prepared(readings: list[Reading], y: Y | None, needs_y: bool, block: Block) -> Block:
-    block, n = as_read(readings, block)[0], len(readings)
+    block = as_read(readings, block)[0]
+    n = len(readings)
     if y is None:
         return block
     y = y.like(block.columns[n:])
@@ -227,7 +229,8 @@ def _read_lazily(
     readings = list(map(Reading.of, census.profiles))
     share = _sampled_share(census.tally, n)
     survey = rows.reduce(partial(_Survey.of, readings, needs_y, share, seed), _Survey.plus)
-    sample, y = stacked(survey.samples), None
+    sample = stacked(survey.samples)
+    y = None
     if read_y is not None:
         features = partial(_witnesses, replace(sample, columns=sample.columns[:n]))
         y = read_y(sample.columns[n:], len(sample), sample.weights, features).at(slice(0))

@@ -98,14 +98,18 @@ def examine(labels: Array, weights: Array) -> Verdict:
     known = sorted(known, key=lambda pair: str(pair[0]))[:: -(-len(known) // _EXAMINED) or 1]
     texts = [(label, weight) for label, weight in known if isinstance(label, str)]
     total = sum(weight for _, weight in known)
-    best, best_weight, n_values = Verdict(None), 0.0, 0
+    best = Verdict(None)
+    best_weight = 0.0
+    n_values = 0
     proposals: tuple[Callable[..., Verdict], ...] = (_as_numbers, _as_dates, _as_durations)
     for verdict in (propose(texts) for propose in proposals):
         if verdict.spelling is None:
             return verdict
         read = [weight for label, weight in known if verdict.spelling.value_of(label) is not None]
         if sum(read) > best_weight:
-            best, best_weight, n_values = verdict, sum(read), len(read)
+            best = verdict
+            best_weight = sum(read)
+            n_values = len(read)
         if len(read) == len(known):
             break
     share = best_weight / (total or 1.0)

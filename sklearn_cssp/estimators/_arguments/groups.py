@@ -65,7 +65,8 @@ def read_groups(groups: Any, n_features: int, names: Array | None) -> tuple[Arra
             "groups must hold a label for each column, such as a number or a name, and none may be "
             "missing. Give a column that stands alone a label of its own."
         ) from None
-    labels, sizes = np.fromiter(numbers, object, len(numbers)), np.bincount(of_column)
+    labels = np.fromiter(numbers, object, len(numbers))
+    sizes = np.bincount(of_column)
     if sizes.max() > _LARGEST_GROUP:
         raise ValueError(
             f"The group {labels[sizes.argmax()]!r} has {sizes.max():,} columns, and the limit is "

@@ -18,7 +18,8 @@ class _Header:
     """Names alone, in the interchange protocol through which scikit-learn 1.8 asks for them."""
 
     def __init__(self, names: list[str]) -> None:
-        self.names, self.shape = names, (1, len(names))
+        self.names = names
+        self.shape = (1, len(names))
 
     def __len__(self) -> int:
         return 1
@@ -39,7 +40,8 @@ def _reads_names_of(library: str) -> Callable[[list[Any]], Any]:
 
 
 def _one_row(library: str, labels: list[Any]) -> Any:
-    zeros, module = np.zeros((1, len(labels)), bool), import_module(library)
+    zeros = np.zeros((1, len(labels)), bool)
+    module = import_module(library)
     if library == "pyarrow":
         return module.table([module.array([False])] * len(labels), labels)
     return module.DataFrame(zeros, **{"schema" if library == "polars" else "columns": labels})
@@ -88,12 +90,11 @@ def in_fitted_order(estimator: Any, Z: Any) -> Any:
     if labels is None or len(labels) != estimator.n_components_:
         return Z
     if all(isinstance(label, str) for label in labels):
-        expected, known = (
-            estimator.get_feature_names_out(),
-            getattr(estimator, "feature_names_in_", []),
-        )
+        expected = estimator.get_feature_names_out()
+        known = getattr(estimator, "feature_names_in_", [])
     elif hasattr(estimator, "_labels") and list(labels) != list(range(len(labels))):
-        expected, known = estimator._labels[estimator.selected_columns_], estimator._labels
+        expected = estimator._labels[estimator.selected_columns_]
+        known = estimator._labels
     else:
         if hasattr(estimator, "_labels") and _is_reordered(
             labels, estimator._labels[estimator.selected_columns_]

@@ -46,7 +46,8 @@ def pivots_of(problem: Problem, count: int, method: Method) -> Array:
 
 def count_range(problem: Problem, limit: int | None) -> tuple[int, int]:
     """The least and the greatest count worth trying."""
-    (m, n), goal = problem.matrix.shape, problem.goal
+    m, n = problem.matrix.shape
+    goal = problem.goal
     most = min(limit or n, n - len(goal.excluded), m + len(goal.included))
     return max(len(goal.included), 1), problem.options.basis.limit(most)
 
@@ -81,7 +82,8 @@ def fit_columns(
     basis = no_columns() if request.count else _independent_columns(problem)
     count = request.count or max(len(basis), 1)
     if len(basis) > _LARGE_RANK and method.searches and problem.goal.targets is None:
-        method, pivots = SPANNING, basis
+        method = SPANNING
+        pivots = basis
     else:
         pivots = pivots_of(problem, count, method)
     fit = polish(fit_pivots(problem, pivots, count))
@@ -106,7 +108,8 @@ def _fit_to_tolerance(
     counts = count_range(problem, limit)
     if _stops_by_itself(method, problem.goal):
         A = problem.source if method.samples_entries else problem.matrix
-        aim, most = tol, counts[1]
+        aim = tol
+        most = counts[1]
         for _ in range(_MOST_TIGHTENINGS):
             pivots = method.run_until(
                 A, most, aim**2 * A.squared_norm, problem.options, problem.goal

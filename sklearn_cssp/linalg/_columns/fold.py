@@ -60,7 +60,8 @@ def explained_variance(
     penalty. Each pair has the training rows first.
     """
     values = targets.columns, targets.of(y)
-    errors, expected = np.zeros(len(subsets)), 0.0
+    errors = np.zeros(len(subsets))
+    expected = 0.0
     for own, masks in gap_patterns(*values):
         if not all(mask.any() for mask in masks):
             continue

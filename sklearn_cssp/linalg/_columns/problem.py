@@ -110,14 +110,20 @@ def _summary_size(m: int | None, n: int, count: int | None) -> int:
 def _factor_pays(A: Matrix) -> bool:
     """Whether A's triangular factor is much smaller than A, affordable, and worth the detour."""
     m, n = A.shape
-    is_tall, is_affordable, is_tiny = m >= 4 * n, n <= 2 * EXACT_FACTOR_LIMIT, m * n <= 2**16
+    is_tall = m >= 4 * n
+    is_affordable = n <= 2 * EXACT_FACTOR_LIMIT
+    is_tiny = m * n <= 2**16
     return is_tall and is_affordable and not is_tiny and not is_computed_on_demand(A)
 
 
 def prepare(A: Matrix, request: Request, *, is_read_often: bool = False) -> Problem:
     """A tall matrix that `is_read_often` is replaced by its triangular factor."""
-    (m, n), options, goal, center = A.shape, request.options, request.goal, request.center
-    A, weights = A.without_copies() if request.scale else A, request.weights
+    m, n = A.shape
+    options = request.options
+    goal = request.goal
+    center = request.center
+    A = A.without_copies() if request.scale else A
+    weights = request.weights
     if is_out_of_core(A):
         plan = choose_summary(m, n, request)
         return from_summary(summarize(A, plan, goal.targets, 0, weights), plan, A.dtype, request, A)
@@ -139,7 +145,8 @@ def as_requested(A: Matrix, request: Request) -> tuple[Matrix, Array | None, Arr
     A, unit = (A, 1.0) if request.scale else A.normalized()
     with np.errstate(invalid="ignore"):
         mean = A.column_means(request.weights) if request.center else None
-        A, scaling = standardized(A, mean, None, request.weights), None
+        A = standardized(A, mean, None, request.weights)
+        scaling = None
     if request.scale:
         n_rows = total_weight(request.weights, A.shape[0])
         A, scaling = with_unit_columns(A, _centring_errors(A, mean, n_rows))
@@ -165,18 +172,23 @@ def from_summary(
     summary: RowSummary, plan: SummaryPlan, dtype: Any, request: Request, A: Matrix | None = None
 ) -> Problem:
     """The problem on a summary. With A at hand, a sketch's choice is then measured on A."""
-    n, mean = len(summary.mean), summary.mean.astype(dtype) if plan.center else None
-    factor, goal = summary.factor if mean is None else centered_factor(summary, mean), request.goal
+    n = len(summary.mean)
+    mean = summary.mean.astype(dtype) if plan.center else None
+    factor = summary.factor if mean is None else centered_factor(summary, mean)
+    goal = request.goal
     if factor.shape[1] > n:
         goal = replace(goal, targets=factor[:, n:].astype(dtype))
-    factor, scaling, n_rows = factor[:, :n], None, summary.total_weight
+    factor = factor[:, :n]
+    scaling = None
+    n_rows = summary.total_weight
     source = (
         None if A is None or plan.size is None else standardized(A, mean, None, request.weights)
     )
     if request.scale:
         noise = _centring_errors(DenseMatrix(np.zeros((1, n), dtype)), mean, n_rows)
         scaled, scaling = with_unit_columns(source or DenseMatrix(factor), noise)
-        factor, source = factor * scaling, source and scaled
+        factor = factor * scaling
+        source = source and scaled
     unit = precision.power_of_two(precision.largest_entry(factor), dtype)
     matrix = DenseMatrix((factor / unit).astype(dtype, copy=False))
     source = source.scaled(1 / unit) if source else matrix

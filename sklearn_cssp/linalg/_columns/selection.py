@@ -91,7 +91,8 @@ def select_columns(
     """
     check_count("rank", rank, tol)
     options = Options.from_arguments(random_state, sketch, sketch_size, n_power_iter, n_jobs, basis)
-    matrix, request = as_matrix(A), Request(rank, tol, method, options)
+    matrix = as_matrix(A)
+    request = Request(rank, tol, method, options)
     if rank is None or tol is not None:
         return fit_selector(matrix, request)[0].pivots
     return _pivots_alone(matrix, *checked_request(matrix, request))

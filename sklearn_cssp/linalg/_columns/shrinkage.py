@@ -44,7 +44,8 @@ def penalties(A: Matrix, alpha: float, request: Request) -> Array | None:
         return None
     if request.center:
         return np.full(A.n_columns, float(alpha))
-    A, weights = A.normalized()[0], request.weights
+    A = A.normalized()[0]
+    weights = request.weights
     sums = A.reduce_blocks(partial(_column_sums, weights), operator.add)
     norms = total_weight(weights, A.shape[0]) * A.weighted(weights).squared_column_norms
     return alpha * np.maximum(1 - sums**2 / np.where(norms > 0, norms, 1), 0)
@@ -60,7 +61,8 @@ def _column_sums(all_weights: Array | None, block: Matrix, start: int) -> Array:
 
 def choose_alpha(A: Matrix, request: Request, count: int | None) -> float:
     """The strongest penalty whose sets predict held-out rows about as well as any."""
-    goal, rng = request.goal, request.options.rng()
+    goal = request.goal
+    rng = request.options.rng()
     assert goal.targets is not None
     most_rows = (
         int(np.clip(2**24 // A.n_columns, 2000, _MOST_ROWS)) if is_out_of_core(A) else _MOST_ROWS
@@ -72,7 +74,8 @@ def choose_alpha(A: Matrix, request: Request, count: int | None) -> float:
         A.promoted(np.float64), replace(request, center=True, scale=True, weights=weights)
     )[0]
     kinds = _kinds_of_rows(levelled, Y, weights)
-    m, (least, most) = int(kinds.max()) + 1, request.count_limits(A.shape[1])
+    m = int(kinds.max()) + 1
+    least, most = request.count_limits(A.shape[1])
     has_budget = goal.groups is not None and goal.groups.costs is not None
     count = min(count or (most if has_budget else TYPICAL_COUNT + least), m // 2)
     if m < 2 * _N_FOLDS or not least < count < most + has_budget:
@@ -90,7 +93,8 @@ def choose_alpha(A: Matrix, request: Request, count: int | None) -> float:
     X -= shift
     if goal.supervision == 1 or (request.scale and request.center):
         factors = with_unit_columns(DenseMatrix(X).weighted(weights), np.zeros(len(union)))[1]
-        X, shift = X * factors, shift * factors
+        X = X * factors
+        shift = shift * factors
     # One Gram matrix serves all folds, less each one's own rows, and each fold all penalties.
     rows = np.hstack([X, Y])
     whole = blas.gram(rows * np.sqrt(weights)[:, None])
@@ -114,7 +118,8 @@ def _kinds_of_rows(levelled: Matrix, Y: Array, weights: Array) -> Array:
     roots = np.sqrt(weights)
     rough = levelled.right(levelled.left((Y * roots[:, None]).T).T) / roots[:, None]
     keys = rough[:, 0] if Y.shape[1] == 1 else np.sqrt(blas.squared_norms(rough.T))
-    order, kinds = np.argsort(keys), np.zeros(len(keys), np.intp)
+    order = np.argsort(keys)
+    kinds = np.zeros(len(keys), np.intp)
     kinds[order[1:]] = np.cumsum(
         np.diff(keys[order]) > precision.HALF_DIGITS * np.median(np.abs(keys))
     )
@@ -127,7 +132,8 @@ def _strongest_of_the_best(losses: Array, weights: Array, kinds: Array) -> float
     shares = weights / weights.sum()
     losses = losses[np.arange(len(losses)), (losses * shares).sum(axis=2).argmin(axis=1)]
     means = (losses * shares).sum(axis=1)
-    excess, deviations = means - means.min(), losses - losses[means.argmin()]
+    excess = means - means.min()
+    deviations = losses - losses[means.argmin()]
     deviations = (deviations - excess[:, None]) * shares
     standard_errors = [np.linalg.norm(np.bincount(kinds, row)) for row in deviations]
     # Penalties that give the same sets differ by rounding alone.
@@ -158,10 +164,14 @@ class _Fold:
         self, rows: Array, weights: Array, whole: Array, test: Array, used: Array, screen: Array
     ) -> None:
         """`rows` are `[X, Y]`, and `used` the places there of the `screen` and the targets."""
-        self.n, self.screen, training = len(screen), screen, weights.copy()
+        self.n = len(screen)
+        self.screen = screen
+        training = weights.copy()
         training[test] = 0
-        kept, held_out = np.flatnonzero(training), rows[np.ix_(test, used)]
-        self.n_rows, self.weight = len(kept), float(training.sum())
+        kept = np.flatnonzero(training)
+        held_out = rows[np.ix_(test, used)]
+        self.n_rows = len(kept)
+        self.weight = float(training.sum())
         self.n_observed = effective_rows(training, len(training))
         self.mean = mm(training, rows)[used] / self.weight
         self._training = lambda: (rows[np.ix_(kept, used)] - self.mean) * weights[kept, None] ** 0.5
@@ -178,19 +188,20 @@ class _Fold:
 
     def selections(self, request: Request, count: int, shift: Array) -> list[Array]:
         """The set that each penalty gives. `shift` is what was taken off the columns."""
-        goal, n, gram = request.goal, self.n, self.gram
+        goal = request.goal
+        n = self.n
+        gram = self.gram
         rows = self._training() if self.n_rows <= n else factor_of_gram(gram)
         if not request.center:
             offsets = self.weight**0.5 * (self.mean + np.pad(shift, (0, len(gram) - n)))
-            rows, gram = np.vstack([rows, offsets]), gram + np.outer(offsets, offsets)
+            rows = np.vstack([rows, offsets])
+            gram = gram + np.outer(offsets, offsets)
         groups = goal.groups and replace(goal.groups.among(self.screen), n_rows=self.n_observed)
         if groups and goal.supervision < 1:
             factors = np.pad(groups.evening_factors, (0, len(gram) - n), constant_values=1)
-            rows, gram, variances = (
-                rows * factors,
-                gram * factors * factors[:, None],
-                self.variances * factors[:n] ** 2,
-            )
+            rows = rows * factors
+            gram = gram * factors * factors[:, None]
+            variances = self.variances * factors[:n] ** 2
         else:
             variances = self.variances
         odds = goal.supervision / (1 - goal.supervision) if goal.supervision < 1 else 1
@@ -220,7 +231,8 @@ class _Fold:
 
     def held_out_losses(self, chosen: Array) -> Array:
         """For each penalty of the refit, the squared error on each held-out row."""
-        n, chosen = self.n, chosen[self.variances[chosen] > 0]
+        n = self.n
+        chosen = chosen[self.variances[chosen] > 0]
         predictions = (
             ridge_predictions(self.gram, chosen, slice(n, None), self.held_out[:, chosen], alpha)
             for alpha in _REFIT_ALPHAS

@@ -33,10 +33,12 @@ def sensors_within_budget(problem: Problem, V: Array, n_sensors: int | None) -> 
     for counts in _mode_counts(best[2], V.shape[1]):
         n_fruitless = 0
         for count in counts:
-            modes, n_fruitless = precision.double(V[:, :count]), n_fruitless + 1
+            modes = precision.double(V[:, :count])
+            n_fruitless = n_fruitless + 1
             for points in _candidates(A, modes, columns, n_sensors, goal):
                 if (error := _error(A, modes, points)) < (1 - precision.TIE) * best[0]:
-                    best, n_fruitless = (error, points, count), 0
+                    best = (error, points, count)
+                    n_fruitless = 0
             if n_fruitless == _MOST_FRUITLESS:
                 break
     return best[1:]
@@ -56,7 +58,8 @@ def _candidates(
     A: Matrix, V: Array, columns: Array, n_sensors: int | None, goal: Goal
 ) -> Iterator[Array]:
     assert goal.groups is not None
-    rank, groups = V.shape[1], goal.groups
+    rank = V.shape[1]
+    groups = goal.groups
     if len(columns) >= rank and (n_sensors or len(columns) == max(rank, len(goal.included))):
         yield columns
     for share in _SQUARE_SHARES if n_sensors else (1.0,):
@@ -81,21 +84,26 @@ def _cheap_pivots(V: Array, goal: Goal) -> Array:
     """
     groups = goal.groups
     assert groups is not None and groups.costs is not None
-    prices, low, high = groups.costs / (groups.costs.max() or 1.0), -8.0, 12.0
+    prices = groups.costs / (groups.costs.max() or 1.0)
+    low = -8.0
+    high = 12.0
     best = _pivots(V, goal, prices * 2.0**high)
     for _ in range(_BISECTIONS if groups.spend(best) <= groups.budget else 0):
         points = _pivots(V, goal, prices * 2.0 ** (middle := (low + high) / 2))
         if groups.spend(points) <= groups.budget:
-            best, high = points, middle
+            best = points
+            high = middle
         else:
             low = middle
     return best
 
 
 def _pivots(V: Array, goal: Goal, prices: Array) -> Array:
-    left, is_free = blas.squared_norms(V.T), goal.free(len(V))
+    left = blas.squared_norms(V.T)
+    is_free = goal.free(len(V))
     points: list[int] = []
-    directions, forced = np.zeros((0, V.shape[1])), goal.included.tolist()[::-1]
+    directions = np.zeros((0, V.shape[1]))
+    forced = goal.included.tolist()[::-1]
     while forced or len(points) < V.shape[1]:
         is_open = is_free & (left > precision.SUM_ROUNDING)
         if not (forced or is_open.any()):
@@ -104,7 +112,8 @@ def _pivots(V: Array, goal: Goal, prices: Array) -> Array:
             is_open, np.log(np.maximum(left, precision.SUM_ROUNDING)) - prices, -np.inf
         )
         points.append(j := forced.pop() if forced else first_best(scores))
-        is_free[j], direction = False, V[j] - mm(mm(directions, V[j]), directions)
+        is_free[j] = False
+        direction = V[j] - mm(mm(directions, V[j]), directions)
         if (size := blas.squared_norm(direction)) > precision.SUM_ROUNDING:
             directions = np.vstack([directions, direction / size**0.5])
             left -= mm(V, directions[-1]) ** 2

@@ -194,7 +194,8 @@ def landmark_sets(
 
 
 def check_definite(problem: KernelProblem) -> None:
-    K, n = problem.K, problem.K.shape[0]
+    K = problem.K
+    n = problem.K.shape[0]
     if is_known_definite(K):
         return
     sample = np.random.default_rng(0).choice(n, min(n, _DEFINITENESS_SAMPLE), replace=False)
@@ -285,7 +286,8 @@ def _with_distinct_rows(problem: KernelProblem, chosen: Array, count: int) -> Ar
     """Fill up at random, repeating no row while another is left."""
     if len(chosen) >= count:
         return chosen
-    K, order = problem.K, in_order_without_repeats(chosen, problem.shuffled(problem.options.rng()))
+    K = problem.K
+    order = in_order_without_repeats(chosen, problem.shuffled(problem.options.rng()))
     first_of: dict[bytes, int] = {}
     for part in slices(len(order), 256):
         for key, index in zip(row_keys(K, order[part]), order[part], strict=True):
@@ -296,7 +298,9 @@ def _with_distinct_rows(problem: KernelProblem, chosen: Array, count: int) -> Ar
 
 
 def _assemble(cholesky: PartialCholesky, landmarks: Array) -> NystromFit:
-    B, rank, count = cholesky.B, len(cholesky.pivots), len(landmarks)
+    B = cholesky.B
+    rank = len(cholesky.pivots)
+    count = len(landmarks)
     pivots = in_order_without_repeats(np.array(cholesky.pivots, np.intp), landmarks)
     whitening = np.zeros((count, count), B.dtype)
     whitening[:rank, :rank] = blas.invert_upper(B[:, pivots[:rank]])

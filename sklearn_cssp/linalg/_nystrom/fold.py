@@ -61,7 +61,8 @@ class LandmarkFold:
             subsets = [(subset, alpha**0.5 * R) for subset, R in self._subsets]
             return explained_variance((self._C, C), self._training.targets, y, list(subsets), both)
         if diagonal is None:
-            K, scaled = held_out.promoted(np.float64).weighted(weights), self.features(held_out)
+            K = held_out.promoted(np.float64).weighted(weights)
+            scaled = self.features(held_out)
             errors = (
                 K.residual_norms(weighted_rows(Z, weights), training.T).sum()
                 / (K.squared_norm or 1.0)
@@ -69,8 +70,10 @@ class LandmarkFold:
             )
             return [-(float(error) ** 0.5) for error in errors]
         if weights is not None:
-            C, diagonal = C * np.sqrt(weights)[:, None], diagonal * weights
-        short, trace = shorten(C), float(np.abs(diagonal).sum(dtype=np.float64)) or 1.0
+            C = C * np.sqrt(weights)[:, None]
+            diagonal = diagonal * weights
+        short = shorten(C)
+        trace = float(np.abs(diagonal).sum(dtype=np.float64)) or 1.0
         energies = (
             blas.squared_norm(blas.divide_by_triangle(short[:, subset], R))
             for subset, R in self._subsets

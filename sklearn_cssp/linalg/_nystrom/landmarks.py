@@ -35,8 +35,11 @@ def _leading_eigenvectors(block: Array, rank: int) -> Array:
 
 def kernel_basis(problem: KernelProblem, rank: int) -> Array:
     """Orthonormal V that approximates the leading eigenvectors of K."""
-    K, options, n = problem.K, problem.options, problem.K.shape[0]
-    basis, rng = options.basis, options.rng().spawn(1)[0]
+    K = problem.K
+    options = problem.options
+    n = problem.K.shape[0]
+    basis = options.basis
+    rng = options.rng().spawn(1)[0]
     if basis.is_given:
         return basis.leading(rank)
     if basis.is_exact or (basis.name == "auto" and n <= max(_SMALL_KERNEL, 2 * rank)):

@@ -30,7 +30,9 @@ def supervised_pool(
     problem: KernelProblem, ridge: Ridge, rank: int
 ) -> tuple[Array, list[ColumnModel]]:
     """The candidates, and the trace error and the loss of their subsets, weighted."""
-    K, n, rng = problem.K, problem.K.shape[0], problem.options.rng()
+    K = problem.K
+    n = problem.K.shape[0]
+    rng = problem.options.rng()
     size = min(problem.options.size(rank, _pool_size(rank, n)), n)
     require_memory(128 * size**2, f"A pool of {size} landmarks")
     pool = _candidates(problem, rank, size, rng)
@@ -109,7 +111,8 @@ def _smoothed_overlaps(
     """
     size = len(within)
     seen, unseen = training.gram_about(training.mean), held_out.gram_about(training.mean)
-    least_loss, best = np.inf, 1.0
+    least_loss = np.inf
+    best = 1.0
     for factor in _TEACHER_FACTORS if held_out.weight >= _FEWEST_HELD_OUT else ():
         weights = _ridge_weights(seen, within, factor * alpha)
         loss = float(
@@ -117,7 +120,8 @@ def _smoothed_overlaps(
         )
         if not loss < least_loss:
             break
-        least_loss, best = loss, factor
+        least_loss = loss
+        best = factor
     if best == 1:
         return gram[:size, size:].copy()
     # These are the targets of which a fit with the model's own penalty is that smoother fit.
@@ -132,7 +136,8 @@ def _model(gram: Array, overlaps: Array, level: float) -> ColumnModel:
     unit = float(gram.trace()) or 1.0
     gram, floor = gram / unit, level / len(gram)
     R, order = blas.pivoted_cholesky(gram, floor / 100)
-    columns, rank = blas.unpivoted(R, order), len(R)
+    columns = blas.unpivoted(R, order)
+    rank = len(R)
     targets = np.zeros((len(columns), overlaps.shape[1]))
     targets[:rank] = blas.divide_by_triangle(overlaps[order[:rank]].T / unit**0.5, R[:, :rank]).T
     return ColumnModel(columns, targets, False, np.zeros(len(gram)), floor, gram)

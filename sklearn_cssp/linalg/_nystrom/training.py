@@ -194,7 +194,8 @@ class OnPoints(Training):
         targets = None
         if labels is not None:
             source, self.targets = with_targets(data.source, labels.y, True, request.weights)
-            data, targets = Samples(source), self.targets.columns
+            data = Samples(source)
+            targets = self.targets.columns
         points, targets = data.take_beside(self.rows, targets)
         self.kernel = kernel_for(points, self.weights)
         self.points = self.kernel.cast(points)

@@ -170,7 +170,9 @@ def _with_products(
 def _with_reflectors(
     A: Matrix, limit: int, allowed: float, block_size: int, options: Options, compute_q: bool
 ) -> PivotedQR:
-    (m, n), dtype, rng = A.shape, A.dtype, options.rng()
+    m, n = A.shape
+    dtype = A.dtype
+    rng = options.rng()
     require_memory(4 * m * n * dtype.itemsize, f"rqrcp of a {m} x {n} matrix")
     size = options.size(block_size, block_size + _OVERSAMPLING)
     sketch = np.array(sketch_rows(A, size, options, rng), order="F")
@@ -180,8 +182,10 @@ def _with_reflectors(
     trailing[:] = A.toarray()
     R = np.zeros((limit, n), dtype, order="F")
     reflectors = np.empty((m, limit if compute_q else 0), dtype, order="F")
-    scalars, pivots = np.empty(limit, dtype), np.arange(n)
-    done, left = 0, A.squared_norm
+    scalars = np.empty(limit, dtype)
+    pivots = np.arange(n)
+    done = 0
+    left = A.squared_norm
     noise = precision.noise_level(dtype) * np.sqrt(left / n)
 
     with stage("blocks of pivots", limit) as advance:
@@ -196,11 +200,13 @@ def _with_reflectors(
                 array[:, to] = array[:, source]
 
             panel, blocks, _ = lapack("geqrt", dtype)(width, trailing[:, :width], overwrite_a=True)
-            rest, new = trailing[:, width:], slice(done, done + width)
+            rest = trailing[:, width:]
+            new = slice(done, done + width)
             if rest.size:
                 side = "C" if dtype.kind == "c" else "T"
                 rest = lapack("gemqrt", dtype)(panel, blocks, rest, trans=side, overwrite_c=True)[0]
-            R[new, new], R[new, done + width :] = np.triu(panel[:width]), rest[:width]
+            R[new, new] = np.triu(panel[:width])
+            R[new, done + width :] = rest[:width]
             scalars[new] = blocks.diagonal()
             if compute_q:
                 reflectors[done:, new] = panel
@@ -247,7 +253,8 @@ def _was_misled(R: Array, largest_left: float, A: Matrix, options: Options) -> b
 def _moves(front: Array) -> tuple[Array, Array]:
     """Positions and their new occupants, such that `front` leads and few columns move."""
     head = np.arange(len(front))
-    vacated, displaced = front[front >= len(front)], np.setdiff1d(head, front)
+    vacated = front[front >= len(front)]
+    displaced = np.setdiff1d(head, front)
     return np.concatenate([head, vacated]), np.concatenate([front, displaced])
 
 

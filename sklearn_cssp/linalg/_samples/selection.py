@@ -36,7 +36,8 @@ class SampleFit(NamedTuple):
 def fit_samples(space: Space, request: Request, classes: Array | None) -> SampleFit:
     """`classes` numbers the class of each row, if the count is to be shared among them."""
     method = resolve_method(request.method, MOST_ACCURATE, Goal(), space.matrix)
-    n, included = len(space), request.goal.included
+    n = len(space)
+    included = request.goal.included
     weights = np.ones(n) if request.weights is None else request.weights
     is_eligible = weights > 0
     is_eligible[included] = True
@@ -44,7 +45,8 @@ def fit_samples(space: Space, request: Request, classes: Array | None) -> Sample
     check_room(count, len(included), "rows")
     require_memory(space.workspace(count), f"Choosing {count:,} rows")
     if classes is None:
-        strata, counts = [np.flatnonzero(is_eligible)], np.array([count])
+        strata = [np.flatnonzero(is_eligible)]
+        counts = np.array([count])
     else:
         rows = np.flatnonzero(is_eligible)
         rows = rows[np.argsort(classes[rows], kind="stable")]
@@ -78,7 +80,8 @@ def fit_samples(space: Space, request: Request, classes: Array | None) -> Sample
 def _shared_out(count: int, strata: list[Array], weights: Array, included: Array) -> Array:
     """In proportion to the classes' weights, after the included rows and one for each class."""
     sizes = np.array([len(rows) for rows in strata])
-    rows, owners = np.concatenate(strata), np.repeat(np.arange(len(strata)), sizes)
+    rows = np.concatenate(strata)
+    owners = np.repeat(np.arange(len(strata)), sizes)
     counts = np.bincount(owners[np.isin(rows, included)], minlength=len(strata))
     quotas = count * np.bincount(owners, weights[rows]) / weights.sum()
     # Each further row of a class has a claim: what its quota would still lack without it.
@@ -96,12 +99,11 @@ def _shared_out(count: int, strata: list[Array], weights: Array, included: Array
 def _within(space: Space, rows: Array, request: Request, method: Method) -> tuple[Array, Array]:
     """The pivots among these rows, and the weight that each stands for."""
     assert request.count is not None
-    included, weights = request.goal.included, request.weights
+    included = request.goal.included
+    weights = request.weights
     goal = Goal(np.searchsorted(rows, included[np.isin(included, rows)]))
-    space, weights = (
-        space if len(rows) == len(space) else space.within(rows),
-        None if weights is None else weights[rows],
-    )
+    space = space if len(rows) == len(space) else space.within(rows)
+    weights = None if weights is None else weights[rows]
     if method is BY_DISTANCE:
         coverage = farthest_points(space.order_geometry(), request.count, goal)
     else:
@@ -115,7 +117,8 @@ def _within(space: Space, rows: Array, request: Request, method: Method) -> tupl
         coverage.add(pivots[: request.count])
         _cover(coverage, request.count, weights, request.options.rng())
         if isinstance(space, KernelSpace) and space.distances is not None:
-            chosen, coverage = np.array(coverage.chosen), Coverage(space.order_geometry())
+            chosen = np.array(coverage.chosen)
+            coverage = Coverage(space.order_geometry())
             coverage.add(chosen)
     stand_for = np.bincount(coverage.nearest, weights, request.count).astype(np.float64)
     return rows[coverage.chosen], stand_for

@@ -30,7 +30,8 @@ _CENTRE_ROWS = 256
 def _spanning_columns(A: Matrix, request: Request, method: Method) -> Array:
     """The included ones, then the method's. Fewer than asked for where they span all of A."""
     assert request.count is not None
-    problem, included = prepare(A, request), request.goal.included
+    problem = prepare(A, request)
+    included = request.goal.included
     if method.ignores_span:
         return method(problem.matrix, request.count, request.options, request.goal)
     count = min(request.count, A.shape[0] + len(included))
@@ -90,7 +91,8 @@ class PlainSpace:
         return _spanning_columns(A, replace(request, weights=None), method)
 
     def error_curve(self, rows: Array, weights: Array | None) -> Array:
-        X, C = self.matrix, precision.double(self.matrix.rows(rows).T)
+        X = self.matrix
+        C = precision.double(self.matrix.rows(rows).T)
         Q, _, places = _in_order(C, precision.rank_level(X.dtype))
 
         def sums(block: Matrix) -> Array:
@@ -112,7 +114,8 @@ class PlainSpace:
 
 class _KernelGeometry(Geometry):
     def __init__(self, K: Matrix) -> None:
-        self._K, self.lengths = K, precision.double(K.diagonal())
+        self._K = K
+        self.lengths = precision.double(K.diagonal())
 
     def among(self, points: Array) -> Array:
         return self._K.block(points, points)
@@ -202,7 +205,9 @@ class KernelSpace:
     def spanning(self, request: Request, method: Method) -> Array:
         """The search runs on the kernel, and any other method on features that stand for it."""
         assert request.count is not None
-        K, weights, included = self.matrix, request.weights, request.goal.included
+        K = self.matrix
+        weights = request.weights
+        included = request.goal.included
         if weights is not None:
             K = weighted_sample(
                 K, np.arange(len(self)), np.sqrt(weights / weights.mean()).astype(K.dtype)
@@ -224,10 +229,13 @@ class KernelSpace:
         return _spanning_columns(DenseMatrix(factor.B), replace(request, weights=None), method)
 
     def error_curve(self, rows: Array, weights: Array | None) -> Array:
-        K, level = self.matrix, precision.rank_level(self.matrix.dtype) ** 0.5
+        K = self.matrix
+        level = precision.rank_level(self.matrix.dtype) ** 0.5
         _, R, places = _in_order(factor_of_gram(precision.double(K.block(rows, rows))), level)
-        shares, diagonal = np.ones(len(self)) if weights is None else weights, K.diagonal()
-        energies, left = np.zeros(len(places)), 0.0
+        shares = np.ones(len(self)) if weights is None else weights
+        diagonal = K.diagonal()
+        energies = np.zeros(len(places))
+        left = 0.0
         for part in slices(len(self), block_length(8 * len(rows))):
             block = precision.double(K.block(np.arange(part.start, part.stop), rows[places]))
             squares = blas.divide_by_triangle(np.ascontiguousarray(block), R) ** 2

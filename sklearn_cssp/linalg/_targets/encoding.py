@@ -154,7 +154,8 @@ def completed(
         values = result[:, columns]
         rows = np.hstack([precision.double(predictors(values, own, int(n_rows // 3))), values])
         rows -= (mean := np.average(rows, 0, own))
-        sums, k = Sums.empty(rows.shape[1]), rows.shape[1] - values.shape[1]
+        sums = Sums.empty(rows.shape[1])
+        k = rows.shape[1] - values.shape[1]
         sums.add(rows, own)
         alpha = (k / n_rows) ** 2
         fitted = ridge_predictions(

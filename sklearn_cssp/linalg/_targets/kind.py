@@ -107,7 +107,8 @@ def _order_of(A: Matrix, codes: Array, weights: Array) -> tuple[float, ...] | No
     """
     codes = np.unique(codes, return_inverse=True)[1]
     sizes = np.bincount(codes, weights)
-    n_rows, n_values = effective_rows(weights, len(weights)), len(sizes)
+    n_rows = effective_rows(weights, len(weights))
+    n_values = len(sizes)
     if not 2 < n_values < n_rows - 1:
         return None
     with np.errstate(all="ignore"):

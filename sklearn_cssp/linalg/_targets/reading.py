@@ -28,7 +28,9 @@ _MANY_CLASSES = 2000
 # Up to this many rows, every one may well have a class of its own.
 _FEW_ROWS = 20
 # The rows that show whether whole numbers are classes: more cost time, and change no clear case.
-_MOST_ROWS, _FEWEST_ROWS, _MOST_ENTRIES = 20_000, 2000, 2**22
+_MOST_ROWS = 20_000
+_FEWEST_ROWS = 2000
+_MOST_ENTRIES = 2**22
 
 #: X, or a function from some of its rows to their numbers. None if it has no columns to look at.
 Features = Matrix | Callable[[Array], Array] | None

@@ -13,7 +13,9 @@ from .kernel_functions import DISTANCE_KERNELS, Kernel
 from .kernel_parameters import gamma_in_data_units
 
 # The rows that are judged, and those among which their neighbours are first looked for.
-_JUDGED, _FIRST_BLOCK, _BLOCK = 96, 256, 2**15
+_JUDGED = 96
+_FIRST_BLOCK = 256
+_BLOCK = 2**15
 # Too narrow: a typical row has no more than this with its nearest. Too wide: all values are within
 # this share of each other. Milder limits would warn of kernels that models can still use.
 _NARROW, _WIDE = 1e-2, 1e-4

@@ -31,7 +31,8 @@ def called_block(
     n_jobs: int | None,
 ) -> Array:
     if isinstance(function, str):
-        named, a = kernel_metrics()[function], _for_compiled_code(a)
+        named = kernel_metrics()[function]
+        a = _for_compiled_code(a)
 
         def on_part(part: slice) -> Array:
             return named(a, _for_compiled_code(b[part]), **parameters)
@@ -43,7 +44,8 @@ def called_block(
 
     else:
         # Python code holds the interpreter's lock, so it gets threads only when they are asked for.
-        left, n_jobs = _each_sample(a), n_jobs or 1
+        left = _each_sample(a)
+        n_jobs = n_jobs or 1
 
         def on_part(part: slice) -> Array:
             right = _each_sample(b[part])

@@ -94,11 +94,13 @@ def warn_of_choice(fit: TableFit, kept: Array, goal: Goal, count: int) -> None:
     measured = [j for j in _with_doubt(fit, goal, MEASURED) if j in kept]
     if not (hidden or pooled):
         return _warn_of_identifiers(fit, [], measured, "")
-    chosen, weights = np.flatnonzero(np.isin(encoding.owners, kept)), moments.weights
+    chosen = np.flatnonzero(np.isin(encoding.owners, kept))
+    weights = moments.weights
     roots = np.sqrt(weights / weights.sum())[:, None]
     aimed = slice(encoding.width, None) if goal.supervision else slice(encoding.width)
     targets = (moments.numbers[:, aimed] - moments.mean[aimed]) * roots
-    rows, n_rows = moments.filled(chosen) * roots, effective_rows(weights, len(weights))
+    rows = moments.filled(chosen) * roots
+    n_rows = effective_rows(weights, len(weights))
     movable = [
         np.flatnonzero(encoding.owners[chosen] == j) for j in np.setdiff1d(kept, goal.included)
     ]
@@ -135,7 +137,8 @@ def warn_of_choice(fit: TableFit, kept: Array, goal: Goal, count: int) -> None:
 
 def _gain_of_levels(fit: TableFit, j: int, weighted: Array, error: float) -> float:
     """What all levels explain of the residuals, which are times their shares, less chance."""
-    column, weights = as_levels(fit.table.sample.columns[j]), fit.moments.weights
+    column = as_levels(fit.table.sample.columns[j])
+    weights = fit.moments.weights
     shares = column.label_weights(weights) / weights.sum()
     between = sum(
         (column.label_weights(each)[shares > 0] ** 2 / shares[shares > 0]).sum()
@@ -149,7 +152,9 @@ def _gain_of_levels(fit: TableFit, j: int, weighted: Array, error: float) -> flo
 
 def warn_of_drops(fit: TableFit, report: dict[str, Array], goal: Goal, max_vif: float) -> None:
     """Where redundancy was dropped."""
-    encoding, moments, share = fit.encoding, fit.moments, 1 / max_vif
+    encoding = fit.encoding
+    moments = fit.moments
+    share = 1 / max_vif
     explaining = np.flatnonzero(~np.isnan(report["vif"]))
     basis = np.flatnonzero(np.isin(encoding.owners, explaining))
     dropped = np.flatnonzero(report["reason"] == "redundant").tolist()
@@ -188,11 +193,9 @@ def warn_of_drops(fit: TableFit, report: dict[str, Array], goal: Goal, max_vif: 
 
 
 def _left_without_extremes(fit: TableFit, j: int, rows: Array) -> float:
-    coder, column, weights = (
-        fit.encoding.coders[j],
-        fit.table.sample.columns[j],
-        fit.moments.weights,
-    )
+    coder = fit.encoding.coders[j]
+    column = fit.table.sample.columns[j]
+    weights = fit.moments.weights
     assert isinstance(coder, NumberCoder)
     is_usual = ~coder.is_extreme(column) & ~column.missing
     if is_usual.sum() <= rows.shape[1] + 1:
@@ -203,7 +206,8 @@ def _left_without_extremes(fit: TableFit, j: int, rows: Array) -> float:
 
 def _may_be_chance(fit: TableFit, report: dict[str, Array], j: int, share: float) -> bool:
     """Unless the few columns that the report names would explain it by themselves."""
-    encoding, is_numeric = fit.encoding, report["kind"][j] != "category"
+    encoding = fit.encoding
+    is_numeric = report["kind"][j] != "category"
     explaining = np.flatnonzero(
         ~np.isnan(report["vif"] if is_numeric else report["r2"]) & report["kept"]
     )

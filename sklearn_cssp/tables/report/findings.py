@@ -27,14 +27,16 @@ def findings(
     fit: TableFit, kept: Array, goal: Goal, dropped: Redundancy | None, max_vif: float
 ) -> dict[str, Array]:
     """An array for each field of a column, and the remarks on the table as a whole."""
-    coders, table = fit.encoding.coders, fit.table
+    coders = fit.encoding.coders
+    table = fit.table
     is_kept = np.isin(np.arange(len(coders)), kept)
     outcomes = ("chosen", "not chosen") if fit.is_counted else ("not redundant", "redundant")
     reasons = np.where(fit.encoding.widths > 0, np.where(is_kept, *outcomes), "not judged")
     reasons = np.array(
         [c.defect or reason for c, reason in zip(coders, reasons, strict=True)], "U13"
     )
-    reasons[goal.included], reasons[goal.excluded] = "included", "excluded"
+    reasons[goal.included] = "included"
+    reasons[goal.excluded] = "excluded"
     found = _relations(fit, kept, dropped)
     notes = [_notes_on(fit, j) for j in range(len(coders))]
     if dropped is not None and fit.gram is not None:
@@ -67,19 +69,22 @@ def findings(
 
 
 def _relations(fit: TableFit, kept: Array, dropped: Redundancy | None) -> Relations:
-    gram, n = fit.gram, len(fit.encoding.coders)
+    gram = fit.gram
+    n = len(fit.encoding.coders)
     explaining = kept[:0] if gram is None else gram.groups_of(kept)
     if gram is None or dropped is None:
         return relations(gram, explaining, n, is_by_kind=False)
     found = relations(gram, explaining[~dropped.is_thin[explaining]], n, is_by_kind=True)
     thin = gram.originals[dropped.is_thin]
-    found.r2[thin], found.explained_by[thin] = np.nan, -1
+    found.r2[thin] = np.nan
+    found.explained_by[thin] = -1
     for group, r2 in dropped.r2.items():
         found.r2[gram.originals[group]] = min(r2, 1)
     for group, twin in dropped.twins.items():
         j, other = gram.originals[[group, twin.group]]
         if dropped.is_kept[twin.group]:
-            found.r2[j], found.explained_by[j] = twin.r2, -1
+            found.r2[j] = twin.r2
+            found.explained_by[j] = -1
             found.explained_by[j, 0] = other
         else:
             found.r2[j], found.explained_by[j] = found.r2[other], found.explained_by[other]

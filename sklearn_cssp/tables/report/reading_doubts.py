@@ -52,7 +52,8 @@ def warn_of_reading(table: Table, excluded: Array) -> None:
 
 def _warn_of_separator(table: Table) -> bool:
     """With decimal commas, a reader may have cut the lines elsewhere, but not the header."""
-    header, labels = (table.headers or [""])[0], table.profiles[0].labels
+    header = (table.headers or [""])[0]
+    labels = table.profiles[0].labels
     lines = [] if labels is None else [*map(str, labels[:100])]
     for mark, name in _SEPARATORS.items():
         counts = [line.count(mark) for line in lines]

@@ -60,7 +60,9 @@ class CountedChoice:
 
     def best_alpha(self, count: int) -> float:
         """From the sample, whose gaps are filled without a look at the targets."""
-        table, moments, n = self.table, self._moments, self.table.width
+        table = self.table
+        moments = self._moments
+        n = self.table.width
         X = moments.filled(np.arange(n))[:, table.sources[:n]] * table.factors[:n]
         targets = moments.numbers[:, n:]
         if moments.gaps[:, n:].any():
@@ -73,7 +75,9 @@ class CountedChoice:
         return choose_alpha(DenseMatrix(X), request, max(count - len(self.included_unencoded), 1))
 
     def _problem(self, alpha: float) -> Problem:
-        table, supervision, n = self.table, self._supervision, self.table.width
+        table = self.table
+        supervision = self._supervision
+        n = self.table.width
         columns, targets = np.hsplit(table.correlations.factor(), [n])
         emptiness = np.interp(table.missing, _MOSTLY_EMPTY, (0, 1))
         if supervision < 1:
@@ -107,10 +111,8 @@ class CountedChoice:
 
     def _own_count(self, count: int) -> int:
         """How many groups are to be searched for; 0 if there is nothing to decide."""
-        count, groups = (
-            min(count, self.n_available) - len(self.included_unencoded),
-            self._goal.groups,
-        )
+        count = min(count, self.n_available) - len(self.included_unencoded)
+        groups = self._goal.groups
         if groups is not None and groups.costs is not None:
             is_free = self._goal.free(len(groups.of_column))[self.table.linear_columns]
             count *= bool((is_free & groups.affordable(groups.of(self._goal.included))).any())
@@ -129,7 +131,8 @@ class CountedChoice:
 
     def path(self, counts: list[int], alpha: float) -> list[Array]:
         """The places for each of the ascending counts, ascending."""
-        sizes, sets = [self._own_count(count) for count in counts], {0: self._goal.included}
+        sizes = [self._own_count(count) for count in counts]
+        sets = {0: self._goal.included}
         if searched := sorted(set(sizes) - {0}):
             problem = self._problem(alpha)
             found = column_path(problem, MOST_ACCURATE, searched)[0]

@@ -56,7 +56,8 @@ def relations(
 
 def _explained_by(table: TableGram, among: Array, explained: Array) -> tuple[Array, Array]:
     """What the others `among` leave of each explained group, and the places of its main terms."""
-    groups, basis = table.groups, table.groups.columns(among)
+    groups = table.groups
+    basis = table.groups.columns(among)
     owners = np.repeat(np.arange(len(among)), groups.sizes[among])
     within = table.correlations.block(basis, basis)
     inverse = -swept(within, np.arange(len(basis)))
@@ -72,7 +73,8 @@ def _explained_by(table: TableGram, among: Array, explained: Array) -> tuple[Arr
         own = groups.members[group := explained[i]]
         if is_among[i]:
             places = np.flatnonzero(among[owners] == group)
-            residuals, energies[:, i] = np.linalg.inv(inverse[np.ix_(places, places)]), 0
+            residuals = np.linalg.inv(inverse[np.ix_(places, places)])
+            energies[:, i] = 0
         else:
             residuals = table.correlations.block(own, own) - mm(
                 overlaps[:, own].T, coefficients[:, own]

@@ -39,7 +39,8 @@ class TableGram:
 
     @classmethod
     def of(cls, moments: Moments, encoding: Encoding, n_rows: float) -> "TableGram":
-        n, originals = encoding.width, np.flatnonzero(encoding.widths)
+        n = encoding.width
+        originals = np.flatnonzero(encoding.widths)
         coders = [encoding.coders[j] for j in originals]
         diagonal = np.maximum(moments.covariance.diagonal(), 0)
         lengths = np.sqrt(diagonal[:n])
@@ -54,12 +55,14 @@ class TableGram:
         groups = Groups(np.repeat(np.arange(len(originals)), encoding.widths[originals]))
         firsts = encoding.starts[originals]
         overlaps = correlations.block(np.arange(n, len(factors)), slice(n)).T
-        variances, relevance = diagonal[firsts], blas.squared_norms(overlaps[firsts].T)
+        variances = diagonal[firsts]
+        relevance = blas.squared_norms(overlaps[firsts].T)
         parts = [np.ones((1, 1))] * len(coders)
         for g, coder in enumerate(coders):
             if coder.parts.size > 1:
                 own = groups.members[g]
-                within, part = correlations.block(own, own), coder.parts * lengths[own, None]
+                within = correlations.block(own, own)
+                part = coder.parts * lengths[own, None]
                 variances[g] = (part * (within @ part)).sum()
                 parts[g] = part / (variances[g] ** 0.5 or 1.0)
                 weights = (

@@ -20,7 +20,8 @@ _MOST_WORK = 1e9
 
 class OwnRows:
     def __init__(self, table: TableGram, moments: Moments) -> None:
-        self._table, self._moments = table, moments
+        self._table = table
+        self._moments = moments
         self._sources = table.sources[: table.width]
         self._gaps = moments.gaps[:, self._sources]
         self._is_uncertain = self._gaps.any(axis=0) & moments.is_estimated[self._sources]
@@ -31,7 +32,8 @@ class OwnRows:
 
     def residuals(self, kept: Array, groups: Array) -> list[Array]:
         """For each group, the variances that the kept ones leave of its parts, as shares of all."""
-        table, basis = self._table, self._table.groups.columns(kept)
+        table = self._table
+        basis = self._table.groups.columns(kept)
         within = table.gram[np.ix_(basis, basis)]
         inverse = inverse_covariance(within, JITTER) if len(basis) else within
         left, weights = [], []
@@ -92,7 +94,8 @@ class OwnRows:
 
     def _left_on_known_rows(self, basis: Array, group: int) -> Array:
         """For a category, whose gaps hold no estimate that the whole covariance could rest on."""
-        gram, own = self._own_gram(group), self._table.groups.members[group]
+        gram = self._own_gram(group)
+        own = self._table.groups.members[group]
         residuals = within = gram[np.ix_(own, own)]
         if len(basis):
             overlaps = gram[np.ix_(basis, own)]

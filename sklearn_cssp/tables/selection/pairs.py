@@ -43,11 +43,13 @@ def numeric_copies(
     if is_known.all():
         return {}
     agree, differ = _agreement(moments.numbers[:, columns], is_known, _counts(moments.weights))
-    copies, is_open = {}, ~is_fixed[order]
+    copies = {}
+    is_open = ~is_fixed[order]
     for first in np.flatnonzero(agree.any(axis=1)).tolist():
         if order[first] in copies:
             continue
-        members, is_open[: first + 1] = [first], False
+        members = [first]
+        is_open[: first + 1] = False
         while len(
             more := np.flatnonzero(is_open & agree[members].any(0) & ~differ[members].any(0))
         ):
@@ -59,15 +61,15 @@ def numeric_copies(
 
 def _agreement(X: Array, is_known: Array, counts: Array) -> tuple[Array, Array]:
     """For all pairs of which one has gaps: whether they are shown to be copies, and not to be."""
-    gappy, n = np.flatnonzero(~is_known.all(axis=0)), X.shape[1]
+    gappy = np.flatnonzero(~is_known.all(axis=0))
+    n = X.shape[1]
     known = is_known.astype(np.float64)
-    own, weighted = (known[:, gappy] * counts[:, None]).T, (X[:, gappy] * counts[:, None]).T
+    own = (known[:, gappy] * counts[:, None]).T
+    weighted = (X[:, gappy] * counts[:, None]).T
     n_shared = mm(own, known)
     size = np.maximum(n_shared, precision.TINY)
-    sums, squares = (
-        (mm(weighted, known), mm(own, X)),
-        (mm(weighted * X[:, gappy].T, known), mm(own, X**2)),
-    )
+    sums = (mm(weighted, known), mm(own, X))
+    squares = (mm(weighted * X[:, gappy].T, known), mm(own, X**2))
     spreads = [square - total**2 / size for total, square in zip(sums, squares, strict=True)]
     varies = [
         spread > precision.RESOLVED_BY_SQUARES * square
@@ -80,10 +82,8 @@ def _agreement(X: Array, is_known: Array, counts: Array) -> tuple[Array, Array]:
         & (overlap**2 >= (1 - precision.HALF_DIGITS) * spreads[0] * spreads[1])
     )
     agree, differ = np.zeros((2, n, n), bool)
-    agree[gappy], differ[gappy] = (
-        are_alike & (n_shared >= _FEWEST_SHARED),
-        (varies[0] | varies[1]) & ~are_alike,
-    )
+    agree[gappy] = are_alike & (n_shared >= _FEWEST_SHARED)
+    differ[gappy] = (varies[0] | varies[1]) & ~are_alike
     np.fill_diagonal(agree, False)
     return agree | agree.T, differ | differ.T
 
@@ -127,7 +127,8 @@ def _left_by(column: Column, other: Column, counts: Array, share: float) -> floa
     That is as a whole, and on average over its levels. A level of one row shows nothing.
     """
     assert column.labels is not None and other.labels is not None
-    n_own, both = len(column.labels), ~(column.missing | other.missing)
+    n_own = len(column.labels)
+    both = ~(column.missing | other.missing)
     cells, weights = (other.values.astype(np.intp) * n_own + column.values)[both], counts[both]
     if len(other.labels) * n_own > 4 * len(cells):
         filled, cells = np.unique(cells, return_inverse=True)
@@ -136,7 +137,9 @@ def _left_by(column: Column, other: Column, counts: Array, share: float) -> floa
         filled = np.flatnonzero(sizes := np.bincount(cells, weights))
         sizes = sizes[filled]
     theirs, own = np.divmod(filled, n_own)
-    n, their_sizes, own_sizes = sizes.sum(), np.bincount(theirs, sizes), np.bincount(own, sizes)
+    n = sizes.sum()
+    their_sizes = np.bincount(theirs, sizes)
+    own_sizes = np.bincount(own, sizes)
     freedom = n - np.count_nonzero(their_sizes)
     if freedom < _FEWEST_SHARED or np.count_nonzero(own_sizes) < 2:
         return np.inf

@@ -44,7 +44,8 @@ def without_redundancy(
     """Numeric groups are settled first, among themselves."""
     share = max(1 / max_vif, precision.RESOLVED_BY_SQUARES)
     everything = np.arange(len(table.groups))
-    is_fixed, is_kept = np.isin(everything, included), ~np.isin(everything, excluded)
+    is_fixed = np.isin(everything, included)
+    is_kept = ~np.isin(everything, excluded)
     order = np.argsort(~is_fixed, kind="stable")
     order = order[is_kept[order]]
     twins = numeric_copies(table, moments, order[table.is_numeric[order]], is_fixed)
@@ -57,7 +58,8 @@ def without_redundancy(
     # The levels that stand for a twin may be pooled ones, which nothing else is known to explain.
     is_fixed[[twin.group for twin in twins.values() if not table.is_numeric[twin.group]]] = True
     is_thin = moments.is_thin[table.sources[table.linear_columns]]
-    is_open, own_rows = is_kept & ~is_thin, OwnRows(table, moments)
+    is_open = is_kept & ~is_thin
+    own_rows = OwnRows(table, moments)
 
     numeric = is_open & table.is_numeric
     linear = table.linear_columns[numeric]
@@ -79,10 +81,12 @@ def _within_both_bounds(gram: Array, share: float, is_fixed: Array) -> Array:
     All others leave less. Each step raises `det(gram[kept, kept]) / share ** n_kept`, so it ends.
     Earlier columns enter first and leave last.
     """
-    n, is_kept = len(gram), is_fixed.copy()
+    n = len(gram)
+    is_kept = is_fixed.copy()
     for _ in range(_MOST_RESTARTS):  # until fresh numbers confirm the updated ones
         start = swept(gram, np.flatnonzero(is_kept), JITTER * is_fixed.any())
-        tableau, n_steps = Tableau(np.stack([start, np.zeros((n, n))]), np.zeros(n), 0.0), 0
+        tableau = Tableau(np.stack([start, np.zeros((n, n))]), np.zeros(n), 0.0)
+        n_steps = 0
         while True:
             # A kept column has minus its VIF there, and any other its unexplained share.
             leaving = np.flatnonzero(
@@ -92,7 +96,8 @@ def _within_both_bounds(gram: Array, share: float, is_fixed: Array) -> Array:
             if not (len(leaving) or len(entering)):
                 break
             tableau.move(j := int(leaving[-1] if len(leaving) else entering[0]))
-            is_kept[j], n_steps = not is_kept[j], n_steps + 1
+            is_kept[j] = not is_kept[j]
+            n_steps = n_steps + 1
         if n_steps == 0:
             break
     return is_kept
@@ -102,7 +107,8 @@ def _drop_explained(
     table: TableGram, share: float, is_kept: Array, among: Array, movable: Array
 ) -> None:
     """Drop each movable group that is explained, if all that were dropped then still are."""
-    groups, candidates = table.groups, np.flatnonzero(is_kept & movable)[::-1]
+    groups = table.groups
+    candidates = np.flatnonzero(is_kept & movable)[::-1]
     if len(candidates) == 0:
         return
     state = swept(table.gram, groups.columns(np.flatnonzero(is_kept & among)), 10 * JITTER)
@@ -125,8 +131,10 @@ def _drop_explained(
             for theirs in [groups.members[other]]
         ):
             blas.add_product(state, state[own].T, change)
-            state[own], state[:, own] = change, change.T
-            state[np.ix_(own, own)], is_kept[group] = residuals, False
+            state[own] = change
+            state[:, own] = change.T
+            state[np.ix_(own, own)] = residuals
+            is_kept[group] = False
 
 
 def _on_own_rows(
@@ -171,7 +179,8 @@ def _on_own_rows(
 
 def _nearly_explained(table: TableGram, share: float, is_kept: Array, movable: Array) -> list[int]:
     """The kept groups that the covariance says may be. A category's gaps count as unexplained."""
-    state, found = swept(table.gram, table.groups.columns(np.flatnonzero(is_kept)), 10 * JITTER), []
+    state = swept(table.gram, table.groups.columns(np.flatnonzero(is_kept)), 10 * JITTER)
+    found = []
     for group in np.flatnonzero(is_kept & movable).tolist():
         own = table.groups.members[group]
         left = table.part_variances(np.linalg.inv(-state[np.ix_(own, own)]), group).sum()
@@ -189,7 +198,8 @@ def _is_explained(table: TableGram, group: int, left: Array, share: float) -> bo
 
     What a pool of levels hides counts as one more level, which nothing explains.
     """
-    own, allowed = table.groups.members[group], max(share, 1e3 * JITTER)
+    own = table.groups.members[group]
+    allowed = max(share, 1e3 * JITTER)
     sizes = table.part_variances(table.gram[np.ix_(own, own)], group)
     by_level = np.append(left / np.maximum(sizes, JITTER), [1.0] * bool(table.hidden[group]))
     return bool(_share_left(table, group, left) <= allowed and by_level.mean() <= allowed)
