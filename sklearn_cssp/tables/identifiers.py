@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._containers.columns import Column, less_origin
+from .._containers.text.spelling import look_measured
 from .._numeric.blas import Array
 from .profiles import Profile
 from .reading import Reading
@@ -14,7 +15,9 @@ NAMED, NUMBERING, MEASURED = "named like an identifier", "looks like row numbers
 _SURE_NAME = re.compile(
     r"(?i:(.*[\W_])?(id|key|uid)|unnamed: 0(\.\d)?|row[\W_]?(names?|num(ber)?|nr)|)|.*[a-z](Id|ID)"
 )
-_LIKELY_NAME = re.compile(r"(?i:index|idx|id[\W_].*|(user|customer|order|item|product|movie)id)")
+_NUMBERED = "user|customer|client|account|order|invoice|transaction|ticket|item|product|movie"
+_NUMBERED += "|patient|subject|participant|employee|student|member|serial"
+_LIKELY_NAME = re.compile(rf"(?i:index|idx|id[\W_].*|({_NUMBERED})[\W_]?(id|no|nr|num(ber)?)\.?)")
 _COUNTER_NAME = re.compile(r"(?i:row|obs(ervation)?|case|subject|record|no\.?|nr\.?|#)")
 # An inner diameter.
 _WITH_A_UNIT = re.compile(r"(?i:id[\W_]+(mm|cm|m|in|inch(es)?|um|µm|nm|ft)\W?)")
@@ -25,6 +28,8 @@ _FEWEST_NUMBERS, _FEWEST_LABELS = 20, 8
 _EVEN_SPREAD = 0.38
 _YEARS = 1500, 2200
 _WORDS_OF_TEXT = 3
+# Among labels that never repeat, one with this share of the rows, and so many, still is a level.
+_FREQUENT_SHARE, _FREQUENT_ROWS = 0.1, 5
 
 
 def with_identity(
@@ -35,6 +40,8 @@ def with_identity(
         assert profile.labels is not None
         labels = profile.labels[:: len(profile.labels) // 1000 + 1]
         is_text = np.mean([len(str(label).split()) for label in labels]) > _WORDS_OF_TEXT
+        if not (reading.doubt or profile.is_declared) and look_measured(labels):
+            reading = replace(reading, doubt="unread", example=str(labels[0]))
         return replace(reading, kind="text" if is_text else "identifier")
     if reading.kind != "number" or header is None or profile.known.n_rows < _FEWEST_NUMBERS:
         return reading
@@ -44,7 +51,7 @@ def with_identity(
         or ((values := sample.values[~sample.missing]) % 1).any()
     ):
         return reading
-    guess = _guess(header, profile, values, weights[~sample.missing])
+    guess = _guess(header.strip(), profile, values, weights[~sample.missing])
     if guess in (None, MEASURED):
         return reading if guess is None or reading.doubt else replace(reading, doubt=MEASURED)
     return replace(reading, kind="identifier", doubt=guess or "")
@@ -52,6 +59,9 @@ def with_identity(
 
 def _hardly_repeats(profile: Profile) -> bool:
     assert profile.weights is not None
+    share = profile.weights.max(initial=0) / (profile.known.weight or 1.0)
+    if share >= _FREQUENT_SHARE and share * profile.known.observations >= _FREQUENT_ROWS:
+        return False
     if profile.has_more_labels:
         return np.sort(profile.weights)[-100:].sum() < profile.known.weight / 2
     n_labels = len(profile.weights)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._containers.columns import Column
-from .._containers.text.spelling import Spelling, examine
+from .._containers.text.spelling import Spelling, examine, without_gap_labels
 from .profiles import Profile
 
 NUMERIC_KINDS = ("number", "boolean", "date", "duration")
@@ -42,7 +42,7 @@ class Reading:
 
     def applied(self, column: Column, positions: Any, weights: Any) -> tuple[Column, Strays]:
         if self.kind == "category":
-            return _without_blanks(column.as_labels()), Strays()
+            return without_gap_labels(column.as_labels()), Strays()
         if column.labels is None or (self.kind not in NUMERIC_KINDS and self.spelling is None):
             return column, Strays()
         numbers, is_stray = (
@@ -54,13 +54,3 @@ class Reading:
         return numbers, Strays(
             tuple(positions[rows].tolist()), tuple(column.labels[column.values[rows]])
         )
-
-
-def _without_blanks(column: Column) -> Column:
-    """One reader makes a gap of an empty cell, and another an empty label."""
-    assert column.labels is not None
-    is_blank = [isinstance(label, str) and not label.strip() for label in column.labels]
-    if column.is_declared or not any(is_blank):
-        return column
-    missing = column.missing | np.take(is_blank, column.values, mode="clip")
-    return Column("category", column.values, missing, column.labels)

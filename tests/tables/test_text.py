@@ -47,6 +47,10 @@ def swapped(text, thousands):
         lambda v: f"${v:,.2f}" if v > 0 else f"(${-v:,.2f})",
         lambda v: f"£{v:,.2f}" if v > 0 else f"-£{-v:,.2f}",
         lambda v: f"{abs(v):.2f}" + "-" * int(v < 0),
+        *(
+            form.format
+            for form in ("HKD {:.2f}", "%{:.2f}", "${:.2f}/month", '{:.2f}"', "{:.2f} ℃")
+        ),
         float,
     ],
 )
@@ -66,6 +70,13 @@ def test_numbers(spell):
         (["1.234 €", "987 €"], [1234, 987]),
         (["12,34,567", "1,000"], [1234567, 1000]),
         (["1 year", "3 years", "0"], [1, 3, 0]),
+        (["1 lb", "3 lbs"], [1, 3]),
+        (["973", "2.780"], [973, 2780]),
+        (["973", "2,780"], [973, 2780]),
+        (["$3.859", "$2.999"], [3.859, 2.999]),
+        ([" $-   ", " $1,200.50 "], [0, 1200.5]),
+        (["12,- €", "3,50 €"], [12, 3.5]),
+        (["007", *map(str, range(950, 1050))], [7, *range(950, 1050)]),
     ],
 )
 def test_one_value_can_settle_the_marks(texts, values):
@@ -81,12 +92,25 @@ def test_one_value_can_settle_the_marks(texts, values):
         ),
         *((form, "D") for form in ("%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d/%m/%y", "%m-%d-%y")),
         *((form, "D") for form in ("%d-%b-%y", "%B %d, %Y", "%d %B %Y", "%a, %d %b %Y", "%d%b%Y")),
-        *((form, "M") for form in ("%Y-%m", "%b %Y", "%m/%Y")),
+        *((form, "s") for form in ("%Y-%m-%d %H:%M:%S EST", "%a %b %d %H:%M:%S %Y")),
+        *((form, "s") for form in ("%d/%b/%Y:%H:%M:%S +0000", "%d%b%Y:%H:%M:%S", "%Y%m%dT%H%M%S")),
+        *((form, "D") for form in ("%Y. %m. %d.", "%d\u00a0%b\u00a0%Y")),
+        ("%d.%m.%Y %H.%M", "min"),
+        *((form, "M") for form in ("%Y-%m", "%b %Y", "%m/%Y", "%b-%y")),
     ],
 )
 def test_dates(form, period):
     expected = TIMES.dt.to_period(period).dt.start_time - pd.Timestamp("1970")
     assert_allclose(read(TIMES.dt.strftime(form)), expected.dt.total_seconds(), rtol=0, atol=0.5)
+
+
+@pytest.mark.parametrize(
+    ("form", "step"),
+    [("%d/%m/%y", "ME"), ("%m/%d/%y", "ME"), ("%d.%m.%y", "MS"), ("%y-%m-%d", "D")],
+)
+def test_a_short_year_is_not_taken_for_the_day(form, step):
+    dates = pd.date_range("2005-01-01", periods=200, freq=step)
+    assert_allclose(read(dates.strftime(form)), (dates - pd.Timestamp("1970")).total_seconds())
 
 
 def test_time_zones_other_languages_and_years_of_two_digits():
@@ -132,9 +156,11 @@ def test_the_report_says_how_text_was_read_and_transform_leaves_it(library):
     ("texts", "cause"),
     [
         ([f"{1 + i % 12:02}/{1 + i // 12 % 12:02}/2020" for i in range(150)], "day or the month"),
-        ([f"{v:,}" for v in range(900, 45_900, 300)], "decimal one or separates thousands"),
+        ([f"{v:,}" for v in range(1200, 46_200, 300)], "decimal one or separates thousands"),
         ([f"{v} {'kg' if v % 2 else 'lb'}" for v in range(150)], r"different units \((kg|lb) and"),
         ([f"{v}" if v % 3 else f"see note {v}" for v in range(150)], "among much other text"),
+        ([f"{v}" if v % 3 == 0 else "too low" for v in range(150)], "among much other text"),
+        ([f"about {abs(v):.2f} or so" for v in VALUES], "in a form that is not known"),
         ([f"{v}" for v in VALUES[:-1]] + ["<0.1"], r"counts as a gap: \['<0.1'\]"),
     ],
 )
@@ -157,6 +183,9 @@ def test_what_is_ambiguous_gets_one_warning_for_all_of_its_columns(texts, cause)
         ["S1", "S2", "S3"],
         ["1. low", "2. low", "3. low"],
         ["1.2.3", "1.2.4", "2.0.0"],
+        ["1.2.10", "2.1.11", "3.1.12"],
+        ["10115", "90213", "10001"],
+        ["2G", "3G", "4G", "5G"],
     ],
     ids=str,
 )
@@ -183,6 +212,13 @@ def test_spellings_of_a_level(spellings, is_one_level):
     row = TableSelector().fit(table).report()[1]
     assert (not row.kept, "one level" in row.note) == (is_one_level, is_one_level)
     assert TableSelector().fit(table.astype({"labels": "category"})).report()[1].kept
+
+
+def test_a_question_mark_among_labels_is_a_gap():
+    side = np.arange(400) % 2
+    labels = np.where(np.arange(400) % 5 == 0, "?", np.where(side, "up", "down"))
+    row = TableSelector().fit(pd.DataFrame({"side": side, "labels": labels})).report()[1]
+    assert (row.kept, row.missing) == (False, 0.2)
 
 
 FILE = pd.DataFrame(gaussian((50, 3)).round(2), columns=["a", "b", "c"])

@@ -6,16 +6,22 @@ from typing import NamedTuple
 
 _CURRENCY = (
     r"[A-Z]{0,2}[$€£¥₹₩₽₺₪฿₫₴₦₱¢]|USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CNY|INR|SEK|NOK|DKK|PLN|CZK|BRL"
-    r"|MXN|ZAR|Fr\.|Rs\.?|kr\.?|zł|Kč"
+    r"|MXN|ZAR|HKD|SGD|KRW|TWD|RUB|TRY|HUF|RON|ILS|AED|SAR|THB|IDR|MYR|PHP|VND|ARS|CLP|COP|NGN"
+    r"|Rp\.?|Fr\.|Rs\.?|kr\.?|zł|Kč"
 )
-_UNIT = r"[%‰]|(?:[^\W\d_]|°)[\w°/.^ ]{0,19}?"
+_UNIT = r"[%‰\"″℃℉]|(?:[^\W\d_]|°|/(?=[^\W\d_]))[\w°/.^ ]{0,19}?"
 _NUMBER = re.compile(
-    rf"(?P<open>\()?(?P<sign>[-+])? ?(?:(?P<before>{_CURRENCY}) ?(?P<inner>[-+(])?)?"
+    rf"(?P<open>\()?(?P<sign>[-+])? ?(?:(?P<before>{_CURRENCY}|%) ?(?P<inner>[-+(])?)?"
     r"(?P<body>\d(?:[\d.,' ]*\d)?\.?|[.,]\d+)(?P<exponent>[eE][-+]?\d+)?"
     rf"(?: ?(?P<after>{_CURRENCY}|{_UNIT}))?(?P<close>[-)])?"
 )
 _IS_CURRENCY = re.compile(_CURRENCY).fullmatch
 _PLAIN = str.maketrans("\u00a0\u202f\u2009\u2212\u2013\u2019", "   --'")
+# A dash for no cents, as in "12,- €", or for no amount, as in "$ -".
+_DASH_FOR_ZERO = re.compile(rf"(?<=\d[.,])-+|^(?:{_CURRENCY}) *-$")
+_PLURALS = ("lbs", "hrs", "yrs", "kgs", "kms")
+# Were trailing zeros left out, so many numbers would hardly all have three decimals.
+_TOO_MANY_FOR_CHANCE = 40
 # In threes, or in twos before the last three, as in India.
 _GROUPED = (
     r"[1-9]\d{{0,2}}(?P<mark>[{0}' ])\d{{3}}(?:(?P=mark)\d{{3}})*|[1-9]\d?(?:{0}\d\d)+{0}\d{{3}}"
@@ -57,7 +63,10 @@ class Written(NamedTuple):
 
 
 def written_number(text: str) -> Written | None:
-    if not (match := _NUMBER.fullmatch(text if text.isascii() else text.translate(_PLAIN))):
+    text = text if text.isascii() else text.translate(_PLAIN)
+    if "-" in text[1:]:
+        text = _DASH_FOR_ZERO.sub(lambda dash: dash[0].rstrip("- ") + "00", text)
+    if not (match := _NUMBER.fullmatch(text)):
         return None
     is_bracketed = bool(match["open"]) or match["inner"] == "("
     if is_bracketed != (match["close"] == ")"):
@@ -66,7 +75,7 @@ def written_number(text: str) -> Written | None:
         return None  # an item of a list, or an address
     is_negative = is_bracketed or "-" in (match["sign"], match["inner"], match["close"])
     unit = " ".join(filter(None, [match["before"], match["after"]]))
-    unit = unit.removesuffix("s") if len(unit) > 3 else unit  # "1 year" and "2 years"
+    unit = unit.removesuffix("s") if len(unit) > 3 or unit in _PLURALS else unit
     return Written("-" * is_negative, match["body"], match["exponent"] or "", unit)
 
 
@@ -84,8 +93,12 @@ def decimal_mark(numbers: list[Written], unit: str) -> tuple[str, str | None]:
         return "." if point.count(None) < comma.count(None) else ",", None
     doubtful = [n.body for n, a, b in zip(numbers, point, comma, strict=True) if a != b]
     have_points = bool(doubtful) and all("." in body for body in doubtful)
-    if _IS_CURRENCY(unit):  # money has no three decimals
+    are_all = len(doubtful) == len(numbers)
+    # Decimals would be on every number, or else lack their trailing zeros.
+    have_fixed_width = len(doubtful) >= _TOO_MANY_FOR_CHANCE or any(b[-1] == "0" for b in doubtful)
+    is_money = bool(_IS_CURRENCY(unit)) and not (are_all and unit in "$£")
+    if is_money or (have_fixed_width and not are_all):
         return "," if have_points else ".", None
     # Three decimals throughout are what any reader takes them for, and a factor changes nothing.
-    is_clear = not doubtful or (have_points and len(doubtful) == len(numbers))
+    is_clear = not doubtful or (are_all and (have_points or bool(_IS_CURRENCY(unit))))
     return ".", None if is_clear else doubtful[0]

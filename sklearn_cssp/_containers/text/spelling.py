@@ -1,5 +1,6 @@
 """What a column of text holds: decided once from its labels, and then applied to any rows."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
@@ -12,9 +13,11 @@ from ..columns import Column, seconds_of
 from ..numbers import DATE_TYPES
 from . import numbers, times
 
-_GAPS = {"", "-", "--", "---", "–", "—", ".", "..", "...", "?", "??", "*", "n/a", "na", "n.a."}
-_GAPS |= {"nan", "nat", "none", "null", "missing", "unknown", "<na>", "n/d", "k.a.", r"\n"}
-_GAPS |= {"#n/a", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
+_SURE_GAPS = {"", "?", "??", "n/a", "n.a.", "nan", "null", "<na>", r"\n"}
+_SURE_GAPS |= {"#n/a", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
+# These are gaps among numbers or dates, but may be labels among labels.
+_GAPS = _SURE_GAPS | {"-", "--", "---", "–", "—", ".", "..", "...", "*", "na", "nat", "none"}
+_GAPS |= {"missing", "unknown", "nd", "n.d.", "n/d", "k.a."}
 # The labels that show whether a column is worth a closer look, and those that decide. More would
 # find a rarer day above 12, at a few microseconds each.
 _SCREENED, _EXAMINED = 24, 20_000
@@ -22,6 +25,12 @@ _SCREENED, _EXAMINED = 24, 20_000
 _MIXED_SHARE, _READ_SHARE = 0.5, 0.8
 # So few values lose nothing as labels, where reading them would lose the "3+" among 0, 1 and 2.
 _FEW_VALUES, _RARE_STRAYS = 10, 0.02
+# Digits of one length are codes, such as postcodes, if each has this many rows on average.
+_ROWS_FOR_A_CODE = 5
+_FEWEST_CODE_DIGITS = 4
+_YEAR = re.compile(r"(1[5-9]|2[01])\d\d")
+_VERSION = re.compile(r"(1[0-2]|\d)\.[1-9]?\d\.[1-9]\d")
+_FRACTION_OR_CLOCK = re.compile(r"(?<![\d.])\d+[.,:]\d+(?![\d.])")
 
 
 @dataclass(frozen=True)
@@ -85,6 +94,27 @@ def is_gap(label: Any) -> bool:
     return isinstance(label, str) and label.strip().lower() in _GAPS
 
 
+def is_sure_gap(label: Any) -> bool:
+    return isinstance(label, str) and label.strip().lower() in _SURE_GAPS
+
+
+def without_gap_labels(column: Column) -> Column:
+    """One reader makes a gap of an empty cell or of "n/a", and another a label."""
+    assert column.labels is not None
+    is_gap_label = [*map(is_sure_gap, column.labels)]
+    if column.is_declared or not any(is_gap_label):
+        return column
+    missing = column.missing | np.take(is_gap_label, column.values, mode="clip")
+    return Column("category", column.values, missing, column.labels)
+
+
+def look_measured(labels: Array) -> bool:
+    """Whether text that was not read has fractions or times of day, amid a few same words."""
+    texts = [label for label in labels if isinstance(label, str)]
+    frames = [re.sub(r"\d+", "", text) for text in texts if _FRACTION_OR_CLOCK.search(text)]
+    return len(frames) > _READ_SHARE * len(labels) and len(set(frames)) <= len(frames) / 4
+
+
 def examine(labels: Array, weights: Array) -> Verdict:
     """From the different labels of a column, and the weight of the rows that have each."""
     labels, weights = labels[weights > 0], weights[weights > 0]
@@ -119,7 +149,8 @@ def examine(labels: Array, weights: Array) -> Verdict:
         return best._replace(spelling=None) if best.doubt == "day or month" else best
     if _has_many_units(texts, total):
         return Verdict(None, "units", _as_numbers(texts).example)
-    return Verdict(None, "mixed") if share >= _MIXED_SHARE else Verdict(None)
+    are_among_few_words = n_values > 2 * _FEW_VALUES and len(known) - n_values <= 3
+    return Verdict(None, "mixed") if share >= _MIXED_SHARE or are_among_few_words else Verdict(None)
 
 
 def _may_be_values(labels: Array, weights: Array) -> bool:
@@ -154,15 +185,33 @@ def _as_numbers(texts: list[tuple[str, float]]) -> Verdict:
     written, weights = _written(texts)
     if not written:
         return Verdict(Spelling("number"))
-    if any(number.is_code and not number.unit for number in written):
-        return Verdict(None)
     unit = numbers.commonest_unit(written, weights)
+    if _are_codes(written, weights, unit):
+        return Verdict(None)
     decimal, example = numbers.decimal_mark([n for n in written if n.has_unit(unit)], unit)
     spelling = Spelling("number", decimal, unit)
     others = [(n.unit, w) for n, w in zip(written, weights, strict=True) if not n.has_unit(unit)]
     if sum(weight for _, weight in others) > _RARE_STRAYS * sum(weights):
         return Verdict(spelling, "units", f"{unit or 'none'} and {others[0][0] or 'none'}")
     return Verdict(spelling, "decimal mark", example) if example else Verdict(spelling)
+
+
+def _are_codes(written: list[numbers.Written], weights: list[float], unit: str) -> bool:
+    """Such as "00501", "10115" again and again, and "2G" to "5G"."""
+    if unit:
+        return len(unit) == 1 and unit.isupper() and len(written) <= _FEW_VALUES
+    bodies = [number.body for number in written]
+    have_one_length = len(set(map(len, bodies))) == 1 and "".join(bodies).isdigit()
+    padded = sum(w for n, w in zip(written, weights, strict=True) if n.is_code and not n.unit)
+    if padded:
+        return have_one_length or padded > _RARE_STRAYS * sum(weights)
+    return (
+        have_one_length
+        and len(bodies[0]) >= _FEWEST_CODE_DIGITS
+        and sum(weights) >= _ROWS_FOR_A_CODE * len(bodies)
+        and not all(map(_YEAR.fullmatch, bodies))
+        and not all(body[-1] == "0" for body in bodies)
+    )
 
 
 def _has_many_units(texts: list[tuple[str, float]], total: float) -> bool:
@@ -177,6 +226,8 @@ def _has_many_units(texts: list[tuple[str, float]], total: float) -> bool:
 
 def _as_dates(texts: list[tuple[str, float]]) -> Verdict:
     pairs = [(date, text) for text, _ in texts if (date := times.written_date(text))]
+    if all(_VERSION.fullmatch(text) for _, text in pairs) and len({t[:2] for _, t in pairs}) > 1:
+        return Verdict(None)
     dates = [date for date, _ in pairs]
     order, is_doubtful = times.date_order(dates)
     spelling = Spelling("date", order=order, pivot=times.century_pivot(dates, order))

@@ -29,25 +29,34 @@ _MONTH_OF = {
 _WORD = r"[^\W\d_]{3,10}"
 _DATES = [
     re.compile(
-        rf"(?:{_WORD}\.?,? (?=.*\d.*\D\d))??(?:{pattern})(?:(?:T|,? +| at )(?P<time>\d\d?:\d\d.*))?"
+        rf"(?:{_WORD}\.?,? (?=.*\d.*\D\d))??(?:{pattern})"
+        r"(?:(?:T|,? +| at |(?<=\d{4}):)(?P<time>\d\d?[:.]\d\d.*))?"
     )
     for pattern in (
-        r"(?P<y>\d{4})(?P<mark>[-/.])(?P<m>\d\d?)(?P=mark)(?P<d>\d\d?)",
+        r"(?P<y>\d{4})(?P<mark>[-/.]) ?(?P<m>\d\d?)(?P=mark) ?(?P<d>\d\d?)\.?",
         r"(?P<a>\d\d?)(?P<mark>[-/.]) ?(?P<b>\d\d?)(?P=mark) ?(?P<y>\d{4}|\d\d)",
         rf"(?P<d>\d\d?)(?:st|nd|rd|th|\.)?(?: de |[-/ ])?(?P<m>{_WORD})\.?"
         r"(?: de |[-/, ]*)(?P<y>\d{4}|\d\d)",
         rf"(?P<m>{_WORD})\.?[-/ ](?P<d>\d\d?)(?:st|nd|rd|th)?[-/, ]+(?P<y>\d{{4}}|\d\d)",
         rf"(?P<y>[12]\d{{3}})[-/ ](?P<m>\d\d|{_WORD})(?:[-/ ](?P<d>\d\d?))?",
         rf"(?P<m>\d\d?(?=[-/])|{_WORD})\.?[-/ ](?P<y>[12]\d{{3}})",
+        rf"(?P<m>{_WORD})-(?P<y>\d\d)",
         r"(?P<y>\d{4})[年년] ?(?P<m>\d\d?)[月월] ?(?P<d>\d\d?)[日일]",
         r"(?P<y>[12]\d{3})[- ]?Q(?P<q>[1-4])",
         r"Q(?P<q>[1-4])[-/ ](?P<y>[12]\d{3})",
     )
 ]
+# Layouts that are put in one of those first: compact ISO 8601, and that of C's `ctime`.
+_REWRITTEN = (
+    (re.compile(r"^(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)"), r"\1-\2-\3T\4:\5:\6"),
+    (re.compile(rf"^{_WORD} ({_WORD}) +(\d\d?) (\d\d:.*) (\d{{4}})$"), r"\1 \2 \4 \3"),
+    (re.compile("[\u00a0\u202f]"), " "),
+)
+# A zone's name, such as EST, is passed over: the names are not unique.
 _CLOCK = re.compile(
     r"(?P<sign>-)?(?:(?P<days>\d+) ?d(?:ays?)?,? \+?)?(?P<h>\d+):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d))?"
     r"(?P<part>[.,]\d+)?(?:\s?(?P<half>[ap])\.?m\.?| ?(?:h|uhr))?"
-    r"(?: ?(?:z|utc|gmt)?(?P<zone>[-+]\d\d(?::?\d\d)?)?)",
+    r"(?: ?(?:z|utc|[a-z]{2,3}t)?(?P<zone>[-+]\d\d(?::?\d\d)?)?)",
     re.IGNORECASE,
 )
 _SPANS = {"w": 604_800, "d": 86_400, "h": 3600, "m": 60, "s": 1}
@@ -84,11 +93,14 @@ class WrittenDate(NamedTuple):
 
 
 def written_date(text: str) -> WrittenDate | None:
+    for layout, plain in _REWRITTEN:
+        text = layout.sub(plain, text)
     for pattern in _DATES:
         if not (match := pattern.fullmatch(text)):
             continue
         parts = match.groupdict()
-        if (time := duration(parts["time"], False) if parts["time"] else 0.0) is None:
+        clock = parts["time"] or "0:00"
+        if (time := duration(clock if ":" in clock else clock.replace(".", ":"), False)) is None:
             return None
         if "a" in parts:
             numbers = int(parts["a"]), int(parts["b"]), int(parts["y"])
@@ -106,13 +118,18 @@ def date_order(dates: list[WrittenDate]) -> tuple[str, bool]:
     if not (open_ := [date for date in dates if not date.is_ordered]):
         return "dmy", False
     values = {order: [d.seconds(order, 100) for d in open_] for order in ("dmy", "mdy", "ymd")}
-    n_years = {order: len({date.fields(order)[0] for date in open_}) for order in values}
-    # Days taken for years would spread the dates over decades.
-    order = min(values, key=lambda order: (values[order].count(None), n_years[order]))
+    firsts, _, lasts = zip(*(date.numbers for date in open_), strict=True)
+    # A short year rarely comes first, so only days at the end speak for it.
+    is_year_first = _span_a_month(lasts) and not _span_a_month(firsts)
+    order = min(values, key=lambda o: (values[o].count(None), (o == "ymd") != is_year_first))
     could_swap = values["mdy"].count(None) == values["dmy"].count(None)
     # No country that puts dots between the numbers puts the month first.
     is_doubtful = could_swap and values["mdy"] != values["dmy"] and not open_[0].has_dots
     return order, is_doubtful and order != "ymd"
+
+
+def _span_a_month(numbers: tuple[int, ...]) -> bool:
+    return min(numbers) <= 4 and 25 <= max(numbers) <= 31
 
 
 def century_pivot(dates: list[WrittenDate], order: str) -> int:

@@ -19,6 +19,7 @@ _OF_DOUBT = {
     "day or month": "dates stored as text, of which day and month are unclear",
     "decimal mark": "its decimal mark is unclear",
     "units": "numbers stored as text, in several units",
+    "unread": "may be numbers or dates, in a form that is not known",
     "mixed": "numbers or dates stored as text, among other text",
 }
 

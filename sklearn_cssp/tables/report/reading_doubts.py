@@ -17,6 +17,8 @@ _OF_DOUBT = {
     "the mark is a decimal one or separates thousands. A point is read as decimal, and a comma as "
     "thousands. To say otherwise, pass read_csv's decimal and thousands.",
     "units": f"hold numbers stored as text in different units ({{}}). {_AS_LABELS}",
+    "unread": "seem to hold numbers or dates in a form that is not known, such as {!r}, and are "
+    "not judged. Convert them, or exclude them.",
     "mixed": f"hold numbers or dates stored as text among much other text. {_AS_LABELS}",
 }
 _SEPARATORS = {";": "semicolons", "\t": "tabs", "|": "bars", ",": "commas"}
