@@ -16,7 +16,10 @@ _INNER, _OUTER = 0.5, 1.5
 # Up to this share of the rows may hold a code such as -999. It must lie so many of the others'
 # ranges away, with nothing between, and then has no say in the usual range.
 _REMOTE_TAIL, _REMOTE, _VOID = 0.1, 6, 3
-_FEWEST_ROWS = 10
+# One value is such a code in any share of the rows, if it lies so many whole ranges of the others
+# away. Less would clip the top of doses that rise tenfold.
+_LONE = 10
+_FEWEST_ROWS, _FEWEST_BESIDE_A_CODE = 10, 6
 
 
 class Fences(NamedTuple):
@@ -35,6 +38,27 @@ def fences_of(x: Array, weights: Array | None, least: float, most: float) -> Fen
         x, counts = x[order], weights[order] * (effective_rows(weights, len(x)) / weights.sum())
     if len(x) == 0:
         return Fences()
+    if (others := _beside_a_code(x, counts)) is None:
+        return _of_sorted(x, counts, least, most)
+    x, counts = x[others], counts[others]
+    if (fences := _of_sorted(x, counts, least, most)).are_crossed:
+        return fences
+    reach = _INNER * (x[-1] - x[0])
+    return Fences(float(x[0] - reach), float(x[-1] + reach), True)
+
+
+def _beside_a_code(x: Array, counts: Array) -> Array | None:
+    """A mask of the other values, if the least or the largest is a code such as -999."""
+    for end in (x[0], x[-1]):
+        rest = x[others := x != end]
+        if counts[others].sum() >= _FEWEST_BESIDE_A_CODE and (span := rest[-1] - rest[0]) > 0:
+            distance = max(rest[0] - end, end - rest[-1])
+            if distance > _LONE * span * (1 + precision.TIE):
+                return others
+    return None
+
+
+def _of_sorted(x: Array, counts: Array, least: float, most: float) -> Fences:
     # A value that most rows share, such as 0, says nothing about the spread of the others.
     sums = np.cumsum(counts)
     middle = x[np.searchsorted(sums, sums[-1] / 2)]

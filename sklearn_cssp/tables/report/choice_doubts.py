@@ -179,8 +179,8 @@ def warn_of_drops(fit: TableFit, report: dict[str, Array], goal: Goal, max_vif: 
     ]:
         positions = sorted({row for j in resting for row in moments.extremes[j].positions})
         warn(
-            f"The columns {_names(fit, resting)} are redundant only because of extreme values in a "
-            f"few rows, at the positions {listed(positions)}. If those are totals, or codes such "
+            f"The columns {_names(fit, resting)} are redundant only because of extreme values in "
+            f"some rows, at the positions {listed(positions)}. If those are totals, or codes such "
             "as -999, drop the rows or make gaps of them, and fit again."
         )
     if doubtful := [j for j in dropped if _may_be_chance(fit, report, j, share)]:

@@ -31,8 +31,10 @@ def with_sentinels(table, n_rows):
         (with_sentinels(50 + noise(300, "abc"), 20), r"\[7, 8, 9"),
         (pd.concat([t := 50 + noise(30, "abc"), t.sum().to_frame().T]), r"\[30\]"),
         (with_sentinels(noise(30_000, "abc"), 2), r"\[7, 8\]"),
+        (with_sentinels(50 + 10 * noise(500, "abc"), 150), r"\[7, 8, 9"),
+        (with_sentinels(50 + 10 * noise(9, "abc"), 1), r"\[7\]"),
     ],
-    ids=["sentinels", "many", "totals", "long"],
+    ids=["sentinels", "many", "totals", "long", "a third", "short"],
 )
 def test_a_drop_that_rests_on_a_few_rows_names_them(table, rows):
     with pytest.warns(UserWarning, match=rf"\['.', '.'\].*extreme values.*{rows}") as seen:
@@ -57,6 +59,25 @@ def test_under_a_count_one_wild_value_hides_nothing(m, wild):
     report = selector.report()
     assert "clipped" in report[0].note and not any(row.note for row in report[1:])
     assert "clipped" in report.remarks[0] and str(report).split("\n")[-1].startswith("* y: ")
+
+
+@pytest.mark.parametrize(("n_ones", "n_codes"), [(8, 1), (40, 12), (40, 30)])
+def test_a_code_does_not_hide_a_flag(n_ones, n_codes):
+    table = noise(100, "ab").assign(flag=1.0 * (np.arange(100) < n_ones))
+    y = table.flag + 0.1 * table.a
+    table.loc[100 - n_codes :, "flag"] = -999
+    assert kept(TableSelector(1).fit(table, y)) == {"flag"}
+
+
+def test_one_frequent_level_among_rare_ones_is_no_identifier():
+    table = noise(500, "ab").assign(city=["capital"] * 200 + [f"town {i}" for i in range(300)])
+    assert kept(TableSelector(1).fit(table, 3 * (table.index < 200) + table.a / 3)) == {"city"}
+
+
+@pytest.mark.parametrize("name", ["order_no", "Order Number", "InvoiceNo", "patientid", "id "])
+def test_other_names_of_an_identifier_that_repeats(name):
+    table = noise(600, "a").assign(**{name: 5000 + np.arange(600) // 6})
+    assert TableSelector().fit(table).report()[1].kind == "identifier"
 
 
 def test_a_wild_held_out_value_does_not_decide_the_count():
