@@ -20,7 +20,7 @@ from .._containers.frames import indexable, is_lazy_frame, take_rows
 from .._numeric.blas import Array
 from .._progress import stage
 from .._warn import warn
-from ..linalg._targets import gaps_of
+from ..linalg._targets import classes_for_models, gaps_of
 from ..matrices.dask_blocks import is_dask
 from ..matrices.weights import checked_weights, effective_rows
 from ._arguments.output import own_output
@@ -196,14 +196,14 @@ class SubsetSearchCV(MetaEstimatorMixin, Transformer):
             metadata = routed(self, groups, checked_weights(sample_weight, rows), params)
             weights = checked_weights(metadata.weights, rows)
             folds = self._own_transformer()._folds(X, y, weights, self._presumed_type())
-            plain_y = y if folds.labels is None else folds.labels.y.for_models()
+            plain_y = self._for_models(y, folds, len(rows))
             splits = self._splits(folds, X, plain_y, rows, metadata.split)
             judge = Judge(
                 folds,
                 self.estimator,
                 self._scorer(),
                 plain_y,
-                len(rows),
+                np.ones(len(rows), bool) if folds.labels is None else folds.labels.y.is_complete,
                 metadata,
                 self.error_score,
             )
@@ -259,6 +259,12 @@ class SubsetSearchCV(MetaEstimatorMixin, Transformer):
             "continuous" if self.estimator is not None and is_regressor(self.estimator) else "auto"
         )
 
+    def _for_models(self, y: Any, folds: Folds, n_rows: int) -> Any:
+        presumed = self._presumed_type()
+        if folds.labels is not None:
+            return folds.labels.y.for_models(as_numbers=presumed == "continuous")
+        return classes_for_models(y, n_rows) if presumed == "classes" else y
+
     def _splits(
         self, folds: Folds, X: Any, y: Any, rows: Array, keywords: dict[str, Any]
     ) -> Splits:
@@ -276,6 +282,9 @@ class SubsetSearchCV(MetaEstimatorMixin, Transformer):
             y = classes
             is_stratified = is_stratified or np.bincount(classes).max() >= cv
         splitter = check_cv(cv, y, classifier=bool(is_stratified))
+        if is_integer(cv) and not is_counted.all():  # as if the others were not there
+            rows = np.flatnonzero(is_counted)
+            X, y, keywords = rows, take_rows(y, rows), {}
         splits = [(rows[train], rows[test]) for train, test in splitter.split(X, y, **keywords)]
         if not splits:
             raise ValueError("cv gave no splits. Was it a generator that is used up?")

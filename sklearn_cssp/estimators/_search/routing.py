@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from sklearn import get_config
 from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import PolynomialFeatures
 from sklearn.utils import get_tags
 from sklearn.utils.metadata_routing import (
     MetadataRequest,
@@ -78,16 +79,7 @@ def _weight_keywords(estimator: Any) -> list[str]:
         return [_WEIGHTS]
     if isinstance(estimator, Pipeline):
         *steps, (name, last) = [pair for pair in estimator.steps if hasattr(pair[1], "fit")]
-        keywords = [f"{name}__{keyword}" for keyword in _weight_keywords(last)]
-        lacking = []
-        for name, step in steps:
-            if has_fit_parameter(step, _WEIGHTS):
-                keywords.append(f"{name}__{_WEIGHTS}")
-            elif get_tags(step).requires_fit:
-                lacking.append(name)
-        if lacking:
-            warn(f"The steps {listed(lacking)} take no sample_weight, and are fitted without it.")
-        return keywords
+        return [f"{name}__{keyword}" for keyword in _weight_keywords(last)] + _of_steps(steps)
     if any(p.kind is Parameter.VAR_KEYWORD for p in signature(estimator.fit).parameters.values()):
         inner = getattr(estimator, "regressor", getattr(estimator, "estimator", None))
         return _weight_keywords(inner) if isinstance(inner, Pipeline) else [_WEIGHTS]
@@ -95,3 +87,19 @@ def _weight_keywords(estimator: Any) -> list[str]:
         f"{type(estimator).__name__} takes no sample_weight, so it cannot be the estimator of a "
         "weighted search. Use another, or none."
     )
+
+
+def _of_steps(steps: list[tuple[str, Any]]) -> list[str]:
+    """The same for transformers, which may do without."""
+    keywords, lacking = [], []
+    for name, step in steps:
+        if isinstance(step, Pipeline):
+            inner = [pair for pair in step.steps if hasattr(pair[1], "fit")]
+            keywords += [f"{name}__{keyword}" for keyword in _of_steps(inner)]
+        elif has_fit_parameter(step, _WEIGHTS):
+            keywords.append(f"{name}__{_WEIGHTS}")
+        elif get_tags(step).requires_fit and not isinstance(step, PolynomialFeatures):
+            lacking.append(name)
+    if lacking:
+        warn(f"The steps {listed(lacking)} take no sample_weight, and are fitted without it.")
+    return keywords

@@ -1,14 +1,19 @@
 """One fold of `SubsetSearchCV`: a path on its training rows, and a score for each count."""
 
+import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 from sklearn.base import clone
 
 from ..._containers.frames import take_rows
 from ..._numeric.blas import Array
 from .protocol import Folds
 from .routing import Routed
+
+# By a function that lacks the argument, and by a meta-estimator that only routes it.
+_DECLINED = re.compile("argument 'sample_weight'|enable_metadata_routing=True")
 
 
 class FoldResult(NamedTuple):
@@ -32,7 +37,8 @@ class Judge:
     estimator: Any
     scorer: Any
     y: Any
-    n_rows: int
+    #: A mask of the rows that have every target. The estimator gets no others.
+    is_complete: Array
     metadata: Routed
     error_score: float | str
 
@@ -40,11 +46,16 @@ class Judge:
         path = self.folds.path(train, test, counts)
         if self.estimator is None:
             return FoldResult(path.scores(), path.sets, [])
+        train_places, test_places = (np.flatnonzero(self.is_complete[r]) for r in (train, test))
+        has_gaps = len(train_places) + len(test_places) < len(train) + len(test)
+        train, test = train[train_places], test[test_places]
         y_train, y_test = take_rows(self.y, train), take_rows(self.y, test)
         fitting = self._at(self.metadata.fit, train)
         scoring = self._at(self.metadata.score, test)
         scores, errors = [], []
         for Z, Z_test in path.features():
+            if has_gaps:
+                Z, Z_test = take_rows(Z, train_places), take_rows(Z_test, test_places)
             try:
                 model = clone(self.estimator).fit(Z, y_train, **fitting)
                 scores.append(self._score(model, Z_test, y_test, scoring))
@@ -57,7 +68,7 @@ class Judge:
 
     def _at(self, metadata: dict[str, Any], rows: Array) -> dict[str, Any]:
         return {
-            name: take_rows(value, rows) if n_rows_of(value) == self.n_rows else value
+            name: take_rows(value, rows) if n_rows_of(value) == len(self.is_complete) else value
             for name, value in metadata.items()
         }
 
@@ -65,8 +76,8 @@ class Judge:
         """A scorer does not say in public whether it takes weights. If not, they are taken out."""
         try:
             return float(self.scorer(model, Z, y, **keywords))
-        except TypeError as error:
-            if "sample_weight" not in keywords or "argument 'sample_weight'" not in str(error):
+        except (TypeError, ValueError) as error:
+            if "sample_weight" not in keywords or not _DECLINED.search(str(error)):
                 raise
         del keywords["sample_weight"]
         return float(self.scorer(model, Z, y, **keywords))

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy import sparse
 from ..._containers.columns import Column, joined, read_columns
 from ..._containers.foreign import on_host
 from ..._containers.frames import is_frame, is_lazy_frame, is_series, native
-from ..._containers.text.spelling import Spelling, examine
+from ..._containers.text.spelling import Spelling, examine, is_sure_gap, without_gap_labels
 from ..._numeric.blas import Array
 from ..._numeric.memory import require_memory
 from ..._warn import listed, warn
@@ -44,6 +45,8 @@ class Target:
     spelling: Spelling | None = None
     #: Whether it could as well be of the other kind.
     is_doubtful: bool = False
+    #: Whether labels such as "?" count as gaps.
+    has_gap_labels: bool = False
 
     @property
     def is_classes(self) -> bool:
@@ -60,7 +63,8 @@ class Target:
         places = {label: place for place, label in enumerate(self.column.labels)}
         codes = np.array([*(places.get(label, -1) for label in other.labels), -1])
         values = codes.take(other.values, mode="clip")
-        return replace(self, column=replace(self.column, values=values, missing=other.missing))
+        missing = (without_gap_labels(other) if self.has_gap_labels else other).missing
+        return replace(self, column=replace(self.column, values=values, missing=missing))
 
 
 @dataclass(frozen=True)
@@ -100,6 +104,11 @@ class Y:
         """A mask of the rows that have some target."""
         return ~np.all([target.column.missing for target in self.targets], axis=0)
 
+    @property
+    def is_complete(self) -> Array:
+        """A mask of the rows that have every target."""
+        return ~np.any([target.column.missing for target in self.targets], axis=0)
+
     def warn_if_doubtful(self) -> None:
         if kinds := sorted({target.is_classes for target in self.targets if target.is_doubtful}):
             reading = " or ".join("classes" if is_classes else "a quantity" for is_classes in kinds)
@@ -114,14 +123,16 @@ class Y:
             return weights
         return is_known * (1.0 if weights is None else weights)
 
-    def for_models(self) -> Any:
+    def for_models(self, *, as_numbers: bool = False) -> Any:
         """The user's y where scikit-learn reads it as it was read here, and otherwise numbers."""
         is_whole = not any(target.column.missing.any() for target in self.targets)
         if is_whole and all(map(_is_plain, self.targets)):
             return self.given
         if (classes := self.classes) is not None:
             labels: Any = self.targets[0].column.labels
-            return np.array(labels.tolist())[classes] if _is_plain(self.targets[0]) else classes
+            are_values = as_numbers and all(isinstance(label, Real) for label in labels)
+            keeps_labels = are_values or _is_plain(self.targets[0])
+            return np.array(labels.tolist())[classes] if keeps_labels else classes
         columns = [np.where(t.column.missing, np.nan, t.column.values) for t in self.targets]
         return columns[0] if len(columns) == 1 else np.column_stack(columns)
 
@@ -166,7 +177,9 @@ def read_y(
     targets = []
     for j, column in enumerate(columns):
         sample = None if X is None else partial(_sample, X, y, heights, j)
-        targets.append(_read_target(column, target_type, presumed, shares, sample))
+        target = _read_target(column, target_type, presumed, shares, sample)
+        is_guessed = target.is_classes and target_type == "auto" and not column.is_declared
+        targets.append(_with_gap_labels(target, shares, takes_gaps) if is_guessed else target)
     result = Y(tuple(targets), y, heights)
     is_lacking = ~result.is_known & (shares > 0)
     if not takes_gaps and len(targets) == 1 and (is_lacking & ~_mask_of(y)).any():
@@ -178,6 +191,29 @@ def read_y(
     if not shares[result.is_known].any():
         raise ValueError("y is missing in every row. Pass no y, or one with values.")
     return result
+
+
+def _with_gap_labels(target: Target, weights: Array, takes_gaps: bool) -> Target:
+    column = target.column
+    assert column.labels is not None
+    if not (labels := [*filter(is_sure_gap, column.labels[column.label_weights(weights) > 0])]):
+        return target
+    if takes_gaps:
+        return replace(target, column=without_gap_labels(column), has_gap_labels=True)
+    warn(
+        f"y has the labels {listed(labels)}, which count as classes. If they mark gaps, give "
+        "those rows the weight 0; if not, pass target_type='classes'."
+    )
+    return target
+
+
+def classes_for_models(y: Any, n_rows: int) -> Any:
+    """y itself, unless it is labels of a type that scikit-learn's classifiers do not take."""
+    if y is None or sparse.issparse(y) or len(columns := _gathered(y, n_rows)[0]) > 1:
+        return y
+    if columns[0].labels is None or columns[0].missing.any():
+        return y
+    return Y((Target(_as_classes(columns[0])),), y).for_models()
 
 
 def gaps_of(y: Any, n_rows: int) -> Array:
@@ -251,36 +287,49 @@ def _read_target(
     sample: Callable[..., Any] | None,
 ) -> Target:
     asked = presumed if target_type == "auto" else target_type
-    spelling = None
-    if (
-        column.labels is not None
-        and asked != "classes"
-        and (asked == "continuous" or not column.is_declared)
-    ):
-        column, spelling = _from_text(column, weights)
-    weights = weights * ~column.missing
+    given = column
+    spelling, doubts = None, []
+    is_open = asked == "continuous" or (asked == "auto" and not column.is_declared)
+    if column.labels is not None and is_open:
+        column, spelling, doubts = _from_text(column, weights)
+    target = _of_its_kind(column, spelling, asked, weights * ~column.missing, sample)
+    if target.is_classes and spelling is not None:  # as classes, "1.1" is not "1.10"
+        target = Target(_as_classes(given), None, target.is_doubtful)
+        doubts = []
+    if target.is_classes and (counted := weights * ~target.column.missing).any():
+        if target_type == "continuous":
+            raise ValueError(
+                "target_type='continuous' needs numbers in y. Use 'classes' for labels."
+            )
+        if target_type != "classes":
+            _check_classes(target.column, counted, is_presumed=presumed == "classes")
+    for doubt in doubts:
+        warn(doubt)
+    return target
+
+
+def _of_its_kind(
+    column: Column,
+    spelling: Spelling | None,
+    asked: str,
+    weights: Array,
+    sample: Callable[..., Any] | None,
+) -> Target:
     if not weights.any():
         return Target(column, spelling)
-    if column.labels is not None and target_type == "continuous":
-        raise ValueError("target_type='continuous' needs numbers in y. Use 'classes' for labels.")
     known = column.values[weights > 0]
     if known.dtype.kind == "f" and not np.isfinite(known).all():
         raise ValueError("y contains infinity. Drop those rows.")
-    if column.labels is None and (
-        asked == "continuous" or (asked == "auto" and _is_measured(column, known, spelling))
-    ):
+    if column.labels is not None or asked == "classes":
+        return Target(_as_classes(column), spelling)
+    if asked == "continuous" or _is_measured(column, known, spelling):
         return Target(column, spelling)
     classes = Target(_as_classes(column), spelling)
-    if column.labels is None and asked == "auto":
-        labels: Any = classes.column.labels
-        sampler: Sampler | None = sample and partial(sample, classes)
-        codes = np.where(column.missing, 0, classes.column.values)
-        guess = guess_kind(labels, codes, weights, sampler, is_text=spelling is not None)
-        if guess.is_quantity:
-            return Target(column, spelling, guess.is_close)
-        classes = replace(classes, is_doubtful=guess.is_close)
-    _check_classes(classes.column, weights, is_asked_for=target_type == "classes")
-    return classes
+    labels: Any = classes.column.labels
+    sampler: Sampler | None = sample and partial(sample, classes)
+    codes = np.where(column.missing, 0, classes.column.values)
+    guess = guess_kind(labels, codes, weights, sampler, is_text=spelling is not None)
+    return Target(column if guess.is_quantity else classes.column, spelling, guess.is_close)
 
 
 def _is_measured(column: Column, known: Array, spelling: Spelling | None) -> bool:
@@ -292,24 +341,24 @@ def _is_measured(column: Column, known: Array, spelling: Spelling | None) -> boo
     )
 
 
-def _from_text(column: Column, weights: Array) -> tuple[Column, Spelling | None]:
+def _from_text(column: Column, weights: Array) -> tuple[Column, Spelling | None, list[str]]:
+    """As numbers if it spells some, with the warnings that this reading calls for."""
     assert column.labels is not None
     spelling, doubt, example = examine(column.labels, column.label_weights(weights))
     if spelling is None:
-        if doubt:
-            warn(
-                f"y holds text that may be numbers or dates, but that is unclear ({doubt}"
-                f"{example and ': '}{example}), so it is read as classes. Convert it, or pass "
-                "target_type='classes'."
-            )
-        return column, None
+        unclear = (
+            f"y holds text that may be numbers or dates, but that is unclear ({doubt}"
+            f"{example and ': '}{example}), so it is read as classes. Convert it, or pass "
+            "target_type='classes'."
+        )
+        return column, None, [unclear] * bool(doubt)
     numbers, strays = spelling.read(column)
-    if doubt:
-        warn(f"y holds text such as {example!r}, whose mark is unclear. Convert it to numbers.")
+    unclear = f"y holds text such as {example!r}, whose mark is unclear. Convert it to numbers."
+    doubts = [unclear] * bool(doubt)
     if (strays := strays & (weights > 0)).any():
         others = column.labels[np.unique(column.values[strays])]
-        warn(f"y is {spelling}, and {listed(others)} in it count as missing.")
-    return numbers, spelling
+        doubts.append(f"y is {spelling}, and {listed(others)} in it count as missing.")
+    return numbers, spelling, doubts
 
 
 def _as_classes(column: Column) -> Column:
@@ -326,16 +375,15 @@ def _as_classes(column: Column) -> Column:
     )
 
 
-def _check_classes(column: Column, weights: Array, *, is_asked_for: bool) -> None:
+def _check_classes(column: Column, weights: Array, *, is_presumed: bool) -> None:
     n_classes = np.count_nonzero(column.label_weights(weights))
     n_rows = effective_rows(weights, len(weights))
-    if is_asked_for:
-        return
     if n_rows > _FEW_ROWS and n_classes > n_rows / 2:
+        remedy = "use a regressor as the estimator" if is_presumed else "convert it to numbers"
         raise ValueError(
             f"The labels of y hardly repeat: it has {n_classes:,} classes in {n_rows:,} rows, so "
-            "no column can predict them. Is it an identifier? If y is a quantity, convert it to "
-            "numbers; if these are classes, pass target_type='classes'."
+            f"no column can predict them. Is it an identifier? If y is a quantity, {remedy}; "
+            "if these are classes, pass target_type='classes'."
         )
     if n_classes >= _MANY_CLASSES:
         raise ValueError(

@@ -26,7 +26,7 @@ from sklearn.model_selection import (
     cross_validate,
 )
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import MinMaxScaler, StandardScaler
+from sklearn.preprocessing import MinMaxScaler, PolynomialFeatures, StandardScaler
 
 from sklearn_cssp import ColumnSubsetSelector, NystromARP, SubsetSearchCV, TableSelector
 
@@ -81,6 +81,7 @@ def test_routing_through_a_pipeline_and_to_the_transformer():
     "model",
     [
         make_pipeline(StandardScaler(), Ridge(300)),
+        make_pipeline(make_pipeline(StandardScaler()), PolynomialFeatures(1), Ridge(300)),
         TransformedTargetRegressor(Ridge(300)),
         TransformedTargetRegressor(make_pipeline(StandardScaler(), Ridge(300))),
     ],
@@ -215,3 +216,44 @@ def test_with_scale_the_units_of_columns_do_not_change_the_scores(exponent, dtyp
     assert_allclose(
         search.fit((X * units).astype(dtype), y).cv_results_["mean_test_score"], expected, 1e-4
     )
+
+
+def test_a_grid_search_as_the_estimator_is_scored_without_weights():
+    inner = GridSearchCV(Ridge(), {"alpha": [1]}, cv=2)
+    with pytest.warns(UserWarning, match="scoring takes no sample_weight"):
+        assert with_all_columns(inner).fit(X, y, sample_weight=WEIGHTS).best_score_ > 0
+
+
+def test_a_regressor_gets_the_values_of_classes():
+    values = 10.5 * np.digitize(y, [-1, 1])
+    options = {"n_components": [8], "estimator": Ridge(), "scoring": "neg_mean_absolute_error"}
+    search = SubsetSearchCV(clone(SELECTOR).set_params(target_type="classes"), **options)
+    expected = cross_validate(Ridge(), X, values, scoring=options["scoring"])["test_score"]
+    assert search.fit(X, values).best_score_ == pytest.approx(expected.mean())
+
+
+def test_the_estimator_gets_the_rows_that_have_all_targets():
+    Y = np.column_stack([y, y + X[:, 0]])
+    Y[::7, 0] = Y[::5, 1] = np.nan
+    is_complete, folds = ~np.isnan(Y).any(axis=1), np.arange(200) % 4
+    found = with_all_columns(Ridge(), cv=PredefinedSplit(folds)).fit(X, Y)
+    cv = PredefinedSplit(folds[is_complete])
+    expected = cross_validate(Ridge(), X[is_complete], Y[is_complete], cv=cv)["test_score"]
+    assert found.best_score_ == pytest.approx(expected.mean())
+
+
+def test_a_number_of_folds_is_cut_from_the_rows_that_count():
+    search = SubsetSearchCV(SELECTOR, n_components=[2])
+    expected = clone(search).fit(X[:130], y[:130]).best_score_
+    found = search.fit(X, y, sample_weight=np.arange(200) < 130).best_score_
+    assert found == pytest.approx(expected)
+
+
+def test_a_classifier_behind_an_unsupervised_selector():
+    search = SubsetSearchCV(
+        ColumnSubsetSelector(random_state=0), n_components=[8], estimator=LogisticRegression()
+    )
+    classes = pd.qcut(y, 3)
+    assert search.fit(X, classes).best_score_ == clone(search).fit(X, classes.codes).best_score_
+    with pytest.raises(ValueError, match="use a regressor"):
+        search.set_params(transformer=SELECTOR).fit(X, y)

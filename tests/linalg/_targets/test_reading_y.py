@@ -214,3 +214,21 @@ def test_supervision_auto_follows_y(model):
         assert (
             SubsetSearchCV(auto, n_components=[2]).fit(X, y).best_score_ * (supervision - 0.5) > 0
         )
+
+
+@pytest.mark.parametrize("model", SELECTORS, ids=name_of)
+@pytest.mark.parametrize("names", [["1.1", "1.10", "1.1"], ["None", "1", "2"], ["1", "2", "X"]])
+def test_classes_that_spell_numbers_keep_their_labels(model, names):
+    y = np.array(names)[CLASSES]
+    expected = clone(model).fit(X, np.char.add("class ", y))
+    found = clone(model).fit(X, y)
+    assert found.target_type_ == "classes"
+    assert found.pivots_.tolist() == expected.pivots_.tolist()
+
+
+@pytest.mark.parametrize("gap", ["", "?", "n/a"])
+def test_a_label_that_marks_a_gap(gap):
+    y = np.where(X[:, 0] > 0.5, gap, np.array(list("abc"))[CLASSES])
+    assert TableSelector(2).fit(X, y).selected_columns_.tolist() == [2, 5]
+    with pytest.warns(UserWarning, match="count as classes"):
+        assert 0 in clone(SELECTOR).fit(X, y).selected_columns_
