@@ -160,17 +160,16 @@ def _to_pandas(pd: Any, series: Any) -> Any:
 
 def _to_polars(pl: Any, series: Any) -> Any:
     if series.dtype != nw.Unknown:
-        with suppress(ImportError, TypeError, ValueError):
-            return series.to_polars()
-    gaps = series.is_null().to_list()
+        try:
+            with suppress(ImportError, TypeError, ValueError):
+                return series.to_polars()
+        except pl.exceptions.ComputeError:  # it has no zones of a fixed offset such as +05:30
+            return series.dt.convert_time_zone("UTC").to_polars()
     values = [
-        None if is_gap else value for value, is_gap in zip(series.to_list(), gaps, strict=True)
+        None if is_gap else value.item() if isinstance(value, np.generic) else value
+        for value, is_gap in zip(series.to_list(), series.is_null().to_list(), strict=True)
     ]
-    if len(types := {type(value) for value in values} - {type(None)}) == 1 and types < {
-        str,
-        int,
-        float,
-        bool,
-    }:
+    types = {type(value) for value in values} - {type(None)}
+    if len(types) == 1 and types < {str, bytes, int, float, bool}:
         return pl.Series(values)
     return pl.Series(values, dtype=pl.Object)

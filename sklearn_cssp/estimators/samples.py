@@ -10,7 +10,7 @@ from sklearn.base import clone
 from sklearn.utils.validation import check_consistent_length
 
 from .._checks import as_generator, check_flag, check_integer, is_integer
-from .._containers.frames import indexable, is_pandas, take_rows
+from .._containers.frames import indexable, is_lazy_frame, is_pandas, take_rows
 from .._numeric.blas import Array
 from ..linalg._core import Goal
 from ..linalg._samples import Distances, KernelSpace, PlainSpace, Space, fit_samples
@@ -159,11 +159,7 @@ class SampleSelector(Estimator):
         with self._fitting():
             check_integer("n_components", self.n_components)
             check_flag("stratify", self.stratify)
-            if is_dask(X):
-                raise TypeError(
-                    "SampleSelector needs single rows. Compute the Dask collection, or a sample "
-                    "of it."
-                )
+            _refuse_lazy(X)
             matrix = read_matrix(self, np.asarray(X) if isinstance(X, np.memmap) else X, reset=True)
             n = matrix.shape[0]
             weights = checked_weights(sample_weight, matrix)
@@ -223,6 +219,7 @@ class SampleSelector(Estimator):
             Their ``selected_rows_``, each of the type that it came in: a frame keeps its index.
             y is None if none was given. Of a precomputed kernel, all columns remain.
         """
+        _refuse_lazy(X, y)
         if y is not None:
             check_consistent_length(X, y)
         rows = self.fit(X, y, sample_weight).selected_rows_
@@ -284,6 +281,7 @@ def representative_split(
     if not arrays:
         raise ValueError("Pass at least one array to split.")
     check_flag("shuffle", shuffle)
+    _refuse_lazy(*arrays)
     arrays = tuple(map(indexable, arrays))
     check_consistent_length(*arrays, stratify := indexable(stratify))
     n = arrays[0].shape[0] if hasattr(arrays[0], "shape") else len(arrays[0])
@@ -313,6 +311,14 @@ def representative_split(
         test = np.sort(test[((np.arange(n_test) + 0.5) * len(test) / n_test).astype(int)])
     parts = [rng.permutation(rows) if shuffle else rows for rows in (train, test)]
     return [take_rows(array, rows) for array in arrays for rows in parts]
+
+
+def _refuse_lazy(*arrays: Any) -> None:
+    if any(is_dask(array) or is_lazy_frame(array) for array in arrays):
+        raise TypeError(
+            "Choosing rows needs single rows. Compute the Dask collection, or call collect() on "
+            "the LazyFrame; a sample of it will do."
+        )
 
 
 def _n_rows(name: str, size: Any, n: int, rounded: Callable[[float], int]) -> int:

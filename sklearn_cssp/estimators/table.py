@@ -313,6 +313,10 @@ class TableSelector(SelectorMixin, Transformer):
             warn("No columns were selected: each is constant, empty or too dear. See report().")
         return self._kept(X, self.selected_columns_)
 
+    def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
+        """Fit, and keep the chosen columns; see :meth:`fit` and :meth:`transform`."""
+        return self.fit(X, y, sample_weight).transform(X)
+
     def _kept(self, X: Any, columns: Array) -> Any:
         table = self._table(X, reset=False)
         if is_foreign(table):

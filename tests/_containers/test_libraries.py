@@ -144,3 +144,24 @@ def test_dates_in_another_unit_score_alike():
 def test_tuples_are_labels():
     table = pd.DataFrame({"pair": [(i % 4, 1) for i in range(40)], "x": X[:, 0]})
     assert TableSelector().fit(table).report()[0].kind == "category"
+
+
+def test_offsets_sparse_columns_bytes_and_an_empty_label_reach_polars():
+    steps = np.arange(40) % 5
+    table = pd.DataFrame(
+        {
+            "": pd.date_range("2020", periods=40, tz="+05:30"),
+            "sparse": pd.arrays.SparseArray(steps),
+            "bytes": [b"x%d" % i for i in steps],
+        }
+    )
+    selector = TableSelector(include=[0, 1, 2]).set_output(transform="polars")
+    found = selector.fit_transform(table)
+    assert found.dtypes == [pl.Datetime, pl.Int64, pl.Binary] and found[0, 0] == table.iloc[0, 0]
+    assert selector.fit_transform(found).columns == list(table)
+
+
+def test_rows_of_a_lazy_frame_are_refused_with_a_remedy():
+    for choose in (representative_split, SampleSelector(3).fit_resample):
+        with pytest.raises(TypeError, match="collect"):
+            choose(pl.LazyFrame(COLUMNS), X[:, 0])

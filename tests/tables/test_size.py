@@ -137,3 +137,10 @@ def test_a_table_of_more_columns_than_pairs_could_be_held_for():
     tracemalloc.stop()
     assert_array_equal(selector.selected_columns_, [11, 5500])
     assert peak < 8 * 6000**2 / 2
+
+
+@pytest.mark.parametrize("library", LAZY)
+@pytest.mark.parametrize("output", ["pandas", "polars"])
+def test_fit_transform_stays_lazy_under_set_output(library, output):
+    table = LAZY[library](pd.DataFrame(gaussian((50, 3)), columns=list("abc")))
+    assert type(TableSelector(2).set_output(transform=output).fit_transform(table)) is type(table)

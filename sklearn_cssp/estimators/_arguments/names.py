@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
-from ..._containers.frames import column_labels, take_columns
+from ..._containers.frames import column_labels, relabelled, take_columns
 from ..._numeric.blas import Array
 from ..._warn import warn
 
@@ -44,7 +44,9 @@ def _one_row(library: str, labels: list[Any]) -> Any:
     module = import_module(library)
     if library == "pyarrow":
         return module.table([module.array([False])] * len(labels), labels)
-    return module.DataFrame(zeros, **{"schema" if library == "polars" else "columns": labels})
+    if library == "polars":  # its constructor would give the label "" another name
+        return relabelled(module.DataFrame(zeros), labels)
+    return module.DataFrame(zeros, columns=labels)
 
 
 def check_features(estimator: Any, X: Any, n_features: int, *, reset: bool) -> None:
