@@ -17,7 +17,7 @@ _LIBRARY_PATHS = (
     contextlib.__file__,
 )
 _MOST_LISTED = 8
-_said: ContextVar[set[str] | None] = ContextVar("said", default=None)
+_said: ContextVar[set[Any] | None] = ContextVar("said", default=None)
 
 
 @contextlib.contextmanager
@@ -37,14 +37,17 @@ def listed(items: Iterable[Any]) -> str:
     return f"[{', '.join(shown[:_MOST_LISTED])}]{rest}"
 
 
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
+def warn(
+    message: str, category: type[Warning] = UserWarning, *, explains: type[Warning] | None = None
+) -> None:
+    """Later warnings of the category that it `explains` would have the same cause."""
     if (said := _said.get()) is not None:
-        if message in said:
+        if message in said or category in said:
             return
-        said.add(message)
+        said |= {message, explains}
     frame = inspect.currentframe()
     level = 1
     while frame and frame.f_back and frame.f_code.co_filename.startswith(_LIBRARY_PATHS):
         frame = frame.f_back
-        level = level + 1
+        level += 1
     warnings.warn(message, category, stacklevel=level)

@@ -9,6 +9,7 @@ from ..._numeric import precision
 from ..._numeric.blas import Array
 from ..._numeric.memory import slices
 from ..._warn import warn
+from ...exceptions import RankWarning
 from .kernel_functions import DISTANCE_KERNELS, Kernel
 from .kernel_parameters import gamma_in_data_units
 
@@ -39,7 +40,8 @@ def warn_of_bandwidth(kernel: Kernel, X: Any) -> None:
         return
     warn(
         f"With gamma={gamma:.3g}, the kernel is so {fault}, and so tells no rows apart. "
-        "Standardise X, or pass gamma='scale' or 'median'."
+        "Standardise X, or pass gamma='scale' or 'median'.",
+        explains=RankWarning,
     )
 
 

@@ -104,3 +104,9 @@ def test_landmarks_warn_of_such_a_kernel_and_of_no_other():
         NystromARP(2, gamma=1e-12).fit(WINE)
     NystromARP(10, gamma="scale").fit(WINE)
     NystromARP(10, gamma=1000).fit(np.random.default_rng(0).random((20_000, 2)))
+
+
+def test_a_kernel_that_is_too_wide_is_not_blamed_on_the_count_as_well():
+    with pytest.warns(UserWarning, match="so wide") as seen:
+        NystromARP(10, gamma=1e-20, random_state=0).fit(gaussian((100, 4)))
+    assert len(seen) == 1
