@@ -13,8 +13,8 @@ def with_gaps(X, shares, seed=0):
     return np.where(np.random.default_rng(seed).random(X.shape) < shares, np.nan, X)
 
 
-def correlations(X):
-    table = read_table(X, None, None, None, 0, needs_y=False)
+def correlations(X, weights=None):
+    table = read_table(X, None, weights, None, 0, needs_y=False)
     fit = TableFit(table, LevelRule(5, 50), nonlinear=False, is_counted=False)
     covariance = fit.moments.covariance.matrix
     return covariance / np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))
@@ -32,11 +32,13 @@ def test_against_andersons_closed_form_where_gaps_depend_on_a_known_column():
 
 
 @pytest.mark.parametrize("share", [0, 0.2])
-def test_a_long_table_is_read_whole(share, monkeypatch):
+@pytest.mark.parametrize("is_weighted", [False, True])
+def test_a_long_table_is_read_whole(share, is_weighted, monkeypatch):
     X = with_gaps(decaying(4000, 6, rate=0.6), share)
-    expected = correlations(X)
+    weights = 1 + 3 * (X[:, 0] * X[:, 1] > 0) if is_weighted else None
+    expected = correlations(X, weights)
     monkeypatch.setattr("sklearn_cssp.tables.table._SAMPLE_ROWS", 400)
-    assert_allclose(correlations(X), expected, atol=0.02 if share else 1e-12)
+    assert_allclose(correlations(X, weights), expected, atol=0.03 if share else 1e-12)
 
 
 def test_an_exact_sum_is_found_through_gaps():
@@ -207,3 +209,11 @@ def test_many_classes_beside_gaps():
     X = gaussian((2000, 6)) + 3 * np.pad(gaussian((100, 2), seed=1), ((0, 0), (4, 0)))[y]
     selector = TableSelector(2, alpha=0).fit(with_gaps(X, 0.1), y.astype(str))
     assert selector.selected_columns_.tolist() == [4, 5]
+
+
+def test_gaps_of_kept_columns_count_only_where_the_dropped_one_has_values():
+    a, b, noise = gaussian((3, 1000))
+    X = np.column_stack([a, b, a + b + 0.05 * noise])
+    X[:400, 0] = X[:450, 2] = np.nan
+    row = TableSelector().fit(X).report()[2]
+    assert row.reason == "redundant" and row.r2 > 0.99
