@@ -288,7 +288,8 @@ def _read_target(
 ) -> Target:
     asked = presumed if target_type == "auto" else target_type
     given = column
-    spelling, doubts = None, []
+    spelling = None
+    doubts: list[str] = []
     is_open = asked == "continuous" or (asked == "auto" and not column.is_declared)
     if column.labels is not None and is_open:
         column, spelling, doubts = _from_text(column, weights)
