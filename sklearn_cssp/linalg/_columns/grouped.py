@@ -10,7 +10,7 @@ from ...exceptions import RankWarning
 from .._core.counting import search_smallest_count
 from .._exchange.compression import Compression
 from .._exchange.group_search import GroupSearch
-from .._exchange.search import rough_steps
+from .._exchange.search import needs_pool, rough_steps
 from .fit import ColumnFit, fit_least_squares, independent_first
 from .problem import Problem
 
@@ -40,7 +40,10 @@ class GroupChooser:
         depth = min(self.groups.expected_columns(self.most) + len(goal.included), *A.shape)
         compression = Compression(A, problem.options)
         compression.extend(depth)
-        self.search = GroupSearch([m.rotated(depth) for m in compression.models(goal, depth)], goal)
+        models = compression.models(goal, depth)
+        if needs_pool(models[0].columns.shape, depth):
+            models = [model.rotated(depth) for model in models]
+        self.search = GroupSearch(models, goal)
 
     def filled(self, chosen: list[int], count: int) -> list[int]:
         """With groups that add nothing, where a count asks for them. A budget buys none."""

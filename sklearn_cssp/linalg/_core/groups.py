@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -31,13 +32,29 @@ class Groups:
         return np.bincount(self.of_column)
 
     @cached_property
+    def in_order(self) -> Array:
+        """All columns, group by group."""
+        return np.argsort(self.of_column, kind="stable")
+
+    @cached_property
+    def starts(self) -> Array:
+        return np.cumsum(self.sizes) - self.sizes
+
+    @cached_property
     def members(self) -> list[Array]:
-        return np.split(np.argsort(self.of_column, kind="stable"), np.cumsum(self.sizes)[:-1])
+        return [self.in_order[a:b] for a, b in pairwise([*self.starts.tolist(), None])]
 
     @property
     def evening_factors(self) -> Array:
         """For each column. They give a group the weight of its average column."""
         return self.sizes[self.of_column] ** -0.5
+
+    @cached_property
+    def relative_costs(self) -> Array:
+        """Positive and at most 1, to divide gains by."""
+        if self.costs is None:
+            return np.ones(len(self))
+        return np.maximum(self.costs / (self.costs.max() or 1.0), precision.SUM_ROUNDING)
 
     def columns(self, groups: Sequence[int] | Array) -> Array:
         return np.concatenate([np.zeros(0, np.intp), *(self.members[g] for g in groups)])

@@ -1,191 +1,160 @@
 """The search of "exchange" for groups of columns, and within a budget."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ..._numeric import precision
-from ..._numeric.blas import Array
 from .._core.goal import Goal
 from .._core.sampling import first_best
 from .column_model import ColumnModel
-from .group_state import GroupState, Term, batches_of
+from .group_merit import Merit
+from .group_state import GroupState, independent_span
+from .ranking import promising_groups
+from .search import needs_pool, pool_size
+from .tabu import TabuSearch
 
-# A move must gain this share of the error that one group accounts for on average.
-_LEAST_GAIN = 1e-3
-# The work, in entries of the model that are gone over, after which no more swaps are tried, and
-# no more of the dearer moves. A step costs at least `_STEP` of it, for the interpreter.
-_SWAP_WORK, _DETOUR_WORK, _STEP = 4e9, 2e8, 2e5
-# The groups for which room is tried. Each costs a round of swaps.
-_MOST_NEWCOMERS = 8
-# Groups with more columns than this share of the rows fit anything, and go by their size alone.
-_CROWDED = 0.75
+# How often a pool of candidates is renewed. Each time costs a pass over the model.
+_POOL_ROUNDS = 3
+# Moves for the worse may take as long as a plain count, and moves for the better so many times
+# that. The better of two greedy starts gets this share.
+_DESCENT_WORK, _BETTER_SHARE = 20, 0.7
+# With no pool to renew there is time for more, and most of all for targets, whose local optima
+# differ most. Beyond these, the fit would take three times as long as that of a plain count.
+_MORE_FOR_COLUMNS, _MORE_FOR_TARGETS = 1.2, 2.2
 
 
 class GroupSearch:
     def __init__(self, models: list[ColumnModel], goal: Goal) -> None:
         assert goal.groups is not None
         self.groups = groups = goal.groups
-        batches, self._fixed = batches_of(groups), groups.of(goal.included)
-        empty = GroupState(groups, (), [Term.of(model, batches) for model in models])
-        self._start, self._total = empty.plus(*self._fixed), sum(model.total for model in models)
-        self._floor = max(model.floor for model in models)
+        self._models = models
+        self._fixed = groups.of(goal.included)
+        self._merit = Merit.of(models, groups)
         self.is_free = np.ones(len(groups), bool)
         self.is_free[groups.of(goal.excluded) + self._fixed] = False
-        # A ridge penalty leaves each column less than one degree of freedom.
-        norms, own = (
-            (empty.terms[0].E[:, :-1] ** 2).sum(axis=0),
-            models[-1].own_energy - models[0].own_energy,
-        )
-        shares = np.divide(norms, norms + own, out=np.ones(len(own)), where=norms > 0)
-        freedom = np.bincount(groups.of_column, shares) / groups.sizes
-        #: The degrees of freedom that each group has beyond those of a single column.
-        self._surplus = np.maximum(empty.terms[0].ranks() - 1, 0) * freedom
-        self._step, self._work = (
-            sum(model.columns.size for model in models) + _STEP * len(batches),
-            0.0,
-        )
+        self._candidates = self.is_free & groups.affordable(self._fixed)
+        self._latest: GroupState | None = None
 
     def greedy(self, count: int, start: Sequence[int] = ()) -> list[int]:
-        """`best`, with no swaps: enough to compare penalties, or to pass by on a path."""
-        return list(min(self._greedy_states(count, start), key=self._merit).chosen)
-
-    def _greedy_states(self, count: int, start: Sequence[int]) -> list[GroupState]:
-        ways, begun = (False,) if self.groups.costs is None else (True, False), self._state(start)
-        return [self._grown(begun, count, by_cost) for by_cost in ways]
+        """`best`, with no exchanges: enough to compare penalties, or to pass by on a path."""
+        self._latest = min(self._greedy_states(count, start), key=self._merit.of_state)
+        return self._latest.chosen.copy()
 
     def best(self, count: int, start: Sequence[int] = (), *, is_thorough: bool = True) -> list[int]:
         """Up to `count` groups: fewer where the budget is spent, or no other adds anything."""
-        swapped = (self._swapped(state, count) for state in self._greedy_states(count, start))
-        best, self._work = min(swapped, key=self._merit), 0.0
-        while is_thorough and (better := self._first_better(best, count)):
-            best = better
-        return list(best.chosen)
+        states = sorted(self._greedy_states(count, start), key=self._merit.of_state)
+        found = [state.chosen.copy() for state in states]
+        work = self._plain_work(found[0])
+        if not self._is_pooled(states[0]):
+            work *= _MORE_FOR_COLUMNS if self._models[0].counts_columns else _MORE_FOR_TARGETS
+        shares = [1.0] if set(found[0]) == set(found[-1]) else [_BETTER_SHARE, 1 - _BETTER_SHARE]
+        for state, share in zip(states, shares, strict=False):
+            found.append(
+                self._improved(state, count, work * share * is_thorough, work * _DESCENT_WORK)
+            )
+        # The tableaux only guide the search: where they may have drifted, fresh errors decide.
+        distinct = list({frozenset(each): each for each in found}.values())
+        merits = [self._exact_merit(each) for each in distinct] if distinct[1:] else [0.0]
+        return distinct[first_best(-np.array(merits))]
 
     def spanning(self, among: list[int] | None = None) -> list[int]:
         """Groups that span all the others, or all `among` these, none of them in vain."""
-        state = (
-            self._grown(self._start, len(self.groups), False)
-            if among is None
-            else self._state(among)
-        )
-        for group in self._movable(state)[::-1]:
-            if len(state.terms[0].idle) and not state.is_needed(group):
-                state = self._without(state, group)
-        return list(state.chosen)
+        chosen = self._grown(self._begun(()), len(self.groups)).chosen if among is None else among
+        state = self._state([*dict.fromkeys(self._fixed + chosen)], ())
+        for group in state.chosen[len(self._fixed) :][::-1]:
+            if not state.terms[0].is_needed(self.groups.members[group]):
+                state = self._state([other for other in state.chosen if other != group], ())
+        return state.chosen
 
     def ordered(self, chosen: list[int]) -> list[int]:
         """The most important first."""
-        others = np.setdiff1d(np.arange(len(self.groups)), chosen)
-        first = self._grown(self._start, len(chosen) - 1, False, others).chosen
+        first = self._grown(self._state(self._fixed, chosen), len(chosen) - 1, among=chosen).chosen
         return list(dict.fromkeys([*first, *chosen]))
 
-    def _state(self, chosen: Sequence[int]) -> GroupState:
-        self._work += self._step * (1 + len(chosen) / 8)
-        return self._start.plus(*(group for group in chosen if group not in self._fixed))
+    def _state(self, chosen: list[int], among: Any = None) -> GroupState:
+        """With fresh tableaux, of the groups `among` or else of those that are worth a place."""
+        groups = self.groups
+        columns = groups.columns(chosen)
+        spans = [independent_span(model, columns) for model in self._models]
+        if among is None:
+            is_open = self._candidates.copy()
+            is_open[chosen] = False
+            among = np.flatnonzero(is_open)
+            shape = len(self._models[0].columns), groups.sizes[among].sum() + len(columns)
+            if needs_pool(shape, len(columns)):
+                size = pool_size(len(columns))
+                among = promising_groups(self._models, spans, groups, is_open, size)
+        return GroupState.of(self._models, spans, groups, chosen, np.array(among, np.intp))
 
-    def _without(self, state: GroupState, group: int) -> GroupState:
-        return self._state([other for other in state.chosen if other != group])
+    def _is_pooled(self, state: GroupState) -> bool:
+        return len(state.pool) < len(self._fixed) + np.count_nonzero(self._candidates)
 
-    def _movable(self, state: GroupState) -> list[int]:
-        return list(state.chosen[len(self._fixed) :])
+    def _begun(self, start: Sequence[int]) -> GroupState:
+        chosen = [*dict.fromkeys([*self._fixed, *start])]
+        state, self._latest = self._latest, None
+        if state is None or state.chosen != chosen or self._is_pooled(state):
+            return self._state(chosen)
+        return state
 
-    def _judged(self, error: Any, chosen: Sequence[int], more: Any = 0.0) -> Any:
-        """The error to expect on new rows, by generalised cross-validation of the surplus."""
-        share = (self._surplus[list(chosen)].sum() + more) / self.groups.n_rows
-        fair = error / (1 - np.minimum(share, _CROWDED)) ** 2
-        return np.where(share > _CROWDED, fair + self._total * share / (1 - _CROWDED) ** 2, fair)
+    def _greedy_states(self, count: int, start: Sequence[int]) -> list[GroupState]:
+        if self.groups.costs is None:
+            return [self._grown(self._begun(start), count)]
+        state = self._begun(start)
+        return [self._grown(state.copy(), count, by_cost=True), self._grown(state, count)]
 
-    def _merit(self, state: GroupState) -> float:
-        return float(self._judged(state.error, state.chosen))
+    def _exact_merit(self, chosen: list[int]) -> float:
+        columns = self.groups.columns(chosen)
+        error = sum(independent_span(m, columns).error for m in self._models if m.total)
+        return float(self._merit(error, self._merit.surplus[chosen].sum()))
 
-    def _after_adding(self, error: float, gains: Array, chosen: Sequence[int]) -> Array:
-        """The merit with each further group; infinite for one that cannot be had."""
-        merits = self._judged(error - gains, chosen, self._surplus)
-        return np.where(self.is_free & self.groups.affordable(chosen), merits, np.inf)
-
-    def _grown(self, state: GroupState, count: int, by_cost: bool, barred: Any = ()) -> GroupState:
-        error = exact = state.error
-        costs = self.groups.costs
+    def _grown(
+        self, state: GroupState, count: int, *, by_cost: bool = False, among: Any = None
+    ) -> GroupState:
+        groups = self.groups
+        # A pool that growth has picked over no longer stands for all groups.
+        room = len(groups) if among is not None or not self._is_pooled(state) else 0
+        begun = len(state.chosen)
         while len(state.chosen) < count:
             gains = state.adding_gains()
-            gains[list(barred)] = -np.inf
-            if costs is not None:  # nothing is bought in vain
-                gains[gains <= self._floor] = -np.inf
-            benefits = self._judged(error, state.chosen) - self._after_adding(
-                error, gains, state.chosen
-            )
-            if (largest := benefits.max()) == -np.inf:
+            if groups.costs is not None:  # nothing is bought in vain
+                is_open = groups.affordable(state.chosen)[state.pool] & (gains > self._merit.floor)
+                gains = np.where(is_open, gains, -np.inf)
+            surplus = self._merit.surplus[state.chosen].sum() + self._merit.surplus[state.pool]
+            benefits = self._merit.of_state(state) - self._merit(state.error - gains, surplus)
+            if (largest := benefits.max(initial=-np.inf)) > -np.inf:
+                if by_cost and largest > 0:
+                    benefits /= groups.relative_costs[state.pool]
+                state.add(int(state.pool[first_best(benefits)]))
+            elif state.is_fresh or not (self._candidates & groups.affordable(state.chosen)).any():
                 break
-            if by_cost and costs is not None and largest > 0:
-                benefits = benefits / np.maximum(
-                    costs / (costs.max() or 1.0), precision.SUM_ROUNDING
-                )
-            state, error = state.plus(group := first_best(benefits)), error - gains[group]
-            self._work += self._step
-            if error < precision.DOWNDATE_LIMIT * exact:
-                error = exact = state.error
+            is_spent = not room and len(state.chosen) > 2 * begun + 2
+            if largest == -np.inf or state.is_stale or is_spent:
+                state, begun = self._state(state.chosen, among), len(state.chosen)
         return state
 
-    def _is_better(self, merit: float, state: GroupState) -> bool:
-        present = self._merit(state)
-        return present > self._floor and merit < present * (1 - _LEAST_GAIN / len(state.chosen))
-
-    def _swapped(self, state: GroupState, count: int) -> GroupState:
-        """Exchange one group for another, and spend what that saves, while it pays."""
-        limit, n_fruitless, turn = self._work + _SWAP_WORK, 0, 0
-        while n_fruitless < len(movable := self._movable(state)) and self._work < limit:
-            leaving, n_fruitless, turn = (
-                sorted(movable)[turn % len(movable)],
-                n_fruitless + 1,
-                turn + 1,
+    def _improved(
+        self, state: GroupState, count: int, work: float, descent_work: float
+    ) -> list[int]:
+        best = state.chosen.copy()
+        n_rounds = _POOL_ROUNDS if self._is_pooled(state) else 1
+        for _ in range(n_rounds):
+            if n_rounds > 1 and not (state.is_fresh and state.chosen == best):
+                state = self._state(best)
+            tabu = TabuSearch(
+                state,
+                self._merit,
+                (len(self._fixed), count),
+                lambda s: self._state(s.chosen, s.pool),
             )
-            rest = [group for group in state.chosen if group != leaving]
-            loss, gains = state.dropping(leaving)
-            merits = self._after_adding(state.error + loss, gains, rest)
-            if self._is_better(merits.min(), state):
-                trial = self._state([*rest, first_best(-merits)])
-                self._work += self._step * len(rest) / 4
-                if self._is_better(self._merit(trial), state):
-                    state, n_fruitless = self._grown(trial, count, True), 0
-        return state
-
-    def _first_better(self, state: GroupState, count: int) -> GroupState | None:
-        """Moves of several groups, which swaps alone would not find."""
-        for detour in self._detours(state, count) if self._merit(state) > self._floor else ():
-            if self._is_better(self._merit(found := self._swapped(detour, count)), state):
-                return found
-            if self._work > _DETOUR_WORK:
+            tabu.run(work / n_rounds, descent_work)
+            self._latest = state = tabu.state
+            if set(tabu.best) == set(best):
                 break
-        return None
+            best = tabu.best
+        return best
 
-    def _detours(self, state: GroupState, count: int) -> Iterator[GroupState]:
-        gains = np.where(
-            self.is_free & self.groups.affordable(self._fixed), state.adding_gains(), -np.inf
-        )
-        newcomers = [
-            g for g in np.argsort(-gains, kind="stable")[:_MOST_NEWCOMERS].tolist() if gains[g] > 0
-        ]
-        movable = self._movable(state)
-        if count <= len(self._fixed) or not movable:
-            return
-        for turn in range(max(len(newcomers), len(movable))):
-            if turn < len(newcomers):
-                yield self._grown(self._with_room_for(state, newcomers[turn], count), count, True)
-            if turn < len(movable) and self.groups.costs is not None:
-                leaving = movable[np.argsort(-self.groups.costs[movable], kind="stable")[turn]]
-                yield self._grown(self._without(state, leaving), count, True, [leaving])
-        for newcomer in newcomers:
-            yield self._grown(self._state([newcomer]), count, True)
-
-    def _with_room_for(self, state: GroupState, newcomer: int, count: int) -> GroupState:
-        state, groups = state.plus(newcomer), self.groups
-        while (is_dear := groups.spend(state.chosen) > groups.budget) or len(state.chosen) > count:
-            others = [group for group in self._movable(state) if group != newcomer]
-            losses = state.losses(others)
-            if is_dear and groups.costs is not None:
-                costs = groups.costs[others]
-                losses = np.divide(losses, costs, out=np.full(len(costs), np.inf), where=costs > 0)
-            state = self._without(state, others[int(losses.argmin())])
-        return state
+    def _plain_work(self, chosen: list[int]) -> float:
+        """About the microseconds that a plain count of as many columns takes."""
+        size = self._models[0].columns.size
+        return 6e3 + 0.09 * min(size, 1e6) + 0.02 * size + 200 * self.groups.sizes[chosen].sum()

@@ -1,11 +1,11 @@
-"""What some groups of columns leave unexplained, and what adding or swapping a group would gain.
+"""Some chosen groups of columns, and what adding, dropping or exchanging a group would gain.
 
-With E the residuals of a group's columns and T what is to be reconstructed, adding the group
-lowers the squared error by `trace(S⁻¹ H)`, where `S = EᵀE` and `H = (TᵀE)ᵀ (TᵀE)`. Unlike a
-tableau, this holds only those small blocks, so a group's columns may depend on each other.
+A group moves in a tableau one column at a time. Its gain is `trace(S⁻¹ H)` on its own small block,
+and the blocks of all groups of about one size are solved at once.
 """
 
-from dataclasses import dataclass
+import copy
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,202 +14,295 @@ from scipy.linalg import null_space, qr
 
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, mm
-from ...sketching.orthogonal import thin_qr
+from ..._numeric.memory import require_memory
 from .._core.groups import Groups
-from .column_model import ColumnModel
+from .column_model import ColumnModel, Span
+from .tableau import Tableau
 
 # A direction with less than this share of its group's residual is not relied on for a gain.
 _WEAK = precision.JITTER
+# What one more batch costs the interpreter, in the units of `solving_work`.
+_BATCH_WORK = 200
+
+
+def solving_work(width: Array | int) -> Array:
+    """About the microseconds that one group's block takes."""
+    return np.where(np.equal(width, 1), 0.02, 0.7 + np.square(width) * (0.08 + width / 4000))
 
 
 class Batch(NamedTuple):
-    """Groups of about one size. Each has a row of columns, padded with one past the last."""
+    """Groups of about one size. Each has a row of columns, padded with its first."""
 
     groups: Array
     columns: Array
-
-
-def batches_of(groups: Groups) -> list[Batch]:
-    widths, batches = 2 ** np.ceil(np.log2(groups.sizes)), []
-    for width in np.unique(widths):
-        within = np.flatnonzero(widths == width)
-        columns = np.full((len(within), groups.sizes[within].max()), len(groups.of_column))
-        is_filled = np.arange(columns.shape[1]) < groups.sizes[within, None]
-        columns[is_filled] = groups.columns(within)
-        batches.append(Batch(within, columns))
-    return batches
-
-
-def _blocks(a: Array, b: Array, batch: Batch) -> Array:
-    """`a[:, g]ᵀ b[:, g]` for each group g."""
-    if batch.columns.shape[1] == 1:
-        return blas.column_dots(a, b)[batch.columns, None]
-    left = a.T[batch.columns]
-    return left @ (left if a is b else b.T[batch.columns]).transpose(0, 2, 1)
-
-
-@dataclass(frozen=True)
-class Term:
-    """One model, as `Q B + E`. Below its rows are the chosen columns' own directions."""
-
-    model: ColumnModel
-    batches: list[Batch]
-    Q: Array
-    B: Array
-    E: Array
-    #: The chosen columns that are independent, one for each column of Q, and the others.
-    basis: Array
-    idle: Array
+    is_filled: Array
 
     @classmethod
-    def of(cls, model: ColumnModel, batches: list[Batch]) -> "Term":
-        E, nothing = (
-            np.asfortranarray(np.pad(model.columns, ((0, 0), (0, 1)))),
-            np.zeros(0, np.intp),
-        )
-        return cls(model, batches, E[:, :0], E[:0], E, nothing, nothing)
-
-    def plus(self, columns: Array) -> "Term":
-        model, (height, n) = self.model, self.E.shape
-        n_own = len(columns) * model.has_own_energy
-        E, Q = np.zeros((height + n_own, n), order="F"), np.pad(self.Q, ((0, n_own), (0, 0)))
-        E[:height] = self.E
-        E[range(height, height + n_own), columns[:n_own]] = np.sqrt(
-            model.own_energy[columns[:n_own]]
-        )
-        block = E[:, columns]
-        blas.add_product(block, Q, mm(Q.T, block), -1.0)
-        more, R, order = qr(block, mode="economic", pivoting=True, check_finite=False)
-        rank = int(np.count_nonzero(R.diagonal() ** 2 > model.floor))
-        B = mm(more[:, :rank].T, E)
-        blas.add_product(E, more[:, :rank], B, -1.0)
-        basis, idle = (
-            np.append(self.basis, columns[order[:rank]]),
-            np.append(self.idle, columns[order[rank:]]),
-        )
-        return Term(
-            model,
-            self.batches,
-            np.hstack([Q, more[:, :rank]]),
-            np.vstack([self.B, B]),
-            E,
-            basis,
-            idle,
+    def of(cls, groups: Groups, within: Array) -> "Batch":
+        sizes = groups.sizes[within, None]
+        steps = np.arange(sizes.max())
+        is_filled = steps < sizes
+        return cls(
+            within, groups.in_order[groups.starts[within, None] + steps * is_filled], is_filled
         )
 
-    @cached_property
-    def error(self) -> float:
-        return self.model.span(self.basis).error if self.model.total else 0.0
 
-    @cached_property
-    def _counted(self) -> Array:
-        return self.model.times_counted(self.E[: len(self.model.columns)])
+def batches_of(groups: Groups, among: Array) -> list[Batch]:
+    sizes = groups.sizes[among]
+    classes = np.ceil(np.log2(sizes))
+    parts: list[Array] = []
+    for level in np.unique(classes)[::-1]:
+        within = among[classes == level]
+        padded = solving_work(groups.sizes[parts[-1]].max()) if parts else np.inf
+        if len(within) * (padded - solving_work(groups.sizes[within].max())) < _BATCH_WORK:
+            within = np.append(parts.pop(), within)
+        parts.append(within)
+    return [Batch.of(groups, np.sort(within)) for within in parts]
 
-    @cached_property
-    def _grams(self) -> list[tuple[Array, Array]]:
-        return [
-            (_blocks(self.E, self.E, batch), _blocks(self._counted, self._counted, batch))
-            for batch in self.batches
-        ]
 
-    @cached_property
-    def _of_basis(self) -> tuple[Array, Array, Array]:
-        counted = self.model.times_counted(self.Q[: len(self.model.columns)])
-        duals = blas.invert_upper(np.triu(self.B[:, self.basis])).T
-        return duals, blas.gram(counted), mm(counted.T, self._counted)
+def independent_span(model: ColumnModel, columns: Array) -> Span:
+    """Of as many of the columns as are independent."""
+    if len(columns) == 0:
+        return model.span(columns)
+    span = model.span(columns)
+    if len(span.R) == len(columns) and (span.R.diagonal() ** 2 > model.floor).all():
+        return span
+    R, order = qr(span.R, mode="r", pivoting=True, check_finite=False)
+    return model.span(columns[order[: np.count_nonzero(R.diagonal() ** 2 > model.floor)]])
 
-    def freed_by(self, columns: Array) -> Array:
-        """The directions, in the coordinates of Q, that only these chosen columns span."""
-        directions = thin_qr(self._of_basis[0][:, np.isin(self.basis, columns)])[0]
-        others = mm(directions.T, self.B[:, np.setdiff1d(self.idle, columns)])
-        others = others[:, blas.squared_norms(others) > self.model.floor]
-        return mm(directions, null_space(others.T, _WEAK)) if others.size else directions
 
-    def loss(self, columns: Array, freed: Array) -> float:
-        own = self.model.counts_columns * self.model.own_energy[columns].sum()
-        return float((freed * mm(self._of_basis[1], freed)).sum() + own)
+def _inverse_root(gram: Array) -> Array:
+    """A lower triangle L with `L gram Lᵀ = I`, or nearly so if rounding has spoilt the matrix."""
+    jitter = 0.0
+    while len(gram):
+        factor, failed = blas.lapack("potrf", gram.dtype)(gram + np.diag(jitter * gram.diagonal()))
+        if not failed:
+            return blas.invert_upper(factor).T
+        jitter = max(100 * jitter, precision.GRAM_FLOOR)
+    return gram
 
-    @cached_property
-    def present_gains(self) -> tuple[Array, Array]:
-        return self.gains()
 
-    def gains(self, freed: Array | None = None) -> tuple[Array, Array]:
-        """The gain of adding each group, and whether it is new. `freed` directions leave first."""
-        n_groups = sum(len(batch.groups) for batch in self.batches)
-        gains, is_new = np.zeros(n_groups), np.zeros(n_groups, bool)
-        if freed is not None:
-            _, energies, overlaps = self._of_basis
-            W = mm(freed.T, self.B)
-            M = mm(freed.T, overlaps) + mm(mm(mm(freed.T, energies), freed), W) / 2
-        own_energy = np.append(self.model.own_energy, 0)
-        for batch, (S, H) in zip(self.batches, self._grams, strict=True):
+class Freed(NamedTuple):
+    """For each leaving group: the directions that only it spans, as rows over all columns."""
+
+    losses: Array
+    #: Dropping the group adds `rowsᵀ rows` to S, and `rowsᵀ overlaps` and its transpose to H.
+    rows: Array
+    overlaps: Array
+
+
+class Term:
+    """One model's tableau. A chosen column that depends on the others stays out of it, idle."""
+
+    def __init__(self, tableau: Tableau, places: Array, floor: float, *, counts: bool) -> None:
+        """`places` has each column's in the tableau. Unless it `counts`, it says what is new."""
+        self.tableau = tableau
+        self.places = places
+        self.floor = floor
+        self.counts = counts
+        self._idle: list[int] = []
+        self._is_doubtful = False
+
+    @classmethod
+    def of(cls, model: ColumnModel, span: Span, chosen: Array, others: Array) -> "Term":
+        idle = np.setdiff1d(chosen, span.chosen)
+        pool = np.concatenate([span.chosen, idle, others])
+        require_memory(40 * len(pool) ** 2, f"Comparing groups of {len(pool):,} columns in all")
+        places = np.zeros(model.columns.shape[1], np.intp)
+        places[pool] = np.arange(len(pool))
+        tableau = model.tableau(span, pool[len(span.chosen) :])
+        term = cls(tableau, places, model.floor, counts=model.total > 0)
+        term._idle = places[idle].tolist()
+        return term
+
+    def copy(self) -> "Term":
+        twin = copy.copy(self)
+        twin.tableau = self.tableau.copy()
+        twin._idle = self._idle.copy()
+        return twin
+
+    @property
+    def is_stale(self) -> bool:
+        return self._is_doubtful or self.tableau.is_stale
+
+    def add(self, columns: Array) -> None:
+        self._take_in(self.places[columns].tolist())
+
+    def _take_in(self, waiting: list[int]) -> None:
+        tableau = self.tableau
+        while waiting:
+            place = waiting[tableau.g[waiting].argmax()] if waiting[1:] else waiting[0]
+            waiting.remove(place)
+            if tableau.g[place] > tableau.least[place]:
+                tableau.move(place)
+                continue
+            self._idle.append(place)
+            # Too small to be trusted, and yet too large for rounding.
+            rounding = max(precision.RESOLVED_IN_SINGLE * tableau.least[place], self.floor)
+            self._is_doubtful |= tableau.g[place] > rounding
+
+    def drop(self, columns: Array) -> None:
+        for place in self.places[columns].tolist():
+            if place in self._idle:
+                self._idle.remove(place)
+            elif self.tableau.g[place] < 0:
+                self.tableau.move(place)
+            else:
+                self._is_doubtful = True
+        waiting, self._idle = self._idle, []
+        self._take_in(waiting)
+
+    def freed(self, leaving: Batch) -> Freed:
+        """Where idle columns would step in, it overstates the loss."""
+        entries = self.tableau.entries
+        places = self.places[leaving.columns]
+        is_in = leaving.is_filled & (self.tableau.g[places] < 0)
+        owners = np.nonzero(is_in)[0]
+        rows = entries[:, places[is_in]]
+        own = rows[:, :, places[is_in]] * (owners == owners[:, None])
+        if places.shape[1] == 1:
+            roots = (-own[0].diagonal()[:, None]) ** -0.5
+            energies = roots**2 * own[1]
+            rows *= roots
+            rows[1] += energies.diagonal()[:, None] / 2 * rows[0]
+        else:
+            roots = _inverse_root(-own[0])
+            energies = mm(roots, mm(own[1], roots.T))
+            rows[0] = mm(roots, rows[0])
+            rows[1] = blas.add_product(mm(roots, rows[1]), energies, rows[0], 0.5)
+        if not is_in.all():
+            rows, packed = np.zeros((2, is_in.size, rows.shape[2])), rows
+            rows[:, is_in.ravel()] = packed
+        losses = np.bincount(owners, energies.diagonal(), len(places))
+        return Freed(losses, *rows.reshape(2, *places.shape, -1))
+
+    def gains(self, batch: Batch, freed: Freed | None) -> tuple[Array, Array]:
+        """Of adding each group, after each leaving one if there are any; and whether it is new."""
+        tableau = self.tableau
+        places = self.places[batch.columns]
+        least = tableau.least[places]
+        if places.shape[1] == 1:
+            at = places[:, 0]
+            S, H = tableau.g[at], tableau.f[at]
             if freed is not None:
-                cross = _blocks(W, M, batch)
-                S, H = S + _blocks(W, W, batch), H + cross + cross.transpose(0, 2, 1)
-            own, unit = own_energy[batch.columns][:, :, None], np.eye(S.shape[1])
-            S = S + own * unit
-            if self.model.counts_columns and self.model.has_own_energy:
-                H = H + own * S + S * own.transpose(0, 2, 1) - own**2 * unit
-            sizes = S.diagonal(0, 1, 2).max(axis=1)
-            is_new[batch.groups] = sizes > self.model.floor
-            if self.model.total:
-                S += (_WEAK * sizes + self.model.floor)[:, None, None] * unit
-                gains[batch.groups] = (H / S if len(unit) == 1 else np.linalg.solve(S, H)).trace(
-                    0, 1, 2
-                )
-        return gains, is_new
+                rows, overlaps = freed.rows[:, :, at], freed.overlaps[:, :, at]
+                S = S + np.einsum("irj,irj->ij", rows, rows)
+                H = H + 2 * np.einsum("irj,irj->ij", rows, overlaps)
+            return H / np.maximum(S, least[:, 0]), least[:, 0] < S
+        if not self.counts:
+            return np.zeros(len(places)), (tableau.g[places] > least).any(axis=1)
+        both = tableau.entries[:, places[:, :, None], places[:, None]]
+        S, H = both * (batch.is_filled[:, :, None] & batch.is_filled[:, None])
+        if freed is not None:
+            rows, overlaps = (
+                (each[:, :, places] * batch.is_filled).transpose(0, 2, 1, 3).copy()
+                for each in freed[1:]
+            )
+            S = S + rows.swapaxes(2, 3) @ rows
+            H = H + 2 * (rows.swapaxes(2, 3) @ overlaps)  # under the trace, as good as the sum
+        diagonal = np.einsum("...ii->...i", S)
+        is_new = (diagonal > least).any(axis=-1)
+        rounding = np.maximum(precision.RESOLVED_IN_SINGLE * least, self.floor)
+        diagonal += _WEAK * np.abs(diagonal).max(axis=-1, keepdims=True) + rounding
+        return np.linalg.solve(S, H).trace(0, -2, -1), is_new
 
-    def ranks(self) -> Array:
-        """How many directions each group has."""
-        ranks = np.zeros(sum(len(batch.groups) for batch in self.batches))
-        for batch, (S, _) in zip(self.batches, self._grams, strict=True):
-            values = np.linalg.eigvalsh(S)
-            ranks[batch.groups] = (values > _WEAK * values[:, -1:]).sum(axis=1)
-        return ranks
+    def is_needed(self, columns: Array) -> bool:
+        """Whether the span would shrink without these chosen columns. For a fresh tableau."""
+        own = self.places[columns]
+        active = np.setdiff1d(own, self._idle)
+        others = np.setdiff1d(self._idle, own).astype(np.intp)
+        if len(others) < len(active) or len(active) == 0:
+            return len(active) > 0
+        weights = self.tableau.entries[0][np.ix_(active, others)]
+        weights = weights / np.sqrt(-self.tableau.g[active, None])
+        weights = weights[:, blas.squared_norms(weights) > self.floor]
+        return weights.size == 0 or null_space(weights.T, _WEAK).size > 0
 
 
-@dataclass(frozen=True)
 class GroupState:
     """The first term says what is new: under a ridge penalty, even a copy would seem to be."""
 
-    groups: Groups
-    chosen: tuple[int, ...]
-    terms: list[Term]
+    def __init__(
+        self, groups: Groups, terms: list[Term], chosen: Sequence[int], pool: Array
+    ) -> None:
+        """`pool` holds the groups that the tableaux have, the chosen ones among them."""
+        self.groups = groups
+        self.terms = terms
+        self.chosen = list(chosen)
+        self.pool = pool
+        self.is_fresh = True
+        self.batches = batches_of(groups, pool)
+        self._order = np.argsort(np.concatenate([pool[:0], *(b.groups for b in self.batches)]))
 
-    def plus(self, *more: int) -> "GroupState":
-        if not more:
-            return self
-        columns = self.groups.columns(more)
-        return GroupState(self.groups, self.chosen + more, [t.plus(columns) for t in self.terms])
+    @classmethod
+    def of(
+        cls,
+        models: list[ColumnModel],
+        spans: list[Span],
+        groups: Groups,
+        chosen: Sequence[int],
+        candidates: Array,
+    ) -> "GroupState":
+        candidates = np.setdiff1d(candidates, chosen)
+        columns = groups.columns(chosen)
+        others = np.flatnonzero(np.isin(groups.of_column, candidates))
+        terms = [Term.of(*pair, columns, others) for pair in zip(models, spans, strict=True)]
+        return cls(groups, terms, chosen, np.union1d(candidates, chosen).astype(np.intp))
 
     @cached_property
+    def step_work(self) -> tuple[float, float]:
+        """About the microseconds of a move, and those of judging the exchanges of one group."""
+        n = self.groups.sizes[self.pool].sum()
+        size = n / max(len(self.pool), 1)
+        solving = sum(len(b.groups) * solving_work(b.columns.shape[1]) for b in self.batches)
+        counted = sum(term.counts for term in self.terms)
+        each_term = n * n / 900 + 80 * size + _BATCH_WORK * len(self.batches)
+        return 200 + len(self.terms) * each_term, counted * (solving + n * size / 100)
+
+    def copy(self) -> "GroupState":
+        twin = copy.copy(self)
+        twin.terms = [term.copy() for term in self.terms]
+        twin.chosen = self.chosen.copy()
+        return twin
+
+    @property
     def error(self) -> float:
-        return sum(term.error for term in self.terms)
+        return sum(term.tableau.error for term in self.terms)
+
+    @property
+    def is_stale(self) -> bool:
+        return any(term.is_stale for term in self.terms)
+
+    def add(self, group: int) -> None:
+        self.chosen.append(group)
+        self.is_fresh = False
+        for term in self.terms:
+            term.add(self.groups.members[group])
+
+    def drop(self, group: int) -> None:
+        self.chosen.remove(group)
+        self.is_fresh = False
+        for term in self.terms:
+            term.drop(self.groups.members[group])
 
     def adding_gains(self) -> Array:
-        """Minus infinity for a group that is in, or adds nothing."""
-        return self._summed([term.present_gains for term in self.terms])
+        """For the pool. Minus infinity for a group that is in, or adds nothing."""
+        return self._gains([None] * len(self.terms))
 
-    def dropping(self, group: int) -> tuple[float, Array]:
-        """The loss, and the gains of adding each other group after it."""
-        columns = self.groups.members[group]
-        loss, parts = 0.0, []
-        for term in self.terms:
-            # A term that only says what is new is not worth updating for a guess.
-            freed = term.freed_by(columns) if term.model.total else None
-            loss += 0.0 if freed is None else term.loss(columns, freed)
-            parts.append(term.present_gains if freed is None else term.gains(freed))
-        return loss, self._summed(parts)
+    def exchanging(self, leaving: Array) -> tuple[Array, Array]:
+        """The loss of dropping each of these, and the gains of adding each of the pool after it."""
+        batch = Batch.of(self.groups, leaving)
+        freed = [term.freed(batch) if term.counts else None for term in self.terms]
+        losses = sum((each.losses for each in freed if each), np.zeros(len(leaving)))
+        return losses, self._gains(freed)
 
-    def losses(self, groups: list[int]) -> Array:
-        members = (self.groups.members[group] for group in groups)
-        return np.array([sum(t.loss(c, t.freed_by(c)) for t in self.terms) for c in members])
-
-    def is_needed(self, group: int) -> bool:
-        """Whether the span would shrink without it."""
-        return self.terms[0].freed_by(self.groups.members[group]).size > 0
-
-    def _summed(self, parts: list[tuple[Array, Array]]) -> Array:
-        gains = np.where(parts[0][1], np.sum([gains for gains, _ in parts], axis=0), -np.inf)
-        gains[list(self.chosen)] = -np.inf
+    def _gains(self, freed: Sequence[Freed | None]) -> Array:
+        parts = [np.zeros(0)] * (not self.batches)
+        for batch in self.batches:
+            gains, is_new = self.terms[0].gains(batch, freed[0])
+            for term, each in zip(self.terms[1:], freed[1:], strict=True):
+                gains = gains + term.gains(batch, each)[0]
+            parts.append(np.where(is_new, gains, -np.inf))
+        gains = np.concatenate(parts, axis=-1)[..., self._order] if parts[1:] else parts[0]
+        gains[..., np.searchsorted(self.pool, self.chosen)] = -np.inf
         return gains

@@ -1,16 +1,21 @@
 """Which of very many columns are worth a place in a tableau."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._numeric import blas
 from ..._numeric.blas import Array, adjoint, mm
 from ..._numeric.memory import slices
+from .._core.groups import Groups
 from .._core.sampling import draw_without_replacement, in_order_without_repeats
 from .column_model import ColumnModel, Span
 from .tableau import exchange_gains
 
 # The entries of a block of columns, which goes through several steps while it is in the cache.
 _BLOCK_ENTRIES = 2**18
+# However large they are. Their columns' own gains are a rough guide to a group's.
+_FEWEST_GROUPS = 8
 
 
 class _Gains:
@@ -48,17 +53,21 @@ class _Gains:
         return g, adding, exchange_gains(W, M, (self.g[leaving], self.f[leaving]), others).T
 
 
-def promising_columns(
-    models: list[ColumnModel],
-    spans: list[Span],
-    is_open: Array,
-    count: int,
-    leaving: slice | None,
-    rng: np.random.Generator,
-) -> Array:
-    """Candidates for exchanges with the chosen columns that are `leaving`, or else for growth."""
-    terms, n = [_Gains(*pair) for pair in zip(models, spans, strict=True)], len(is_open)
-    residuals, adding, best, partners = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n, np.intp)
+class Prospects(NamedTuple):
+    """For each column."""
+
+    residuals: Array
+    adding: Array
+    #: The gain of its best exchange, in some unit, and the place of the column that would leave.
+    exchanging: Array
+    partners: Array
+
+
+def prospects(models: list[ColumnModel], spans: list[Span], leaving: slice | None) -> Prospects:
+    terms = [_Gains(*pair) for pair in zip(models, spans, strict=True)]
+    n = models[0].columns.shape[1]
+    residuals, adding, best = np.zeros((3, n))
+    partners = np.zeros(n, np.intp)
     for part in slices(n, max(256, _BLOCK_ENTRIES // len(models[0].columns))):
         swaps: Array | None = None
         for term in terms:
@@ -72,6 +81,45 @@ def promising_columns(
         if swaps is not None:
             partners[part] = swaps.argmax(axis=1)
             best[part] = swaps[np.arange(len(swaps)), partners[part]]
+    return Prospects(residuals, adding, best, partners)
+
+
+def promising_groups(
+    models: list[ColumnModel], spans: list[Span], groups: Groups, is_open: Array, n_columns: int
+) -> Array:
+    """Of about so many columns in all, by what their columns would gain one at a time."""
+    # Terms whose spans have other columns cannot be added up exchange by exchange.
+    counted = [pair for pair in zip(models, spans, strict=True) if pair[0].total]
+    each = [prospects([m], [s], slice(None) if len(s.chosen) else None) for m, s in counted]
+    is_new = prospects(models[:1], spans[:1], None).adding > -np.inf if not models[0].total else 1
+    adding = sum(np.maximum(found.adding, 0) for found in each) * is_new + np.zeros(
+        len(groups.of_column)
+    )
+    gains = np.bincount(groups.of_column, adding)
+    scores = [gains, gains / groups.relative_costs]
+    candidates = np.flatnonzero(is_open)
+    orders = [_largest(score, candidates, n_columns) for score in scores]
+    if each and len(counted[-1][1].chosen):
+        columns = np.flatnonzero(is_open[groups.of_column])
+        hopeful = _largest(each[-1].exchanging, columns, 8 * n_columns)
+        orders.append(groups.of_column[hopeful[_by_turns(each[-1].partners[hopeful])]])
+    turns = np.concatenate([np.arange(len(order)) for order in orders])
+    merged = in_order_without_repeats(np.concatenate(orders)[np.argsort(turns, kind="stable")])
+    return merged[
+        : max(np.searchsorted(np.cumsum(groups.sizes[merged]), n_columns), _FEWEST_GROUPS)
+    ]
+
+
+def promising_columns(
+    models: list[ColumnModel],
+    spans: list[Span],
+    is_open: Array,
+    count: int,
+    leaving: slice | None,
+    rng: np.random.Generator,
+) -> Array:
+    """Candidates for exchanges with the chosen columns that are `leaving`, or else for growth."""
+    residuals, adding, best, partners = prospects(models, spans, leaving)
     candidates = np.flatnonzero(is_open)
     by_gain = _largest(adding, candidates, count)
     if leaving is None:

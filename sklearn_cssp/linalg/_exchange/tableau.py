@@ -12,6 +12,7 @@ rank one and H by rank two. Those changes wait until a block of them makes a mat
 meanwhile only the diagonals and the rows that are looked at are brought up to date.
 """
 
+import copy
 from collections.abc import Iterator
 from typing import Any
 
@@ -64,6 +65,18 @@ class Tableau:
         self._pivots = np.empty(_BLOCK, self.g.dtype)
         self._weights = np.zeros((2, 2 * _BLOCK), both.dtype)
         self._n_steps, self._has_cancelled = 0, False
+
+    def copy(self) -> "Tableau":
+        self._catch_up()
+        return copy.deepcopy(self)
+
+    @property
+    def entries(self) -> Array:
+        """S and H as they are now."""
+        if self._n_steps:
+            self._catch_up()
+        np.einsum("kii->ki", self._both)[:] = self.g, self.f  # a move does not write its own
+        return self._both
 
     @property
     def is_stale(self) -> bool:
