@@ -19,6 +19,10 @@ from .rows import Block, as_table, is_lazy
 from .selection import CountedChoice, Redundancy, TableGram, without_redundancy
 from .table import Table, read_table
 
+# With so many rows, and so many for each encoded column, least squares gains nothing by a penalty,
+# and choosing one would take most of the time.
+_LONG, _ROWS_FOR_EACH = 1000, 5
+
 
 class TableFit:
     def __init__(self, table: Table, rule: LevelRule, *, nonlinear: bool, is_counted: bool) -> None:
@@ -57,8 +61,9 @@ class TableFit:
             return choice, 0.0
         if not isinstance(alpha, str):
             return choice, float(alpha)
-        # So many rows need no penalty, and one from a sample would depend on their order.
-        return choice, 0.0 if self.table.is_sampled else choice.best_alpha(count)
+        # A penalty from a sample would depend on the order of the rows.
+        is_long = self.table.tally.observations >= max(_LONG, _ROWS_FOR_EACH * self.encoding.width)
+        return choice, 0.0 if is_long or self.table.is_sampled else choice.best_alpha(count)
 
     def rebuilder(self, kept: Array) -> Rebuilder:
         variances = np.zeros(len(self.encoding.coders))
