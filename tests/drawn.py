@@ -65,7 +65,14 @@ def target(rng, signal):
     two = np.column_stack([signal, signal**2 + rng.standard_normal(N_ROWS)])
     two[rng.random(N_ROWS) < 0.3, 1] = np.nan
     classes = np.array(["low", "mid", "high"])[np.digitize(signal, np.quantile(signal, [0.3, 0.7]))]
-    return pick(rng, signal, signal, classes, classes, two)
+    counts = np.exp(signal.clip(-9, 3) / 2).round() * 1.5
+    return pick(rng, signal, counts, classes, classes, signal > 0, two)
+
+
+def loss_for(rng, y, options):
+    is_counts = y.dtype.kind == "f" and y.min() >= 0
+    losses = ("auto", "poisson") if is_counts else ("auto", "auto", "squared_error")
+    return {"loss": pick(rng, *losses)} if options["supervision"] else {}
 
 
 def limits(rng, *, has_budget):
@@ -92,7 +99,8 @@ def selector(rng):
     if rng.random() < 0.4:
         options["groups"] = dict(zip(NAMES, "aabcddeefghi", strict=True))
     X = numbers(rng)
-    return ColumnSubsetSelector(3, random_state=0, **options), X, target(rng, X.c0 + X.c3 - X.c7)
+    y = target(rng, X.c0 + X.c3 - X.c7)
+    return ColumnSubsetSelector(3, random_state=0, **options, **loss_for(rng, y, options)), X, y
 
 
 def decomposition(rng):
@@ -113,7 +121,7 @@ def table(rng):
         X = X.mask(rng.random(X.shape) < rng.choice([0, 0, 0.1, 0.3], 12))
     options = supervision(rng) | limits(rng, has_budget=True)
     options |= {"nonlinear": rng.random() < 0.25, "max_categories": pick(rng, 4, 50)}
-    return TableSelector(pick(rng, None, 3, 4), **options), X, y
+    return TableSelector(pick(rng, None, 3, 4), **options, **loss_for(rng, y, options)), X, y
 
 
 def landmarks(rng):
@@ -132,7 +140,7 @@ def samples(rng):
 def searched(make):
     def search(rng):
         transformer, X, y = make(rng)
-        model = RidgeClassifier() if y.dtype.kind == "U" else Ridge()
+        model = RidgeClassifier() if y.dtype.kind in "Ub" else Ridge()
         can_fit = make is not table and y.ndim == 1 and rng.random() < 0.4
         options = {"estimator": model} if can_fit else {}
         return SubsetSearchCV(transformer, n_components=[2, 3, 5], **options), X, y

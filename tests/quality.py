@@ -7,6 +7,8 @@ import numpy as np
 from helpers import decaying, gaussian, span_error
 from scipy import sparse
 from sklearn.datasets import load_breast_cancer, load_digits
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import log_loss
 from sklearn.preprocessing import scale
 
 import sklearn_cssp as cssp
@@ -38,6 +40,14 @@ def error_for(cls, X, y, targets, *args, **options):
     return error
 
 
+def log_loss_of(cls, X, y, count):
+    def error():
+        Z = cls(count, supervision=1, loss="log_loss", random_state=0).fit_transform(X, y)
+        return log_loss(y, LogisticRegression(tol=1e-8, max_iter=999).fit(Z, y).predict_proba(Z))
+
+    return error
+
+
 Selector, CLASSES = cssp.ColumnSubsetSelector, np.eye(10)[DIGIT]
 ERRORS = {
     "selector, digits": error_of(Selector, DIGITS, 15),
@@ -49,8 +59,15 @@ ERRORS = {
     "selector, classes": error_for(Selector, DIGITS, DIGIT, CLASSES, 10, center=True),
     "selector, quantity": error_for(Selector, LARGE, SIGNAL, SIGNAL, 8, center=True),
     "table, classes": error_for(
-        cssp.TableSelector, CANCER[:, 1:], CANCER[:, 0] > 0, 1.0 * (CANCER[:, 0] > 0), 5
+        cssp.TableSelector,
+        CANCER[:, 1:],
+        CANCER[:, 0] > 0,
+        1.0 * (CANCER[:, 0] > 0),
+        5,
+        loss="squared_error",
     ),
+    "selector, log loss": log_loss_of(Selector, scale(DIGITS), DIGIT, 10),
+    "table, log loss": log_loss_of(cssp.TableSelector, CANCER[:, 1:], CANCER[:, 0] > 0, 5),
     "table, no y": lambda: -cssp.TableSelector(6).fit(CANCER).score(CANCER),
     "id, large": error_of(cssp.InterpolativeDecomposition, LARGE, 80),
     "cur, digits": error_of(cssp.CURDecomposition, DIGITS, 15),

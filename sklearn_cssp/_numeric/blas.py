@@ -21,6 +21,8 @@ _SMALL_PRODUCT = 8192
 _ONE_THREAD_PRODUCT = 2**18
 # Sums of single-precision products below this have lost terms to underflow.
 _SINGLE_UNDERFLOW = 1e8 * float(np.finfo(np.float32).tiny)
+# The same for the order of a matrix to invert.
+_ONE_THREAD_INVERSE = 48
 _TILE = 128
 
 
@@ -187,6 +189,13 @@ def solve_semidefinite(gram: Array, right: Array) -> Array:
     if len(used := order[: len(R)]):
         solution[used] = lapack("potrs", gram.dtype)(R[:, : len(R)], right[used])[0]
     return solution
+
+
+def inverses(blocks: Array) -> Array:
+    """Of a stack of positive definite matrices."""
+    if blocks.shape[-1] <= _ONE_THREAD_INVERSE:
+        return np.linalg.inv(blocks)
+    return np.array([solve_semidefinite(block, np.eye(len(block))) for block in blocks])
 
 
 def largest_magnitude(a: Array) -> float:

@@ -22,6 +22,13 @@ _PARTS = {
     "scale_": """scale_ : ndarray of shape (n_features,) or None
         With `scale`, what each column was divided by. It is 1 for a constant column, which counts
         for nothing.""",
+    "loss": """What a linear model of y on the chosen columns is judged by: the squared error,
+    the log loss of logistic regression for classes, or the Poisson deviance for counts. "auto"
+    is the log loss for classes, and otherwise the squared error. The last two models have an
+    intercept. They need a penalty, so they take ``alpha=0`` for "auto". On long input they are
+    fitted on a sample of the rows.""",
+    "loss_": """loss_ : str or None
+        The loss that was used. None without a choice for y.""",
     "target_type": """target_type : {"auto", "classes", "continuous"}, default="auto"
         How y is read. "auto" takes text, booleans and categories as classes, and fractions as a
         quantity. Whole numbers are a quantity if the columns of X rise or fall steadily with them,

@@ -42,6 +42,8 @@ class ColumnSubsetSelector(StreamingEstimator):
         From 0 to 1: the weight of the targets in what the columns must reconstruct, after X and
         the targets are each normalised. At 0, y is ignored. "auto" is 1 where y is given, and 0
         where it is not. Only "exchange" can use it, and only ``fit``.
+    loss : {"squared_error", "log_loss", "poisson", "auto"}, default="squared_error"
+        $loss
     alpha : float or "auto", default=0.0
         With supervision: a ridge penalty on the coefficients that predict the targets, as a
         multiple of each column's own variance. It keeps the choice from fitting noise on wide or
@@ -74,6 +76,7 @@ class ColumnSubsetSelector(StreamingEstimator):
         combination of the kept ones, 1 if they say nothing about it.
     alpha_ : float
         The penalty that was used; 0 without supervision.
+    $loss_
     $target_type_
     n_samples_seen_ : int or float
         The rows behind the fit, or their total weight.
@@ -106,6 +109,8 @@ class ColumnSubsetSelector(StreamingEstimator):
         "alpha": 0.0,
         "alpha_": 0.0,
         "target_type_": None,
+        "loss": "squared_error",
+        "loss_": None,
         "scale": False,
         "scale_": None,
         "_scaling": None,
@@ -123,6 +128,7 @@ class ColumnSubsetSelector(StreamingEstimator):
         tol: float | None = None,
         method: str = "auto",
         supervision: float | str = 0.0,
+        loss: str = "squared_error",
         alpha: float | str = 0.0,
         target_type: str = "auto",
         center: bool = False,
@@ -144,6 +150,7 @@ class ColumnSubsetSelector(StreamingEstimator):
         self.tol = tol
         self.method = method
         self.supervision = supervision
+        self.loss = loss
         self.alpha = alpha
         self.target_type = target_type
         self.center = center
@@ -196,6 +203,7 @@ class ColumnSubsetSelector(StreamingEstimator):
         fit, self.alpha_ = fit_selector(A, request_of(self, constraints.goal, weights), labels)
         self._store(fit)
         self.target_type_ = labels and labels.y.target_type
+        self.loss_ = labels and labels.loss
         self.total_cost_ = constraints.total_cost(fit.pivots)
         self.selected_groups_ = constraints.labels_of(fit.pivots)
         self._column_norms, self.unexplained_ = column_sizes(fit)

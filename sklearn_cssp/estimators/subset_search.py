@@ -74,7 +74,9 @@ class SubsetSearchCV(MetaEstimatorMixin, Transformer):
         from least squares, in closed form.
         For a transformer with supervision it is then the share of y's training variance that is
         explained on the held-out rows, with an intercept, and for landmarks with their ridge
-        penalty. Otherwise it is the transformer's own ``score``.
+        penalty. Under another `loss` it is one less the held-out loss of a logistic or Poisson
+        regression over that of its intercept alone. Otherwise it is the transformer's own
+        ``score``.
     cv : int, splitter or iterable, default=5
         As in :func:`sklearn.model_selection.cross_validate`. An integer, or None for 5, gives
         stratified folds for a classifier, or for a transformer that is supervised by classes.

@@ -13,6 +13,7 @@ from .._containers.frames import column_labels, converted, in_their_places, rela
 from .._numeric.blas import Array
 from .._warn import warn
 from ..linalg._core import Goal
+from ..linalg._losses import resolved_loss
 from ..linalg._targets import Features, Y, read_y
 from ..tables import LevelRule, Rebuilder, Table, TableFit, as_table, read_table
 from ..tables.report import findings, warn_of_choice, warn_of_drops, warn_of_reading
@@ -20,7 +21,7 @@ from ..tables.rows import is_lazy
 from ._arguments.groups import constraints_of
 from ._arguments.names import check_features, check_other_labels, in_fitted_order, labels_seen
 from ._arguments.output import output_library
-from ._arguments.request import checked_supervision, requires_y
+from ._arguments.request import checked_supervision, presumed_type, requires_y
 from ._base import Transformer
 from ._docs import with_shared_docs
 from ._search.table import TableFolds
@@ -49,9 +50,12 @@ class TableSelector(SelectorMixin, Transformer):
     supervision : float or "auto", default="auto"
         From 0 to 1: the weight of y beside the table in what the columns must predict. "auto" is 1
         where y is given. When redundancy is dropped, y only decides between near twins.
+    loss : {"auto", "squared_error", "log_loss", "poisson"}, default="auto"
+        $loss
     alpha : float or "auto", default="auto"
         A ridge penalty that keeps the choice for y from fitting noise; see
-        :class:`ColumnSubsetSelector`. "auto" picks it by cross-validation.
+        :class:`ColumnSubsetSelector`. "auto" picks it, by cross-validation where the table is
+        short enough for it to matter.
     nonlinear : bool, default=False
         Let each numeric column explain others and y through a spline, so that curves count.
     $constraints
@@ -77,6 +81,7 @@ class TableSelector(SelectorMixin, Transformer):
         How many were kept.
     alpha_ : float
         The penalty that was used; 0 without a choice for y.
+    $loss_
     $target_type_
     $total_cost_
     n_features_in_ : int
@@ -109,7 +114,12 @@ class TableSelector(SelectorMixin, Transformer):
     ['metres', 'team']
     """
 
-    _added_later: ClassVar[dict[str, Any]] = {"target_type_": None, "_rebuilder": None}
+    _added_later: ClassVar[dict[str, Any]] = {
+        "loss": "auto",
+        "loss_": None,
+        "target_type_": None,
+        "_rebuilder": None,
+    }
 
     def __init__(
         self,
@@ -117,6 +127,7 @@ class TableSelector(SelectorMixin, Transformer):
         *,
         max_vif: float = 10,
         supervision: float | str = "auto",
+        loss: str = "auto",
         alpha: float | str = "auto",
         nonlinear: bool = False,
         include: Any = None,
@@ -132,6 +143,7 @@ class TableSelector(SelectorMixin, Transformer):
         self.n_components = n_components
         self.max_vif = max_vif
         self.supervision = supervision
+        self.loss = loss
         self.alpha = alpha
         self.nonlinear = nonlinear
         self.include = include
@@ -168,10 +180,12 @@ class TableSelector(SelectorMixin, Transformer):
             table, goal = self._read(X, y, sample_weight, constraints.goal, is_counted=is_counted)
             warn_of_reading(table, goal.excluded)
             fit = self._encoded(table, is_counted=is_counted)
+            loss = self._loss_for(table)
+            self.loss_ = loss if is_counted and table.sample.y else None
             self.alpha_ = 0.0
             dropped = None
             if is_counted:
-                self.pivots_ = self._best(fit, goal)
+                self.pivots_ = self._best(fit, goal, loss)
             else:
                 self.pivots_, dropped = fit.not_redundant(goal, self.max_vif)
             self.selected_columns_ = np.sort(self.pivots_)
@@ -212,6 +226,7 @@ class TableSelector(SelectorMixin, Transformer):
         check_integer("min_frequency", self.min_frequency)
         check_integer("max_categories", self.max_categories, 2)
         supervision = checked_supervision(self, y)
+        presumed = presumed_type(self, presumed)
 
         def read(y: Any, n_rows: int, weights: Array | None, features: Features) -> Y:
             return read_y(
@@ -224,16 +239,20 @@ class TableSelector(SelectorMixin, Transformer):
         )
         return table, replace(goal, supervision=supervision)
 
+    def _loss_for(self, table: Table) -> str:
+        y = table.sample.y
+        return "squared_error" if y is None else resolved_loss(self.loss, y)
+
     def _encoded(self, table: Table, *, is_counted: bool) -> TableFit:
         rule = LevelRule(self.min_frequency, self.max_categories)
         return TableFit(table, rule, nonlinear=self.nonlinear, is_counted=is_counted)
 
-    def _best(self, fit: TableFit, goal: Goal) -> Array:
+    def _best(self, fit: TableFit, goal: Goal, loss: str) -> Array:
         count = self.n_components or self.n_features_in_
         kept = goal.included
         check_room(count, len(goal.included), "columns")
         if fit.gram is not None:
-            choice, self.alpha_ = fit.counted(goal, self.alpha, count)
+            choice, self.alpha_ = fit.counted(goal, self.alpha, count, loss)
             kept = choice.best(count, self.alpha_)
         warn_of_choice(fit, kept, goal, count)
         if goal.groups is None and len(kept) < (self.n_components or 0):

@@ -61,6 +61,15 @@ class TargetCoder:
     def __call__(self, y: Y) -> Array:
         return self.targets.of(_clipped(self.fences, y)) * self.size
 
+    def values(self, y: Y) -> list[tuple[Array, bool]]:
+        """As `Targets.decoded` has them, but clipped."""
+        decoded = self.targets.decoded(self.targets.of(_clipped(self.fences, y)))
+        origins = (0 if fence is None else fence.origin for fence in self.fences)
+        return [
+            (v + origin, is_classes)
+            for (v, is_classes), origin in zip(decoded, origins, strict=True)
+        ]
+
 
 def _clipped(fences: list[NumberCoder | None], y: Y) -> Y:
     targets = list(y.targets)

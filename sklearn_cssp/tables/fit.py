@@ -11,6 +11,7 @@ from .._containers.foreign import is_foreign
 from .._containers.numbers import numeric_array
 from .._numeric.blas import Array
 from ..linalg._core import Goal
+from ..linalg._losses import Outcomes, explained_deviances
 from .coders import LevelRule
 from .encoding import Encoding
 from .held_out import Rebuilder, explained_variances, relative
@@ -53,17 +54,27 @@ class TableFit:
         )
         return np.union1d(kept, gram.originals[found.is_kept]), found
 
-    def counted(self, goal: Goal, alpha: float | str, count: int) -> tuple[CountedChoice, float]:
+    def counted(
+        self, goal: Goal, alpha: float | str, count: int, loss: str, *, is_path: bool = False
+    ) -> tuple[CountedChoice, float]:
         """The problem for a count or a budget, and the penalty for about that count."""
         assert self.gram is not None
         choice = CountedChoice(self.gram, self.moments, goal, self.table.seed)
         if not goal.supervision:
             return choice, 0.0
+        if loss != "squared_error":
+            outcomes = Outcomes.of(self._targets_of(self.table.sample), self.moments.weights, loss)
+            choice.use_loss(outcomes, is_sample=self.table.is_sampled)
+            return choice, choice.loss_alpha(count, alpha, is_path=is_path)
         if not isinstance(alpha, str):
             return choice, float(alpha)
         # A penalty from a sample would depend on the order of the rows.
         is_long = self.table.tally.observations >= max(_LONG, _ROWS_FOR_EACH * self.encoding.width)
         return choice, 0.0 if is_long or self.table.is_sampled else choice.best_alpha(count)
+
+    def _targets_of(self, block: Block) -> list[tuple[Array, bool]]:
+        assert self.encoding.y is not None and block.y is not None
+        return self.encoding.y.values(block.y)
 
     def rebuilder(self, kept: Array) -> Rebuilder:
         variances = np.zeros(len(self.encoding.coders))
@@ -71,8 +82,19 @@ class TableFit:
             variances[self.gram.originals] = self.gram.variances
         return Rebuilder.of(self.table.readings, self.encoding, self.moments, variances, kept)
 
-    def held_out_scores(self, sets: list[Array], block: Block) -> list[float]:
-        """With labels, the share of their variance that is explained; else minus X's error."""
+    def held_out_scores(self, sets: list[Array], block: Block, loss: str) -> list[float]:
+        """With labels, the share of their loss that is explained; else minus X's error."""
+        if block.y is not None and loss != "squared_error":
+            is_used = np.isin(self.encoding.owners, np.concatenate(sets))
+            owners = self.encoding.owners[is_used]
+            both = self.moments.numbers, self.encoding.numbers(block)[0]
+            return explained_deviances(
+                (both[0][:, np.flatnonzero(is_used)], both[1][:, np.flatnonzero(is_used)]),
+                (self._targets_of(self.table.sample), self._targets_of(block)),
+                (self.moments.weights, block.weights),
+                [np.flatnonzero(np.isin(owners, kept)) for kept in sets],
+                loss,
+            )
         if block.y is not None:
             return explained_variances(self.encoding, self.moments, sets, block)
         rows = *self.encoding.numbers(block), block.shares

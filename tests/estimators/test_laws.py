@@ -109,7 +109,7 @@ def test_units_do_not_matter(case):
     X, factors = case.X.copy(), np.random.default_rng(1).choice([1e-60, -3, 7e40], 12)
     for name, factor in zip(X.select_dtypes("number"), factors, strict=False):
         X[name] *= factor if has_own_units else 1e-60 if case.model is case.inner else -1
-    y = case.y * 1e30 if case.y is not None and case.y.dtype.kind == "f" else case.y
+    y = case.y * 1e-30 if case.y is not None and case.y.dtype.kind == "f" else case.y
     assert_same(result(case), result(replace(case, X=X, y=y)))
 
 
@@ -182,6 +182,8 @@ def test_a_prediction_for_a_held_out_row_never_sees_its_y(case):
     case, test = split_of(case)
     y = np.random.default_rng(0).standard_normal(N_ROWS) / 3 + case.X.c0.fillna(0).to_numpy()
     model = clone(case.model).set_params(estimator=None, transformer__supervision=1)
+    if hasattr(case.inner, "loss"):
+        model.set_params(transformer__loss="auto")
     scores = []
     for step in (-0.2, 0, 0.2):
         moved = replace(case, model=model, y=y + step * np.isin(np.arange(N_ROWS), test))

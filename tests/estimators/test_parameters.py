@@ -44,6 +44,7 @@ COMMON = {
     "random_state": (1, {"method": "uniform"}),
     "supervision": (1, {}),
     "alpha": (500, WITH_Y | {"n_components": 8}),
+    "loss": ("log_loss", WITH_Y | {"loss": "squared_error", "target_type": "classes"}),
     "target_type": ("classes", WITH_Y | {"target_type": "continuous"}),
     "kernel": ("laplacian", {"kernel": "rbf", "gamma": "scale"}),
     "gamma": (0.01, {"kernel": "rbf", "gamma": 0.001}),

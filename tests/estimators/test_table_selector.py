@@ -232,7 +232,8 @@ def test_a_search_for_the_count(library):
 def test_the_scores_of_a_search_are_those_of_least_squares():
     X, y = load_breast_cancer(return_X_y=True)
     train, test = np.arange(400), np.arange(400, 569)
-    search = SubsetSearchCV(TableSelector(alpha=0), n_components=[3], cv=[(train, test)]).fit(X, y)
+    selector = TableSelector(alpha=0, loss="squared_error")
+    search = SubsetSearchCV(selector, n_components=[3], cv=[(train, test)]).fit(X, y)
     columns = np.flatnonzero(search.selection_frequency_)
     errors = LinearRegression().fit(X[:400, columns], y[:400]).predict(X[400:, columns]) - y[400:]
     assert_allclose(search.best_score_, 1 - (errors**2).mean() / y[:400].var())

@@ -5,8 +5,10 @@ from typing import Any
 
 from ..._checks import check_choice, check_flag, check_real
 from ..._numeric.blas import Array
+from ..._warn import warn
 from ...linalg._columns import Request
 from ...linalg._core import Goal, Options
+from ...linalg._losses import LOSSES, PRESUMED_TYPES, resolved_loss
 from ...linalg._targets import TARGET_TYPES, Features, Labels, read_y
 
 _LARGEST_ALPHA = 1e100
@@ -40,6 +42,9 @@ def checked_supervision(estimator: Any, y: Any) -> float:
         check_choice("alpha, unless it is a number,", estimator.alpha, ("auto",))
     else:
         check_real("alpha", estimator.alpha, 0, _LARGEST_ALPHA)
+    check_choice("loss", loss := getattr(estimator, "loss", "auto"), LOSSES)
+    if loss in PRESUMED_TYPES and estimator.supervision == 0:
+        warn(f"loss={loss!r} is ignored, because supervision=0 ignores y. Pass supervision=1.")
     if supervision and y is None:
         raise ValueError(
             "Supervision requires y to be passed, but the target y is None. Pass y, or use "
@@ -49,7 +54,7 @@ def checked_supervision(estimator: Any, y: Any) -> float:
 
 
 def labels_of(
-    estimator: Any, y: Any, n_rows: int, weights: Array | None, X: Features, **options: Any
+    estimator: Any, y: Any, n_rows: int, weights: Array | None, X: Features, presumed: str
 ) -> tuple[Labels | None, Array | None]:
     """None without supervision; and the weights, with 0 for a row that has no y.
 
@@ -58,10 +63,17 @@ def labels_of(
     estimator.target_type_ = None
     if not (supervision := checked_supervision(estimator, y)):
         return None, weights
-    y = read_y(y, n_rows, estimator.target_type, weights, X, **options)
+    presumed = presumed_type(estimator, presumed)
+    y = read_y(y, n_rows, estimator.target_type, weights, X, presumed=presumed)
     estimator.target_type_ = y.target_type
+    loss = resolved_loss(getattr(estimator, "loss", "squared_error"), y)
     y.warn_if_doubtful()
-    return Labels(y, supervision, estimator.alpha), y.counted(weights)
+    return Labels(y, supervision, estimator.alpha, loss), y.counted(weights)
+
+
+def presumed_type(estimator: Any, otherwise: str) -> str:
+    """How the estimator's loss reads whole numbers in y."""
+    return PRESUMED_TYPES.get(getattr(estimator, "loss", ""), otherwise)
 
 
 def requires_y(estimator: Any) -> bool:

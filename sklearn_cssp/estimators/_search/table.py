@@ -37,7 +37,9 @@ class TableFolds:
         fit = self.selector._encoded(self.table.at(train), is_counted=True)
         if fit.gram is None:
             raise ValueError("In a fold, no column is left that is not constant or an identifier.")
-        choice, alpha = fit.counted(self.goal, self.selector.alpha, counts[len(counts) // 2])
-        sets = choice.path(counts, alpha)
-        scores = partial(fit.held_out_scores, sets, self.table.block.at(test))
+        asked = self.selector.alpha
+        loss = self.selector._loss_for(self.table)
+        choice, alpha = fit.counted(self.goal, asked, counts[len(counts) // 2], loss, is_path=True)
+        sets = choice.path(counts, alpha, asked)
+        scores = partial(fit.held_out_scores, sets, self.table.block.at(test), loss)
         return Path(scores, partial(kept_columns, self.selector, self.X, (train, test), sets), sets)

@@ -9,10 +9,12 @@ from ..._numeric import precision
 from ..._numeric.blas import Array
 from ...matrices import DenseMatrix, Matrix
 from ...matrices.weights import total_weight, weighted_rows
+from .._losses import explained_deviances
 from .._qr.held_out import HeldOutLeastSquares
 from .._qr.projection import standardized
 from .._targets import Labels, Targets, Y, encoded, gap_patterns
 from .by_count import prepare_for_method
+from .for_loss import count_rebuilding
 from .path import column_path
 from .problem import as_requested
 from .request import Request
@@ -28,15 +30,18 @@ class ColumnFold:
     sets: list[Array]
 
     def scores(self, held_out: Matrix, y: Y | None, weights: Array | None) -> list[float]:
-        """With labels `explained_variance`; otherwise minus the relative error of X."""
+        """With labels, the share of their loss that is explained; else minus X's error."""
         union = np.unique(np.concatenate(self.sets))
         subsets = [np.searchsorted(union, columns) for columns in self.sets]
         if self.labels is not None and y is not None:
             C, held_out_C = self.A.columns(union), held_out.columns(union)
-            # A unit for each column, since one for all would flush the small ones to zero.
-            units = np.ldexp(np.ones(1, C.dtype), np.frexp(np.abs(C).max(axis=0))[1] - 1)
             both = self.request.weights, weights
             targets = encoded(self.labels.y, True, both[0])
+            if self.labels.loss != "squared_error":
+                values = targets.decoded(targets.columns), targets.decoded(targets.of(y))
+                return explained_deviances((C, held_out_C), values, both, subsets, self.labels.loss)
+            # A unit for each column, since one for all would flush the small ones to zero.
+            units = np.ldexp(np.ones(1, C.dtype), np.frexp(np.abs(C).max(axis=0))[1] - 1)
             pair = C / units, held_out_C / units
             return explained_variance(pair, targets, y, [(each, None) for each in subsets], both)
         A, mean, scaling, unit = as_requested(self.A, self.request)
@@ -81,11 +86,17 @@ def _at(rows: Any, mask: Array) -> Any:
 
 
 def fit_fold(A: Matrix, request: Request, labels: Labels | None, counts: list[int]) -> ColumnFold:
-    """For ascending counts. One penalty serves all of them: that for the middle one."""
+    """For ascending counts. The squared error has one penalty: that for the middle one."""
     request = replace(request, count=counts[-1], tol=None)
     request.allowed_count(A.n_columns, counts[0])
+    choice = None
     if labels is not None:
-        A, request, _ = supervised(A, request, labels, counts[len(counts) // 2])
+        middle = counts[len(counts) // 2]
+        A, request, _, choice = supervised(A, request, labels, middle, is_path=True)
     request, method = checked_request(A, request)
-    sets, _ = column_path(prepare_for_method(A, request, method), method, counts)
+    problem = prepare_for_method(A, request, method)
+    sets, _ = column_path(problem, method, counts)
+    if choice is not None and labels is not None:
+        count_rebuilding(choice, problem, len(sets[-1]))
+        sets = choice.path(sets, counts, labels.alpha)
     return ColumnFold(A, request, labels, sets)

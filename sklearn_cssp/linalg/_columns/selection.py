@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,10 +15,18 @@ from ...matrices.access import is_computed_on_demand
 from .._core.counting import warn_if_dependent
 from .._core.goal import Goal
 from .._core.options import Options
+from .._losses import LossChoice
 from .._registry.registry import LOWER_RANK, MOST_ACCURATE, Method, resolve_method
 from .._targets import Labels, completed, with_targets
 from .by_count import fit_columns, order_unread_pivots, pivots_of, prepare_for_method
-from .fit import ColumnFit, replace_dependent, warn_of_hidden_columns
+from .fit import (
+    ColumnFit,
+    fit_least_squares,
+    independent_first,
+    replace_dependent,
+    warn_of_hidden_columns,
+)
+from .for_loss import count_rebuilding, loss_choice
 from .grouped import fit_groups
 from .request import Request
 from .shrinkage import TYPICAL_COUNT, choose_alpha, penalties
@@ -102,36 +110,59 @@ def fit_selector(
     A: Matrix | Stream, request: Request, labels: Labels | None = None
 ) -> tuple[ColumnFit, float]:
     """The fit, and the ridge penalty that it had."""
-    alpha = 0.0
+    alpha, choice = 0.0, None
     if labels is not None and isinstance(A, Matrix):
-        A, request, alpha = supervised(A, request, labels, request.count)
+        A, request, alpha, choice = supervised(A, request, labels, request.count)
     request, method = checked_request(A, request)
     problem = prepare_for_method(A, request, method)
     if request.goal.groups is None:
         fit = fit_columns(problem, request, method)
     else:
         fit = fit_groups(problem, request.count, request.tol, method.name)
+    if choice is not None:
+        count_rebuilding(choice, problem, len(fit.pivots))
+        pivots = choice.best(fit.pivots, request.count or A.n_columns, alpha)
+        fit = replace(
+            fit_least_squares(problem, independent_first(problem, pivots)), method=fit.method
+        )
     warn_if_sketch_is_too_small(fit)
     return fit, alpha
 
 
+class Supervised(NamedTuple):
+    A: Matrix
+    #: With the labels in its goal, for least squares.
+    request: Request
+    alpha: float
+    #: For another loss: the search that goes on from there.
+    choice: LossChoice | None
+
+
 def supervised(
-    A: Matrix, request: Request, labels: Labels, count: int | None
-) -> tuple[Matrix, Request, float]:
-    """With the labels in the goal, and their penalty, which is chosen for `count` if need be."""
+    A: Matrix, request: Request, labels: Labels, count: int | None, *, is_path: bool = False
+) -> Supervised:
+    """The penalty is chosen for `count`, if need be."""
     goal = replace(request.goal, supervision=labels.supervision)
     resolve_method(request.method, MOST_ACCURATE, goal, A)  # refuse before the work of choosing
+    if labels.loss != "squared_error" and request.tol is not None:
+        raise ValueError(
+            f"loss={labels.loss!r} cannot keep to tol, which limits the squared error of X. Pass "
+            "n_components or a budget, or let SubsetSearchCV choose the count."
+        )
     A, targets = with_targets(A, labels.y, request.center, request.weights)
     columns = completed(targets.columns, request.weights, partial(_predictors, A, request))
-    goal = replace(goal, targets=columns)
-    alpha = labels.alpha
-    alpha = (
-        choose_alpha(A, replace(request, goal=goal), count)
-        if isinstance(alpha, str)
-        else float(alpha)
-    )
-    goal = replace(goal, penalties=penalties(A, alpha, request))
-    return A, replace(request, goal=goal), alpha
+    request = replace(request, goal=replace(goal, targets=columns))
+    alpha, choice = labels.alpha, None
+    # Any columns that span all others have the same loss.
+    has_limit = count is not None or (goal.groups is not None and goal.groups.costs is not None)
+    if labels.loss != "squared_error" and has_limit:
+        choice = loss_choice(A, request, targets, labels.loss)
+        seed = None if is_path else request.options.seed
+        alpha = choice.alpha_for(count or A.n_columns, alpha, seed)
+    elif isinstance(alpha, str):
+        alpha = choose_alpha(A, request, count)
+    goal = replace(request.goal, penalties=penalties(A, alpha := float(alpha), request))
+    return Supervised(A, replace(request, goal=goal), alpha, choice)
 
 
 def _predictors(A: Matrix, request: Request, targets: Array, weights: Array, most: int) -> Array:

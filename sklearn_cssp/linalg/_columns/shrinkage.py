@@ -15,6 +15,7 @@ from ...matrices.base import rows_of
 from ...matrices.row_blocks import sample_of_rows
 from ...matrices.weights import effective_rows, total_weight
 from ...sketching.orthogonal import factor_of_gram
+from .._core.folds import inner_folds
 from .._core.goal import Goal
 from .._core.moments import ridge_predictions
 from .._exchange.column_model import ColumnModel
@@ -29,7 +30,6 @@ from .request import Request
 ALPHAS = (0.0, 0.003, 0.03, 0.1, 0.3, 1.0, 3.0)
 # The model behind the selection has a penalty of its own, so each set is judged with its best.
 _REFIT_ALPHAS = (precision.LEAST_PENALTY, 1e-3, 0.03, 0.3)
-_N_FOLDS = 5
 # More rows would cost time, and hardly move the choice.
 _MOST_ROWS = 20_000
 # The columns that a fold searches: those that correlate best with the targets on its own rows.
@@ -62,7 +62,6 @@ def _column_sums(all_weights: Array | None, block: Matrix, start: int) -> Array:
 def choose_alpha(A: Matrix, request: Request, count: int | None) -> float:
     """The strongest penalty whose sets predict held-out rows about as well as any."""
     goal = request.goal
-    rng = request.options.rng()
     assert goal.targets is not None
     most_rows = (
         int(np.clip(2**24 // A.n_columns, 2000, _MOST_ROWS)) if is_out_of_core(A) else _MOST_ROWS
@@ -73,15 +72,15 @@ def choose_alpha(A: Matrix, request: Request, count: int | None) -> float:
     levelled = as_requested(
         A.promoted(np.float64), replace(request, center=True, scale=True, weights=weights)
     )[0]
-    kinds = _kinds_of_rows(levelled, Y, weights)
+    roots = np.sqrt(weights)[:, None]
+    rough = levelled.right(levelled.left((Y * roots).T).T) / roots
+    kinds, folds = inner_folds(rough, request.options.seed)
     m = int(kinds.max()) + 1
     least, most = request.count_limits(A.shape[1])
     has_budget = goal.groups is not None and goal.groups.costs is not None
     count = min(count or (most if has_budget else TYPICAL_COUNT + least), m // 2)
-    if m < 2 * _N_FOLDS or not least < count < most + has_budget:
+    if not folds or not least < count < most + has_budget:
         return 0.0
-    places = rng.permutation(m)[kinds] % _N_FOLDS
-    folds = [np.flatnonzero(places == i) for i in range(_N_FOLDS)]
     screens = _screens(levelled, Y, weights, folds, goal, max(_MOST_COLUMNS, 2 * count))
     union = np.unique(np.concatenate(screens))
     del levelled
@@ -99,7 +98,7 @@ def choose_alpha(A: Matrix, request: Request, count: int | None) -> float:
     rows = np.hstack([X, Y])
     whole = blas.gram(rows * np.sqrt(weights)[:, None])
     losses = np.empty((len(ALPHAS), len(_REFIT_ALPHAS), len(Y)))
-    with stage("choosing alpha", _N_FOLDS) as advance:
+    with stage("choosing alpha", len(folds)) as advance:
         for test, screen in zip(folds, screens, strict=True):
             used = np.append(np.searchsorted(union, screen), np.arange(len(union), len(whole)))
             fold = _Fold(rows, weights, whole, test, used, screen)
@@ -107,25 +106,6 @@ def choose_alpha(A: Matrix, request: Request, count: int | None) -> float:
                 losses[i][:, test] = fold.held_out_losses(chosen)
             advance(1)
     return _strongest_of_the_best(losses, weights, kinds)
-
-
-def _kinds_of_rows(levelled: Matrix, Y: Array, weights: Array) -> Array:
-    """A number for each row, which its copies share, so that they stay in one fold.
-
-    It is the rank of a rough prediction, on which the order of rows, columns and classes has no
-    bearing.
-    """
-    roots = np.sqrt(weights)
-    rough = levelled.right(levelled.left((Y * roots[:, None]).T).T) / roots[:, None]
-    keys = rough[:, 0] if Y.shape[1] == 1 else np.sqrt(blas.squared_norms(rough.T))
-    order = np.argsort(keys)
-    kinds = np.zeros(len(keys), np.intp)
-    kinds[order[1:]] = np.cumsum(
-        np.diff(keys[order]) > precision.HALF_DIGITS * np.median(np.abs(keys))
-    )
-    # A long table of a few yes-or-no columns has few kinds, but its rows are no copies.
-    is_discrete = kinds.max() + 1 < 2 * _N_FOLDS and len(keys) >= 10 * _N_FOLDS
-    return np.arange(len(keys)) if is_discrete else kinds
 
 
 def _strongest_of_the_best(losses: Array, weights: Array, kinds: Array) -> float:

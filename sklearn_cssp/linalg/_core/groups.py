@@ -85,13 +85,17 @@ class Groups:
             )
         return allowed
 
+    def expected_count(self, count: int) -> int:
+        """A generous guess at how many of up to `count` groups the budget allows."""
+        if self.costs is None:
+            return count
+        n_cheapest = np.searchsorted(np.cumsum(np.sort(self.costs)), self.budget, "right")
+        typical = np.median(self.costs)
+        return int(min(count, n_cheapest, 4 * self.budget / typical + 1 if typical else count))
+
     def expected_columns(self, count: int) -> int:
-        """A generous guess at the columns in up to `count` groups, within the budget."""
-        if self.costs is not None:
-            n_cheapest = np.searchsorted(np.cumsum(np.sort(self.costs)), self.budget, "right")
-            typical = np.median(self.costs)
-            count = int(min(count, n_cheapest, 4 * self.budget / typical + 1 if typical else count))
-        return max(int(np.sort(self.sizes)[::-1][:count].sum()), 1)
+        """The same for their columns."""
+        return max(int(np.sort(self.sizes)[::-1][: self.expected_count(count)].sum()), 1)
 
     def among(self, columns: Array) -> "Groups":
         """For a matrix of these columns alone."""

@@ -63,6 +63,19 @@ class ColumnModel:
     def total(self) -> float:
         return blas.squared_norm(self._counted) + self.counts_columns * float(self.own_energy.sum())
 
+    def scaled(self, factor: float) -> "ColumnModel":
+        """With its errors times the factor."""
+        root = factor**0.5
+        values = self.singular_values
+        return ColumnModel(
+            self.columns * root,
+            self.targets * root,
+            self.counts_columns,
+            self.own_energy * factor,
+            self.floor * factor,
+            singular_values=None if values is None else values * root,
+        )
+
     def times_counted(self, V: Array) -> Array:
         """`TᴴV`, up to a rotation."""
         if self.singular_values is None:

@@ -88,7 +88,7 @@ class GroupSearch:
         return GroupState.of(self._models, spans, groups, chosen, np.array(among, np.intp))
 
     def _is_pooled(self, state: GroupState) -> bool:
-        return len(state.pool) < len(self._fixed) + np.count_nonzero(self._candidates)
+        return len(state.pool) < len(self._fixed) + int(self._candidates.sum())
 
     def _begun(self, start: Sequence[int]) -> GroupState:
         chosen = [*dict.fromkeys([*self._fixed, *start])]

@@ -289,6 +289,11 @@ class GroupState:
         """For the pool. Minus infinity for a group that is in, or adds nothing."""
         return self._gains([None] * len(self.terms))
 
+    def losses(self, leaving: Array) -> Array:
+        """Of dropping each of these."""
+        batch = Batch.of(self.groups, leaving)
+        return sum((term.freed(batch).losses for term in self.terms), np.zeros(len(leaving)))
+
     def exchanging(self, leaving: Array) -> tuple[Array, Array]:
         """The loss of dropping each of these, and the gains of adding each of the pool after it."""
         batch = Batch.of(self.groups, leaving)

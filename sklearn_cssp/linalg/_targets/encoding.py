@@ -61,6 +61,14 @@ class Targets:
     def widths(self) -> list[int]:
         return [1 if each.classes is None else len(each.classes) for each in self._encodings]
 
+    def decoded(self, columns: Array) -> list[tuple[Array, bool]]:
+        """For each target: its values or its classes' indicators, and whether it is classes."""
+        parts = np.hsplit(columns, np.cumsum(self.widths)[:-1])
+        return [
+            ((part * e.norm + e.mean + e.first) * e.unit + e.origin, e.classes is not None)
+            for part, e in zip(parts, self._encodings, strict=True)
+        ]
+
     def encoder(self, y: Y) -> Callable[[Any], Array]:
         """`of` for a block of a lazy y. It is sent to the workers, so it holds no rows."""
         return partial(_encode_block, self._encodings, y.at(slice(0)))

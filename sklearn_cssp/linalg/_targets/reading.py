@@ -146,11 +146,12 @@ def _is_plain(target: Target) -> bool:
 
 @dataclass(frozen=True)
 class Labels:
-    """y, its weight in the choice, and its ridge penalty."""
+    """y, its weight in the choice, its ridge penalty, and what its errors are measured by."""
 
     y: Y
     supervision: float
     alpha: float | str = 0.0
+    loss: str = "squared_error"
 
     def at(self, rows: Array | None) -> Self:
         return self if rows is None else replace(self, y=self.y.at(rows))
@@ -380,7 +381,7 @@ def _check_classes(column: Column, weights: Array, *, is_presumed: bool) -> None
     n_classes = np.count_nonzero(column.label_weights(weights))
     n_rows = effective_rows(weights, len(weights))
     if n_rows > _FEW_ROWS and n_classes > n_rows / 2:
-        remedy = "use a regressor as the estimator" if is_presumed else "convert it to numbers"
+        remedy = "use a regressor or a loss for one" if is_presumed else "convert it to numbers"
         raise ValueError(
             f"The labels of y hardly repeat: it has {n_classes:,} classes in {n_rows:,} rows, so "
             f"no column can predict them. Is it an identifier? If y is a quantity, {remedy}; "

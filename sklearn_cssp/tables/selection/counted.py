@@ -15,8 +15,11 @@ from ...linalg._columns.request import Request
 from ...linalg._columns.shrinkage import choose_alpha
 from ...linalg._core.goal import Goal
 from ...linalg._core.options import Options
+from ...linalg._exchange.compression import Compression
+from ...linalg._losses import Design, LossChoice, Outcomes
 from ...linalg._registry.registry import MOST_ACCURATE
 from ...matrices import DenseMatrix
+from ...matrices.weights import effective_rows
 from ...sketching.orthogonal import shorten
 from ..covariance import OfPairs
 from ..moments import Moments
@@ -57,6 +60,25 @@ class CountedChoice:
             supervision=1.0,
             groups=None if is_plain else groups,
         )
+        self._loss: LossChoice | None = None
+
+    def use_loss(self, outcomes: Outcomes, *, is_sample: bool) -> None:
+        """For the sample's targets. A gap holds its column's mean, as it would for a model."""
+        moments, sources = self._moments, self.table.sources[: self.table.width]
+        design = Design.of(moments.numbers[:, sources], outcomes.row_weights)
+        n_rows = effective_rows(moments.weights, len(moments.weights))
+        goal = replace(self._goal, supervision=self._supervision)
+        self._loss = LossChoice(design, outcomes, goal, n_rows, is_sample=is_sample)
+        if self._supervision < 1:
+            alone = self._problem(0.0, supervision=0.0)
+            compression = Compression(alone.matrix, replace(self._options, is_exact=True))
+            compression.extend(1)
+            self._loss.count_rebuilding(compression.models(alone.goal, 1))
+
+    def loss_alpha(self, count: int, asked: float | str, *, is_path: bool) -> float:
+        assert self._loss is not None
+        seed = None if is_path else self._options.seed
+        return self._loss.alpha_for(max(count - len(self.included_unencoded), 1), asked, seed)
 
     def best_alpha(self, count: int) -> float:
         """From the sample, whose gaps are filled without a look at the targets."""
@@ -74,9 +96,8 @@ class CountedChoice:
         )
         return choose_alpha(DenseMatrix(X), request, max(count - len(self.included_unencoded), 1))
 
-    def _problem(self, alpha: float) -> Problem:
+    def _problem(self, alpha: float, supervision: float) -> Problem:
         table = self.table
-        supervision = self._supervision
         n = self.table.width
         columns, targets = np.hsplit(table.correlations.factor(), [n])
         emptiness = np.interp(table.missing, _MOSTLY_EMPTY, (0, 1))
@@ -122,19 +143,21 @@ class CountedChoice:
         """Places in the table, the most important first."""
         if not (count := self._own_count(count)):
             return self._in_table(self._goal.included)
-        problem = self._problem(alpha)
+        problem = self._problem(alpha, self._supervision)
         if problem.goal.groups is None:
             pivots = pivots_of(problem, count, MOST_ACCURATE)
-            return self._in_table(replace_dependent(problem, pivots, count).pivots)
-        chosen = GroupChooser(problem, count).best(count)
-        return self._in_table(self.table.groups.columns(chosen))
+            columns = replace_dependent(problem, pivots, count).pivots
+        else:
+            columns = self.table.groups.columns(GroupChooser(problem, count).best(count))
+        return self._in_table(self._loss.best(columns, count, alpha) if self._loss else columns)
 
-    def path(self, counts: list[int], alpha: float) -> list[Array]:
-        """The places for each of the ascending counts, ascending."""
+    def path(self, counts: list[int], alpha: float, asked: float | str) -> list[Array]:
+        """The places for each of the ascending counts. A loss has the alpha that is `asked`."""
         sizes = [self._own_count(count) for count in counts]
         sets = {0: self._goal.included}
         if searched := sorted(set(sizes) - {0}):
-            problem = self._problem(alpha)
+            problem = self._problem(alpha, self._supervision)
             found = column_path(problem, MOST_ACCURATE, searched)[0]
+            found = self._loss.path(found, searched, asked) if self._loss else found
             sets |= dict(zip(searched, found, strict=True))
         return [np.sort(self._in_table(sets[size])) for size in sizes]

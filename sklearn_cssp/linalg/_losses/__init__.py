@@ -1,0 +1,17 @@
+"""Choosing columns for the loss of the model behind them."""
+
+from .choice import LossChoice
+from .design import Design
+from .held_out import explained_deviances
+from .naming import LOSSES, PRESUMED_TYPES, resolved_loss
+from .outcomes import Outcomes
+
+__all__ = [
+    "LOSSES",
+    "PRESUMED_TYPES",
+    "Design",
+    "LossChoice",
+    "Outcomes",
+    "explained_deviances",
+    "resolved_loss",
+]

@@ -1,0 +1,49 @@
+"""The loss of a linear model on rows that it has not seen."""
+
+import numpy as np
+
+from ..._numeric.blas import Array, mm
+from ...matrices.weights import effective_rows
+from .._core.groups import Groups
+from .design import Design
+from .objective import Fit, Objective
+from .outcomes import Outcomes
+
+# A model with more coefficients is fitted roughly, which moves its score by a few thousandths.
+_MOST_SETTLED = 200
+
+
+def explained_deviances(
+    columns: tuple[Array, Array],
+    targets: tuple[list[tuple[Array, bool]], list[tuple[Array, bool]]],
+    row_weights: tuple[Array | None, Array | None],
+    sets: list[Array],
+    loss: str,
+) -> list[float]:
+    """For each set: one less its model's held-out loss over that of the intercept alone.
+
+    Each pair has the training rows first. The penalty is that of scikit-learn's `C=1` on
+    standardised columns.
+    """
+    shares = [
+        np.ones(len(C)) if w is None else w for C, w in zip(columns, row_weights, strict=True)
+    ]
+    training = Outcomes.of(targets[0], shares[0], loss)
+    held_out = Outcomes.of(targets[1], shares[1], loss, like=training)
+    n_seen = len(columns[0])
+    weights = np.append(training.row_weights, np.zeros(len(columns[1])))
+    both = Design.of(np.vstack(columns), weights)
+    unseen = both.at(np.arange(n_seen, len(weights)))
+    n = len(both.offsets)
+    objective = Objective(both.at(np.arange(n_seen)), training, Groups(np.arange(n)), np.zeros(n))
+    alpha = 1 / (effective_rows(shares[0], n_seen) * training.units.mean())
+    null = held_out.null_value(training.intercepts) or np.nan
+    fit: Fit | None = None
+    scores = []
+    for chosen in sets:
+        fit = objective.started(chosen.tolist(), alpha, fit).fitted(
+            is_rough=len(chosen) * training.width > _MOST_SETTLED
+        )
+        predicted = mm(unseen.with_ones(chosen), fit.model.coefficients)
+        scores.append(1 - float(held_out.value(predicted)[0].sum()) / null)
+    return scores

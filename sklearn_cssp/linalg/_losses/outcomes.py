@@ -1,0 +1,188 @@
+"""What is to be predicted on some rows, each target under its own loss."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._numeric import precision
+from ..._numeric.blas import Array
+from .losses import BinaryLogLoss, Loss, MultinomialLogLoss, PoissonLoss, SquaredError
+
+
+class Part(NamedTuple):
+    loss: Loss
+    outputs: slice
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    parts: list[Part]
+    Y: Array
+    #: For each row, or each entry where a target has gaps. Those of a full target sum to 1.
+    weights: Array
+    #: What was taken off each output, and what it was then divided by.
+    scales: tuple[Array, Array]
+
+    @classmethod
+    def of(
+        cls,
+        targets: list[tuple[Array, bool]],
+        weights: Array,
+        loss: str,
+        like: "Outcomes | None" = None,
+    ) -> "Outcomes":
+        """Each target is its columns, with NaN in gaps, and whether they indicate classes.
+
+        A quantity gets a scale of its own, or that of the training rows that it is `like`.
+        """
+        parts: list[Part] = []
+        columns, masks = [], []
+        for values, is_classes in targets:
+            is_known = values.sum(axis=1) > 0.5 if is_classes else ~np.isnan(values[:, 0])
+            values = np.where(is_known[:, None], values, 0)
+            own: Loss = PoissonLoss() if loss == "poisson" else SquaredError()
+            if is_classes:
+                own = MultinomialLogLoss() if values.shape[1] > 2 else BinaryLogLoss()
+                values = (values if own.is_joint else values[:, -1:]).round()
+            start = parts[-1].outputs.stop if parts else 0
+            stop = start + values.shape[1]
+            if parts and type(own) is type(parts[-1].loss) and not own.is_joint:
+                start = parts.pop().outputs.start
+            parts.append(Part(own, slice(start, stop)))
+            columns.append(values)
+            masks.append(np.broadcast_to(is_known[:, None], values.shape))
+        Y = np.asfortranarray(np.hstack(columns))
+        shares = (weights / weights.sum())[:, None]
+        if not all(mask.all() for mask in masks):
+            shares = shares * np.hstack(masks)
+        origins, sizes = _scales(parts, Y, shares) if like is None else like.scales
+        Y = (Y - origins) / sizes
+        return cls(parts, Y.clip(0) if loss == "poisson" else Y, shares, (origins, sizes))
+
+    @property
+    def width(self) -> int:
+        return self.Y.shape[1]
+
+    @cached_property
+    def row_weights(self) -> Array:
+        weights = self.weights.max(axis=1)
+        return weights / weights.sum()
+
+    def at(self, rows: Array) -> "Outcomes":
+        weights = self.weights[rows]
+        Y = np.asfortranarray(self.Y[rows])
+        return replace(self, Y=Y, weights=weights / (weights.max(axis=1).sum() or 1.0))
+
+    def _weights_of(self, part: Part) -> Array:
+        return self.weights if self.weights.shape[1] == 1 else self.weights[:, part.outputs]
+
+    def value(self, scores: Array) -> tuple[Array, Array]:
+        """Each row's weighted loss, and the predicted means."""
+        total = np.zeros(len(scores))
+        means = []
+        for part in self.parts:
+            losses, own = part.loss.value(scores[:, part.outputs], self.Y[:, part.outputs])
+            total += (losses * self._weights_of(part)[:, : losses.shape[1]]).sum(axis=1)
+            means.append(own)
+        return total, _side_by_side(means)
+
+    def gradient(self, means: Array) -> Array:
+        return (means - self.Y) * self.weights
+
+    def curvature(self, means: Array) -> Array:
+        """The diagonal of each row's Hessian."""
+        parts = [part.loss.curvature(means[:, part.outputs]) for part in self.parts]
+        return _side_by_side(parts) * self.weights
+
+    def times_hessian(self, means: Array, curvature: Array, change: Array) -> Array:
+        """For a change of the scores, which it overwrites."""
+        for part in self.parts:
+            own = change[:, part.outputs]
+            if part.loss.is_joint:
+                own -= np.einsum("ij,ij->i", own, means[:, part.outputs])[:, None]
+                own *= means[:, part.outputs]
+                own *= self._weights_of(part)
+            else:
+                own *= curvature[:, part.outputs]
+        return change
+
+    def without_shifts(self, coefficients: Array) -> Array:
+        """Less what changes no prediction, in place."""
+        for part in self.parts:
+            if part.loss.is_joint:
+                own = coefficients[:, part.outputs]
+                own -= own.mean(axis=1, keepdims=True)
+        return coefficients
+
+    @cached_property
+    def averages(self) -> Array:
+        totals = np.maximum(self.weights.sum(axis=0), precision.TINY)
+        return (self.Y * self.weights).sum(axis=0) / totals
+
+    @cached_property
+    def intercepts(self) -> Array:
+        """The best scores without any column."""
+        return np.concatenate([p.loss.link(self.averages[p.outputs]) for p in self.parts])
+
+    @cached_property
+    def units(self) -> Array:
+        """For each output, the curvature at those. Penalties are multiples of it."""
+        units = self.curvature(np.broadcast_to(self.averages, self.Y.shape)).sum(axis=0)
+        for part in self.parts:
+            if part.loss.is_joint:
+                units[part.outputs] = units[part.outputs].mean()
+        return np.maximum(units, precision.HALF_DIGITS)
+
+    def null_value(self, intercepts: Array) -> float:
+        return float(self.value(np.broadcast_to(intercepts, self.Y.shape))[0].sum())
+
+    @cached_property
+    def evidence(self) -> float:
+        """What a row tells, beside one of two even classes: little where nearly all are alike."""
+        tells = []
+        for loss, outputs in self.parts:
+            if loss.has_dispersion:
+                shares = np.minimum(
+                    self.row_weights @ (np.abs(self.Y[:, outputs]) > precision.HALF_DIGITS), 0.5
+                )
+            else:
+                shares = self.averages[outputs]
+            spreads = shares * (1 - shares)
+            tells.append(2 * spreads.sum() if loss.is_joint else 4 * spreads.mean())
+        return max(*tells, precision.HALF_DIGITS)
+
+    def dispersion(self, means: Array) -> Array:
+        """For each output, Pearson's estimate where the loss has one, and otherwise 1."""
+        curvature = np.maximum(self.curvature(means).sum(axis=0), precision.TINY)
+        ratios = (self.gradient(means) * (means - self.Y)).sum(axis=0) / curvature
+        for loss, outputs in self.parts:
+            if not loss.has_dispersion:
+                ratios[outputs] = 1
+        return ratios
+
+    @property
+    def freedom(self) -> int:
+        """The coefficients that one column has."""
+        return self.Y.shape[1] - sum(part.loss.is_joint for part in self.parts)
+
+
+def _scales(parts: list[Part], Y: Array, shares: Array) -> tuple[Array, Array]:
+    """A count gets the mean 1, and another quantity the variance 1."""
+    origins = np.zeros(Y.shape[1])
+    sizes = np.ones(Y.shape[1])
+    shares = np.broadcast_to(shares / np.maximum(shares.sum(axis=0), precision.TINY), Y.shape)
+    for loss, own in parts:
+        means = (Y[:, own] * shares[:, own]).sum(axis=0)
+        if isinstance(loss, PoissonLoss):
+            sizes[own] = means
+        elif isinstance(loss, SquaredError):
+            origins[own] = means
+            reach = np.maximum(np.abs(Y[:, own] - means).max(axis=0), precision.TINY)
+            sizes[own] = reach * (((Y[:, own] - means) / reach) ** 2 * shares[:, own]).sum(0) ** 0.5
+    return origins, np.where(sizes > 0, sizes, 1)
+
+
+def _side_by_side(parts: list[Array]) -> Array:
+    return np.hstack(parts) if parts[1:] else parts[0]
