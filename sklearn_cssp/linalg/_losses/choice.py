@@ -16,8 +16,6 @@ from .outcomes import Outcomes
 from .penalty import cross_validated_alpha, is_surely_less, tried_alphas
 from .search import LossSearch
 
-# On a sample of the rows, the set that all rows chose must be beaten by so many standard errors.
-_SURE = 2
 # On a path, a model with more coefficients only grows: exchanges would take seconds, and gain
 # least.
 _MOST_EXCHANGED = 300
@@ -95,10 +93,11 @@ class LossChoice:
         return second if is_full and second.merit < first.aim else first
 
     def _is_surely_better(self, fit: Fit, other: Fit) -> bool:
+        """A sample must not overrule by chance the set that all rows chose."""
         losses = fit.model.row_losses, other.model.row_losses
         rest = (other.merit - losses[1].sum()) - (fit.merit - losses[0].sum())
         shares = self._objective.outcomes.row_weights
-        return is_surely_less(*losses, shares, np.arange(len(shares)), _SURE, rest)
+        return is_surely_less(*losses, shares, np.arange(len(shares)), rest)
 
     def path(self, starts: list[Array], counts: list[int], alpha: float | str) -> list[Array]:
         """The columns for each of the ascending counts, whose sets for least squares are given."""

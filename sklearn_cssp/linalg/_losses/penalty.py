@@ -21,6 +21,8 @@ _STEP = 8
 _HARMLESS, _MOST_SCORES = 0.04, 5000
 # Losses that differ by this share may be those of one set, fitted from two starts.
 _SAME = 1e-3
+# In standard errors. With fewer, noise would often overrule the usual penalty, or a start.
+_SURE = 2
 
 
 def tried_alphas(outcomes: Outcomes, n_rows: float, count: int, n_candidates: int) -> list[float]:
@@ -38,7 +40,7 @@ def tried_alphas(outcomes: Outcomes, n_rows: float, count: int, n_candidates: in
 
 
 def cross_validated_alpha(search: LossSearch, alphas: list[float], count: int, seed: int) -> float:
-    """The strongest that is within a standard error of the best on held-out rows."""
+    """The strongest that is not surely worse than the best on held-out rows."""
     design, outcomes = search.objective.design, search.objective.outcomes
     residuals = outcomes.gradient(np.broadcast_to(outcomes.averages, outcomes.Y.shape))
     rough = design.times(design.products(residuals))
@@ -66,7 +68,7 @@ def cross_validated_alpha(search: LossSearch, alphas: list[float], count: int, s
                 advance(1)
             found.append(losses[losses.sum(axis=1).argmin()])
     best = min(found, key=np.sum)
-    return alphas[[is_surely_less(best, each, shares, kinds, 1) for each in found].index(False)]
+    return alphas[[is_surely_less(best, each, shares, kinds) for each in found].index(False)]
 
 
 def is_surely_less(
@@ -74,11 +76,10 @@ def is_surely_less(
     others: Array,
     shares: Array,
     kinds: Array,
-    n_errors: float,
     head_start: float = 0.0,
 ) -> bool:
-    """By so many standard errors. The rows' losses are weighted, and copies have the same kind."""
+    """The rows' losses are weighted, and copies have the same kind."""
     gain = (others - losses).sum()
     deviations = np.bincount(kinds, others - losses - gain * shares)
-    margin = n_errors * np.linalg.norm(deviations) + _SAME * others.sum()
+    margin = _SURE * np.linalg.norm(deviations) + _SAME * others.sum()
     return bool(gain + head_start > margin)
