@@ -277,3 +277,10 @@ def test_a_bad_parameter_is_named_and_the_earlier_fit_stays(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         selector.set_params(**options).fit(TABLE[["area"]], PRICE)
     assert kept(selector) == ["area", "town"]
+
+
+def test_partial_supervision_weighs_the_table_against_y():
+    X = gaussian((400, 7))
+    X[:, 1:] = X[:, 1:2] + 0.2 * X[:, 1:]
+    firsts = [TableSelector(1, supervision=s).fit(X, X[:, 0]).pivots_[0] for s in (0.7, 0.3)]
+    assert firsts[0] == 0 != firsts[1]

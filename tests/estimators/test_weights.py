@@ -21,6 +21,7 @@ from sklearn_cssp import (
     CURDecomposition,
     InterpolativeDecomposition,
     NystromARP,
+    SampleSelector,
     SubsetSearchCV,
 )
 
@@ -186,3 +187,24 @@ def test_weights_are_repeats_only_if_each_is_whole():
     selector = ColumnSubsetSelector(1, groups=[0, 1] + [2] * 20, supervision=1, center=True)
     assert list(selector.fit(data, y, weights).selected_groups_) == [0]
     assert list(selector.fit(data, y, weights.round()).selected_groups_) == [2]
+
+
+def test_covering_rows_and_centres_go_where_the_weight_is():
+    x = np.linspace(1, 3, 400)[:, None]
+    weights = np.where(x[:, 0] < 2, 1e-6, 1)
+    rows = SampleSelector(8, random_state=0).fit(x, sample_weight=weights).selected_rows_
+    assert (x[rows] > 2).sum() >= 7
+    model = NystromARP(6, gamma=3, method="kmeans", random_state=0).fit(x, sample_weight=weights)
+    assert (model.components_ > 2).all()
+
+
+def test_the_penalty_of_landmarks_counts_against_the_total_weight():
+    x = gaussian((150, 2))
+    target = np.sin(3 * x[:, 0]) + x[:, 1]
+    light, heavy, unequal = (
+        NystromARP(6, gamma=0.3, supervision=1, alpha=alpha, random_state=0)
+        .fit(x, target, sample_weight=np.full(150, weight))
+        .selected_columns_.tolist()
+        for alpha, weight in ((0.01, 0.5), (20, 1000), (20, 0.5))
+    )
+    assert light == heavy != unequal

@@ -217,3 +217,13 @@ def test_gaps_of_kept_columns_count_only_where_the_dropped_one_has_values():
     X[:400, 0] = X[:450, 2] = np.nan
     row = TableSelector().fit(X).report()[2]
     assert row.reason == "redundant" and row.r2 > 0.99
+
+
+def test_a_copy_of_a_copy_must_not_contradict_the_first():
+    x = gaussian(600)
+    rows = np.arange(600)
+    first = np.where(rows < 500, x, np.nan)
+    bridge = np.where((rows >= 400) | (rows < 100), x, np.nan)
+    other = np.where(rows >= 500, x, np.where(rows // 50 == 4, gaussian(600, seed=1), np.nan))
+    report = TableSelector().fit(np.column_stack([first, bridge, other])).report()
+    assert ["agrees with" in row.note for row in report] == [False, True, False]

@@ -193,3 +193,18 @@ def test_a_guess_at_row_numbers_comes_with_a_warning():
     table = pd.DataFrame({"step": np.arange(120), "x": gaussian(120)})
     with pytest.warns(UserWarning, match=r"\['step'\] look like row numbers"):
         assert_array_equal(TableSelector(1).fit(table, table.step).selected_columns_, [1])
+
+
+def test_what_a_pool_of_levels_hides_is_not_explained():
+    levels = np.where(np.arange(600) < 300, np.arange(600) % 12, 12 + np.arange(600) % 30)
+    table = pd.DataFrame(levels[:, None] == np.arange(12)).add_prefix("is ")
+    table["level"] = pd.Categorical(levels)
+    assert TableSelector(max_categories=13).fit(table).report()[-1].kept
+
+
+def test_a_level_that_the_fit_has_not_seen_is_a_gap():
+    codes = np.arange(300) % 3
+    table = pd.DataFrame({"level": np.array(list("abc"))[codes], "value": codes**2 + 0.5})
+    selector = TableSelector(1, include="level").fit(table)
+    new, gap = (table.assign(level=table.level.mask(codes == 2, v)) for v in ("z", None))
+    assert selector.score(new) == selector.score(gap) < selector.score(table) - 0.3

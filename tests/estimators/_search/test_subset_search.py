@@ -250,3 +250,8 @@ def test_the_display():
     assert top == pytest.approx(
         (search.cv_results_["mean_test_score"] + search.cv_results_["std_test_score"] / 2).max()
     )
+
+
+def test_the_refit_ignores_the_tolerance_too():
+    selector = ColumnSubsetSelector(tol=0.9, random_state=0)
+    assert SubsetSearchCV(selector, n_components=[6]).fit(X).best_transformer_.n_components_ == 6

@@ -6,11 +6,14 @@ import dask.array as da
 import numpy as np
 import pytest
 from helpers import gaussian
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.linear_model import LinearRegression
 
 from sklearn_cssp import ColumnSubsetSelector
+from sklearn_cssp.linalg._columns import shrinkage
+from sklearn_cssp.linalg._core import Goal
+from sklearn_cssp.matrices import DenseMatrix
 
 
 def selector(count, **options):
@@ -116,3 +119,17 @@ def test_rounding_does_not_decide_between_penalties_that_give_the_same_sets(seed
     y = X[:, :3] @ [5, 5, 5] + 0.1 * gaussian(120, seed=99)
     selector = ColumnSubsetSelector(3, supervision=1, alpha="auto", center=True, random_state=0)
     assert selector.fit(X, y).alpha_ == selector.fit(X[:, ::-1] * 1.7, y).alpha_ == 3
+
+
+def test_the_folds_that_choose_alpha_see_nothing_of_their_held_out_rows():
+    rows, weights, test = gaussian((60, 31)), np.linspace(1, 2, 60), np.arange(0, 60, 4)
+    changed = rows.copy()
+    changed[test] = 9 * gaussian((15, 31), seed=1)
+    grams, screens = [], []
+    for each in (rows, changed):
+        whole = (each.T * weights) @ each
+        grams.append(shrinkage._Fold(each, weights, whole, test, np.arange(31), np.arange(30)).gram)
+        levelled = DenseMatrix(each[:, :30])
+        screens.append(shrinkage._screens(levelled, each[:, 30:], weights, [test], Goal(), 5)[0])
+    assert_allclose(*grams, atol=1e-9)
+    assert_array_equal(*screens)

@@ -7,11 +7,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import decaying, gaussian, right_vectors, span_error
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, sparse
 from sklearn.base import clone
 
 from sklearn_cssp import DEIM, ColumnSubsetSelector, RankWarning, SubsetSearchCV, TableSelector
+from sklearn_cssp.linalg._core.groups import Groups
+from sklearn_cssp.linalg._exchange.column_model import ColumnModel
+from sklearn_cssp.linalg._exchange.group_state import GroupState
 
 X = decaying(50, 24, rate=0.85)
 GROUPS = np.arange(24) // 3
@@ -204,3 +207,27 @@ def test_what_cannot_be_honoured_is_refused(model, message):
 def test_costs_alone_warn():
     with pytest.warns(UserWarning, match="without a budget"):
         assert ColumnSubsetSelector(3, costs=np.full(24, 2)).fit(X).total_cost_ == 6
+
+
+def test_a_path_exchanges_groups():
+    data = gaussian((300, 8))
+    y = data[:, 2] + data[:, 4]
+    data[:, 0] = y + 0.7 * data[:, 0]  # the best alone, and idle beside the other two
+    selector = ColumnSubsetSelector(groups=np.arange(8) // 2, supervision=1)
+    search = SubsetSearchCV(selector, n_components=[1, 2], cv=2).fit(data, y)
+    assert search.selection_frequency_.tolist() == [0, 0, 1, 1, 1, 1, 0, 0]
+
+
+@pytest.mark.parametrize("alpha", [0, 0.3])
+def test_the_gains_of_moves_against_fresh_factorizations(alpha):
+    groups = Groups(np.repeat(np.arange(9), [1, 1, 2, 2, 3, 3, 3, 4, 5]))
+    model = ColumnModel(X, gaussian((50, 2)), not alpha, alpha * (X**2).sum(axis=0), 1e-20)
+    state = GroupState.of([model], [model.span(np.arange(0))], groups, [], np.arange(9))
+    for group in (8, 0, 4, 2):
+        state.add(group)
+    state.drop(4)
+    losses, gains = state.exchanging(np.array(state.chosen))
+    for i, leaving in enumerate(state.chosen):
+        rest = [group for group in state.chosen if group != leaving]
+        errors = [model.span(groups.columns([*rest, g])).error for g in (1, 3, 4, 7)]
+        assert_allclose(state.error + losses[i] - gains[i, [1, 3, 4, 7]], errors, 1e-6)
