@@ -284,3 +284,15 @@ def test_partial_supervision_weighs_the_table_against_y():
     X[:, 1:] = X[:, 1:2] + 0.2 * X[:, 1:]
     firsts = [TableSelector(1, supervision=s).fit(X, X[:, 0]).pivots_[0] for s in (0.7, 0.3)]
     assert firsts[0] == 0 != firsts[1]
+
+
+@pytest.mark.parametrize("level", range(4))
+def test_a_penalty_weighs_alike_on_every_level_of_a_category(level):
+    rng = np.random.default_rng(level)
+    area = rng.normal(size=400)
+    town = np.repeat(list("abcd"), [130, 100, 90, 80])
+    table = pd.DataFrame({"area": area, "twin": area + 0.01 * rng.normal(size=400), "town": town})
+    is_dear = town == "abcd"[level]
+    y = area + is_dear / is_dear.std()
+    for alpha in (3, "auto"):
+        assert "town" in kept(TableSelector(2, alpha=alpha).fit(table, y))

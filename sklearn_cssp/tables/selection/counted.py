@@ -1,11 +1,13 @@
 """The best columns of a table for a count or a budget, as a problem for the core."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
+from scipy.linalg import eigh
 
-from ..._numeric import precision
-from ..._numeric.blas import Array
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array, mm
 from ...linalg._columns.by_count import pivots_of
 from ...linalg._columns.fit import replace_dependent
 from ...linalg._columns.grouped import GroupChooser
@@ -85,7 +87,9 @@ class CountedChoice:
         table = self.table
         moments = self._moments
         n = self.table.width
-        X = moments.filled(np.arange(n))[:, table.sources[:n]] * table.factors[:n]
+        X = self._uncorrelated(
+            moments.filled(np.arange(n))[:, table.sources[:n]] * table.factors[:n]
+        )
         targets = moments.numbers[:, n:]
         if moments.gaps[:, n:].any():
             targets = moments.filled(np.arange(len(table.sources)))[:, n:] * table.factors[n:]
@@ -96,10 +100,25 @@ class CountedChoice:
         )
         return choose_alpha(DenseMatrix(X), request, max(count - len(self.included_unencoded), 1))
 
+    @cached_property
+    def _factor(self) -> Array:
+        return self.table.correlations.factor()
+
+    def _uncorrelated(self, columns: Array) -> Array:
+        """Within each group. Else a penalty would weigh most on the level that has no column."""
+        groups = self.table.groups
+        wide = np.flatnonzero(groups.sizes > 1)
+        columns = columns.copy() if len(wide) else columns
+        for members in (groups.members[group] for group in wide):
+            values, vectors = eigh(blas.gram(self._factor[:, members]))
+            roots = np.sqrt(np.where(values > precision.JITTER * values[-1], values, 1))
+            columns[:, members] = mm(columns[:, members], mm(vectors / roots, vectors.T))
+        return columns
+
     def _problem(self, alpha: float, supervision: float) -> Problem:
         table = self.table
         n = self.table.width
-        columns, targets = np.hsplit(table.correlations.factor(), [n])
+        columns, targets = np.hsplit(self._factor, [n])
         emptiness = np.interp(table.missing, _MOSTLY_EMPTY, (0, 1))
         if supervision < 1:
             weights = 1 - emptiness * table.missing
@@ -123,6 +142,7 @@ class CountedChoice:
         goal = replace(
             self._goal, targets=targets, penalties=penalties if penalties.any() else None
         )
+        columns = self._uncorrelated(columns) if alpha else columns
         return prepare(DenseMatrix(columns), Request(None, None, options=self._options, goal=goal))
 
     def _in_table(self, columns: Array) -> Array:
