@@ -1,6 +1,7 @@
 import re
 
 import sklearn_cssp
+from sklearn_cssp.matrices import Matrix
 
 project = "sklearn_cssp"
 copyright = "the sklearn_cssp developers"
@@ -18,6 +19,14 @@ templates_path = ["_templates"]
 default_role = "literal"
 
 autodoc_typehints = "none"
+# A class's page has all its methods, except those of built-in bases, scikit-learn's plumbing, and
+# the private interface through which the algorithms read a matrix or apply a sketch.
+autosummary_context = {
+    "unlisted_methods": sorted(
+        {*dir(list), *dir(Exception), "get_params", "get_metadata_routing"}
+        | {*dir(Matrix), "in_own_unit", "apply_dense", "apply_sparse"} - {"block", "toarray"}
+    )
+}
 numpydoc_show_class_members = False
 # Sections in their order, and every parameter and result described.
 numpydoc_validation_checks = {
