@@ -2,7 +2,8 @@
 
 NumPy and SciPy each carry an OpenBLAS with its own spinning threads, and alternating between
 them is several times slower than staying with one. The factorizations exist only in SciPy's,
-so every product that is large enough to start threads goes there too.
+so every product that is large enough to start threads goes there too. The exception is code that
+runs in threads of its own, because only NumPy lets go of the interpreter's lock.
 """
 
 from functools import cache
@@ -12,6 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 from scipy.linalg.blas import idamax, isamax
+
+from .._threads import is_threaded
 
 Array: TypeAlias = NDArray[Any]
 
@@ -51,7 +54,7 @@ def mm(a: Array, b: Array) -> Array:
     """`a @ b` for matrices or one vector. Tall results are F-ordered, wide ones C-ordered."""
     if a.ndim == 1:
         return mm(b.T, a)
-    if a.size * (b.shape[1] if b.ndim == 2 else 1) < _SMALL_PRODUCT:
+    if a.size * (b.shape[1] if b.ndim == 2 else 1) < _SMALL_PRODUCT or is_threaded.get():
         return a @ b
     dtype = a.dtype if a.dtype == b.dtype else np.result_type(a, b)
     if b.ndim == 1:
@@ -77,7 +80,11 @@ def add_product(out: Array, a: Array, b: Array, factor: float = 1.0, keep: float
     """`out = keep * out + factor * a @ b`, with no temporary where `out` is contiguous."""
     if out.size == 0 or a.shape[1] == 0:
         return out
-    if out.flags.f_contiguous:
+    if is_threaded.get():
+        if (factor, keep) == (1, 0):
+            return np.matmul(a, b, out=out)
+        out[...] = factor * (a @ b) + (keep * out if keep else 0)
+    elif out.flags.f_contiguous:
         (left, trans_a), (right, trans_b) = _fortran(a), _fortran(b)
         blas("gemm", out.dtype)(factor, left, right, keep, out, trans_a, trans_b, True)
     elif out.flags.c_contiguous:
@@ -162,6 +169,18 @@ def invert_upper(upper: Array) -> Array:
     return np.full_like(upper, np.inf) if singular else inverse
 
 
+def cholesky(gram: Array) -> Array:
+    """R with `RᴴR = gram`, or with the least share added to its diagonal that rounding needs."""
+    jitter = 0.0
+    while len(gram) and jitter < 1:
+        shifted = gram + np.diag(jitter * np.abs(gram.diagonal())) if jitter else gram
+        factor, failed = lapack("potrf", gram.dtype)(shifted)
+        if not failed:
+            return factor
+        jitter = max(100 * jitter, 100 * float(np.finfo(gram.dtype).eps))
+    return np.diag(np.sqrt(np.abs(gram.diagonal())))
+
+
 def pivoted_cholesky(gram: Array, floor: float | None = None) -> tuple[Array, Array]:
     """R and an order with `RᴴR ≈ gram[order][:, order]`. Reads the upper triangle.
 
@@ -204,6 +223,11 @@ def largest_magnitude(a: Array) -> float:
         return float(np.abs(a).max(initial=0))
     flat = a.ravel(order="K")
     return float(abs(flat[(idamax if a.dtype == np.float64 else isamax)(flat)]))
+
+
+def rows_at(a: Array, rows: Array) -> Array:
+    """`a[rows]`, which for an F-ordered array would miss the cache at each entry."""
+    return a.T.take(rows, axis=1).T if a.flags.f_contiguous else a[rows]
 
 
 def abs2(a: Array) -> Array:

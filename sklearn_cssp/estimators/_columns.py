@@ -29,7 +29,7 @@ from .._containers.frames import (
 )
 from .._containers.numbers import frame_values, refuse_dates, refuse_masked
 from .._numeric import precision
-from .._numeric.blas import Array, mm
+from .._numeric.blas import Array, mm, rows_at
 from ..linalg._columns import ColumnFit, interpolation_error
 from ..matrices import Matrix, as_matrix
 from ..matrices.dask_blocks import DaskMatrix, is_dask
@@ -68,7 +68,7 @@ class ColumnEstimator(SelectorMixin, Transformer):
         self.n_components_ = len(order)
         self.rank_ = int(fit.rank)
         coefficients = fit.coefficients if coefficients is None else coefficients
-        self.components_ = fit.in_users_units(coefficients)[order]
+        self.components_ = rows_at(fit.in_users_units(coefficients), order)
         self.reconstruction_error_, self.error_curve_ = fit.error, fit.error_curve
         self.mean_ = fit.problem.mean
         if hasattr(self, "scale"):

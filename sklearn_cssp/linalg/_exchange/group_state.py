@@ -71,17 +71,6 @@ def independent_span(model: ColumnModel, columns: Array) -> Span:
     return model.span(columns[order[: np.count_nonzero(R.diagonal() ** 2 > model.floor)]])
 
 
-def _inverse_root(gram: Array) -> Array:
-    """A lower triangle L with `L gram Lᵀ = I`, or nearly so if rounding has spoilt the matrix."""
-    jitter = 0.0
-    while len(gram):
-        factor, failed = blas.lapack("potrf", gram.dtype)(gram + np.diag(jitter * gram.diagonal()))
-        if not failed:
-            return blas.invert_upper(factor).T
-        jitter = max(100 * jitter, precision.GRAM_FLOOR)
-    return gram
-
-
 class Freed(NamedTuple):
     """For each leaving group: the directions that only it spans, as rows over all columns."""
 
@@ -166,7 +155,7 @@ class Term:
             rows *= roots
             rows[1] += energies.diagonal()[:, None] / 2 * rows[0]
         else:
-            roots = _inverse_root(-own[0])
+            roots = blas.invert_upper(blas.cholesky(-own[0])).T
             energies = mm(roots, mm(own[1], roots.T))
             rows[0] = mm(roots, rows[0])
             rows[1] = blas.add_product(mm(roots, rows[1]), energies, rows[0], 0.5)
