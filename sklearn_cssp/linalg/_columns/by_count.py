@@ -75,10 +75,8 @@ def fit_columns(
 ) -> ColumnFit:
     """Choose and fit columns. `polish` may swap columns of each fit before it is judged."""
     if request.tol is not None:
-        return replace(
-            _fit_to_tolerance(problem, request.count, request.tol, method, polish),
-            method=method.name,
-        )
+        fit = _fit_to_tolerance(problem, request.count, request.tol, method, polish)
+        return fit.named(method.name)
     basis = no_columns() if request.count else _independent_columns(problem)
     count = request.count or max(len(basis), 1)
     if len(basis) > _LARGE_RANK and method.searches and problem.goal.targets is None:
@@ -88,7 +86,7 @@ def fit_columns(
         pivots = pivots_of(problem, count, method)
     fit = polish(fit_pivots(problem, pivots, count))
     warn_about_rank(fit, is_at_rank=request.count is None)
-    return replace(fit, method=method.name)
+    return fit.named(method.name)
 
 
 def _fit_to_tolerance(

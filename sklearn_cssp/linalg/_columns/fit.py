@@ -4,6 +4,7 @@ Whatever the method, the columns are distinct, the independent ones come first, 
 column is taken while an independent one is left.
 """
 
+import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -49,6 +50,12 @@ class ColumnFit:
             W = np.vstack([W, np.zeros((len(self.pivots) - len(W), W.shape[1]), W.dtype)])
         W[:, self.pivots] = np.eye(len(self.pivots))
         return W
+
+    def named(self, method: str) -> "ColumnFit":
+        """With what is computed already, which `replace` would forget."""
+        fit = copy.copy(self)
+        vars(fit)["method"] = method
+        return fit
 
     def in_users_units(self, coefficients: Array) -> Array:
         if self.problem.scaling is None:

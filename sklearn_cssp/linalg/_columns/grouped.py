@@ -1,6 +1,6 @@
 """Choosing groups of columns for a count, a budget, a tolerance or the numerical rank."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -78,7 +78,7 @@ def fit_groups(problem: Problem, count: int | None, tol: float | None, method: s
             _warn_of_idle_groups(
                 chooser.most, len(chooser.search.spanning(chooser.groups.of(fit.pivots)))
             )
-    return replace(fit, method=method)
+    return fit.named(method)
 
 
 def _warn_of_idle_groups(count: int, n_useful: int) -> None:

@@ -122,9 +122,7 @@ def fit_selector(
     if choice is not None:
         count_rebuilding(choice, problem, len(fit.pivots))
         pivots = choice.best(fit.pivots, request.count or A.n_columns, alpha)
-        fit = replace(
-            fit_least_squares(problem, independent_first(problem, pivots)), method=fit.method
-        )
+        fit = fit_least_squares(problem, independent_first(problem, pivots)).named(fit.method)
     warn_if_sketch_is_too_small(fit)
     return fit, alpha
 

@@ -77,7 +77,7 @@ def fit_cur(
     else:
         tol = precision.rank_level(A.dtype) if request.tol is None else request.tol
         fit = task.by_tolerance(request.count, tol)
-    return replace(fit, columns=replace(fit.columns, method=method.name))
+    return replace(fit, columns=fit.columns.named(method.name))
 
 
 @dataclass(frozen=True)
