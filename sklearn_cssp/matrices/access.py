@@ -8,7 +8,9 @@ class Access(Enum):
     #: A dense array in memory, by rows or by columns.
     ROW_MAJOR = auto()
     COLUMN_MAJOR = auto()
-    #: Other entries in memory: a sparse matrix, or a view of a stored one.
+    #: A sparse matrix, perhaps less a row, whose Gram matrices come from sparse products.
+    SPARSE = auto()
+    #: Other entries in memory: a view of a stored matrix.
     STORED = auto()
     #: Only products can be had, each of which may be dear.
     PRODUCTS = auto()
@@ -28,6 +30,11 @@ class _Readable(Protocol):
 def is_one_array(A: _Readable) -> bool:
     """Whether `toarray` is free, so that LAPACK can have all of A and columns are cheap."""
     return A.access in (Access.ROW_MAJOR, Access.COLUMN_MAJOR)
+
+
+def is_sparse(A: _Readable) -> bool:
+    """Whether products and Gram matrices cost only what the stored entries do."""
+    return A.access is Access.SPARSE
 
 
 def rows_are_strided(A: _Readable) -> bool:

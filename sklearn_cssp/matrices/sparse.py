@@ -18,7 +18,7 @@ _LONG_SUM = 256
 
 
 class SparseMatrix(WithViews):
-    access = Access.STORED
+    access = Access.SPARSE
 
     def __init__(self, array: Any) -> None:
         self.shape, self.dtype = array.shape, precision.working_dtype(array.dtype)
@@ -182,6 +182,18 @@ class SparseMatrix(WithViews):
 
 class _ShiftedSparse(MinusLowRank):
     base: SparseMatrix
+
+    def __init__(self, base: Matrix, ones: Array, row: Array) -> None:
+        super().__init__(base, ones, row)
+        self.access = Access.SPARSE
+
+    def subset(self, columns: Array) -> Matrix:
+        return _ShiftedSparse(self.base.subset(columns), self.L, self.R[:, columns])
+
+    def _in_dtype(self, dtype: np.dtype[Any]) -> Matrix:
+        return _ShiftedSparse(
+            self.base._in_dtype(dtype), self.L.astype(dtype), self.R.astype(dtype)
+        )
 
     def scaled(self, factor: float | Array) -> Matrix:
         row = self.R * precision.like(np.asarray(factor), self.dtype)

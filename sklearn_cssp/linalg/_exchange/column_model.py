@@ -43,6 +43,10 @@ class ColumnModel:
     #: Set where the rows are the left singular vectors of all that is to be reconstructed.
     singular_values: Array | None = None
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.columns.shape
+
     @cached_property
     def _counted(self) -> Array:
         if self.singular_values is not None:

@@ -1,6 +1,7 @@
 """A matrix and a goal as the model that a search runs on: as few rows as keep the geometry."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.linalg import eigvalsh
@@ -9,18 +10,23 @@ from ..._numeric import blas, precision
 from ..._numeric.blas import Array, adjoint
 from ..._numeric.memory import require_memory
 from ...matrices import Matrix
-from ...matrices.access import is_one_array
+from ...matrices.access import is_one_array, is_sparse
 from ...matrices.views import SideBySide
 from ...sketching import range_finder
 from ...sketching.orthogonal import factor_of_gram, orthogonal_to, triangular_factor
 from .._core.goal import Goal
 from .._core.options import Options
 from .column_model import ColumnModel
+from .search import needs_pool
+from .sparse_model import SparseModel
 
 # Up to this many multiplications, the exact Gram matrix costs no more than a compression's passes.
 _EXACT_WORK = 2.5e9
 # What a tolerance is first taken to need.
 _FIRST_COUNT = 16
+# Where its own columns count, a sparse matrix is searched as it is from this count on. Below it,
+# a compression's few passes take as little as half the time, for the same error.
+LEAST_SPARSE_COUNT = 100
 
 
 def compression_size(rank: int) -> int:
@@ -55,6 +61,32 @@ def with_ridge(model: ColumnModel, penalties: Array) -> list[ColumnModel]:
     """
     ridge = replace(model, counts_columns=False, own_energy=model.own_energy + penalties)
     return [replace(model, targets=model.targets[:, :0]), ridge]
+
+
+def sparse_models(A: Matrix, goal: Goal) -> list[SparseModel]:
+    """As `Compression.models`, on a sparse A itself."""
+    floor = (precision.rank_level(A.dtype) * (goal.largest_norm(A) or 1.0)) ** 2
+    A = A.promoted(np.float64)
+    model = partial(SparseModel, A, floor=floor)
+    nothing = np.zeros((A.shape[0], 0))
+    weighted = weighted_targets(A, goal)
+    targets = nothing if weighted is None else precision.double(weighted)
+    own = partial(model, counts_columns=goal.supervision < 1, own_energy=np.zeros(A.shape[1]))
+    if goal.penalties is None:
+        return [own(targets)]
+    penalties = goal.penalties * A.squared_column_norms
+    return [own(nothing), model(targets, counts_columns=False, own_energy=penalties)]
+
+
+def is_searched_sparse(A: Matrix, goal: Goal, options: Options, rank: int) -> bool:
+    """Whether that is quicker than a compression. One that the user has sized is kept to."""
+    if not is_sparse(A) or A.dtype.kind == "c" or options.sketch_size is not None:
+        return False
+    size = compression_size(rank)
+    if min(A.shape) <= size or not needs_pool((0, A.shape[1]), rank):
+        return False
+    # For targets alone it is also better: a compression cuts off the rare columns that they need.
+    return goal.supervision == 1 or (rank >= LEAST_SPARSE_COUNT and not _exact_is_as_fast(A, size))
 
 
 class Compression:
@@ -98,8 +130,11 @@ class Compression:
         else:
             self._Q, self._B = self._with(Q)
 
-    def count_for(self, allowed_error: float, most: int) -> int:
-        """Grow until it can judge about as many columns as that error needs, and guess how many."""
+    def count_for(self, allowed_error: float, most: int, unneeded_from: float = np.inf) -> int:
+        """Grow until it can judge about as many columns as that error needs, and guess how many.
+
+        It stops short where the guess reaches a count that will be searched in another way.
+        """
         count = min(_FIRST_COUNT, most)
         while True:
             self.extend(count)
@@ -110,7 +145,7 @@ class Compression:
             # Columns do about as well as the SVD does with two thirds as many directions.
             n_directions = int(np.count_nonzero(cut_off + np.cumsum(values) > allowed_error))
             count = min(3 * n_directions // 2 + 1, most)
-            if self.serves(count):
+            if self.serves(count) or count >= unneeded_from:
                 return count
             count = min(max(count, len(self._B) // 2), most)
 

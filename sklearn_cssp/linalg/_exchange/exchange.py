@@ -1,7 +1,7 @@
 """The default method: a greedy start, or Osinsky's where that is safer, improved by exchanges."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,13 @@ from .._core.sampling import in_order_without_repeats
 from .._qr.partial import PartialQR
 from .._qr.projection import project
 from .column_model import ColumnModel
-from .compression import Compression, weighted_targets
+from .compression import (
+    LEAST_SPARSE_COUNT,
+    Compression,
+    is_searched_sparse,
+    sparse_models,
+    weighted_targets,
+)
 from .search import FEW_COLUMNS, Search, by_importance, needs_pool, pool_size
 from .starts import blocked_start, careful_start, leading_directions
 
@@ -26,6 +32,8 @@ _MOST_FOR_TWO_STARTS = 1200
 _EXCHANGES_SAVE = 1.06
 # Each costs a pass over the matrix, and brings a compression's count closer to the least.
 _MOST_CALIBRATIONS = 4
+# The share of the total down to which the Gram matrices of a sparse search tell sets apart.
+_RESOLVED_SPARSE = 100 * precision.RESOLVED_BY_SQUARES
 
 
 class _Outcome(NamedTuple):
@@ -46,6 +54,8 @@ class Exchange:
         self.goal = replace(goal, included=kept, excluded=np.append(goal.excluded, self._idle))
         self._search: Search | None = None
         self._is_outdated = False
+        #: Whether the search runs on a sparse A itself. The first count decides.
+        self._is_sparse: bool | None = None
         #: How deep into the spectrum the model must be accurate, where no count says so.
         self._depth: int | None = None
         #: Whether the search stands on a greedy start that has not been improved.
@@ -54,12 +64,11 @@ class Exchange:
     def prepare_for(self, most: int) -> Search:
         """The search, on a model that can judge `most` columns."""
         search = self._search
-        if search is None or self._is_outdated or not self._compression.serves(most):
-            self._compression.extend(most)
-            depth = most if self._depth is None else self._depth
-            models = self._compression.models(self.goal, depth)
-            if is_pooled := needs_pool(models[0].columns.shape, most):
-                models = [model.rotated(depth) for model in models]
+        if self._is_sparse is None:
+            self._is_sparse = is_searched_sparse(self.A, self.goal, self.options, most)
+        is_served = self._is_sparse or self._compression.serves(most)
+        if search is None or self._is_outdated or not is_served:
+            models, is_pooled = self._models(most)
             start = self.goal.included if search is None else search.chosen
             allowed = self.goal.allowed(self.A.shape[1])
             search = Search(
@@ -75,6 +84,22 @@ class Exchange:
             search.pool_size = pool_size(most)
         return search
 
+    @property
+    def _is_exact(self) -> bool:
+        """Whether the search's errors are those on A."""
+        return bool(self._is_sparse) or self._compression.is_exact
+
+    def _models(self, most: int) -> tuple[list[Any], bool]:
+        """And whether a search needs a pool."""
+        if self._is_sparse:
+            return sparse_models(self.A, self.goal), True
+        self._compression.extend(most)
+        depth = most if self._depth is None else self._depth
+        models = self._compression.models(self.goal, depth)
+        if needs_pool(models[0].columns.shape, most):
+            return [model.rotated(depth) for model in models], True
+        return models, False
+
     def aim_at(self, targets: Array) -> None:
         """Go on from the present set, for other targets."""
         self.goal, self._is_outdated = replace(self.goal, targets=targets), True
@@ -86,15 +111,33 @@ class Exchange:
             return np.append(self.goal.included, self._idle)
         search = self.prepare_for(count)
         if len(search) == len(self.goal.included) or self._is_greedy:
-            return np.append(self._from_scratch(search, count), self._idle)
-        search.move_on(count, is_rough=is_rough)
-        return np.append(search.chosen, self._idle)
+            found = self._from_scratch(search, count)
+        else:
+            search.move_on(count, is_rough=is_rough)
+            found = search.chosen
+        if self._is_sparse and self._is_lost_in_squares(search, count):
+            self._is_sparse = False
+            self._search = None
+            return self.at(count + len(self._idle))
+        return np.append(found, self._idle)
+
+    def _is_lost_in_squares(self, search: Search, count: int) -> bool:
+        """Whether Gram matrices were too coarse. For a few targets, such an error is a success."""
+        has_few_targets = self.goal.supervision == 1 and self.goal.n_targets < count
+        total = sum(model.total for model in search.models)
+        return not has_few_targets and search.error <= _RESOLVED_SPARSE * total
 
     def greedy_count(self, allowed_error: float, most: int) -> int:
         """How many columns greedy selection needs for that error, less what exchanges will save."""
         is_fine = allowed_error < 10 * precision.RESOLVED_BY_SQUARES * self.A.squared_norm
         self._depth, most = min(self.A.shape) if is_fine else 0, most - len(self._idle)
-        count = max(self._compression.count_for(allowed_error, most), len(self.goal.included))
+        may_be_sparse = allowed_error > 2 * _RESOLVED_SPARSE * self.A.squared_norm and (
+            is_searched_sparse(self.A, self.goal, self.options, LEAST_SPARSE_COUNT)
+        )
+        sparse_from = LEAST_SPARSE_COUNT if may_be_sparse else np.inf
+        count = self._compression.count_for(allowed_error, most, sparse_from)
+        count = max(count, len(self.goal.included))
+        self._is_sparse = count >= sparse_from
         while True:
             search = self.prepare_for(count)
             search.grow(count, _EXCHANGES_SAVE * allowed_error)
@@ -104,7 +147,7 @@ class Exchange:
                 or search.error <= _EXCHANGES_SAVE * allowed_error
             ):
                 break
-            count = min(count + max(count // (1 if self._compression.is_exact else 4), 8), most)
+            count = min(count + max(count // (1 if self._is_exact else 4), 8), most)
         self._is_greedy = True
         return max(len(search) + len(self._idle), 1)
 
@@ -120,13 +163,13 @@ class Exchange:
             return found
         aim = allowed_error
         for _ in range(_MOST_CALIBRATIONS):
-            if not self._compression.is_exact:  # the model is off by a nearly constant factor
+            if not self._is_exact:  # the model is off by a nearly constant factor
                 true_error = self.error_on_matrix(search.chosen)
                 if aim != allowed_error and true_error <= allowed_error:
                     break
                 aim = 0.9995 * allowed_error * search.error / (true_error or 1.0)
             search.fit_within(aim, most)
-            if self._compression.is_exact:
+            if self._is_exact:
                 break
         return np.append(search.chosen, self._idle)
 
@@ -159,7 +202,7 @@ class Exchange:
             search.grow(count)
             improve()
 
-        if _has_few_targets(goal, n, count):
+        if self._is_sparse or _has_few_targets(goal, n, count):
             improve_greedy()
         else:
             leading = leading_directions(model, count, self.options.seed)
@@ -189,7 +232,7 @@ class Exchange:
 
     def _confirmed(self, found: Array, start: Array) -> Array:
         """A compression can misjudge, so A itself has the last word."""
-        if self._compression.is_exact or set(found) == set(start):
+        if self._is_exact or set(found) == set(start):
             return found
         return min(found, start, key=self.error_on_matrix)
 

@@ -13,7 +13,7 @@ from .column_model import ColumnModel, Span
 from .tableau import exchange_gains
 
 # The entries of a block of columns, which goes through several steps while it is in the cache.
-_BLOCK_ENTRIES = 2**18
+BLOCK_ENTRIES = 2**18
 # However large they are. Their columns' own gains are a rough guide to a group's.
 _FEWEST_GROUPS = 8
 
@@ -68,7 +68,7 @@ def prospects(models: list[ColumnModel], spans: list[Span], leaving: slice | Non
     n = models[0].columns.shape[1]
     residuals, adding, best = np.zeros((3, n))
     partners = np.zeros(n, np.intp)
-    for part in slices(n, max(256, _BLOCK_ENTRIES // len(models[0].columns))):
+    for part in slices(n, max(256, BLOCK_ENTRIES // len(models[0].columns))):
         swaps: Array | None = None
         for term in terms:
             residuals[part], gains, more = term.of(part, leaving)
@@ -119,10 +119,17 @@ def promising_columns(
     rng: np.random.Generator,
 ) -> Array:
     """Candidates for exchanges with the chosen columns that are `leaving`, or else for growth."""
-    residuals, adding, best, partners = prospects(models, spans, leaving)
+    found = prospects(models, spans, leaving)
+    return pool_of(found, is_open, count, rng, for_growth=leaving is None)
+
+
+def pool_of(
+    found: Prospects, is_open: Array, count: int, rng: np.random.Generator, *, for_growth: bool
+) -> Array:
+    residuals, adding, best, partners = found
     candidates = np.flatnonzero(is_open)
     by_gain = _largest(adding, candidates, count)
-    if leaving is None:
+    if for_growth:
         # The best ones are much alike, and the first to be taken would spoil the others.
         others = draw_without_replacement(residuals * is_open, count, rng)
     else:

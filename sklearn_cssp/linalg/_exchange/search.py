@@ -7,6 +7,7 @@ tableaux: of all columns where those are few, and otherwise of a pool that is re
 from collections.abc import Iterable
 from functools import reduce
 from operator import iadd
+from typing import Any
 
 import numpy as np
 
@@ -14,8 +15,9 @@ from ..._numeric import blas
 from ..._numeric.blas import Array, abs2
 from ..._progress import stage
 from .._core.sampling import first_best, in_order_without_repeats
-from .column_model import ColumnModel, Span
+from .column_model import Span
 from .ranking import promising_columns
+from .sparse_model import SparseModel, promising_sparse_columns
 from .tableau import Tableau
 
 # An exchange must gain this share of the error that one column accounts for on average.
@@ -55,14 +57,17 @@ def needs_pool(shape: tuple[int, int], count: int) -> bool:
 class Search:
     def __init__(
         self,
-        models: list[ColumnModel],
+        models: list[Any],
         allowed: Array,
         fixed: Array,
         rng: np.random.Generator,
         *,
         pool: int | None = None,
     ) -> None:
-        """`fixed` columns are in for good. `pool` limits the candidates that a tableau holds."""
+        """The models are all a `ColumnModel` or all a `SparseModel`.
+
+        `fixed` columns are in for good. `pool` limits the candidates that a tableau holds.
+        """
         self.models, self._allowed, self._n_fixed = models, allowed, len(fixed)
         self._rng, self.pool_size = rng, pool
         self._floor = max(model.floor for model in models)
@@ -189,7 +194,7 @@ class Search:
         count, least_block = len(self), max(block // 2, 1)
         for _ in range(_MOST_SHAKES):
             # Near the model's own rank the error would all but vanish, and the tableaux with it.
-            if block < least_block or count + block > 0.8 * len(self.models[0].columns):
+            if block < least_block or count + block > 0.8 * self.models[0].shape[0]:
                 return
             best, least_error = self.chosen, self.error
             self._room = max(self._room, block)
@@ -313,15 +318,15 @@ class Search:
         is_open[chosen], self._tableaux = False, []
         spans = list(self._spans())
         size = self.pool_size
+        is_sparse = isinstance(self.models[0], SparseModel)
         if size is None:
             others = np.flatnonzero(is_open)
         else:
             leaving = (
                 None if for_growth or len(chosen) == self._n_fixed else slice(self._n_fixed, None)
             )
-            others = np.sort(
-                promising_columns(self.models, spans, is_open, size, leaving, self._rng)
-            )
+            screen = promising_sparse_columns if is_sparse else promising_columns
+            others = np.sort(screen(self.models, spans, is_open, size, leaving, self._rng))
         models, self._unit = self.models, 1.0
         if len(models) == 1 and len(chosen) + len(others) > FEW_COLUMNS and not for_growth:
             coarse, spans[0], self._unit = models[0].coarsened(spans[0])
@@ -333,6 +338,9 @@ class Search:
         self._barred = np.where(np.arange(len(self._pool)) < len(chosen), -np.inf, 0)
         # A pool that growth has picked over no longer stands for all columns.
         self._room = len(others) if size is None else size // 3
+        if is_sparse and for_growth and not self.models[0].counts_columns:
+            # The first columns take what the targets share, which changes all other gains.
+            self._room = min(self._room, 7 * len(chosen) + 1)
         self._is_fresh, self._is_searched = True, False
 
 
@@ -352,16 +360,17 @@ def _worth_a_round(before: float, after: float, n_columns: int) -> float:
 
 
 def by_importance(
-    models: list[ColumnModel], chosen: Array, n_fixed: int, *, is_greedy: bool = False
+    models: list[Any], chosen: Array, n_fixed: int, *, is_greedy: bool = False
 ) -> Array:
     """Order a set greedily, so that each leading part of it is good on its own."""
     if len(chosen) < n_fixed + 2:
         return chosen
+    is_greedy |= isinstance(models[0], SparseModel)
     if len(chosen) > _MOST_GREEDILY_ORDERED and not is_greedy:
         gram = blas.gram_upper(models[0].columns[:, chosen])
         order = blas.pivoted_cholesky(gram, 0.0)[1]
         return in_order_without_repeats(chosen[:n_fixed], chosen[order], chosen)
-    within = np.zeros(models[0].columns.shape[1], bool)
+    within = np.zeros(models[0].shape[1], bool)
     within[chosen] = True
     search = Search(models, within, chosen[:n_fixed], np.random.default_rng(0))
     search.grow_quickly(len(chosen) - 1)
