@@ -3,6 +3,7 @@
 import operator
 import sys
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Any
@@ -19,6 +20,8 @@ from .rows import Block, Part, is_lazy
 # The values in one batch of a LazyFrame. More would take memory, and fewer the interpreter's time.
 _BATCH_VALUES = 2**21
 _FEWEST_BATCH_ROWS = 1000
+# polars works ahead by a few dozen chunks, which at its own size would be a gigabyte.
+_CHUNKS_IN_A_BATCH = 8
 
 
 def _as_it_is(block: Block) -> Block:
@@ -55,7 +58,9 @@ class LazyRows:
     def reduce(self, leaf: Callable[[Block], Part], merge: Callable[[Part, Part], Part]) -> Part:
         task = partial(_on_block, self.prepare, leaf)
         if not is_dask(self.X):
-            return reduce(merge, (task(*parts) for parts in self._batches()))
+            size = max(_BATCH_VALUES // len(self.X.collect_schema()), _FEWEST_BATCH_ROWS)
+            with _polars_chunks_of(size // _CHUNKS_IN_A_BATCH):
+                return reduce(merge, (task(*parts) for parts in self._batches(size)))
         from dask import delayed
 
         blocks = side_by_side(self.X, self.y, self.weights, heights=self.heights)
@@ -67,7 +72,7 @@ class LazyRows:
         ]
         return merged_in_pairs(parts, merge).compute(optimize_graph=False)
 
-    def _batches(self) -> Iterator[tuple[Any, ...]]:
+    def _batches(self, size: int) -> Iterator[tuple[Any, ...]]:
         """One query gives all that is lazy, so that it comes in one order."""
         pl = sys.modules["polars"]
         given = [self.X, self.y, self.weights]
@@ -77,7 +82,6 @@ class LazyRows:
             if is_lazy(part)
         }
         frames = [relabelled(given[i], own) for i, own in names.items()]
-        size = max(_BATCH_VALUES // len(names[0]), _FEWEST_BATCH_ROWS)
         start = 0
         for batch in _collected(
             pl.concat(frames, how="horizontal") if frames[1:] else frames[0], size
@@ -93,6 +97,20 @@ class LazyRows:
             start += len(batch)
         if start == 0:
             raise ValueError("Found 0 sample(s) while a minimum of 1 is required.")
+
+
+@contextmanager
+def _polars_chunks_of(n_rows: int) -> Iterator[None]:
+    """Unless the user has set a size. No query takes one, so it is set for the process."""
+    config = sys.modules["polars"].Config
+    if config.state().get("POLARS_IDEAL_MORSEL_SIZE") is not None:
+        yield
+        return
+    config.set_streaming_chunk_size(n_rows)
+    try:
+        yield
+    finally:
+        config.set_streaming_chunk_size(None)
 
 
 def _collected(frame: Any, size: int) -> Iterator[Any]:

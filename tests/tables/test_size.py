@@ -91,6 +91,24 @@ def test_the_passes_over_a_lazy_table(small_parts, request):
     assert sum(reads) == len(WHOLE) * (3 if "sampled" in request.node.name else 2)
 
 
+@pytest.mark.parametrize("own_size", [None, 1500])
+def test_polars_works_ahead_in_small_chunks_and_keeps_its_settings(small_parts, own_size):
+    heights = []
+
+    def noted(chunk):
+        heights.append(len(chunk))
+        return chunk
+
+    frame = pl.from_pandas(WHOLE[["a", "c"]]).lazy().map_batches(noted, streamable=True)
+    with pl.Config(streaming_chunk_size=own_size):
+        settings = pl.Config.state()
+        TableSelector().fit(frame)
+        assert (max(heights) < 700) == (own_size is None)
+        with pytest.raises(ValueError, match="one row for each"):
+            TableSelector(1).fit(frame, pl.LazyFrame({"y": [1.5, 2.5]}))
+        assert pl.Config.state() == settings
+
+
 def test_partitions_that_are_empty_or_do_not_match():
     frame = dd.from_pandas(WHOLE, 6)
     some = frame[frame["id"] >= 1200]
