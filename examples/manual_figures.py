@@ -1,5 +1,8 @@
-"""Draw the figures of the README and of doc/concepts.md into doc/figures."""
+"""Draw the figures of the README and of the guide into doc/figures."""
 
+import contextlib
+import doctest
+import io
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -68,8 +71,37 @@ def trace_error():
     return figure
 
 
+def display_on(page):
+    """The plot that the page's own example draws."""
+    namespace = {}
+    text = (FIGURES.parent / f"{page}.md").read_text("utf-8")
+    for example in doctest.DocTestParser().get_examples(text):
+        with contextlib.redirect_stdout(io.StringIO()):
+            exec(example.source, namespace)
+        if "display" in namespace:
+            return namespace["display"].figure_
+    raise ValueError(f"{page}.md draws no display.")
+
+
+def table_report():
+    return display_on("table")
+
+
+def error_curve():
+    figure = display_on("selector")
+    figure.set_size_inches(6, 3.4)
+    return figure
+
+
+def subset_search():
+    figure = display_on("subset_search")
+    figure.set_size_inches(6, 3.4)
+    return figure
+
+
 if __name__ == "__main__":
-    for draw in (overview, selection_and_pca, trace_error):
+    drawers = overview, selection_and_pca, trace_error, table_report, error_curve, subset_search
+    for draw in drawers:
         path = FIGURES / f"{draw.__name__}.png"
         draw().savefig(path, dpi=100)
         # A palette makes the file several times smaller.
