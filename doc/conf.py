@@ -55,7 +55,9 @@ sphinx_gallery_conf = {
 
 html_theme = "pydata_sphinx_theme"
 html_title = project
-html_sidebars = {name: [] for name in ("benchmarks", "papers", "architecture", "contributing")}
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
+html_sidebars = {name: [] for name in ("papers", "architecture", "contributing")}
 
 
 def escape_shapes(app, what, name, obj, options, lines):
