@@ -11,7 +11,7 @@ from sklearn_cssp import ColumnSubsetSelector, SubsetSearchCV
 data = load_breast_cancer()
 X_train, X_test, y_train, y_test = train_test_split(data.data, data.target, random_state=0)
 
-selector = ColumnSubsetSelector(supervision=1, alpha="auto", center=True, random_state=0)
+selector = ColumnSubsetSelector(supervision=1, loss="log_loss", center=True, random_state=0)
 search = SubsetSearchCV(selector)
 model = make_pipeline(search, StandardScaler(), LogisticRegression()).fit(X_train, y_train)
 

@@ -4,7 +4,7 @@ Feature selection with labels and constraints
 
 The breast-cancer measurements are highly redundant: radius, perimeter and area say nearly the
 same. A filter such as ``SelectKBest`` scores each column alone, so it picks all three. The selector
-judges the columns together, and ``supervision`` sets how much the labels count in that.
+judges the columns together, here for the log loss of the classifier that follows it.
 """
 
 import matplotlib.pyplot as plt
@@ -19,13 +19,12 @@ from sklearn_cssp import ColumnSubsetSelector, SubsetSearchCV
 from sklearn_cssp.plot import SubsetSearchDisplay
 
 X, y = load_breast_cancer(return_X_y=True, as_frame=True)
-counts = range(1, 11)
+counts = [1, 2, 3, 4, 6, 8, 10]
+for_classes = {"supervision": 1, "loss": "log_loss", "center": True, "random_state": 0}
 selectors = {
     "SelectKBest": lambda k: SelectKBest(k=k),
-    "supervision=0": lambda k: ColumnSubsetSelector(k, random_state=0),
-    "supervision=1": lambda k: ColumnSubsetSelector(
-        k, supervision=1, alpha="auto", center=True, random_state=0
-    ),
+    "without labels": lambda k: ColumnSubsetSelector(k, random_state=0),
+    "log loss": lambda k: ColumnSubsetSelector(k, **for_classes),
 }
 _, ax = plt.subplots(layout="constrained")
 for name, make in selectors.items():
@@ -38,8 +37,7 @@ plt.show()
 # %%
 # How many columns are enough? :class:`~sklearn_cssp.SubsetSearchCV` scores all counts along one
 # path for each fold, and takes the smallest that is within one standard error of the best.
-selector = ColumnSubsetSelector(supervision=1, alpha="auto", center=True, random_state=0)
-search = SubsetSearchCV(selector).fit(X, y)
+search = SubsetSearchCV(ColumnSubsetSelector(**for_classes)).fit(X, y)
 SubsetSearchDisplay.from_estimator(search)
 plt.show()
 print(search.get_feature_names_out())
@@ -49,5 +47,5 @@ print(search.get_feature_names_out())
 # how each dropped column follows from the kept ones. ``include`` keeps the mean radius in any case.
 options = {"center": True, "scale": True, "random_state": 0}
 selector = ColumnSubsetSelector(tol=0.05, include=["mean radius"], **options).fit(X)
-for dropped in selector.explain_dropped(min_share=0.1):
+for dropped in selector.explain_dropped(max_terms=2):
     print(dropped)
