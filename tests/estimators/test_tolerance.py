@@ -3,14 +3,19 @@
 import numpy as np
 import pytest
 from cases import ESTIMATORS
-from helpers import KINDS, decaying, entry_matrix, gaussian, with_spectrum
+from helpers import KINDS, decaying, entry_matrix, gaussian, span_error, with_spectrum
 from numpy.testing import assert_array_equal
 
 from sklearn_cssp import ColumnSubsetSelector, CURDecomposition, NystromARP
 from sklearn_cssp.datasets import make_isolated_entry, make_two_bumps
 from sklearn_cssp.linalg import METHODS, select_columns
 from sklearn_cssp.linalg._columns import by_count
+from sklearn_cssp.linalg._columns.request import Request
+from sklearn_cssp.linalg._cur.fit import fit_cur
+from sklearn_cssp.linalg._cur.rows import RowChooser
 from sklearn_cssp.linalg._exchange.exchange import Exchange
+from sklearn_cssp.linalg._methods.cross import CrossSettings
+from sklearn_cssp.matrices import as_matrix
 
 X = with_spectrum(300, 700, 1 / np.arange(1, 301)) * np.exp(gaussian(700) / 4)
 
@@ -72,3 +77,29 @@ def test_full_pivoting_in_place_takes_the_largest_entry(dtype):
         left -= np.outer(left[:, j], left[i] / left[i, j])
         expected.append(j)
     assert_array_equal(select_columns(A, 20, method="aca"), expected)
+
+
+@pytest.mark.parametrize("core", ["optimal", "cross", "sampled"])
+@pytest.mark.parametrize("dtype", [np.float64, np.complex128])
+def test_cur_orders_its_columns_without_changing_the_fit(dtype, core):
+    A = decaying(200, 150, dtype, rate=0.95)
+    fit = fit_cur(as_matrix(A), Request(None, 0.3), None, core, CrossSettings())
+    pivots, size = fit.columns.pivots, np.linalg.norm(A)
+    error = np.linalg.norm(A - A[:, pivots] @ fit.U @ A[fit.rows]) / size
+    assert fit.error == pytest.approx(error)
+    assert error <= 0.3
+    curve = [span_error(A, pivots[: count + 1]) / size for count in range(len(pivots))]
+    assert fit.columns.error_curve == pytest.approx(curve)
+    assert curve[0] == pytest.approx(min(span_error(A, [j]) for j in pivots) / size)
+
+
+def test_small_steps_toward_a_tolerance_keep_the_search_of_the_rows(monkeypatch):
+    steps, aims = [], []
+    choose, aim_at = RowChooser.choose, Exchange.aim_at
+    monkeypatch.setattr(RowChooser, "choose", lambda *a, **k: steps.append(1) or choose(*a, **k))
+    monkeypatch.setattr(Exchange, "aim_at", lambda *a: aims.append(1) or aim_at(*a))
+    A = gaussian((300, 200))
+    cur = CURDecomposition(None, tol=0.85, random_state=0).fit(A)
+    assert len(aims) < len(steps)
+    fewer = CURDecomposition(cur.n_components_ - 2, random_state=0).fit(A)
+    assert cur.reconstruction_error_ <= 0.85 < fewer.reconstruction_error_

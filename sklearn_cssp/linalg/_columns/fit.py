@@ -5,7 +5,7 @@ column is taken while an independent one is left.
 """
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -143,6 +143,16 @@ class ColumnFit:
         """Whether more columns would add nothing."""
         included = self.problem.goal.included
         return len(np.setdiff1d(self.pivots[self.rank :], included)) > 0
+
+    def permuted(self, order: Array) -> "ColumnFit":
+        """The same fit on `pivots[order]`, all of which are independent."""
+        given = self.given_coefficients
+        return replace(
+            self,
+            pivots=self.pivots[order],
+            projection=self.projection.permuted(order),
+            given_coefficients=None if given is None else given[order],
+        )
 
     def leading(self, count: int) -> "ColumnFit":
         """The fit on the first `count` pivots, and on any included ones after them."""

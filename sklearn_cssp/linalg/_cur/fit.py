@@ -31,6 +31,9 @@ from .rows import RowChooser
 # A method that meets a tolerance on samples runs this often at most, each time tighter and longer.
 _MOST_RETRIES = 6
 _MOST_GROWTH = 8
+# A step between counts that changes the error by less than this share skips the rounds of
+# exchanges. A larger share saves time, and may cost a column.
+_SMALL_STEP = 0.015
 
 
 @dataclass(frozen=True)
@@ -125,21 +128,36 @@ class _Task:
         problem, A = self.problem, self.problem.matrix
         columns = sequence_of(self.method, A, problem.options, problem.goal)
         rows = RowChooser(self.A, problem.options, self.method, self.core)
-        guess = columns.greedy_count(_left_by_columns(tol) * A.squared_norm, counts[1])
+        share = _left_by_columns(tol)
+        guess = int(np.clip(columns.greedy_count(share * A.squared_norm, counts[1]), *counts))
+        first = fit_pivots(problem, columns.at(guess), guess)
+        slope = first.slope
+        if not first.is_exhausted and first.error > 0 and slope > 0:
+            # A step of the columns is far cheaper than one of the rows, so they go ahead alone.
+            missing = np.log(first.error / share**0.5) / slope
+            guess += int(np.clip(missing, -guess / 2, guess / 2))
+        searched = 0
 
         def attempt(count: int) -> CURFit:
-            fit = fit_pivots(problem, columns.at(count), count)
-            return self._with_core(
-                fit, *rows.choose(fit, self.n_rows or min(count, self.A.shape[0]))
-            )
+            nonlocal searched, slope
+            is_rough = searched > 0 and abs(count - searched) * slope <= _SMALL_STEP
+            if not searched and count == len(first.pivots):
+                fit = first
+            else:
+                fit = fit_pivots(problem, columns.at(count, is_rough=is_rough), count)
+            if not is_rough:
+                searched = count
+                slope = fit.slope
+            n_rows = self.n_rows or min(count, self.A.shape[0])
+            return self._with_core(fit, *rows.choose(fit, n_rows, is_rough=is_rough))
 
-        found = refine_count(attempt, tol, counts, guess, lambda fit: fit.columns.slope)
-        pivots = columns.ordered(found.columns.pivots)
-        if np.array_equal(pivots, found.columns.pivots) or found.columns.rank < len(pivots):
+        found = refine_count(attempt, tol, counts, guess, lambda _: slope)
+        fit = found.columns
+        if fit.rank < len(fit.pivots):
             return found
-        return self._with_core(
-            fit_pivots(problem, pivots, len(pivots)), found.rows, self.A.rows(found.rows)
-        )
+        ordered = columns.ordered(fit.pivots)
+        order = np.argsort(fit.pivots)[np.argsort(np.argsort(ordered))]
+        return CURFit(fit.permuted(order), found.rows, found.U[order])
 
     def _shortest_cross(self, rank: int | None, tol: float, counts: tuple[int, int]) -> CURFit:
         """The method meets `tol` on what it samples. Runs by count then correct that either way."""

@@ -37,8 +37,8 @@ class RowChooser:
         self.options = replace(options, seed=options.seed + 1, basis=Basis(options.basis.name))
         self.A, self.method, self.core, self._pooled_for = A, method, core, 0
 
-    def choose(self, fit: ColumnFit, count: int) -> tuple[Array, Array]:
-        """The indices of the rows, and the rows."""
+    def choose(self, fit: ColumnFit, count: int, *, is_rough: bool = False) -> tuple[Array, Array]:
+        """The indices of the rows, and the rows. A rough step keeps the targets of the last one."""
         # With the optimal core, the rows need only reconstruct what the columns captured.
         goal = (
             Goal(targets=fit.projection.B.T, supervision=1.0)
@@ -54,11 +54,12 @@ class RowChooser:
         if self.core == "cross":
             rows = _interpolating_rows(self._pool, fit, count, self.method, self.options)
         else:
-            if isinstance(self._sequence, Exchange):
+            if isinstance(self._sequence, Exchange) and not is_rough:
                 self._sequence.aim_at(fit.projection.B.T)
             transposed, count = self._pool.T, min(count, self._pool.shape[0])
             problem = Problem(transposed, transposed, self.options, goal)
-            rows = replace_dependent(problem, self._sequence.at(count), count).pivots
+            found = self._sequence.at(count, is_rough=is_rough)
+            rows = replace_dependent(problem, found, count).pivots
         return rows if self._indices is None else self._indices[rows], self._pool.rows(rows)
 
 

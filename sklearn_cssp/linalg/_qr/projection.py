@@ -1,6 +1,6 @@
 """The least-squares fit of a matrix on some of its columns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -62,6 +62,15 @@ class Projection:
     def misfit(self, columns: Array, coefficients: Array) -> float:
         """`‖A - A[:, columns] @ coefficients‖²`, for columns within this projection's span."""
         return self.residual + blas.squared_norm(self.B - mm(self.B[:, columns], coefficients))
+
+    def permuted(self, order: Array) -> "Projection":
+        """On `columns[order]`, with no pass over A."""
+        columns = self.columns[order]
+        rotation, R = thin_qr(self.B[:, columns])
+        B = mm(adjoint(rotation), self.B)
+        B[:, columns] = R
+        Q = None if self.Q is None else mm(self.Q, rotation)
+        return replace(self, columns=columns, B=B, Q=Q)
 
     def leading(self, count: int) -> "Projection":
         residuals = self.column_residuals + blas.squared_norms(self.B[count:])
