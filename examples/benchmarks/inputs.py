@@ -1,12 +1,11 @@
-"""The data: generated, shipped with scikit-learn, or from a folder of .npz files."""
+"""What a data set is, and those that are generated."""
 
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import ndimage, sparse
-from sklearn.datasets import load_breast_cancer, load_diabetes, load_digits
+from sklearn.datasets import load_digits
 
 from sklearn_cssp.datasets import make_with_spectrum
 
@@ -14,6 +13,7 @@ from sklearn_cssp.datasets import make_with_spectrum
 class Data(NamedTuple):
     name: str
     X: Any
+    #: Integers for classes, and floats for a quantity.
     y: np.ndarray | None = None
 
     @property
@@ -22,7 +22,7 @@ class Data(NamedTuple):
 
     @property
     def has_classes(self) -> bool:
-        return bool((self.y == self.y.round()).all()) and len(np.unique(self.y)) <= 30
+        return self.y is not None and self.y.dtype.kind == "i"
 
     @property
     def is_for_kernels(self) -> bool:
@@ -45,6 +45,24 @@ def word_counts(m: int, n: int, per_row: int) -> Any:
     return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(m, n))
 
 
+def generated_shapes() -> list[tuple[str, Any, int]]:
+    """Names, matrices and counts."""
+    square = generated(2500, 2500)
+    return [
+        ("200 × 50", generated(200, 50), 10),
+        ("100,000 × 200", generated(100_000, 200), 30),
+        ("200 × 20,000", generated(200, 20_000), 30),
+        *(("2,500 × 2,500", square, k) for k in (10, 100, 1000)),
+        ("2,500 × 2,500 float32", square.astype(np.float32), 100),
+        ("sparse 8,000 × 3,000", word_counts(8000, 3000, 30), 50),
+    ]
+
+
+def steep_square() -> np.ndarray:
+    """Rank 600, with singular values j^-1.5."""
+    return make_with_spectrum((4096, 4096), np.arange(1, 601) ** -1.5, random_state=0)
+
+
 def pixels(m: int = 5000) -> np.ndarray:
     """scikit-learn's digits, enlarged to 28 × 28 and then turned and shifted at random."""
     rng, images = np.random.default_rng(0), load_digits().images
@@ -64,41 +82,6 @@ def cloud(n: int) -> Data:
     return Data("cloud", latent @ rng.standard_normal((9, 9)), y)
 
 
-#: The target of each table that the folder's `tables` may hold, and its columns to leave out.
-TABLES = {
-    "pd_speech": ("class", []),
-    "chem_proc_yield": ("yield", []),
-    "cells": ("class", ["case"]),
-    "hitters": ("Salary", []),
-    "credit_data": ("Status", []),
-    "ames": ("Sale_Price", []),
-}
-
-
-def frames(folder: Path | None) -> list[Data]:
-    """As `read_csv` gives them, less the rows that have no target."""
-    found = []
-    for name, (target, unused) in TABLES.items():
-        if folder and (path := folder / "tables" / f"{name}.csv.gz").exists():
-            frame = pd.read_csv(path).drop(columns=unused).dropna(subset=target)
-            y = frame.pop(target)
-            y = y.to_numpy(float) if y.dtype.kind in "if" else pd.factorize(y)[0]
-            found.append(Data(name, frame, np.log(y) if name == "ames" else y))
-    return found
-
-
-def labelled_tables(folder: Path | None) -> list[Data]:
-    """Text becomes indicator columns. Gaps stay, to be filled inside the folds."""
-    return [
-        Data("breast_cancer", *load_breast_cancer(return_X_y=True)),
-        Data("diabetes", *load_diabetes(return_X_y=True)),
-        *(
-            data._replace(X=pd.get_dummies(data.X, drop_first=True).to_numpy(float))
-            for data in frames(folder)
-        ),
-    ]
-
-
 def mixed_table(m: int, n: int = 100, seed: int = 0) -> pd.DataFrame:
     """Correlated numbers, and a tenth each of text, categories and booleans. 5% are gaps."""
     rng, columns = np.random.default_rng(seed), {}
@@ -116,19 +99,3 @@ def mixed_table(m: int, n: int = 100, seed: int = 0) -> pd.DataFrame:
             )
         columns[f"c{j}"] = column.mask(rng.random(m) < 0.05)
     return pd.DataFrame(columns)
-
-
-def collection(folder: Path | None) -> list[Data]:
-    """A file holds `X`, or the `data`, `indices`, `indptr` and `shape` of a CSR matrix; and `y`."""
-    found = [Data("digits", *load_digits(return_X_y=True)), cloud(30_000)]
-    for path in sorted(folder.glob("*.npz")) if folder else []:
-        with np.load(path) as file:
-            if "X" in file:
-                X = file["X"]
-            else:
-                X = sparse.csr_array(
-                    (file["data"], file["indices"], file["indptr"]), tuple(file["shape"])
-                )
-            y = file["y"].astype(np.float64) if "y" in file else None
-            found.append(Data(path.stem, X.astype(np.float64), y))
-    return found

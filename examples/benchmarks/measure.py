@@ -1,4 +1,4 @@
-"""Timing, memory, errors and tables, the same way for every contender."""
+"""Timing, memory and errors, the same way for every contender."""
 
 import time
 import tracemalloc
@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import linalg, sparse, stats
 
 # OpenBLAS threads spin for a moment after a call, and would slow the next contender down.
@@ -39,6 +40,10 @@ def race(contenders: dict[str, Callable[[], Any]], budget: float = 6.0) -> dict[
     return best
 
 
+def race_seconds(contenders: dict[str, Callable[[], Any]], budget: float = 6.0) -> dict[str, float]:
+    return {name: timed.seconds for name, timed in race(contenders, budget).items()}
+
+
 def seconds(run: Callable[[], Any], budget: float = 6.0) -> Timed:
     return race({"": run}, budget)[""]
 
@@ -70,20 +75,9 @@ def svd_error(X: Any, rank: int) -> float:
     return float(np.linalg.norm(linalg.svdvals(X)[rank:]))
 
 
-def duration(value: float) -> str:
-    return f"{value * 1e3:.3g} ms" if value < 0.9995 else f"{value:.3g} s"
+def mean_and_error(values: Any) -> list[float]:
+    return [float(np.mean(values)), float(stats.sem(values))]
 
 
-def table(header: list[str], rows: list[list[Any]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
-
-
-def product_seconds(X: Any, k: int) -> float:
-    """The floor of any fit with k columns: one product of X with k vectors."""
-    vectors = np.ones((k, X.shape[0]), X.dtype)
-    return seconds(lambda: vectors @ X, 1).seconds
-
-
-def mean_and_error(values: Any, digits: int = 3) -> str:
-    return f"{np.mean(values):.{digits}f} ± {stats.sem(values):.{digits}f}"
+def column_means(folds: pd.DataFrame) -> dict[str, list[float]]:
+    return {who: mean_and_error(scores) for who, scores in folds.items()}

@@ -1,29 +1,28 @@
-"""Error against time, one panel a case."""
+"""The charts: error against time, and the summary's ratios to the best peer."""
 
-from pathlib import Path
-
-import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
+from section import Chart
 
 Points = dict[str, list[tuple[float, float]]]
 
 
 def error_against_time(
-    panels: dict[str, Points], ylabel: str, path: Path, log: bool = False
-) -> str:
-    """Ours are circles and peers crosses. Returns the Markdown that shows the figure."""
+    name: str, panels: dict[str, Points], ylabel: str, log: bool = False
+) -> Chart:
+    """A panel for each case. Ours are circles and peers crosses."""
     width = min(3, len(panels))
     height = -(-len(panels) // width)
-    figure, axes = plt.subplots(
-        height, width, figsize=(10, 2.6 * height + 0.9), layout="constrained", squeeze=False
-    )
-    names = list(dict.fromkeys(name for points in panels.values() for name in points))
+    figure = Figure(figsize=(10, 2.6 * height + 0.9), layout="constrained")
+    axes = figure.subplots(height, width, squeeze=False)
+    names = list(dict.fromkeys(who for points in panels.values() for who in points))
     handles = {}
     for ax, (title, points) in zip(axes.flat, panels.items(), strict=False):
-        for name, pairs in points.items():
-            marker = "o" if name.startswith("ours") else "X"
-            (handles[name],) = ax.plot(
-                *zip(*pairs, strict=True), marker=marker, color=f"C{names.index(name)}"
+        for who, pairs in points.items():
+            marker = "o" if who.startswith("ours") else "X"
+            (handles[who.replace("`", "")],) = ax.plot(
+                *zip(*pairs, strict=True), marker=marker, color=f"C{names.index(who)}"
             )
         ax.set(title=title, xscale="log", yscale="log" if log else "linear")
         ax.xaxis.set_minor_formatter(NullFormatter())
@@ -32,6 +31,22 @@ def error_against_time(
     figure.supxlabel("Seconds")
     figure.supylabel(ylabel)
     figure.legend(handles.values(), handles, loc="outside upper center", ncols=4)
-    figure.savefig(path, dpi=80)
-    plt.close(figure)
-    return f"![{ylabel} against time]({path.parent.name}/{path.name})"
+    return Chart(name, f"{ylabel} against time", figure)
+
+
+def cases_by_job(
+    name: str, jobs: dict[str, np.ndarray], xlabel: str, even: float, log: bool
+) -> Chart:
+    """A dot for each case and a bar at their median. At `even`, we equal the peer."""
+    figure = Figure(figsize=(9, 0.3 * len(jobs) + 0.8), layout="constrained")
+    ax = figure.subplots()
+    ax.axvline(even, color="0.3", linewidth=1)
+    for place, values in enumerate(jobs.values()):
+        ax.plot(values, np.full(len(values), place), "o", color="C0", alpha=0.45, markersize=5)
+        ax.plot(np.median(values), place, "|", color="C1", markersize=15, markeredgewidth=2.5)
+    ax.set_yticks(range(len(jobs)), [job.replace("`", "") for job in jobs])
+    ax.set(xlabel=xlabel, xscale="log" if log else "linear", ylim=(len(jobs) - 0.5, -0.5))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.grid(axis="y", color="0.92")
+    ax.spines[["top", "right"]].set_visible(False)
+    return Chart(name, xlabel, figure)

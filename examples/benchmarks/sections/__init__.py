@@ -1,0 +1,1 @@
+"""The benchmarks. Each `Section` measures one job, and describes its results."""
