@@ -1,23 +1,87 @@
-"""Threads for the work that BLAS does not run."""
+"""Threads for the work that BLAS does not run, and for work that is cut into blocks by hand."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from functools import cache
+from threading import Lock
 from typing import TypeVar
 
-from joblib import effective_n_jobs
+from joblib import cpu_count, effective_n_jobs
+from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_limiting = Lock()
+_pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
+#: Whether BLAS is held to one thread for this code, which may be running in several.
+is_threaded: ContextVar[bool] = ContextVar("is_threaded", default=False)
 
 
 def map_in_threads(
     function: Callable[[Item], Result], items: Sequence[Item], n_jobs: int | None
 ) -> Iterator[Result]:
     """The results in order."""
-    workers = 1 if n_jobs == 1 else min(effective_n_jobs(n_jobs), len(items))
+    is_serial = n_jobs == 1 or is_threaded.get()
+    workers = 1 if is_serial else min(effective_n_jobs(n_jobs), len(items))
     if workers <= 1:
         yield from map(function, items)
         return
     # joblib's own pool polls every 10 ms, which is as long as a whole sketch or kernel block.
     with ThreadPoolExecutor(workers) as pool:
         yield from pool.map(function, items)
+
+
+@cache
+def _blas_libraries() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[int]:
+    """Gives the threads that BLAS was allowed.
+
+    The limit holds for the whole process. So of fits that overlap, only the first sets and lifts
+    it: a later one would find a limit of 1, and restore that for good.
+    """
+    with ExitStack() as undo:
+        if _limiting.acquire(blocking=False):
+            undo.callback(_limiting.release)
+            counts = [each["num_threads"] for each in _blas_libraries().info()]
+            undo.enter_context(_blas_libraries().limit(limits=1))
+            yield min(filter(None, counts), default=0) or cpu_count()
+        else:
+            yield 1
+
+
+def _start_worker() -> None:
+    is_threaded.set(True)
+    # A BLAS on OpenMP has a limit for each thread.
+    _blas_libraries().select(threading_layer="openmp").limit(limits=1)
+
+
+@contextmanager
+def own_threads(n_jobs: int | None) -> Iterator[None]:
+    """Hand BLAS's threads over to `in_threads`: all that the user allows it, or `n_jobs` of them.
+
+    BLAS rounds differently on each number of threads. Blocks that are cut by hand do not.
+    """
+    if is_threaded.get():
+        yield
+        return
+    with _one_blas_thread() as allowed, ExitStack() as stack:
+        stack.callback(is_threaded.reset, is_threaded.set(True))
+        if (workers := min(allowed, effective_n_jobs(n_jobs or allowed))) > 1:
+            pool = ThreadPoolExecutor(workers, initializer=_start_worker)
+            stack.callback(pool.shutdown, cancel_futures=True)
+            stack.callback(_pool.reset, _pool.set(pool))
+        yield
+
+
+def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """The results in order. Outside of `own_threads`, or inside another task, one at a time."""
+    pool = _pool.get()
+    items = list(items)
+    return map(function, items) if pool is None or len(items) < 2 else pool.map(function, items)

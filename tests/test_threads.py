@@ -1,0 +1,44 @@
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from sklearn_cssp._threads import in_threads, own_threads
+
+
+def blas_threads(_=None):
+    return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+
+@pytest.mark.parametrize(("limit", "n_jobs", "expected"), [(1, 4, 1), (3, None, 3), (3, 2, 2)])
+def test_blocks_get_the_threads_that_blas_was_allowed(limit, n_jobs, expected):
+    together = threading.Barrier(expected, timeout=30)
+
+    def task(_):
+        together.wait()
+        assert blas_threads() == {1}
+        return threading.get_ident()
+
+    with threadpool_limits(limit):
+        with own_threads(n_jobs):
+            assert len(set(in_threads(task, range(12)))) == expected
+        assert blas_threads() == {limit}
+
+
+def test_fits_that_overlap_or_fail_leave_the_limit_as_it_was():
+    entered, left = threading.Event(), threading.Event()
+
+    def second():
+        with own_threads(None):
+            entered.set()
+            left.wait(30)
+
+    with threadpool_limits(2), ThreadPoolExecutor(1) as pool:
+        with pytest.raises(KeyError), own_threads(None):
+            later = pool.submit(second)
+            entered.wait(30)
+            raise KeyError
+        left.set()
+        later.result()
+        assert blas_threads() == {2}
