@@ -89,6 +89,14 @@ def test_every_kernel(kernel, monkeypatch):
     assert_allclose(back(Z), model.transform(data), atol=1e-9)
 
 
+@pytest.mark.parametrize("nu", [0.5, 1.5, 2.5])
+def test_matern_with_a_gamma_for_each_feature(nu, monkeypatch):
+    gammas = np.linspace(0, 0.2, X.shape[1])
+    model = NystromARP(5, kernel="matern", gamma=gammas, kernel_params={"nu": nu}).fit(X)
+    Z = without_copies_to_the_host(monkeypatch, model.transform, there(X))
+    assert_allclose(back(Z), model.transform(X), atol=1e-9)
+
+
 @pytest.mark.parametrize("has_double", [True, False])
 def test_single_precision_meets_a_fit_in_double(has_double, monkeypatch):
     if not has_double:

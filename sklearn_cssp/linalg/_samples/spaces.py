@@ -11,6 +11,7 @@ from ..._numeric.memory import block_length, slices
 from ...matrices import DenseMatrix, Matrix
 from ...matrices.base import rows_of
 from ...matrices.kernels.kernel_calls import kernel_distances
+from ...matrices.kernels.radial import RADIAL_KERNELS
 from ...matrices.kernels.semidefinite import weighted_sample
 from ...sketching.orthogonal import factor_of_gram, thin_qr
 from .._columns.fit import independent_first, replace_dependent
@@ -135,7 +136,7 @@ class _DistanceGeometry(_KernelGeometry):
     def __init__(self, K: Matrix, distances: "Distances") -> None:
         super().__init__(K)
         self._distances = distances
-        self._rows = RowGeometry(distances.points) if distances.function == "rbf" else None
+        self._rows = RowGeometry(distances.points) if distances.function in RADIAL_KERNELS else None
 
     def distances(self, points: Array) -> Array:
         if self._rows is not None:
@@ -159,7 +160,7 @@ class _DistanceGeometry(_KernelGeometry):
 
 @dataclass(frozen=True)
 class Distances:
-    """What the kernel "rbf", "laplacian" or "chi2" falls with."""
+    """What one of the `DISTANCE_KERNELS` falls with."""
 
     function: str
     points: Matrix

@@ -38,8 +38,9 @@ def warn_of_bandwidth(kernel: Kernel, X: Any) -> None:
         fault = "narrow that each row is unrelated even to its nearest"
     else:
         return
+    setting = "this gamma" if np.ndim(gamma) else f"gamma={gamma:.3g}"
     warn(
-        f"With gamma={gamma:.3g}, the kernel is so {fault}, and so tells no rows apart. "
+        f"With {setting}, the kernel is so {fault}, and so tells no rows apart. "
         "Standardise X, or pass gamma='scale' or 'median'.",
         explains=RankWarning,
     )

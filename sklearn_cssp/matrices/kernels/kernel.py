@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils import check_array
 
-from ..._containers.frames import native
+from ..._containers.frames import column_labels, native
 from ..._containers.numbers import frame_values, refuse_dates, refuse_masked
 from ..._numeric.blas import Array
 from ..entry import ComputedMatrix
@@ -23,10 +23,10 @@ class KernelMatrix(ComputedMatrix):
     X : array-like or sparse matrix of shape (n, n_features)
         The points. With a callable kernel, any sequence of n samples.
     kernel : str or callable, default="rbf"
-        A name that :func:`sklearn.metrics.pairwise.pairwise_kernels` knows, a kernel of
+        A name that :func:`sklearn.metrics.pairwise.pairwise_kernels` knows, "matern", a kernel of
         :mod:`sklearn.gaussian_process`, or a function of two samples, which gets them as they
         are in X.
-    gamma : float, "scale" or "median", default=None
+    gamma : float, array-like of shape (n_features,), "scale" or "median", default=None
         See :class:`NystromARP`.
     coef0, degree : float, default=None
         For the polynomial and sigmoid kernels.
@@ -51,7 +51,7 @@ class KernelMatrix(ComputedMatrix):
         X: Any,
         kernel: str | Callable[..., Any] = "rbf",
         *,
-        gamma: float | str | None = None,
+        gamma: Any = None,
         coef0: float | None = None,
         degree: float | None = None,
         kernel_params: dict[str, Any] | None = None,
@@ -59,6 +59,7 @@ class KernelMatrix(ComputedMatrix):
     ) -> None:
         if kernel == "precomputed":
             raise ValueError("A precomputed kernel needs no KernelMatrix: pass the array itself.")
+        gamma = _in_order_of_columns(gamma, X)
         refuse_masked(X := frame_values(native(X)), "X")
         if callable(kernel) and not is_table_of_numbers(X):
             X = as_objects(X)
@@ -117,3 +118,13 @@ class KernelMatrix(ComputedMatrix):
     @property
     def T(self) -> Self:
         return self
+
+
+def _in_order_of_columns(gamma: Any, X: Any) -> Any:
+    if not hasattr(gamma, "keys") or list(gamma.keys()) == list(range(len(gamma))):
+        return gamma
+    if (labels := column_labels(X)) is None or set(labels) != set(gamma.keys()):
+        raise ValueError(
+            "The keys of gamma must be exactly the names of X's columns. Or pass a list."
+        )
+    return [gamma[label] for label in labels]

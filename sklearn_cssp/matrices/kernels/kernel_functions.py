@@ -10,11 +10,14 @@ from scipy import sparse
 
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, mm
+from ..._numeric.memory import block_length, slices
 from .kernel_calls import called_block, called_diagonal, is_kernel_object
+from .radial import BEYOND_REACH, RADIAL_KERNELS, negligible_exponent, rate_of, to_values
 
 #: For each named kernel, the parameters that it takes.
 KERNELS = {
     "rbf": ("gamma",),
+    "matern": ("gamma", "nu"),
     "laplacian": ("gamma",),
     "chi2": ("gamma",),
     "additive_chi2": (),
@@ -25,10 +28,8 @@ KERNELS = {
     "sigmoid": ("gamma", "coef0"),
 }
 #: Those that are 1 at a distance of zero, and fall with it.
-DISTANCE_KERNELS = ("rbf", "laplacian", "chi2")
-_PRODUCT_KERNELS = ("linear", "cosine", "poly", "polynomial", "sigmoid")
-# exp(-40) is below rounding beside the diagonal's 1.
-_NEGLIGIBLE_EXPONENT = 40
+DISTANCE_KERNELS = (*RADIAL_KERNELS, "laplacian", "chi2")
+PRODUCT_KERNELS = ("linear", "cosine", "poly", "polynomial", "sigmoid")
 # Points whose squared lengths are this few bandwidths lose nothing to cancellation. With many
 # features, moving them would then only cost a copy as large as the kernel block.
 _NEAR, _MANY_FEATURES = 3, 64
@@ -60,13 +61,33 @@ def _inner_products(a: Any, b: Any) -> Array:
 
 @dataclass(frozen=True)
 class Kernel:
-    """`k(x, y) = amplitude² f(x / unit, y / unit)`, of which the methods compute f."""
+    """`k(x, y) = amplitude² f(x / unit, y / unit)`, of which the methods compute f.
+
+    With a gamma for each feature, x and y are multiplied by `scales` instead, and f has gamma 1.
+    """
 
     function: str | Callable[..., Any]
     #: For f, so `gamma` is in the scaled unit.
     parameters: dict[str, Any]
     unit: float = 1.0
     n_jobs: int | None = None
+    scales: Array | None = None
+    #: Whether the scales only even out the features' units, and so rank none above another.
+    has_common_gamma: bool = False
+
+    @property
+    def state(self) -> dict[str, Any]:
+        """What an estimator stores of it."""
+        return {name: value for name, value in vars(self).items() if name != "n_jobs"}
+
+    @property
+    def is_radial(self) -> bool:
+        return self.function in RADIAL_KERNELS
+
+    @property
+    def smoothness(self) -> float:
+        """Of a radial kernel."""
+        return self.parameters.get("nu", np.inf)
 
     @property
     def amplitude(self) -> float:
@@ -76,7 +97,7 @@ class Kernel:
     def is_known_definite(self) -> bool:
         if self.function in ("poly", "polynomial"):
             return bool(self.parameters["coef0"] >= 0 and self.parameters["degree"] % 1 == 0)
-        return self.function in ("rbf", "laplacian", "chi2", "linear", "cosine")
+        return self.function in (*DISTANCE_KERNELS, "linear", "cosine")
 
     def cast(self, X: Any, least: Any = np.float32) -> Any:
         """X as the kernel takes it, floats in at least the given precision. Refuses NaN."""
@@ -86,25 +107,34 @@ class Kernel:
         precision.require_finite(X.data if sparse.issparse(X) else X)
         return X.astype(np.result_type(precision.working_dtype(X.dtype), least), copy=False)
 
+    def scaled(self, X: Any) -> Any:
+        """X as f takes it."""
+        if self.scales is None:
+            return X if self.unit == 1 else X * X.dtype.type(1 / self.unit)
+        if not sparse.issparse(X):
+            return (X * self.scales).astype(X.dtype, copy=False)
+        values = (X.data * self.scales[X.indices]).astype(X.dtype, copy=False)
+        return sparse.csr_array((values, X.indices, X.indptr), shape=X.shape)
+
     def points(self, X: Any, origin: Array | None) -> "Points":
         """X made ready for `block`. Two sets that meet there must have the same origin."""
-        X = X if self.unit == 1 else X * X.dtype.type(1 / self.unit)
+        X = self.scaled(X)
         return Points(self, _with_unit_rows(X) if self.function == "cosine" else X, origin)
 
     def origin(self, X: Any) -> Array | None:
         """A point amid X, about which squared distances do not cancel."""
-        if self.function != "rbf" or sparse.issparse(X):
+        if not self.is_radial or sparse.issparse(X):
             return None
-        sample = X[:: max(1, len(X) // 128)] / X.dtype.type(self.unit)
+        sample = self.scaled(X[:: max(1, len(X) // 128)])
         with np.errstate(over="ignore"):
             is_near_zero = squared_lengths(sample).max() * self.parameters["gamma"] < _NEAR
         return None if is_near_zero and X.shape[1] >= _MANY_FEATURES else np.median(sample, axis=0)
 
     def block(self, a: "Points", b: "Points") -> Array:
         """The kernel between each of `a`, which should be the fewer, and each of `b`."""
-        if self.function == "rbf":
-            return self.gaussian(a, b)
-        if self.function in _PRODUCT_KERNELS:
+        if self.is_radial:
+            return self.radial(a, b)
+        if self.function in PRODUCT_KERNELS:
             return self._of_products(_inner_products(a.X, b.X))
         block = called_block(self.function, self.parameters, a.X, b.X, self.n_jobs)
         return self._finite(np.array(block, dtype=b.dtype))
@@ -114,7 +144,7 @@ class Kernel:
             return np.ones(len(a), a.X.dtype)
         if self.function == "additive_chi2":
             return np.zeros(len(a), a.X.dtype)
-        if self.function in _PRODUCT_KERNELS:
+        if self.function in PRODUCT_KERNELS:
             return self._of_products(squared_lengths(a.X))
         values = called_diagonal(self.function, self.parameters, a.X)
         return self._finite(np.array(values, dtype=a.dtype))
@@ -142,8 +172,9 @@ class Kernel:
             )
         return values
 
-    def gaussian(self, a: "Points", b: "Points", out: Array | None = None) -> Array:
-        """The RBF kernel. Dense points can be given a C-ordered buffer for it."""
+    def radial(self, a: "Points", b: "Points", out: Array | None = None) -> Array:
+        """The RBF or Matérn kernel. Dense points can be given a C-ordered buffer for it."""
+        nu = self.smoothness
         with np.errstate(over="ignore", invalid="ignore"):
             if sparse.issparse(a.X) or sparse.issparse(b.X):
                 exponents = _inner_products(a.spread * 2, b.spread)
@@ -152,30 +183,39 @@ class Kernel:
             elif b.is_used_in_place:
                 exponents = np.empty((len(a), len(b)), b.X.dtype) if out is None else out
                 np.subtract(-a.lengths[:, None], b.lengths, out=exponents)
-                blas.add_product(exponents, a.X, b.X.T, 2 * self.parameters["gamma"])
+                blas.add_product(exponents, a.X, b.X.T, 2 * rate_of(self.parameters))
             else:
-                # With the squared lengths as extra coordinates, one product gives -gamma d².
-                lifted = np.column_stack([2 * a.spread, -a.lengths, np.full_like(a.lengths, -1)])
-                exponents = np.empty((len(a), len(b)), lifted.dtype) if out is None else out
-                blas.add_product(exponents, lifted, b.lifted.T, keep=0.0)
-            self._redo_far_rows(exponents, a, b)
-        return np.exp(exponents, out=exponents)
+                # With the squared lengths as extra coordinates, one product gives the exponent.
+                exponents = np.empty((len(a), len(b)), a.dual.dtype) if out is None else out
+                blas.add_product(exponents, a.dual, b.lifted.T, keep=0.0)
+            eps = precision.epsilon(exponents.dtype)
+            for i in a.far_rows:
+                excess = a.lengths[i] / cancelling_length(a.dtype)
+                least = -negligible_exponent(nu, excess) - 64 * eps * a.lengths[i]
+                near = np.flatnonzero(~(exponents[i] < least))
+                self._subtract_exactly(exponents, a, b, np.full_like(near, i), near)
+            if nu == 0.5:  # its peak is so sharp that it shows the root of the rounding
+                limits = -precision.cancellation_level(exponents.dtype) * a.lengths[:, None]
+                self._subtract_exactly(exponents, a, b, *np.nonzero(exponents > limits))
+            if nu < np.inf and (len(a.far_rows) or not b.lengths.max(initial=0) < BEYOND_REACH):
+                np.fmax(exponents, -BEYOND_REACH, out=exponents)
+        return to_values(exponents, nu)
 
-    def _redo_far_rows(self, exponents: Array, a: "Points", b: "Points") -> None:
-        """The product cancels for points far from the origin: subtract their neighbours exactly."""
-        eps = precision.epsilon(exponents.dtype)
-        for i in np.flatnonzero(~(a.lengths < cancelling_length(exponents.dtype))):
-            near = np.flatnonzero(~(exponents[i] < -_NEGLIGIBLE_EXPONENT - 64 * eps * a.lengths[i]))
-            if sparse.issparse(a.X) or sparse.issparse(b.X):
-                repeated = sparse.csr_array(a.X[[i]])[np.zeros_like(near)]
-                differences = sparse.csr_array(b.X[near]) - repeated
-            else:
-                differences = b.X[near] - a.X[i]
-            exponents[i, near] = -squared_lengths(differences * self.parameters["gamma"] ** 0.5)
+    def _subtract_exactly(
+        self, exponents: Array, a: "Points", b: "Points", rows: Array, columns: Array
+    ) -> None:
+        """Redo these entries, where the product has cancelled."""
+        is_sparse = sparse.issparse(a.X) or sparse.issparse(b.X)
+        wrap = sparse.csr_array if is_sparse else np.asarray
+        width = a.X.size // len(a) + 1
+        for part in slices(len(rows), block_length(8 * width)):
+            i, j = rows[part], columns[part]
+            differences = (wrap(b.X[j]) - wrap(a.X[i])) * rate_of(self.parameters) ** 0.5
+            exponents[i, j] = -squared_lengths(differences)
 
 
 class Points:
-    """Rows of a dense or CSR array, with what the RBF kernel needs of them computed once."""
+    """Rows of a dense or CSR array, with what a radial kernel needs of them computed once."""
 
     def __init__(self, kernel: Kernel, X: Any, origin: Array | None) -> None:
         self.kernel, self.X, self.origin = kernel, X, origin
@@ -198,12 +238,12 @@ class Points:
     @cached_property
     def spread(self) -> Any:
         centered = self.X if self.origin is None else self.X - self.origin
-        return centered * self.X.dtype.type(self.kernel.parameters["gamma"] ** 0.5)
+        return centered * self.X.dtype.type(rate_of(self.kernel.parameters) ** 0.5)
 
     @cached_property
     def lengths(self) -> Array:
         if self.is_used_in_place:
-            return squared_lengths(self.X) * self.dtype.type(self.kernel.parameters["gamma"])
+            return squared_lengths(self.X) * self.dtype.type(rate_of(self.kernel.parameters))
         return squared_lengths(self.spread)
 
     @cached_property
@@ -212,7 +252,17 @@ class Points:
         self.spread = lifted[:, :-2]
         return lifted
 
+    @cached_property
+    def dual(self) -> Array:
+        """Its product with `lifted` is the exponent."""
+        return np.column_stack([2 * self.spread, -self.lengths, np.full_like(self.lengths, -1)])
+
+    @cached_property
+    def far_rows(self) -> Array:
+        """Those so far from the origin that a product cancels."""
+        return np.flatnonzero(~(self.lengths < cancelling_length(self.dtype)))
+
 
 def cancelling_length(dtype: Any) -> float:
-    """From this squared length on, in bandwidths, an RBF exponent by products loses too much."""
+    """From this squared length on, in bandwidths, an exponent by products loses too much."""
     return precision.rank_level(dtype) / precision.epsilon(dtype) / 8

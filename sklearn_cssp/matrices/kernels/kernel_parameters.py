@@ -1,6 +1,7 @@
 """From a user's kernel arguments and data to a `Kernel`."""
 
 from collections.abc import Callable, Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,9 @@ from ..dense import DenseMatrix
 from ..sparse import SparseMatrix
 from ..weights import total_weight, weighted_median
 from .kernel_functions import KERNELS, Kernel
+from .radial import SMOOTHNESSES
 
-GAMMA_RULES = ("scale", "median")
+GAMMA_RULES = ("scale", "median", "learn")
 # More rows would steady the median, at the square of their number.
 _MEDIAN_SAMPLE = 500
 
@@ -46,12 +48,27 @@ def make_kernel(
     if sparse.issparse(X) and "chi2" in function:
         raise TypeError(f"kernel={function!r} does not support sparse data. Pass a dense array.")
     values = {"gamma": 1.0 if function == "chi2" else 1 / X.shape[1], "degree": 3, "coef0": 1}
+    values["nu"] = 1.5
     values |= {name: value for name, value in (extra or {}).items() if value is not None} | given
     gamma = values["gamma"]
+    scales = None
     if isinstance(gamma, str):
+        if gamma == "learn" and "gamma" in KERNELS[function]:
+            raise ValueError(
+                "gamma='learn' needs y. Fit NystromARP or NystromRidge with it, and pass their "
+                "gamma_."
+            )
         check_choice("gamma, unless it is a number,", gamma, GAMMA_RULES)
+    elif np.ndim(gamma):
+        scales = _checked_gammas(gamma, X.shape[1]) ** (1 / degree_of(function))
+        values["gamma"] = 1.0
     else:
         check_real("gamma", gamma, 0)
+    if function == "matern" and (np.ndim(values["nu"]) or values["nu"] not in SMOOTHNESSES):
+        raise ValueError(
+            f"nu must be 0.5, 1.5 or 2.5, got {values['nu']!r}. For another, pass "
+            "sklearn.gaussian_process.kernels.Matern as the kernel."
+        )
     check_real("degree", values["degree"], 1)
     check_real("coef0", values["coef0"], -np.inf)
 
@@ -64,21 +81,36 @@ def make_kernel(
     if is_adaptive:
         rule = _median_distance if gamma == "median" else _typical_distance
         parameters["gamma"] = 1 / (rule(matrix, function, weights) or 1.0)
-    return Kernel(
-        function, {name: float(value) for name, value in parameters.items()}, unit, n_jobs
-    )
+    parameters = {name: float(value) for name, value in parameters.items()}
+    return Kernel(function, parameters, unit, n_jobs, scales if "gamma" in parameters else None)
 
 
-def gamma_in_data_units(kernel: Kernel) -> float | None:
+def _checked_gammas(given: Any, n_features: int) -> Array:
+    gammas = np.asarray(given)
+    if gammas.shape != (n_features,):
+        raise ValueError(
+            f"gamma has shape {gammas.shape}. It must be one number, or one for each of the "
+            f"{n_features} features."
+        )
+    is_real = gammas.dtype.kind in "fiu" or all(isinstance(value, Real) for value in gammas)
+    if not (is_real and np.isfinite(gammas := gammas.astype(np.float64)).all()) or gammas.min() < 0:
+        raise ValueError(f"Each gamma must be a finite number of at least 0, got {given!r}.")
+    return gammas
+
+
+def gamma_in_data_units(kernel: Kernel) -> float | Array | None:
     if callable(kernel.function) or "gamma" not in KERNELS.get(kernel.function, ()):
         return None
+    if kernel.scales is not None:
+        with np.errstate(over="ignore"):
+            return kernel.scales ** degree_of(kernel.function)
     gamma = kernel.parameters["gamma"] / kernel.unit
-    return float(gamma if _is_first_degree(kernel.function) else gamma / kernel.unit)
+    return float(gamma if degree_of(kernel.function) == 1 else gamma / kernel.unit)
 
 
-def _is_first_degree(function: str) -> bool:
-    """Whether gamma multiplies a distance, not a square."""
-    return function in ("laplacian", "chi2")
+def degree_of(function: Any) -> int:
+    """1 where gamma multiplies a distance, and 2 where a square or a product."""
+    return 1 if function in ("laplacian", "chi2") else 2
 
 
 def _typical_distance(matrix: Any, function: str, weights: Array | None) -> float:
@@ -87,11 +119,11 @@ def _typical_distance(matrix: Any, function: str, weights: Array | None) -> floa
     mean = matrix.column_means(weights)
     variance = matrix.shifted(mean).weighted(weights).squared_norm / (total_weight(weights, m) * n)
     variance += float(precision.double(mean).var())
-    return n * (variance**0.5 if _is_first_degree(function) else variance)
+    return n * variance ** (degree_of(function) / 2)
 
 
 def _median_distance(matrix: Any, function: str, weights: Array | None) -> float:
-    """The median nonzero distance within a fixed sample of rows, squared for the RBF kernel."""
+    """The median nonzero distance within a fixed sample of rows, squared for a radial kernel."""
     m = matrix.shape[0]
     rng = np.random.default_rng(0)
     if weights is not None and m > _MEDIAN_SAMPLE:

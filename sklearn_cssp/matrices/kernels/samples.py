@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Callable
 from functools import partial
+from hashlib import blake2b
 from numbers import Number
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._numeric.blas import Array
+from ..access import offers_single_rows
 from ..base import Matrix, rows_of
 from ..row_blocks import RowBlockMatrix, stacked_rows
 from ..sparse import SparseMatrix
@@ -52,6 +54,23 @@ def canonical(points: Any) -> Any:
     return points
 
 
+def point_keys(points: Any) -> list[bytes]:
+    """Values that are equal where the samples are. Adding 0 merges -0.0 with 0.0."""
+    if points.dtype == np.dtype(object):
+        return [repr(sample).encode() for sample in points]
+    if not sparse.issparse(points):
+        return [blake2b((row + 0).tobytes(), digest_size=16).digest() for row in points]
+    (points := points.copy()).eliminate_zeros()
+    spans = map(slice, points.indptr[:-1], points.indptr[1:])
+    return [points.indices[span].tobytes() + points.data[span].tobytes() for span in spans]
+
+
+def _on_canonical(
+    function: Callable[..., Array], weights: Array | None, raw: Any, start: int, extra: Array
+) -> Array:
+    return function(canonical(raw), extra, rows_of(weights, raw, start), start)
+
+
 def _rows_beside(rows: Array, raw: Any, start: int, extra: Array) -> list[tuple[Any, Array]]:
     inside = rows[(rows >= start) & (rows < start + raw.shape[0])] - start
     return [(raw[inside], extra[inside])]
@@ -85,6 +104,11 @@ class Samples:
         return self._blocks is None
 
     @property
+    def is_lazy(self) -> bool:
+        """Whether its blocks are tasks, which a scheduler runs side by side."""
+        return self._blocks is not None and not offers_single_rows(self._blocks)
+
+    @property
     def rows_moved(self) -> bool:
         return self._blocks is not None and self._blocks.rows_moved
 
@@ -114,6 +138,17 @@ class Samples:
             lambda raw, start: function(canonical(raw), rows_of(weights, raw, start)),
             np.add,
             by_position=weights is not None,
+        )
+
+    def sum_beside(
+        self, function: Callable[..., Array], extra: Array, weights: Array | None
+    ) -> Array:
+        """The function gets each block with its rows of `extra`, its weights, and its start."""
+        if self._blocks is None:
+            return function(self._data, extra, weights, 0)
+        leaf = partial(_on_canonical, function, weights)
+        return self._blocks.reduce_raw_blocks_beside(
+            extra, leaf, np.add, by_position=weights is not None
         )
 
     def map_blocks(self, function: Callable[[Any], Array], width: int, dtype: Any) -> Any:

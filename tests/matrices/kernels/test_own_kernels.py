@@ -115,7 +115,7 @@ def test_read_only_input_and_long_indices(kernel, is_sparse):
         data = sparse.csr_array(X)
         data.indices, data.indptr = data.indices.astype(np.int64), data.indptr.astype(np.int64)
         buffers = [data.data, data.indices, data.indptr]
-    K = pairwise_kernels(X.copy(), metric=kernel)
+    K = pairwise_kernels(X.copy(), metric=Matern(4.5**0.5) if kernel == "matern" else kernel)
     for buffer in buffers:
         buffer.flags.writeable = False
     assert_allclose(KernelMatrix(data, kernel).toarray(), K, atol=1e-12)
