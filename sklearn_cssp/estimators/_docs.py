@@ -5,6 +5,7 @@ from typing import TypeVar
 
 Class = TypeVar("Class", bound=type)
 
+_MARKER = re.compile(r"( *)\$(\w+)")
 _PARTS = {
     "count": """n_components : int, default=None
         How many columns to choose. With neither this nor `tol`, the numerical rank: dependent
@@ -35,7 +36,86 @@ _PARTS = {
         and classes if not. A close call gets a warning.""",
     "target_type_": """target_type_ : str, list of str or None
         How y was read: "classes" or "continuous", or a list where several targets differ. None
-        without supervision.""",
+        where y was not used.""",
+    "kernel": """A name that :func:`sklearn.metrics.pairwise.pairwise_kernels` knows, "matern", a
+    kernel of :mod:`sklearn.gaussian_process`, a function of two samples, or "precomputed": X is
+    then n × n at fit and n_test × n_train afterwards. A function gets the samples as they are in
+    X, which may then be any sequence: of strings, sets or graphs, for example. "matern" is
+    scikit-learn's ``Matern`` with the length scale ``1 / sqrt(2 * gamma)``, so that it tends to
+    "rbf" of the same gamma as its smoothness nu grows.""",
+    "gamma": """One number, or one for each feature, which multiplies that feature's part of the
+    distance: in order, or by name if it has labels. None is ``1 / n_features``, or 1 for "chi2".
+    "scale" is ``1 / (n_features * X.var())``, and "median" one over the median squared distance
+    between rows. For "laplacian" and "chi2" they use the standard deviation and that kernel's
+    distance, so that the data's unit never matters. "learn" fits one for each feature to y on a
+    sample of the rows, whatever the features' units. They differ only as far as the data can
+    support, and for sparse X or above 1,000 features one common value is fitted.""",
+    "kernel_params": """coef0, degree : float, default=None
+        For the polynomial and sigmoid kernels.
+    kernel_params : dict, default=None
+        Further keywords for the kernel. "matern" takes "nu": 0.5, 1.5 (the default) or 2.5.""",
+    "gamma_": """gamma_ : float, ndarray of shape (n_features,) or None
+        The gamma in use, in the units of X, where the kernel has one.""",
+    "ridge": """n_components : int or "auto", default="auto"
+        How many landmarks: the rows with which the kernel compares a new one. "auto" takes all of
+        up to 1,500 rows, and then grows with the root of their number, up to 3,000.
+    kernel : str or callable, default="matern"
+        $kernel
+    gamma : float, array-like of shape (n_features,), "scale", "median" or "learn", \
+default="learn"
+        $gamma
+    alpha : float or "auto", default="auto"
+        The penalty, as in :class:`sklearn.linear_model.Ridge`. "auto" takes the one with the least
+        error on rows that are left out one at a time.
+    $kernel_params
+    fit_intercept : bool, default=True
+        Add a constant, which is not penalised.
+    method : str, default="auto"
+        How the landmarks are chosen: by any method of :class:`NystromARP`, from a sample of the
+        rows. "auto" is "uniform", which takes no point twice.
+    landmarks : array-like, default=None
+        Your own, in place of a method and a count: row indices, or points of shape
+        (n_landmarks, n_features).
+    solver : {"auto", "direct", "cg"}, default="auto"
+        "direct" is exact, and reads the rows once. "cg" is conjugate gradients, which read them
+        several times, for much less arithmetic. "auto" takes the faster.
+    tol : float, default=1e-3
+        Conjugate gradients end when the predictions differ from the exact ones by this share of
+        the model's error. As in ``Ridge``, and unlike in the transformers, it decides no count.
+    max_iter : int, default=100
+        The most steps of conjugate gradients. If they are too few, there is a warning.
+    n_jobs : int, default=None
+        The most threads. None is as many as BLAS may use, which threadpoolctl and
+        ``OMP_NUM_THREADS`` limit. The result does not depend on it.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds everything random.
+    verbose : int, default=0
+        Above 0, show progress: as a bar where tqdm is installed. The result is the same.""",
+    "ridge_": """components_ : matrix of shape (n_components_, n_features) or None
+        The landmarks. None for a precomputed kernel.
+    component_indices_ : ndarray of shape (n_components_,) or None
+        Their rows in X, ascending. None where they are points of your own, or centres.
+    n_components_ : int
+        How many landmarks there are. They are fewer than asked for if X has no more distinct rows.
+    rank_ : int
+        How many of them are independent. The others have no coefficient.
+    dual_coef_ : ndarray of shape (n_components_,) or (n_components_, n_outputs)
+        The model is ``kernel(X, components_) @ dual_coef_ + intercept_``.
+    intercept_ : float or ndarray of shape (n_outputs,)
+        Zero without `fit_intercept`.
+    $gamma_
+    alpha_ : float
+        The penalty in use.
+    feature_importances_ : ndarray of shape (n_features,)
+        With a gamma for each feature: its standard deviation over the distance at which the kernel
+        falls off along it, as a share of their sum.
+    solver_ : str
+        The solver that ran.
+    n_iter_ : int
+        1 for the first solution, and one more for each step of conjugate gradients.
+    target_type_ : str
+        How y was read, as in the transformers.
+    $seen""",
     "costs": """costs : array-like of shape (n_features,), dict or Series, default=None
         What each column costs: in order, or by name if it has labels, which X must then have too.
     budget : float, default=None
@@ -94,7 +174,8 @@ def with_shared_docs(cls: Class) -> Class:
 
     # Python 3.13 and newer strip a docstring's indentation, so it is taken from the marker.
     def part(match: re.Match[str]) -> str:
-        return match[1] + _PARTS[match[2]].replace("\n    ", "\n" + match[1])
+        text = match[1] + _PARTS[match[2]].replace("\n    ", "\n" + match[1])
+        return _MARKER.sub(part, text)
 
-    cls.__doc__ = re.sub(r"( *)\$(\w+)", part, cls.__doc__ or "")
+    cls.__doc__ = _MARKER.sub(part, cls.__doc__ or "")
     return cls

@@ -5,13 +5,10 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin
-from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import check_real, is_integer
-from .._containers.foreign import is_foreign, on_host
-from .._containers.frames import column_labels
-from .._containers.numbers import refuse_masked, unmasked_dtype
+from .._checks import check_real
+from .._containers.foreign import is_foreign
 from .._numeric.blas import Array
 from ..linalg._core import Goal
 from ..linalg._nystrom import (
@@ -23,11 +20,16 @@ from ..linalg._nystrom import (
 from ..linalg._targets import Labels
 from ..matrices import as_matrix
 from ..matrices.kernels.kernel_functions import Kernel
-from ..matrices.kernels.kernel_parameters import gamma_in_data_units, make_kernel
-from ..matrices.kernels.samples import Samples, as_objects, is_table_of_numbers
-from ..matrices.weights import checked_weights
-from ._arguments.matrix import check_on_device, is_read_in_place, read_array, read_matrix
-from ._arguments.names import check_features, check_other_labels
+from ..matrices.kernels.kernel_parameters import gamma_in_data_units
+from ._arguments.kernel import (
+    checked_landmarks,
+    features_of,
+    kernel_recipe,
+    read_samples,
+    set_kernel_tags,
+    weights_of,
+)
+from ._arguments.matrix import check_on_device
 from ._arguments.request import checked_supervision, labels_of, request_of, requires_y
 from ._base import Transformer
 from ._docs import with_shared_docs
@@ -47,18 +49,10 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Transformer):
     n_components : int or None, default=100
         How many landmarks. With None and no `tol`, the kernel's numerical rank.
     kernel : str or callable, default="rbf"
-        A name that :func:`sklearn.metrics.pairwise.pairwise_kernels` knows, a kernel of
-        :mod:`sklearn.gaussian_process`, a function of two samples, or "precomputed": X is then
-        n × n at fit and n_test × n_train afterwards. A function gets the samples as they are in
-        X, which may then be any sequence: of strings, sets or graphs, for example.
-    gamma : float, "scale" or "median", default=None
-        None is the kernel's own default. "scale" is ``1 / (n_features * X.var())``, and "median"
-        one over the median squared distance between rows. For "laplacian" and "chi2" they use
-        the standard deviation and that kernel's distance, so that the data's unit never matters.
-    coef0, degree : float, default=None
-        For the polynomial and sigmoid kernels.
-    kernel_params : dict, default=None
-        Further keywords for the kernel.
+        $kernel
+    gamma : float, array-like of shape (n_features,), "scale", "median" or "learn", default=None
+        $gamma
+    $kernel_params
     tol : float, default=None
         Use as few landmarks as leave this relative trace error. The first of `tol` and
         `n_components` to be reached wins, so pass ``n_components=None`` for no limit.
@@ -106,8 +100,7 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Transformer):
         The relative trace error on the training data.
     error_curve_ : ndarray of shape (n_components_,)
         That error after each feature.
-    gamma_ : float or None
-        The gamma in use, where the kernel has one.
+    $gamma_
     $target_type_
     $seen
 
@@ -146,7 +139,7 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Transformer):
         n_components: int | None = 100,
         *,
         kernel: str | Callable[..., Any] = "rbf",
-        gamma: float | str | None = None,
+        gamma: Any = None,
         coef0: float | None = None,
         degree: float | None = None,
         kernel_params: dict[str, Any] | None = None,
@@ -192,7 +185,7 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Transformer):
         X : matrix of shape (n_samples, n_features)
             An array, a data frame, a sparse matrix, a memory map or a Dask collection.
         y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
-            Class labels or regression targets, needed where ``supervision > 0``.
+            Class labels or regression targets, needed where ``supervision > 0`` or gamma is learnt.
         sample_weight : array-like of shape (n_samples,), default=None
             How much each row counts: a weight of 3 is three copies of it, and 0 removes it.
 
@@ -225,80 +218,35 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Transformer):
 
     def _fit(self, X: Any, y: Any, sample_weight: Any) -> Array | None:
         with self._fitting():
-            data = self._input(X, self.kernel, reset=True)
-            labels, weights = self._labels_of(data, y, _weights_of(data, sample_weight))
-            landmarks = self._checked_landmarks(data.shape)
+            data = read_samples(self, X, self.kernel, reset=True)
+            labels, weights = self._labels_of(data, y, weights_of(data, sample_weight))
+            landmarks = checked_landmarks(self, data.shape)
             request = request_of(self, Goal(), weights)
-            fit = fit_landmarks(data, self._kernel_for, request, labels, landmarks)
+            fit = fit_landmarks(data, kernel_recipe(self, X), request, labels, landmarks)
             self._store(fit)
         return fit.features
 
     def _folds(self, X: Any, y: Any, weights: Array | None, presumed: str) -> LandmarkFolds:
         if self.landmarks is not None:
             raise ValueError("With landmarks of your own there is no count to search for.")
-        data = self._input(X, self.kernel, reset=True)
+        data = read_samples(self, X, self.kernel, reset=True)
         labels, weights = self._labels_of(data, y, weights, presumed)
         request = request_of(self, Goal(), weights)
-        return LandmarkFolds(self, X, data, self._kernel_for, request, labels)
-
-    def _kernel_for(self, points: Any, weights: Array | None) -> Kernel:
-        named = {"gamma": self.gamma, "coef0": self.coef0, "degree": self.degree}
-        return make_kernel(points, self.kernel, named, self.kernel_params, self.n_jobs, weights)
+        return LandmarkFolds(self, X, data, kernel_recipe(self, X), request, labels)
 
     def _labels_of(
         self, data: Any, y: Any, weights: Array | None, presumed: str = "auto"
     ) -> tuple[Labels | None, Array | None]:
         check_real("alpha", self.alpha, 0)
-        X = data.source if isinstance(data, Samples) else data
-        features = as_matrix(X) if checked_supervision(self, y) and X.dtype != object else None
-        return labels_of(self, y, data.shape[0], weights, features, presumed=presumed)
+        learns = kernel_recipe(self).learns
+        features = features_of(data) if checked_supervision(self, y) or learns else None
+        return labels_of(self, y, data.shape[0], weights, features, presumed, learns_gamma=learns)
 
     def _memory_remedy(self) -> str:
         remedy = "Ask for a smaller n_components; method='rpcholesky' needs the least memory."
         if self.kernel == "precomputed":
             return remedy
         return remedy + " A Dask array, or a memory map above working_memory, is only sampled."
-
-    def _input(self, X: Any, kernel: Any, *, reset: bool) -> Any:
-        """The precomputed kernel, or the samples. A callable gets them as the user has them."""
-        if not callable(kernel) or is_read_in_place(X := on_host(X)):
-            matrix = read_matrix(self, X, reset=reset, check_finite=True)
-            return matrix if kernel == "precomputed" else Samples(matrix)
-        if is_table_of_numbers(X) and (reset or self.components_.dtype != object):
-            dtype = unmasked_dtype(X) or "numeric"
-            return Samples(read_array(self, X, reset=reset, accept_sparse="csr", dtype=dtype))
-        check_other_labels(self, X, reset=reset)
-        if len(getattr(X, "shape", ())) == 2:
-            check_features(self, X, X.shape[1], reset=reset)
-        elif reset:
-            for name in ("n_features_in_", "feature_names_in_"):
-                self.__dict__.pop(name, None)
-        return Samples(as_objects(X))
-
-    def _checked_landmarks(self, shape: tuple[int, ...]) -> Any:
-        if self.landmarks is None:
-            return None
-        refuse_masked(given := on_host(self.landmarks), "landmarks")
-        if len(shape) == 1 and not all(map(is_integer, objects := as_objects(given))):
-            return objects
-        if len(shape) == 2 and np.ndim(given) == 2 and self.kernel != "precomputed":
-            points = check_array(given, accept_sparse="csr", input_name="landmarks")
-            names = column_labels(given), getattr(self, "feature_names_in_", None)
-            if names[0] is not None and names[1] is not None and list(names[0]) != list(names[1]):
-                raise ValueError("landmarks must have the columns of X, in the same order.")
-            if points.shape[1] != shape[1]:
-                raise ValueError(
-                    f"landmarks have {points.shape[1]} features, but X has {shape[1]}."
-                )
-            return points
-        rows = np.asarray(given)
-        is_index = rows.ndim == 1 and rows.size > 0 and rows.dtype.kind in "iu"
-        if not is_index or rows.min() < 0 or rows.max() >= shape[0] or len(set(rows)) < len(rows):
-            raise ValueError(
-                f"landmarks must be distinct row indices below {shape[0]} or, unless the kernel is "
-                "precomputed, a 2D array of points."
-            )
-        return rows.astype(np.intp)
 
     def _store(self, fit: KernelFit) -> None:
         kernel = fit.map.kernel
@@ -315,11 +263,7 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Transformer):
         self.error_curve_ = fit.error_curve
         self.reconstruction_error_ = float(fit.error_curve[-1])
         self._pivot_order = np.argsort(order)
-        self._kernel: dict[str, Any] = {
-            "function": kernel.function,
-            "parameters": kernel.parameters,
-            "unit": kernel.unit,
-        }
+        self._kernel = kernel.state
 
     @property
     def _n_features_out(self) -> int:
@@ -352,7 +296,7 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Transformer):
         if is_foreign(X):
             check_on_device(self, X)
             return self._feature_map().on_device(X)
-        return self._feature_map()(self._input(X, self._kernel["function"], reset=False))
+        return self._feature_map()(read_samples(self, X, self._kernel["function"], reset=False))
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Minus the relative trace error of the features on X.
@@ -376,18 +320,11 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Transformer):
             At most 0; higher is better.
         """
         check_is_fitted(self)
-        data = self._input(X, self._kernel["function"], reset=False)
-        return -self._feature_map().error(data, _weights_of(data, sample_weight))
+        data = read_samples(self, X, self._kernel["function"], reset=False)
+        return -self._feature_map().error(data, weights_of(data, sample_weight))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.target_tags.required = requires_y(self)
-        tags.input_tags.pairwise = self.kernel == "precomputed"
-        if self.kernel in ("chi2", "additive_chi2"):
-            tags.input_tags.sparse = False
-            tags.input_tags.positive_only = True
+        tags.target_tags.required = requires_y(self) or kernel_recipe(self).learns
+        set_kernel_tags(tags, self.kernel)
         return tags
-
-
-def _weights_of(data: Any, sample_weight: Any) -> Array | None:
-    return checked_weights(sample_weight, data.source if isinstance(data, Samples) else data)

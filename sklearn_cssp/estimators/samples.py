@@ -3,29 +3,29 @@
 import math
 from collections.abc import Callable
 from numbers import Real
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import check_consistent_length
 
-from .._checks import as_generator, check_flag, check_integer, is_integer
+from .._checks import as_generator, check_choice, check_flag, check_integer, is_integer
 from .._containers.frames import indexable, is_lazy_frame, is_pandas, take_rows
-from .._numeric.blas import Array
+from ..linalg._columns import Request
 from ..linalg._core import Goal
 from ..linalg._samples import Distances, KernelSpace, PlainSpace, Space, fit_samples
-from ..linalg._targets import strata_of
-from ..matrices import KernelMatrix, Matrix
+from ..linalg._targets import TARGET_TYPES, encoded, read_y, strata_of
+from ..matrices import KernelMatrix, Matrix, as_matrix
 from ..matrices.dask_blocks import is_dask
-from ..matrices.kernels.bandwidth import warn_of_bandwidth
 from ..matrices.kernels.kernel_functions import DISTANCE_KERNELS
-from ..matrices.kernels.kernel_parameters import gamma_in_data_units, make_kernel
+from ..matrices.kernels.kernel_parameters import gamma_in_data_units
 from ..matrices.kernels.samples import Samples
 from ..matrices.weights import checked_weights
 from ..tables import as_numbers
 from ._arguments.constraints import read_positions
+from ._arguments.kernel import kernel_recipe
 from ._arguments.matrix import read_matrix
-from ._arguments.request import request_of
+from ._arguments.request import request_of, require_y_to_learn
 from ._base import Estimator
 from ._docs import with_shared_docs
 
@@ -59,6 +59,7 @@ class SampleSelector(Estimator):
     stratify : bool, default=False
         Share the count among the classes of y in proportion to their sizes, with at least one row
         for each, and choose within each class.
+    $target_type
     $backend
 
     Attributes
@@ -80,8 +81,8 @@ class SampleSelector(Estimator):
         :class:`NystromARP` reports under the same name.
     error_curve_ : ndarray of shape (n_components_,)
         That error after each of ``pivots_``.
-    gamma_ : float or None
-        The gamma in use, where the kernel has one.
+    $gamma_
+    $target_type_
     $seen
 
     See Also
@@ -105,18 +106,21 @@ class SampleSelector(Estimator):
     ((30, 64), 10, 1797)
     """
 
+    _added_later: ClassVar[dict[str, Any]] = {"target_type": "auto", "target_type_": None}
+
     def __init__(
         self,
         n_components: int,
         *,
         method: str = "auto",
         kernel: str | Callable[..., Any] | None = None,
-        gamma: float | str | None = None,
+        gamma: Any = None,
         coef0: float | None = None,
         degree: float | None = None,
         kernel_params: dict[str, Any] | None = None,
         include: Any = None,
         stratify: bool = False,
+        target_type: str = "auto",
         sketch: str = "auto",
         sketch_size: int | None = None,
         n_power_iter: int | None = None,
@@ -133,6 +137,7 @@ class SampleSelector(Estimator):
         self.kernel_params = kernel_params
         self.include = include
         self.stratify = stratify
+        self.target_type = target_type
         self.sketch = sketch
         self.sketch_size = sketch_size
         self.n_power_iter = n_power_iter
@@ -148,7 +153,8 @@ class SampleSelector(Estimator):
         X : matrix of shape (n_samples, n_features)
             An array, a data frame of numbers, a sparse matrix or a memory map.
         y : array-like of shape (n_samples,), default=None
-            The classes, needed for `stratify`. Several columns of them stratify together.
+            The classes, needed for `stratify`. Several columns of them stratify together. With
+            ``gamma="learn"``, classes or regression targets.
         sample_weight : array-like of shape (n_samples,), default=None
             How much each row counts. One of weight 0 is chosen only if it is included.
 
@@ -159,6 +165,7 @@ class SampleSelector(Estimator):
         with self._fitting():
             check_integer("n_components", self.n_components)
             check_flag("stratify", self.stratify)
+            check_choice("target_type", self.target_type, TARGET_TYPES)
             _refuse_lazy(X)
             matrix = read_matrix(self, np.asarray(X) if isinstance(X, np.memmap) else X, reset=True)
             n = matrix.shape[0]
@@ -167,7 +174,7 @@ class SampleSelector(Estimator):
             goal = Goal(read_positions("include", self.include, n, index, "row"))
             request = request_of(self, goal, weights)
             fit = fit_samples(
-                self._space(matrix, weights),
+                self._space(X, matrix, y, request),
                 request,
                 strata_of(y, n, weights) if self.stratify else None,
             )
@@ -181,24 +188,37 @@ class SampleSelector(Estimator):
             self.reconstruction_error_ = float(fit.error_curve[-1])
         return self
 
-    def _space(self, matrix: Matrix, weights: Array | None) -> Space:
-        self.gamma_ = None
+    def _space(self, X: Any, matrix: Matrix, y: Any, request: Request) -> Space:
+        self.gamma_ = self.target_type_ = None
         if self.kernel is None:
             return PlainSpace(matrix.normalized()[0])
         if self.kernel == "precomputed":
             return KernelSpace(matrix.normalized()[0])
+        recipe = kernel_recipe(self, X)
         points = Samples(matrix).take()
+        weights = request.weights
+        targets = None
+        if recipe.learns:
+            require_y_to_learn(y)
+            presumed = "classes" if self.stratify else "auto"
+            y = read_y(y, matrix.shape[0], self.target_type, weights, matrix, presumed=presumed)
+            y.warn_if_doubtful()
+            self.target_type_ = y.target_type
+            weights = y.counted(weights)
+            targets = encoded(y, True, weights).columns
         # A row of weight zero is no evidence of the data's scale.
-        counted, weights = (
-            (points, None) if weights is None else (points[weights > 0], weights[weights > 0])
+        rows = None if weights is None else np.flatnonzero(weights)
+        counted, weights, targets = (
+            part if rows is None or part is None else part[rows]
+            for part in (points, weights, targets)
         )
-        named = {"gamma": self.gamma, "coef0": self.coef0, "degree": self.degree}
-        kernel = make_kernel(counted, self.kernel, named, self.kernel_params, self.n_jobs, weights)
+        kernel = recipe.kernel_for(counted, weights, targets, request.options.seed)
         self.gamma_ = gamma_in_data_units(kernel)
-        warn_of_bandwidth(kernel, kernel.cast(counted))
+        recipe.check(kernel, kernel.cast(counted))
         K = KernelMatrix.in_own_unit(kernel, kernel.cast(points))
         if callable(self.kernel) or self.kernel not in DISTANCE_KERNELS:
             return KernelSpace(K)
+        matrix = matrix if kernel.scales is None else as_matrix(kernel.scaled(kernel.cast(points)))
         return KernelSpace(K, Distances(self.kernel, matrix.normalized()[0]))
 
     def fit_resample(self, X: Any, y: Any = None, sample_weight: Any = None) -> tuple[Any, Any]:
@@ -229,7 +249,7 @@ class SampleSelector(Estimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         tags.input_tags.pairwise = self.kernel == "precomputed"
-        tags.target_tags.required = self.stratify is True
+        tags.target_tags.required = self.stratify is True or kernel_recipe(self).learns
         return tags
 
 

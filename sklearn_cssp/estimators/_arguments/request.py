@@ -54,21 +54,37 @@ def checked_supervision(estimator: Any, y: Any) -> float:
 
 
 def labels_of(
-    estimator: Any, y: Any, n_rows: int, weights: Array | None, X: Features, presumed: str
+    estimator: Any,
+    y: Any,
+    n_rows: int,
+    weights: Array | None,
+    X: Features,
+    presumed: str,
+    *,
+    learns_gamma: bool = False,
 ) -> tuple[Labels | None, Array | None]:
-    """None without supervision; and the weights, with 0 for a row that has no y.
+    """None where y is not used; and the weights, with 0 for a row that has no y.
 
     It records `target_type_`.
     """
     estimator.target_type_ = None
-    if not (supervision := checked_supervision(estimator, y)):
+    if not (supervision := checked_supervision(estimator, y)) and not learns_gamma:
         return None, weights
+    require_y_to_learn(y)
     presumed = presumed_type(estimator, presumed)
     y = read_y(y, n_rows, estimator.target_type, weights, X, presumed=presumed)
     estimator.target_type_ = y.target_type
     loss = resolved_loss(getattr(estimator, "loss", "squared_error"), y)
     y.warn_if_doubtful()
     return Labels(y, supervision, estimator.alpha, loss), y.counted(weights)
+
+
+def require_y_to_learn(y: Any) -> None:
+    if y is None:
+        raise ValueError(
+            "gamma='learn' requires y to be passed, but the target y is None. Pass y, or use "
+            "gamma='scale'."
+        )
 
 
 def presumed_type(estimator: Any, otherwise: str) -> str:

@@ -7,8 +7,9 @@ from typing import Any
 
 from ..._containers.frames import take_rows
 from ..._numeric.blas import Array
+from ...linalg._bandwidth import KernelRecipe
 from ...linalg._columns import Request
-from ...linalg._nystrom import KernelMaker, fit_landmark_fold
+from ...linalg._nystrom import fit_landmark_fold
 from ...linalg._targets import Labels
 from ...matrices import Matrix, as_matrix
 from ...matrices.kernels.samples import Samples
@@ -22,7 +23,7 @@ class LandmarkFolds:
     X: Any
     #: The precomputed kernel, or the samples.
     data: Matrix | Samples
-    kernel_for: KernelMaker
+    recipe: KernelRecipe
     request: Request
     labels: Labels | None
 
@@ -41,7 +42,7 @@ class LandmarkFolds:
     def path(self, train: Array, test: Array, counts: list[int]) -> Path:
         request = replace(self.request, weights=take_rows(self.weights, train))
         labels = self.labels and self.labels.at(train)
-        fold = fit_landmark_fold(self._at(train, train), self.kernel_for, request, labels, counts)
+        fold = fit_landmark_fold(self._at(train, train), self.recipe, request, labels, counts)
         held_out = self._at(test, train)
 
         def features() -> Iterator[tuple[Any, ...]]:

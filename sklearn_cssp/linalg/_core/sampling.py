@@ -77,6 +77,20 @@ def draw_in_proportion(weights: Array, size: int, rng: np.random.Generator) -> t
     return indices, chances[indices]
 
 
+def rows_in_proportion(
+    n_rows: int, weights: Array | None, most: int, rng: np.random.Generator
+) -> tuple[Array, Array | None]:
+    """About `most` of the rows that count, ascending, with weights of the mean that those have."""
+    if weights is None:
+        return np.sort(rng.choice(n_rows, min(most, n_rows), replace=False)), None
+    rows = np.flatnonzero(weights)
+    if len(rows) <= most:
+        return rows, weights[rows]
+    drawn, chances = draw_in_proportion(weights[rows], most, rng)
+    shares = weights[rows[drawn]] / chances
+    return rows[drawn], shares * (weights[rows].mean() / shares.mean())
+
+
 def thin_by_rejection(gram: Array, thresholds: Array, limit: int) -> Array:
     """Accept each proposal whose residual, given those accepted before, tops its threshold.
 

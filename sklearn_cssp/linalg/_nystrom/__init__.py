@@ -5,12 +5,11 @@ from .feature_map import FeatureMap
 from .fold import fit_landmark_fold
 from .from_data import fit_landmarks
 from .precomputed import PrecomputedMap
-from .training import KernelFit, KernelMaker
+from .training import KernelFit
 
 __all__ = [
     "FeatureMap",
     "KernelFit",
-    "KernelMaker",
     "Nystrom",
     "PrecomputedMap",
     "fit_landmark_fold",

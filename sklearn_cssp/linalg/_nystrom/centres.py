@@ -1,5 +1,6 @@
 """The centres of k-means as landmarks: Zhang, Tsang and Kwok's choice."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,18 +9,27 @@ from sklearn.cluster import KMeans
 
 from ..._numeric.blas import Array
 from ...matrices import as_matrix
+from ...matrices.kernels.kernel_functions import Kernel
 
 # The landmarks barely improve after the first few iterations.
 _ITERATIONS = 20
 
 
-def cluster_centres(points: Any, count: int, seed: int, weights: Array | None) -> Array:
-    """Those of the largest clusters first."""
+def cluster_centres(
+    kernel: Kernel, points: Any, count: int, seed: int, weights: Array | None
+) -> Array:
+    """Those of the largest clusters first. Each feature counts as much as it does in the kernel."""
     if points.dtype.kind != "f":
         raise ValueError(
             "method='kmeans' takes means of rows, so the kernel must take rows of floats. Convert "
             "X, or use another method."
         )
+    if (scales := kernel.scales) is not None:
+        centres = cluster_centres(
+            replace(kernel, scales=None), kernel.scaled(points), count, seed, weights
+        )
+        unscaled = np.tile(as_matrix(points).column_means(weights), (len(centres), 1))
+        return np.divide(centres, scales, out=unscaled, where=scales > 0)
     unit = as_matrix(points).normalized()[1]
     if sparse.issparse(points):  # scikit-learn's loops take 32-bit indices
         parts = (

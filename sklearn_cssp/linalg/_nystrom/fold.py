@@ -12,6 +12,7 @@ from ...matrices import Matrix
 from ...matrices.kernels.samples import Samples
 from ...matrices.weights import total_weight, weighted_rows
 from ...sketching.orthogonal import shorten
+from .._bandwidth import KernelRecipe
 from .._columns.fold import explained_variance
 from .._columns.request import Request
 from .._targets import Labels
@@ -19,7 +20,7 @@ from .decomposition import landmark_sets
 from .from_data import by_method
 from .landmarks import landmark_method
 from .partial_cholesky import independent_pivots, pivot_floors
-from .training import KernelFit, KernelMaker, Training, training_of
+from .training import KernelFit, Training, is_supervised, training_of
 
 
 class LandmarkFold:
@@ -97,14 +98,14 @@ class RefittedFold:
 
 def fit_landmark_fold(
     data: Matrix | Samples,
-    kernel_for: KernelMaker,
+    recipe: KernelRecipe,
     request: Request,
     labels: Labels | None,
     counts: list[int],
 ) -> LandmarkFold | RefittedFold:
     """For ascending counts."""
-    method = landmark_method(request.method, has_points=True, has_targets=labels is not None)
-    training = training_of(data, kernel_for, replace(request, count=counts[-1], tol=None), labels)
+    method = landmark_method(request.method, has_points=True, has_targets=is_supervised(labels))
+    training = training_of(data, recipe, replace(request, count=counts[-1], tol=None), labels)
     if (sets := landmark_sets(training.problem, counts, method)) is not None:
         return LandmarkFold(training, sets)
     return RefittedFold(training, [by_method(training, method, count, None) for count in counts])

@@ -6,12 +6,13 @@ from typing import Any
 from ..._numeric import precision
 from ...matrices import Matrix
 from ...matrices.kernels.samples import Samples
+from .._bandwidth import KernelRecipe
 from .._columns.request import Request
 from .._core.counting import clip_count, search_smallest_count, warn_if_missed
 from .._targets import Labels
 from .decomposition import fit_nystrom
 from .landmarks import LandmarkMethod, landmark_method
-from .training import KernelFit, KernelMaker, Training, training_of
+from .training import KernelFit, Training, is_supervised, training_of
 
 # How often a sample's tolerance is tightened because all rows together missed it.
 _MOST_TIGHTENINGS = 3
@@ -19,16 +20,16 @@ _MOST_TIGHTENINGS = 3
 
 def fit_landmarks(
     data: Matrix | Samples,
-    kernel_for: KernelMaker,
+    recipe: KernelRecipe,
     request: Request,
     labels: Labels | None,
     landmarks: Any,
 ) -> KernelFit:
     """`data` is a precomputed kernel or the samples; `landmarks` is None, row indices or points."""
-    method = landmark_method(request.method, has_points=True, has_targets=labels is not None)
+    method = landmark_method(request.method, has_points=True, has_targets=is_supervised(labels))
     if landmarks is not None:
-        labels = None
-    training = training_of(data, kernel_for, request, labels)
+        labels = replace(labels, supervision=0.0) if labels and recipe.learns else None
+    training = training_of(data, recipe, request, labels)
     training.check_kernel()
     if landmarks is not None:
         return replace(training.on_given(landmarks), method="given")

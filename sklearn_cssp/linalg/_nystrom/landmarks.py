@@ -91,6 +91,14 @@ class LandmarkMethod:
         """Other landmarks are new points, which a kernel matrix alone cannot give."""
         return self.choose is not None or self.build is not None
 
+    def pivots(self, problem: KernelProblem, count: int) -> Array:
+        """Without their factor. They may be fewer, or depend on each other."""
+        if self.choose:
+            return self.choose(problem, count)
+        assert self.build
+        self.build(cholesky := problem.cholesky(count), problem.options.rng(), 0.0)
+        return np.array(cholesky.pivots, np.intp)
+
 
 def _greedy(cholesky: PartialCholesky, rng: np.random.Generator, tol: float) -> None:
     cholesky.pivot(tol)

@@ -1,7 +1,6 @@
 """The kernel of the training data with its targets: from points, or precomputed."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,15 +13,15 @@ from ..._numeric.blas import Array
 from ..._warn import warn
 from ...matrices import KernelMatrix, Matrix, as_matrix
 from ...matrices.access import offers_single_rows
-from ...matrices.kernels.bandwidth import warn_of_bandwidth
 from ...matrices.kernels.kernel_functions import Kernel
 from ...matrices.kernels.samples import Samples, canonical
 from ...matrices.kernels.semidefinite import weighted_sample
 from ...matrices.row_order import PERSIST
 from ...matrices.weights import total_weight, weighted_rows
+from .._bandwidth import KernelRecipe
 from .._columns.request import Request
 from .._core.options import Basis, Options
-from .._core.sampling import draw_in_proportion
+from .._core.sampling import rows_in_proportion
 from .._targets import Labels, Targets, completed, encoded, with_targets
 from .centres import cluster_centres
 from .decomposition import NystromFit, fit_given, kernel_problem
@@ -34,9 +33,6 @@ from .trace_error import trace_curve
 
 # A matrix in row blocks is fitted on this many rows, or on 20 for each landmark if that is more.
 _SAMPLE_ROWS = 50_000
-
-#: From the points and their weights.
-KernelMaker = Callable[[Any, Array | None], Kernel]
 
 
 @dataclass(frozen=True)
@@ -71,8 +67,12 @@ class Training(ABC):
     def __init__(self, n_rows: int, most_rows: int | None, request: Request) -> None:
         self.n_rows = n_rows
         self.request = request
-        #: Those that the fit sees, unless that is all of them, and their weights, 1 on average.
-        self.rows, self.weights = _rows_to_fit(n_rows, most_rows, request)
+        #: Those that the fit sees, unless that is all of them, and their weights.
+        self.rows, self._given_weights = _rows_to_fit(n_rows, most_rows, request)
+        #: The same, 1 on average.
+        self.weights = self._given_weights
+        if self.weights is not None:
+            self.weights = self.weights / self.weights.mean()
         self.ridge: Ridge | None = None
 
     def _aim_at(self, targets: Array, labels: Labels) -> None:
@@ -154,13 +154,13 @@ class Training(ABC):
 
 class Precomputed(Training):
     def __init__(
-        self, K: Matrix, kernel_for: KernelMaker, request: Request, labels: Labels | None
+        self, K: Matrix, recipe: KernelRecipe, request: Request, labels: Labels | None
     ) -> None:
         if not offers_single_rows(K):
             raise ValueError("A precomputed kernel cannot be a Dask collection. Pass the points.")
         super().__init__(K.shape[0], None, request)
         self.data = self.K = K
-        self.kernel = kernel_for(None, None)
+        self.kernel = recipe.kernel_for(None, None)
         if self.rows is not None:
             kernel_problem(K, request.options)  # refuses what is not square, or not finite
             self.places = self.rows
@@ -186,7 +186,7 @@ class Precomputed(Training):
 
 class OnPoints(Training):
     def __init__(
-        self, data: Samples, kernel_for: KernelMaker, request: Request, labels: Labels | None
+        self, data: Samples, recipe: KernelRecipe, request: Request, labels: Labels | None
     ) -> None:
         most_rows = None if data.is_whole else _sample_size(data.shape, request.count)
         super().__init__(data.shape[0], most_rows, request)
@@ -197,9 +197,10 @@ class OnPoints(Training):
             data = Samples(source)
             targets = self.targets.columns
         points, targets = data.take_beside(self.rows, targets)
-        self.kernel = kernel_for(points, self.weights)
+        self._recipe = recipe
+        self.kernel = recipe.kernel_for(points, self._given_weights, targets, request.options.seed)
         self.points = self.kernel.cast(points)
-        if labels is not None and targets is not None:
+        if labels is not None and labels.supervision and targets is not None:
             self._aim_at(targets, labels)
 
     @cached_property
@@ -210,7 +211,7 @@ class OnPoints(Training):
         return self.points[rows]
 
     def check_kernel(self) -> None:
-        warn_of_bandwidth(self.kernel, self.points)
+        self._recipe.check(self.kernel, self.points)
 
     def _from_rows(self, fit: NystromFit) -> KernelFit:
         if self.rows is None:
@@ -226,7 +227,8 @@ class OnPoints(Training):
         return super().on_given(landmarks)
 
     def on_centres(self, count: int) -> KernelFit:
-        centres = cluster_centres(self.points, count, self.request.options.seed, self.weights)
+        seed = self.request.options.seed
+        centres = cluster_centres(self.kernel, self.points, count, seed, self.weights)
         return replace(self._on_points(centres, None), method=None)
 
     def _on_points(self, given: Any, indices: Array | None) -> KernelFit:
@@ -259,31 +261,33 @@ class OnPoints(Training):
         return precision.double(block.T), kernel.diagonal(points)
 
 
+def is_supervised(labels: Labels | None) -> bool:
+    """Otherwise they serve only to learn gamma."""
+    return labels is not None and labels.supervision > 0
+
+
 def training_of(
-    data: Matrix | Samples, kernel_for: KernelMaker, request: Request, labels: Labels | None
+    data: Matrix | Samples, recipe: KernelRecipe, request: Request, labels: Labels | None
 ) -> Training:
     if isinstance(data, Matrix):
-        return Precomputed(data, kernel_for, request, labels)
-    return OnPoints(data, kernel_for, request, labels)
+        return Precomputed(data, recipe, request, labels)
+    return OnPoints(data, recipe, request, labels)
 
 
 def _rows_to_fit(m: int, most: int | None, request: Request) -> tuple[Array | None, Array | None]:
     weights = request.weights
     count = request.count or 0
     rng = request.options.rng().spawn(1)[0]
-    if weights is None:
-        return None if most is None else np.sort(rng.choice(m, most, replace=False)), None
-    rows = np.flatnonzero(weights)
-    if most is not None and len(rows) > most:
-        drawn, chances = draw_in_proportion(weights[rows], most, rng)
-        rows, weights = rows[drawn], weights[rows[drawn]] / chances
-    elif len(rows) < count and (weights % 1 == 0).all():
+    if weights is None and most is None:
+        return None, None
+    rows, shares = rows_in_proportion(m, weights, most or m, rng)
+    if weights is None or shares is None:
+        return rows, None
+    if len(rows) < count and (weights % 1 == 0).all():
         # Repeated rows would give as many features as were asked for.
         copies = np.minimum(weights[rows], count).astype(np.intp)
-        rows, weights = rows.repeat(copies), (weights[rows] / copies).repeat(copies)
-    else:
-        weights = weights[rows]
-    return rows, weights / weights.mean()
+        rows, shares = rows.repeat(copies), (shares / copies).repeat(copies)
+    return rows, shares
 
 
 def _sample_size(shape: tuple[int, ...], count: int | None) -> int:

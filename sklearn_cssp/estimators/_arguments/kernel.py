@@ -1,0 +1,89 @@
+"""What the estimators with a kernel take: its parameters, samples of any kind, and landmarks."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_array
+
+from ..._checks import is_integer
+from ..._containers.foreign import on_host
+from ..._containers.frames import column_labels
+from ..._containers.numbers import refuse_masked, unmasked_dtype
+from ..._numeric.blas import Array
+from ...linalg._bandwidth import KernelRecipe
+from ...matrices import Matrix, as_matrix
+from ...matrices.kernels.samples import Samples, as_objects, is_table_of_numbers
+from ...matrices.weights import checked_weights
+from .labelled import by_label
+from .matrix import is_read_in_place, read_array, read_matrix
+from .names import check_features, check_other_labels
+
+
+def kernel_recipe(estimator: Any, X: Any = None) -> KernelRecipe:
+    """X is what the fit has read, by whose names a gamma that has labels goes."""
+    gamma = estimator.gamma
+    if X is not None and hasattr(estimator, "n_features_in_"):
+        ordered = by_label("gamma", gamma, estimator.n_features_in_, column_labels(X))
+        gamma = on_host(gamma) if ordered is None else ordered
+    named = {"gamma": gamma, "coef0": estimator.coef0, "degree": estimator.degree}
+    return KernelRecipe(estimator.kernel, named, estimator.kernel_params, estimator.n_jobs)
+
+
+def read_samples(estimator: Any, X: Any, kernel: Any, *, reset: bool) -> Any:
+    """The precomputed kernel, or the samples. A callable gets them as the user has them."""
+    if not callable(kernel) or is_read_in_place(X := on_host(X)):
+        matrix = read_matrix(estimator, X, reset=reset, check_finite=True)
+        return matrix if kernel == "precomputed" else Samples(matrix)
+    if is_table_of_numbers(X) and (reset or estimator.components_.dtype != object):
+        dtype = unmasked_dtype(X) or "numeric"
+        return Samples(read_array(estimator, X, reset=reset, accept_sparse="csr", dtype=dtype))
+    check_other_labels(estimator, X, reset=reset)
+    if len(getattr(X, "shape", ())) == 2:
+        check_features(estimator, X, X.shape[1], reset=reset)
+    elif reset:
+        for name in ("n_features_in_", "feature_names_in_"):
+            estimator.__dict__.pop(name, None)
+    return Samples(as_objects(X))
+
+
+def checked_landmarks(estimator: Any, shape: tuple[int, ...]) -> Any:
+    if estimator.landmarks is None:
+        return None
+    refuse_masked(given := on_host(estimator.landmarks), "landmarks")
+    if len(shape) == 1 and not all(map(is_integer, objects := as_objects(given))):
+        return objects
+    if len(shape) == 2 and np.ndim(given) == 2 and estimator.kernel != "precomputed":
+        points = check_array(given, accept_sparse="csr", input_name="landmarks")
+        names = column_labels(given), getattr(estimator, "feature_names_in_", None)
+        if names[0] is not None and names[1] is not None and list(names[0]) != list(names[1]):
+            raise ValueError("landmarks must have the columns of X, in the same order.")
+        if points.shape[1] != shape[1]:
+            raise ValueError(f"landmarks have {points.shape[1]} features, but X has {shape[1]}.")
+        return points
+    rows = np.asarray(given)
+    is_index = rows.ndim == 1 and rows.size > 0 and rows.dtype.kind in "iu"
+    if not is_index or rows.min() < 0 or rows.max() >= shape[0] or len(set(rows)) < len(rows):
+        raise ValueError(
+            f"landmarks must be distinct row indices below {shape[0]} or, unless the kernel is "
+            "precomputed, a 2D array of points."
+        )
+    return rows.astype(np.intp)
+
+
+def weights_of(data: Matrix | Samples, sample_weight: Any) -> Array | None:
+    return checked_weights(sample_weight, _source_of(data))
+
+
+def features_of(data: Matrix | Samples) -> Matrix | None:
+    """The columns by which the kind of y is told, if there are any."""
+    return None if data.dtype == object else as_matrix(_source_of(data))
+
+
+def _source_of(data: Matrix | Samples) -> Any:
+    return data.source if isinstance(data, Samples) else data
+
+
+def set_kernel_tags(tags: Any, kernel: Any) -> None:
+    tags.input_tags.pairwise = kernel == "precomputed"
+    tags.input_tags.sparse = kernel not in ("chi2", "additive_chi2")
+    tags.input_tags.positive_only = not tags.input_tags.sparse

@@ -1,0 +1,205 @@
+"""A scale for each feature, from the marginal likelihood of y on a sample of the rows.
+
+First one gamma is fitted for all features, with each in a unit of its own. Then each gets an
+offset from it, as far as the offsets explain more than they would of noise.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import minimize
+
+from ..._numeric import precision
+from ..._numeric.blas import Array
+from ..._progress import stage
+from ...matrices.kernels.kernel_functions import DISTANCE_KERNELS, Kernel
+from ...matrices.kernels.kernel_parameters import degree_of
+from .._core.sampling import draw_without_replacement
+from .likelihood import Likelihood
+from .observations import Observations
+from .separations import ByFeature, Common, Separations
+
+# A step costs the rows times the square of the landmarks. More of either gain little.
+_ROWS, _LANDMARKS = 3000, 250
+_FEWEST_LANDMARKS = 30
+_COMMON_STEPS, _OFFSET_STEPS = 12, 35
+# A search ends when so many steps gain less than this, in the logarithm of the likelihood.
+_PATIENCE, _SETTLED = 2, 0.1
+# With more features, the offsets cost more time than they bring.
+_MOST_FEATURES = 1000
+# The precisions of the normal priors on the logarithms of the common gamma and of the offsets.
+_COMMON_PRECISION, _OFFSET_PRECISION = 0.15, 0.15
+_LOG_ALPHAS = (np.log(precision.LEAST_PENALTY), 12.0)
+_LOG_GAMMAS = (-14.0, 10.0)
+# The offsets start from no weaker a signal and no wider a kernel. Where one gamma sees nothing, or
+# only a slope, the gradient would not show the features that matter together.
+_WEAKEST_START, _WIDEST_START = 0.0, -1.5
+# Classes are far from normal, so their likelihood overstates the evidence. Held-out scores are best
+# with about this share of the offsets.
+_TRUST_IN_CLASSES = 0.7
+
+
+@dataclass(frozen=True)
+class _Point:
+    value: float
+    log_alpha: float
+    log_gammas: Array
+
+
+def learnt_scales(
+    kernel: Kernel, sample: Observations, rng: np.random.Generator
+) -> tuple[Array, bool]:
+    """What to multiply each feature by, under a gamma of 1; and whether all share one gamma."""
+    sample, m = _with_landmarks_first(sample.thinned(_ROWS, rng), rng)
+    likelihood = Likelihood(kernel, sample, m)
+    root = 1 / degree_of(kernel.function)
+    X, units = _with_units(kernel, sample)
+    with stage("learning gamma", 2 * _COMMON_STEPS + _OFFSET_STEPS) as advance:
+        search = _Search(likelihood, advance)
+        best = None
+        for factors in units:
+            points = Kernel(kernel.function, {}, scales=factors).scaled(X)
+            at_one = ByFeature(kernel, points, m).of(slice(None))
+            typical = np.average(np.abs(at_one), 0, sample.weights).mean() or 1.0
+            if not likelihood.terms:
+                return factors / typical**root, True
+            if found := search.common(at_one / typical, best):
+                best, scales, chosen = found, factors / typical**root, points / typical**root
+        assert best is not None
+        is_varying = scales > 0
+        if sparse.issparse(X) or not 1 < np.count_nonzero(is_varying) <= _MOST_FEATURES:
+            return scales * np.exp(root * best.log_gammas), True
+        own = search.offsets(kernel, chosen[:, is_varying], best)
+    share = _supported_share(best, own)
+    share *= _TRUST_IN_CLASSES if _are_classes(sample.targets) else 1
+    scales[is_varying] *= np.exp(root * (share * own.log_gammas + (1 - share) * best.log_gammas))
+    return scales, share == 0
+
+
+def _supported_share(common: _Point, own: _Point) -> float:
+    """As James and Stein shrink: by what as many parameters would gain from noise, over the gain.
+
+    The prior's term tells how many of the offsets the data has determined.
+    """
+    n_determined = _OFFSET_PRECISION * len(own.log_gammas) * own.log_gammas.var()
+    gain = common.value - own.value
+    return float(1 - n_determined / gain) if gain > max(n_determined, 1) else 0.0
+
+
+def _are_classes(targets: Array) -> bool:
+    return all(len(np.unique(column[~np.isnan(column)])) <= 2 for column in targets.T)
+
+
+def _with_landmarks_first(
+    sample: Observations, rng: np.random.Generator
+) -> tuple[Observations, int]:
+    firsts, codes = np.unique(sample.sites, return_index=True, return_inverse=True)[1:]
+    # With every row a landmark, features that do not matter would be used to fit the noise.
+    count = int(np.clip(len(firsts) // 2, _FEWEST_LANDMARKS, _LANDMARKS))
+    drawn = draw_without_replacement(np.bincount(codes, sample.weights), count, rng)
+    landmarks = np.sort(firsts[drawn])
+    order = np.append(landmarks, np.setdiff1d(np.arange(len(sample)), landmarks))
+    return sample.at(order), len(landmarks)
+
+
+def _with_units(kernel: Kernel, sample: Observations) -> tuple[Any, list[Array]]:
+    """X as the separations take it, and ways to give its features one unit, as factors.
+
+    The standard deviation suits measurements. The range suits pixels and indicators, where it keeps
+    a rare one from counting for much. Sparse X is counts or the like, which have one unit already.
+    """
+    X = sample.points.astype(np.float64)
+    if sparse.issparse(X):
+        largest = abs(X).max(axis=0).toarray().ravel()
+        common = np.full(len(largest), 1 / (largest.max() or 1.0))
+        return X, [common, np.divide(1, largest, out=common.copy(), where=largest > 0)]
+    has_origin = kernel.function == "chi2" or kernel.function not in DISTANCE_KERNELS
+    noise = precision.noise_level(np.float64) * np.abs(X).max(axis=0)
+    if not has_origin:
+        X = X - np.median(X, axis=0)
+    ranges = np.abs(X).max(axis=0) if has_origin else np.ptp(X, axis=0)
+    by_range = np.divide(1, ranges, out=np.zeros_like(ranges), where=ranges > noise)
+    levelled = X * by_range
+    levelled -= 0 if has_origin else np.average(levelled, 0, sample.weights)
+    deviations = np.sqrt(np.average(levelled**2, 0, sample.weights))
+    return X, [by_range / np.where(deviations > 0, deviations, 1), by_range]
+
+
+@dataclass(frozen=True)
+class _Search:
+    likelihood: Likelihood
+    advance: Callable[[int], object]
+
+    def common(self, at_one: Array, rival: _Point | None) -> _Point | None:
+        """The best single gamma. None if these units do no better than the rival's."""
+
+        def separations(log_gammas: Array) -> Separations:
+            return Common(at_one, float(np.exp(log_gammas[0])))
+
+        if rival is None:
+            return self._descend(separations, _Point(0, -1.0, np.full(1, -0.5)), _COMMON_STEPS)
+        if self._descend(separations, rival, 0).value > rival.value - 1:
+            return None
+        return self._descend(separations, rival, _COMMON_STEPS)
+
+    def offsets(self, kernel: Kernel, points: Array, common: _Point) -> _Point:
+        root = 1 / degree_of(kernel.function)
+
+        def separations(log_gammas: Array) -> Separations:
+            scaled = points * np.exp(root * log_gammas)
+            return ByFeature(kernel, scaled, self.likelihood.n_landmarks)
+
+        def descend(rise: float) -> _Point:
+            # A narrower kernel has more variance, which the penalty must keep up with.
+            log_alpha = min(common.log_alpha + rise, _WEAKEST_START)
+            start = _Point(0, log_alpha, common.log_gammas.repeat(points.shape[1]) + rise)
+            return self._descend(separations, start, _OFFSET_STEPS)
+
+        found = descend(rise := max(_WIDEST_START - common.log_gammas[0], 0))
+        return descend(0) if rise and found.value > common.value else found
+
+    def _descend(
+        self, separations: Callable[[Array], Separations], start: _Point, n_steps: int
+    ) -> _Point:
+        def objective(point: Array) -> tuple[float, Array]:
+            self.advance(1)
+            log_gammas = point[1:]
+            value, by_alpha, by_gammas = self.likelihood(separations(log_gammas), point[0])
+            offsets = log_gammas - log_gammas.mean()
+            shares = np.exp(log_gammas) / len(log_gammas)
+            common = np.log(shares.sum())
+            value += (_OFFSET_PRECISION * offsets @ offsets + _COMMON_PRECISION * common**2) / 2
+            by_gammas += _OFFSET_PRECISION * offsets
+            by_gammas += _COMMON_PRECISION * common * shares / shares.sum()
+            return value, np.append(by_alpha, by_gammas)
+
+        first = np.append(start.log_alpha, start.log_gammas)
+        value, gradient = objective(first)
+        if not n_steps:
+            return _Point(value, start.log_alpha, start.log_gammas)
+        # Within bounds, the first step is the gradient itself, which would leap onto a plateau.
+        unit = max(float(np.abs(gradient).max()), 1.0)
+        values = [np.inf] * (_PATIENCE - 1) + [value]
+
+        def scaled(point: Array) -> tuple[float, Array]:
+            pair = (value, gradient) if np.array_equal(point, first) else objective(point)
+            return pair[0] / unit, pair[1] / unit
+
+        def stop_if_settled(intermediate_result: Any) -> None:
+            values.append(intermediate_result.fun * unit)
+            if values[-1 - _PATIENCE] - values[-1] < _SETTLED:
+                raise StopIteration
+
+        found = minimize(
+            scaled,
+            first,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[_LOG_ALPHAS] + [_LOG_GAMMAS] * len(start.log_gammas),
+            callback=stop_if_settled,
+            options={"maxfun": n_steps, "maxcor": 30},
+        )
+        return _Point(found.fun * unit, found.x[0], found.x[1:])

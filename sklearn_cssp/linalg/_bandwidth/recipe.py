@@ -1,0 +1,76 @@
+"""The user's kernel arguments, which become a kernel once there are rows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..._numeric.blas import Array
+from ..._threads import own_threads
+from ...matrices.kernels.bandwidth import warn_of_bandwidth
+from ...matrices.kernels.kernel_functions import KERNELS, Kernel
+from ...matrices.kernels.kernel_parameters import make_kernel
+from .._core.sampling import rows_in_proportion
+from .learning import learnt_scales
+from .observations import Observations
+
+# Copies are looked for among so many rows.
+_MOST_ROWS = 20_000
+
+
+@dataclass(frozen=True)
+class KernelRecipe:
+    function: str | Callable[..., Any]
+    #: gamma, coef0 and degree. They override `extra` unless they are None.
+    named: dict[str, Any]
+    extra: Any
+    n_jobs: int | None
+
+    @property
+    def learns(self) -> bool:
+        """A kernel that has no gamma has none to learn."""
+        has_gamma = isinstance(self.function, str) and "gamma" in KERNELS.get(self.function, ())
+        return has_gamma and self._asks_to_learn
+
+    @property
+    def _asks_to_learn(self) -> bool:
+        gamma = self.named["gamma"]
+        if gamma is None and isinstance(self.extra, dict):
+            gamma = self.extra.get("gamma")
+        return isinstance(gamma, str) and gamma == "learn"
+
+    def kernel_for(
+        self,
+        points: Any,
+        weights: Array | None,
+        targets: Array | None = None,
+        seed: int = 0,
+        sample: Observations | None = None,
+    ) -> Kernel:
+        """For the rows that count. Where it `learns`, it needs their targets or their `sample`."""
+        named = self.named
+        if self._asks_to_learn:
+            named = named | {"gamma": 1.0 if self.learns else None}
+        kernel = make_kernel(points, self.function, named, self.extra, self.n_jobs, weights)
+        if not self.learns:
+            return kernel
+        if not kernel.is_known_definite:
+            raise ValueError(
+                f"gamma='learn' needs a positive semidefinite kernel, which this {self.function!r} "
+                "kernel is not. Pass a number for gamma, or use kernel='matern'."
+            )
+        rng = np.random.default_rng([seed, 1])
+        if sample is None:
+            assert targets is not None
+            rows, weights = rows_in_proportion(len(targets), weights, _MOST_ROWS, rng.spawn(1)[0])
+            sample = Observations.of(points[rows], targets[rows], weights)
+        sample = replace(sample, points=kernel.cast(sample.points))
+        with own_threads(self.n_jobs):
+            scales, is_common = learnt_scales(kernel, sample, rng)
+        return replace(kernel, scales=scales, has_common_gamma=is_common and len(scales) > 1)
+
+    def check(self, kernel: Kernel, points: Any) -> None:
+        """Warn if a gamma that the user chose tells no rows apart."""
+        if not self.learns:
+            warn_of_bandwidth(kernel, points)

@@ -1,0 +1,88 @@
+"""What gamma multiplies in a kernel: a sum over the features, such as a squared distance."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import sparse
+
+from ..._numeric import precision
+from ..._numeric.blas import Array
+from ...matrices.kernels.kernel_calls import kernel_distances
+from ...matrices.kernels.kernel_functions import DISTANCE_KERNELS, Kernel, squared_lengths
+from ...matrices.kernels.radial import values_and_slopes
+
+
+class Separations(Protocol):
+    """Between the rows of a sample and its first ones, which are the landmarks."""
+
+    def of(self, rows: slice) -> Array:
+        """A new array, with gamma multiplied in."""
+
+    def gradient(self, rows: slice, weights: Array) -> Array:
+        """That of their weighted sum, by the logarithm of each gamma."""
+
+
+@dataclass(frozen=True)
+class Common:
+    """Under one gamma."""
+
+    at_one: Array
+    gamma: float
+
+    def of(self, rows: slice) -> Array:
+        return self.gamma * self.at_one[rows]
+
+    def gradient(self, rows: slice, weights: Array) -> Array:
+        return np.array([self.gamma * np.vdot(weights, self.at_one[rows])])
+
+
+@dataclass(frozen=True)
+class ByFeature:
+    kernel: Kernel
+    #: Each feature times its scale. They are near the origin if the kernel is radial.
+    points: Any
+    n_landmarks: int
+
+    @cached_property
+    def _landmarks(self) -> Any:
+        return self.points[: self.n_landmarks]
+
+    def of(self, rows: slice) -> Array:
+        a, b = self.points[rows], self._landmarks
+        if self.kernel.function in ("laplacian", "chi2"):
+            return kernel_distances(str(self.kernel.function), a, b)
+        products = a @ (-2 * b if self.kernel.is_radial else b).T
+        products = products.toarray() if sparse.issparse(products) else products
+        if self.kernel.is_radial:
+            products += (lengths := squared_lengths(a)[:, None])
+            products += squared_lengths(b)
+            if self.kernel.smoothness < 1:  # its peak shows the root of the rounding
+                products[products < precision.SUM_ROUNDING * lengths] = 0
+        return products
+
+    def gradient(self, rows: slice, weights: Array) -> Array:
+        a, b = self.points[rows], self._landmarks
+        if self.kernel.function in ("laplacian", "chi2"):
+            pairs = zip(a.T, b.T, strict=True)
+            return np.array([np.vdot(weights, self._terms(x[:, None], z)) for x, z in pairs])
+        crossed = np.einsum("ij,ij->j", a, weights @ b)
+        if not self.kernel.is_radial:
+            return crossed
+        return weights.sum(axis=1) @ (a * a) + weights.sum(axis=0) @ (b * b) - 2 * crossed
+
+    def _terms(self, x: Array, z: Array) -> Array:
+        if self.kernel.function == "laplacian":
+            return np.abs(x - z)
+        return (x - z) ** 2 / np.maximum(x + z, precision.TINY)
+
+
+def kernel_and_slopes(kernel: Kernel, separations: Array) -> tuple[Array, Array]:
+    """The kernel's values, and their derivatives by the separations, which they overwrite."""
+    if kernel.is_radial or kernel.function in DISTANCE_KERNELS:
+        return values_and_slopes(separations, kernel.smoothness)
+    degree = kernel.parameters["degree"]
+    separations += kernel.parameters["coef0"]
+    lower = separations ** (degree - 1)
+    return lower * separations, degree * lower
