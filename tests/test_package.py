@@ -16,7 +16,7 @@ from sklearn_cssp import datasets
 PACKAGE = Path(sklearn_cssp.__file__).parent
 FOLDERS = (
     "_core _qr _methods _exchange _registry _targets _losses _columns _interpolative _deim _cur "
-    "_nystrom _samples _lower_bound"
+    "_bandwidth _nystrom _ridge _samples _lower_bound"
 )
 #: Each may import from those before it. Modules that are not listed import none of these.
 LAYERS = [

@@ -8,6 +8,7 @@ from .cur import CURDecomposition
 from .deim import DEIM
 from .interpolative import InterpolativeDecomposition
 from .nystrom import NystromARP
+from .ridge import NystromRidge, NystromRidgeClassifier
 from .samples import SampleSelector, representative_split
 from .selector import ColumnSubsetSelector
 from .subset_search import SubsetSearchCV
@@ -22,6 +23,8 @@ __all__ = [
     "DroppedColumn",
     "InterpolativeDecomposition",
     "NystromARP",
+    "NystromRidge",
+    "NystromRidgeClassifier",
     "SampleSelector",
     "SubsetSearchCV",
     "TableReport",

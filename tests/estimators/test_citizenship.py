@@ -22,8 +22,8 @@ from sklearn_cssp import (
     CURDecomposition,
     InterpolativeDecomposition,
     NystromARP,
+    NystromRidge,
     SampleSelector,
-    SubsetSearchCV,
     TableSelector,
 )
 from sklearn_cssp.estimators._base import FORMAT_VERSION
@@ -60,6 +60,7 @@ def test_estimator_checks(make):
         NystromARP(5, kernel="precomputed"),
         NystromARP(5, gamma="median"),
         NystromARP(3, method="kmeans"),
+        NystromARP(3, kernel="matern", gamma="learn"),
         NystromARP(3, supervision=0.9),
         ColumnSubsetSelector(2, supervision=0.9, alpha="auto"),
     ],
@@ -122,10 +123,10 @@ def is_plain(value):
     return value is None or isinstance(value, np.ndarray | str | int | float)
 
 
-@pytest.mark.parametrize("cls", [*ESTIMATORS, TableSelector, SampleSelector])
+@pytest.mark.parametrize("cls", [*ESTIMATORS, TableSelector, SampleSelector, NystromRidge])
 def test_fitted_state_is_plain_and_holds_no_copy(cls):
     data = np.random.default_rng(0).standard_normal((500, 40))
-    fitted = cls(3, random_state=0).fit(data)
+    fitted = cls(3, random_state=0).fit(data, data[:, 0] if cls is NystromRidge else None)
     assert is_plain(vars(fitted))
     assert len(pickle.dumps(fitted)) < data.nbytes / 8
     assert not hasattr(clone(fitted), "components_")
@@ -143,17 +144,19 @@ def test_released_pickles_load_whole(path):
     if "score" in saved:
         inner = getattr(estimator, "best_transformer_", estimator)
         assert inner.score(data) == pytest.approx(saved["score"])
+    if "output" in saved:
+        predict = getattr(estimator, "predict_proba", estimator.predict)
+        assert_allclose(predict(data), saved["output"], atol=1e-10)
     refit = clone(estimator)
     if hasattr(estimator, "partial_fit"):
         assert estimator.partial_fit(data).n_samples_seen_ == 2 * len(data)
-    assert vars(estimator).keys() == vars(refit.fit(data)).keys()
+    assert vars(estimator).keys() == vars(refit.fit(data, saved.get("y"))).keys()
 
 
 def test_every_estimator_has_a_pickle():
     paths = Path(__file__).parents[1].glob(f"pickles/format_{FORMAT_VERSION}/*.pkl")
-    assert {path.stem for path in paths} == {
-        cls.__name__ for cls in (*ESTIMATORS, SubsetSearchCV, TableSelector, SampleSelector)
-    }
+    names = {name for name in sklearn_cssp.__all__ if hasattr(getattr(sklearn_cssp, name), "fit")}
+    assert {path.stem for path in paths} == names
 
 
 @pytest.mark.parametrize("cls", ESTIMATORS)

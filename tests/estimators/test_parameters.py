@@ -58,6 +58,17 @@ OF_A_BASIS = {
     "sketch_size": (9, ON_A_BASIS),
     "n_power_iter": (5, ON_A_BASIS),
 }
+ITERATIVE = {"solver": "cg", "alpha": 0.01}
+OF_A_MODEL = {
+    "alpha": (50, {}),
+    "fit_intercept": (False, {}),
+    "method": ("greedy", {}),
+    "landmarks": ([0, 1], {}),
+    "solver": ("direct", ITERATIVE),
+    "tol": (0.5, ITERATIVE),
+    "max_iter": (1, ITERATIVE),
+    "coef0": (5, {"kernel": "poly"}),
+}
 SAMPLING = {"method": "sublinear", "core": "cross"}
 OWN = {
     cssp.ColumnSubsetSelector(3, random_state=0): {"groups": (np.arange(40) // 2, {})},
@@ -80,7 +91,16 @@ OWN = {
         "basis": (gaussian((90, 3)), {"method": "osinsky"}),
         "tol": (0.9, {}),
     },
-    cssp.SampleSelector(3, random_state=0): {"stratify": (True, {})},
+    cssp.SampleSelector(3, random_state=0): {
+        "stratify": (True, {}),
+        "target_type": (
+            "classes",
+            {"kernel": "rbf", "gamma": "learn", "target_type": "continuous"},
+        ),
+    },
+    cssp.NystromRidge(9, gamma=0.001, random_state=0): OF_A_MODEL,
+    cssp.NystromRidgeClassifier(9, gamma=0.001, random_state=0): OF_A_MODEL
+    | {"class_weight": ("balanced", {})},
     cssp.TableSelector(3): {
         "max_vif": (1.2, {"n_components": None}),
         "supervision": (0, {}),
@@ -114,6 +134,8 @@ IGNORED = {"n_jobs", "verbose"}
 
 def result(model):
     fitted = model.fit(TABLE if isinstance(model, cssp.TableSelector) else X, y)
+    if hasattr(fitted, "predict"):
+        return repr(getattr(fitted, "decision_function", fitted.predict)(X).tolist())
     names = (
         "selected_columns_",
         "selected_rows_",
@@ -136,6 +158,9 @@ def test_a_parameter_matters(model, name):
         return
     if name == "random_state" and isinstance(model, cssp.TableSelector):
         assert len({result(clone(model).set_params(random_state=seed)) for seed in range(9)}) > 1
+        return
+    if name == "target_type" and hasattr(model, "predict"):
+        assert len(clone(model).set_params(target_type="classes").fit(X, X[:, 0]).classes_) == 90
         return
     value, beside = (COMMON | OWN[model])[name]
     model = clone(model).set_params(**beside)

@@ -4,6 +4,7 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+from sklearn.base import is_classifier
 
 import sklearn_cssp as cssp
 from sklearn_cssp.estimators._base import FORMAT_VERSION
@@ -18,6 +19,8 @@ estimators = [
     cssp.SubsetSearchCV(cssp.ColumnSubsetSelector(random_state=0), cv=2).fit(X),
     cssp.TableSelector(3).fit(X),
     cssp.SampleSelector(3, random_state=0).fit(X),
+    cssp.NystromRidge(5, random_state=0).fit(X, X[:, 0]),
+    cssp.NystromRidgeClassifier(5, random_state=0).fit(X, X[:, 0] > 0),
 ]
 folder = Path(__file__).parent / f"format_{FORMAT_VERSION}"
 folder.mkdir(exist_ok=True)
@@ -28,7 +31,10 @@ for estimator in estimators:
     )
     if hasattr(estimator, "transform"):
         saved["transform"] = estimator.transform(X)
-    if hasattr(inner, "score"):
+    if hasattr(estimator, "predict"):
+        saved["y"] = X[:, 0] > 0 if is_classifier(estimator) else X[:, 0]
+        saved["output"] = getattr(estimator, "predict_proba", estimator.predict)(X)
+    elif hasattr(inner, "score"):
         saved["score"] = inner.score(X)
     if not (path := folder / f"{type(estimator).__name__}.pkl").exists():
         path.write_bytes(pickle.dumps(saved, protocol=5))

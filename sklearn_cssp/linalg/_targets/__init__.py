@@ -10,6 +10,7 @@ from .reading import (
     classes_for_models,
     columns_of,
     gaps_of,
+    gathered_columns,
     read_y,
     strata_of,
 )
@@ -27,6 +28,7 @@ __all__ = [
     "encoded",
     "gap_patterns",
     "gaps_of",
+    "gathered_columns",
     "read_y",
     "strata_of",
     "with_targets",

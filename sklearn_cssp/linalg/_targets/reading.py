@@ -166,6 +166,7 @@ def read_y(
     *,
     takes_gaps: bool = False,
     presumed: str = "auto",
+    gathered: tuple[list[Column], tuple[int, ...]] | None = None,
 ) -> Y:
     """The kind is the `target_type`, else the one `presumed`, the dtype's, and last the data's.
 
@@ -173,7 +174,7 @@ def read_y(
     """
     if isinstance(y, Y):  # a search has read it for its refit
         return y
-    columns, heights = _gathered(y, n_rows)
+    columns, heights = gathered or gathered_columns(y, n_rows)
     shares = np.ones(n_rows) if weights is None else weights
     targets = []
     for j, column in enumerate(columns):
@@ -210,7 +211,7 @@ def _with_gap_labels(target: Target, weights: Array, takes_gaps: bool) -> Target
 
 def classes_for_models(y: Any, n_rows: int) -> Any:
     """y itself, unless it is labels of a type that scikit-learn's classifiers do not take."""
-    if y is None or sparse.issparse(y) or len(columns := _gathered(y, n_rows)[0]) > 1:
+    if y is None or sparse.issparse(y) or len(columns := gathered_columns(y, n_rows)[0]) > 1:
         return y
     if columns[0].labels is None or columns[0].missing.any():
         return y
@@ -219,7 +220,7 @@ def classes_for_models(y: Any, n_rows: int) -> Any:
 
 def gaps_of(y: Any, n_rows: int) -> Array:
     """A mask of the rows that have no target, whatever its kind."""
-    return np.all([column.missing for column in _gathered(y, n_rows)[0]], axis=0)
+    return np.all([column.missing for column in gathered_columns(y, n_rows)[0]], axis=0)
 
 
 def strata_of(y: Any, n_rows: int, weights: Array | None) -> Array:
@@ -228,7 +229,7 @@ def strata_of(y: Any, n_rows: int, weights: Array | None) -> Array:
         raise ValueError("stratify=True requires y to be passed, but the target y is None.")
     strata = np.zeros(n_rows, np.intp)
     counts = slice(None) if weights is None else weights > 0
-    for column in _gathered(y, n_rows)[0]:
+    for column in gathered_columns(y, n_rows)[0]:
         if column.missing[counts].any():
             raise ValueError(
                 "y contains NaN or missing labels. To stratify, give each row a class."
@@ -247,7 +248,8 @@ def _mask_of(y: Any) -> Any:
     return np.ma.getmaskarray(y).ravel() if np.ma.isMaskedArray(y) else np.False_
 
 
-def _gathered(y: Any, n_rows: int) -> tuple[list[Column], tuple[int, ...]]:
+def gathered_columns(y: Any, n_rows: int) -> tuple[list[Column], tuple[int, ...]]:
+    """Those of y, and the heights of its blocks. A lazy y is computed."""
     blocks = [columns_of(block) for block in gathered_blocks(y)]
     columns = [joined(list(parts)) for parts in zip(*blocks, strict=True)]
     if not columns or len(columns[0]) != n_rows:
@@ -301,7 +303,8 @@ def _read_target(
     if target.is_classes and (counted := weights * ~target.column.missing).any():
         if target_type == "continuous":
             raise ValueError(
-                "target_type='continuous' needs numbers in y. Use 'classes' for labels."
+                "A regressor, like target_type='continuous', needs numbers in y. For labels, use a "
+                "classifier or target_type='classes'."
             )
         if target_type != "classes":
             _check_classes(target.column, counted, is_presumed=presumed == "classes")

@@ -1,0 +1,134 @@
+"""Ridge models from a Gram matrix, and what they predict for a row that is left out."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cho_solve, eigh
+
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array
+from ..._numeric.memory import slices
+from ..._threads import in_threads
+from .._bandwidth import Observations
+from .landmarks import Features
+from .passes import times_triangle
+
+# The candidates, as shares of the features' variance. The error is flat between neighbours.
+_ALPHA_SHARES = 10.0 ** np.arange(-10, 1.1, 0.25)
+_TASK_ROWS = 256
+
+
+@dataclass(frozen=True)
+class Path:
+    """The models for some penalties, in coordinates in which all their equations are diagonal."""
+
+    #: From those coordinates to the features and the intercept.
+    basis: Array
+    #: A column for each penalty: the inverse of the diagonal.
+    inverses: Array
+    right_sides: Array
+
+    @classmethod
+    def of(cls, gram: Array, k: int, alphas: Array, *, has_intercept: bool) -> "Path":
+        """From one eigendecomposition. `gram` is what `Rows.gram` gives for k features."""
+        total = gram[k, k]
+        mean = gram[:k, k] / total * has_intercept
+        centred = gram[:k, :k] - total * np.outer(mean, mean)
+        values, vectors = eigh(centred.T, driver="evd", overwrite_a=True, check_finite=False)
+        basis = np.zeros((k + 1, k + 1))
+        basis[:k, :k] = vectors
+        basis[k] = np.append(-mean @ vectors, has_intercept)
+        inverses = 1 / (np.maximum(values, 0)[:, None] + alphas)
+        inverses = np.vstack([inverses, np.full(len(alphas), 1 / total)])
+        return cls(basis, inverses, basis.T @ gram[: k + 1, k + 1 :])
+
+    def models(self, place: int) -> Array:
+        return self.basis @ (self.inverses[:, [place]] * self.right_sides)
+
+    def left_out_errors(self, features: Features, sample: Observations) -> Array:
+        """For each penalty, the weighted sum of squares over these rows, which the models saw."""
+
+        def errors(rows: slice) -> Array:
+            some = sample.at(rows)
+            P = _rows_of(features, some) @ self.basis
+            leverages = (P * P) @ self.inverses
+            fitted = (P @ scaled).reshape(len(P), len(self.inverses.T), -1)
+            left = _left_out(some.targets[:, None] - fitted, leverages[..., None], some)
+            return np.einsum("i,iat,iat->a", some.weights, left, left)
+
+        scaled = (self.inverses[:, :, None] * self.right_sides[:, None]).reshape(
+            len(self.basis), -1
+        )
+        return np.sum(list(in_threads(errors, slices(len(sample), _TASK_ROWS))), axis=0)
+
+    def leverages(self, place: int, rows: Array) -> Array:
+        return np.square(rows @ self.basis) @ self.inverses[:, place]
+
+
+def candidate_alphas(gram: Array, k: int, *, has_intercept: bool) -> Array:
+    energy = gram.diagonal()[:k].sum()
+    variance = energy - has_intercept * blas.squared_norm(gram[:k, k].copy()) / gram[k, k]
+    # Below the Gram matrix's rounding, a penalty would keep nothing apart.
+    return np.maximum(
+        _ALPHA_SHARES * (variance if energy else 1), precision.FORMULA_ROUNDING * energy
+    )
+
+
+@dataclass(frozen=True)
+class Equations:
+    """The normal equations for one penalty, factored."""
+
+    R: Array
+    right_sides: Array
+    #: One for each feature, and the intercept's.
+    penalties: Array
+    has_intercept: bool
+
+    @classmethod
+    def of(cls, gram: Array, k: int, alpha: float, *, has_intercept: bool) -> "Equations":
+        """It overwrites `gram`."""
+        penalties = np.append(np.full(k, alpha), 0)
+        if not has_intercept:
+            gram[k] = gram[:, k] = 0
+        matrix = gram[: k + 1, : k + 1]
+        shifted = matrix.diagonal() + penalties
+        np.fill_diagonal(matrix, np.where(shifted > 0, shifted, 1))
+        return cls(blas.cholesky(matrix), gram[: k + 1, k + 1 :].copy(), penalties, has_intercept)
+
+    def solve(self, right_sides: Array) -> Array:
+        solution = cho_solve((self.R, False), right_sides, check_finite=False)
+        solution[-1] *= self.has_intercept
+        return solution
+
+    def leverages(self, rows: Array) -> Array:
+        rows[:, -1] = self.has_intercept
+        return blas.squared_norms(blas.divide_by_triangle(rows, self.R).T)
+
+
+def left_out_predictions(
+    features: Features, sample: Observations, models: Array, leverages_of: Callable[[Array], Array]
+) -> Array:
+    """For each row, that of the model which was fitted without it."""
+
+    def predictions(rows: slice) -> Array:
+        some = sample.at(rows)
+        Z = _rows_of(features, some)
+        residuals = some.targets - Z @ models
+        return some.targets - _left_out(residuals, leverages_of(Z)[:, None], some)
+
+    return np.vstack(list(in_threads(predictions, slices(len(sample), _TASK_ROWS))))
+
+
+def _rows_of(features: Features, sample: Observations) -> Array:
+    """`[features, 1]`."""
+    rows = np.ones((len(sample), len(features.whitening) + 1))
+    for part, block in features.kernel.blocks(sample.points):
+        times_triangle(block.T, features.whitening, rows[part, :-1])
+    return rows
+
+
+def _left_out(residuals: Array, leverages: Array, sample: Observations) -> Array:
+    """The residuals once one observation is taken out of the fit."""
+    each = np.expand_dims(sample.weights / sample.counts, tuple(range(1, leverages.ndim)))
+    return residuals / np.maximum(1 - each * leverages, precision.SUM_ROUNDING)

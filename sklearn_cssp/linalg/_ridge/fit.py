@@ -1,0 +1,208 @@
+"""From data, y and the user's arguments to a model, and its predictions."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..._numeric.blas import Array
+from ..._numeric.memory import require_memory, slices
+from ..._progress import report
+from ..._threads import own_threads
+from ...matrices import Matrix, as_matrix
+from ...matrices.access import offers_single_rows
+from ...matrices.dask_blocks import paired
+from ...matrices.kernels.kernel_functions import Kernel, value_dtype
+from ...matrices.kernels.landmark_kernel import LandmarkKernel
+from ...matrices.kernels.samples import Samples, canonical
+from ...matrices.kernels.semidefinite import row_keys
+from .._bandwidth import KernelRecipe, Observations
+from .._core.counting import clip_count
+from .._core.options import Options
+from .._core.sampling import rows_in_proportion
+from .._nystrom.decomposition import kernel_problem
+from .._nystrom.landmarks import landmark_method
+from .._targets import Y
+from .calibration import calibrated_shape
+from .landmarks import Features, chosen_landmarks, suitable_count
+from .outputs import Outputs
+from .passes import Rows
+from .solution import Solver, solve
+
+# The sample that is held in memory for all but the passes has so many rows, or so many numbers.
+_SAMPLE_ROWS, _SAMPLE_ENTRIES = 20_000, 2**24
+# But it has enough rows to learn gamma, and enough for each landmark to choose the penalty.
+_FEWEST_SAMPLE_ROWS, _SAMPLE_ROWS_EACH = 3000, 4
+# How many matrices of the landmarks' order a fit holds at once.
+_N_SQUARES = 7
+
+
+@dataclass(frozen=True)
+class RidgeRequest:
+    #: None for one that suits the rows.
+    count: int | None
+    method: str
+    #: None, row indices or points.
+    landmarks: Any
+    recipe: KernelRecipe
+    #: With alpha in the units of X.
+    solver: Solver
+    weights: Array | None
+
+
+@dataclass(frozen=True)
+class RidgeFit:
+    kernel: Kernel
+    #: Their points, or None for a precomputed kernel; and their rows, if they are rows of X.
+    landmarks: Any
+    rows: Array | None
+    method: str
+    rank: int
+    #: For the kernel in its own unit, and last the intercepts.
+    models: Array
+    alpha: float
+    solver: str
+    n_steps: int
+    #: For classes, what `probabilities` takes.
+    shape: Array | None
+    #: With a gamma for each feature: how far a typical change of each moves the kernel.
+    reaches: Array | None
+
+
+def fit_ridge(data: Matrix | Samples, y: Y, request: RidgeRequest) -> RidgeFit:
+    """`data` is a precomputed kernel or the samples."""
+    weights, solver, recipe = request.weights, request.solver, request.recipe
+    name = "uniform" if request.method == "auto" else request.method
+    method = landmark_method(name, has_points=True)
+    n_rows = len(y) if weights is None else int(np.count_nonzero(weights))
+    count = _count(request, n_rows)
+    outputs = Outputs.of(y, weights, center=solver.has_intercept)
+    require_memory(
+        8 * _N_SQUARES * (count + outputs.width) ** 2, f"A ridge model on {count:,} landmarks"
+    )
+    K = _checked_kernel(data) if isinstance(data, Matrix) else None
+    source = data if isinstance(data, Matrix) else data.source
+    samples = Samples(paired(source, y.given, y.heights, outputs.compact_block))
+    rows = Rows(samples, outputs.compact(y), weights, outputs.columns, recipe.n_jobs)
+    with own_threads(recipe.n_jobs):
+        places, sample = _sample(rows, K, count, solver.seed)
+        kernel = recipe.kernel_for(
+            None if K else sample.points, sample.weights, None, solver.seed, sample
+        )
+        if K is None:
+            sample = replace(sample, points=kernel.cast(sample.points))
+            recipe.check(kernel, sample.points)
+        if request.landmarks is None:
+            found = chosen_landmarks(method, kernel, sample, K, count, solver.seed)
+            indices = places[sample.rows[found]] if found.ndim == 1 else None
+            landmarks = found if indices is None else sample.points[found]
+        else:
+            landmarks, indices = _given_landmarks(request.landmarks, None if K else samples)
+        report(f"{landmarks.shape[0]:,} landmarks")
+        features = Features.of(kernel, landmarks, K)
+        if K is not None:
+            rows, sample, features = _on_landmark_columns(K, rows, sample, features)
+        if len(places) == n_rows:
+            rows = Rows.of_sample(sample)
+        unit = kernel.amplitude
+        own = replace(solver, alpha=solver.alpha and solver.alpha / unit / unit)
+        solution = solve(rows, sample, features, own, leaves_out=outputs.n_classes is not None)
+        models = np.zeros((landmarks.shape[0] + 1, outputs.width))
+        models[np.append(features.places, -1)] = features.on_kernel(solution.models)
+        shape = None
+        if outputs.n_classes is not None:
+            shape = calibrated_shape(solution.left_out, solution.judged, outputs.n_classes)
+        reaches = _reaches(kernel, sample)
+    return RidgeFit(
+        kernel,
+        None if K else landmarks,
+        indices,
+        method.name if request.landmarks is None else "given",
+        len(features.places),
+        outputs.in_users_units(models),
+        solution.alpha * unit * unit if solver.alpha is None else solver.alpha,
+        solution.solver,
+        solution.n_steps,
+        shape,
+        reaches,
+    )
+
+
+def _count(request: RidgeRequest, n_rows: int) -> int:
+    if request.landmarks is not None:
+        return request.landmarks.shape[0]
+    return clip_count(request.count, n_rows, "landmarks") or suitable_count(n_rows)
+
+
+def _given_landmarks(given: Any, samples: Samples | None) -> tuple[Any, Array | None]:
+    """Their points and their rows. A precomputed kernel has no samples, and its points are rows."""
+    if given.ndim == 2 or given.dtype == object:
+        return canonical(given).copy(), None
+    rows = np.sort(given)
+    return rows if samples is None else samples.take(rows), rows
+
+
+def _on_landmark_columns(
+    K: Matrix, rows: Rows, sample: Observations, features: Features
+) -> tuple[Rows, Observations, Features]:
+    """From here on, the points of a precomputed kernel are its values with the landmarks."""
+    columns = K.columns(features.kernel.landmarks)
+    kernel = replace(features.kernel, landmarks=np.arange(columns.shape[1]))
+    return (
+        replace(rows, data=Samples(columns)),
+        replace(sample, points=columns[sample.points]),
+        replace(features, kernel=kernel),
+    )
+
+
+def _checked_kernel(K: Matrix) -> Matrix:
+    if not offers_single_rows(K):
+        raise ValueError("A precomputed kernel cannot be a Dask collection. Pass the points.")
+    return kernel_problem(K, Options()).K
+
+
+def _sample(rows: Rows, K: Matrix | None, count: int, seed: int) -> tuple[Array, Observations]:
+    """Some rows that count, and their observations. With a precomputed K, a point is a row."""
+    n, *width = rows.data.shape
+    most = _SAMPLE_ROWS
+    if K is None and not sparse.issparse(rows.data.source):
+        most = min(most, _SAMPLE_ENTRIES // max(width, default=1))
+    most = max(most, _SAMPLE_ROWS_EACH * count, _FEWEST_SAMPLE_ROWS)
+    places, weights = rows_in_proportion(n, rows.weights, most, np.random.default_rng([seed, 3]))
+    if K is not None:
+        targets = rows.expand(rows.targets[places])
+        keys = [key for part in slices(len(places), 256) for key in row_keys(K, places[part])]
+        return places, Observations.of(places, targets, weights, keys)
+    is_all = len(places) == n and rows.data.is_whole
+    points, compact = rows.data.take_beside(None if is_all else places, rows.targets)
+    assert compact is not None
+    return places, Observations.of(points, rows.expand(compact), weights)
+
+
+def _reaches(kernel: Kernel, sample: Observations) -> Array | None:
+    if kernel.scales is None:
+        return None
+    X = as_matrix(kernel.scaled(kernel.cast(sample.points, np.float64)))
+    spread = X.shifted(X.column_means(sample.weights)).weighted(sample.weights)
+    return np.sqrt(spread.squared_column_norms / sample.weights.sum())
+
+
+def _predict(kernel: LandmarkKernel, models: Array, n_jobs: int | None, X: Any) -> Array:
+    with own_threads(n_jobs):
+        return (kernel.times(X, models[:-1]) + models[-1]).astype(value_dtype(X), copy=False)
+
+
+def predictions(data: Matrix | Samples, kernel: Kernel, landmarks: Any, models: Array) -> Any:
+    """A column for each model; lazy where the data is."""
+    samples = data if isinstance(data, Samples) else Samples(data)
+    used = np.flatnonzero(models[:-1].any(axis=1))
+    used = used if len(used) else np.zeros(1, np.intp)
+    predict = partial(
+        _predict,
+        LandmarkKernel(kernel, landmarks[used]),
+        models[np.append(used, -1)],
+        1 if samples.is_lazy else kernel.n_jobs,
+    )
+    return samples.map_blocks(predict, models.shape[1], value_dtype(samples))

@@ -1,0 +1,119 @@
+"""The landmarks of a ridge model, and the features that they give."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._numeric import blas, precision
+from ..._numeric.blas import Array
+from ..._warn import warn
+from ...matrices import DenseMatrix, KernelMatrix, Matrix
+from ...matrices.kernels.kernel_functions import Kernel
+from ...matrices.kernels.landmark_kernel import LandmarkKernel
+from ...matrices.kernels.semidefinite import weighted_sample
+from .._bandwidth import Observations
+from .._core.options import Options
+from .._core.sampling import draw_without_replacement, fill_uniformly
+from .._nystrom.centres import cluster_centres
+from .._nystrom.decomposition import check_definite, kernel_problem
+from .._nystrom.landmarks import LandmarkMethod
+from .._nystrom.partial_cholesky import IndefiniteError, pivot_floors
+
+# A method chooses among this many rows for each landmark, since it stores their features.
+_CANDIDATES_EACH = 4
+_FEWEST_CANDIDATES = 5000
+_NOT_DEFINITE = (
+    "The kernel is not positive semidefinite, so the model uses only uniform landmarks among "
+    "which it is, and may be poor. A kernel such as 'matern' avoids this."
+)
+
+
+def suitable_count(n_rows: int) -> int:
+    """All rows of a small table, and then as the root of their number, as the theory asks."""
+    return int(min(n_rows, np.clip(10 * n_rows**0.5, 1500, 3000)))
+
+
+def chosen_landmarks(
+    method: LandmarkMethod,
+    kernel: Kernel,
+    sample: Observations,
+    precomputed: Matrix | None,
+    count: int,
+    seed: int,
+) -> Array:
+    """Places in the sample, or centres. They are fewer than `count` only if its points are.
+
+    With a precomputed kernel, the sample's points are their rows in it.
+    """
+    places, codes = np.unique(sample.sites, return_index=True, return_inverse=True)[1:]
+    weights: Array = np.bincount(codes, sample.weights)
+    if count >= len(places):
+        return places
+    options = Options(seed)
+    most = max(_CANDIDATES_EACH * count, _FEWEST_CANDIDATES)
+    if len(places) > most and method.name != "uniform":
+        drawn = np.sort(draw_without_replacement(weights, most, options.rng().spawn(1)[0]))
+        places, weights = places[drawn], np.ones(most)
+    shares = None if np.ptp(weights) == 0 else weights / weights.mean()
+    if not method.takes_rows:
+        if precomputed is not None:
+            raise ValueError("method='kmeans' needs the points, not a precomputed kernel.")
+        return cluster_centres(kernel, sample.points[places], count, seed, shares)
+    if precomputed is None:
+        K: Matrix = KernelMatrix.in_own_unit(kernel, sample.points[places])
+        rows = np.arange(len(places))
+    else:
+        K, rows = precomputed, sample.points[places]
+    if shares is not None or precomputed is not None:
+        K = weighted_sample(K, rows, np.sqrt(weights / weights.mean()).astype(K.dtype))
+    problem = kernel_problem(K, options, None, shares)
+    try:
+        pivots = method.pivots(problem, count)
+    except IndefiniteError:
+        warn(_NOT_DEFINITE)
+        pivots = problem.shuffled(options.rng())[:count]
+    return places[np.sort(fill_uniformly(pivots, count, np.ones(len(places), bool), options.rng()))]
+
+
+@dataclass(frozen=True)
+class Features:
+    """`kernel(x) @ whitening`, on which the penalty is the plain sum of squares."""
+
+    #: The landmarks that are independent, by their places among all.
+    places: Array
+    kernel: LandmarkKernel
+    #: Upper triangular.
+    whitening: Array
+
+    @classmethod
+    def of(cls, kernel: Kernel, landmarks: Any, precomputed: Matrix | None) -> "Features":
+        if precomputed is None:
+            K = KernelMatrix.in_own_unit(kernel, kernel.cast(landmarks, np.float64))
+            block = K.rows(np.arange(K.shape[0]))
+        else:
+            block = precomputed.block(landmarks, landmarks)
+        if not kernel.is_known_definite:
+            try:
+                check_definite(kernel_problem(DenseMatrix(block), Options()))
+            except IndefiniteError:
+                warn(_NOT_DEFINITE)
+        lengths = np.sqrt(pivot_floors(block.diagonal()))
+        block = precision.double(block)
+        block /= lengths
+        block /= lengths[:, None]
+        R, order = blas.pivoted_cholesky(block, 1.0)
+        del block
+        if not len(R):  # a kernel of zeros
+            return cls(order[:1], LandmarkKernel(kernel, landmarks[order[:1]]), np.zeros((1, 1)))
+        places = order[: len(R)]
+        whitening = blas.invert_upper(R[:, : len(R)] * lengths[places])
+        return cls(places, LandmarkKernel(kernel, landmarks[places]), whitening)
+
+    def on_kernel(self, models: Array) -> Array:
+        """From coefficients of the features to those of the kernel. The last is the intercept."""
+        return np.vstack([self.whitening @ models[:-1], models[-1:]])
+
+    def on_features(self, sums: Array) -> Array:
+        """The transpose of that."""
+        return np.vstack([self.whitening.T @ sums[:-1], sums[-1:]])

@@ -1,0 +1,76 @@
+"""y as the columns that a ridge model is fitted to."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._containers.columns import less_origin
+from ..._numeric import precision
+from ..._numeric.blas import Array
+from .._targets import Y
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """A quantity is `offset + unit * column`. A class is 1 where it holds, and -1 elsewhere.
+
+    The compact form has one column for each target, with the codes of classes and NaN in the gaps.
+    """
+
+    #: Of no rows, to read the blocks of a lazy y as the whole was read.
+    reader: Y
+    offsets: Array
+    units: Array
+    #: Above 2, each has a column. None for quantities.
+    n_classes: int | None
+
+    @classmethod
+    def of(cls, y: Y, weights: Array | None, *, center: bool) -> "Outputs":
+        width = len(y.targets)
+        offsets, units = np.zeros(width), np.ones(width)
+        if (labels := y.targets[0].column.labels) is not None:
+            return cls(y.at(slice(0)), offsets, units, len(labels))
+        shares = np.ones(len(y)) if weights is None else weights
+        for j, target in enumerate(y.targets):
+            if not (is_known := ~target.column.missing & (shares > 0)).any():
+                raise ValueError(f"Column {j} of y has no value in any row that counts. Drop it.")
+            values = target.column.values[is_known].astype(np.float64)
+            unit = precision.power_of_two(precision.largest_entry(values), np.float64)
+            values /= unit
+            mean = values[0] + np.average(values - values[0], 0, shares[is_known]) if center else 0
+            spread = np.average((values - mean) ** 2, 0, shares[is_known]) ** 0.5
+            offsets[j] = mean * unit
+            # A power of two, so that the order of the rows has no bearing on the columns' digits.
+            units[j] = precision.power_of_two(float(spread), np.float64) * unit
+        return cls(y.at(slice(0)), offsets, units, None)
+
+    def in_users_units(self, models: Array) -> Array:
+        """The last row holds the intercepts. Dates and durations come in seconds."""
+        models = models * self.units
+        models[-1] += self.offsets
+        return models * [1 if t.is_classes else t.column.tick for t in self.reader.targets]
+
+    @property
+    def width(self) -> int:
+        return self.n_classes if self.n_classes and self.n_classes > 2 else len(self.units)
+
+    def compact(self, y: Y) -> Array:
+        values = np.empty((len(y), len(y.targets)))
+        for j, target in enumerate(y.targets):
+            less_origin(target.column.values, self.offsets[j], values[:, j])
+            values[target.column.missing, j] = np.nan
+        values /= self.units
+        return values
+
+    def compact_block(self, block: Any) -> Array:
+        return self.compact(self.reader.like(block))
+
+    def columns(self, compact: Array) -> Array:
+        if self.n_classes is None:
+            return compact
+        if self.n_classes > 2:
+            return np.where(
+                np.isnan(compact), np.nan, 2.0 * (compact == np.arange(self.n_classes)) - 1
+            )
+        return 2 * compact - 1

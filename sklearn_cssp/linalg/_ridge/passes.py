@@ -1,0 +1,164 @@
+"""Passes over all rows. Each sums what a solver needs of a block, and keeps nothing of the kernel.
+
+A model is a column of coefficients: one for each landmark, and last the intercept.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+
+from ..._numeric.blas import Array
+from ..._numeric.memory import slices
+from ..._progress import stage
+from ..._threads import in_threads, own_threads
+from ...matrices.kernels.landmark_kernel import LandmarkKernel
+from ...matrices.kernels.samples import Samples
+from .._bandwidth import Observations
+
+# The rows that are added to a Gram matrix at once, and the order of the tiles that threads share.
+_PANEL_ROWS = 2048
+_TILE = 256
+
+
+@dataclass(frozen=True)
+class _Block:
+    X: Any
+    #: In their compact form.
+    targets: Array
+    weights: Array | None
+    expand: Callable[[Array], Array]
+
+    @property
+    def weight_unit(self) -> float:
+        """In which the weights are within the range of single precision."""
+        return 1.0 if self.weights is None else float(self.weights.max()) or 1.0
+
+    def at(self, rows: slice) -> tuple[Any, Array, Array]:
+        """The points, the targets' columns and the weights, with zeros for a row that has no y."""
+        columns = self.expand(self.targets[rows])
+        weights = ~np.isnan(columns[:, 0]) * (1.0 if self.weights is None else self.weights[rows])
+        return self.X[rows], np.where(weights[:, None] > 0, columns, 0), weights
+
+
+def _on_block(
+    task: Callable[..., Array], expand: Any, n_jobs: int | None, X: Any, *rest: Any
+) -> Array:
+    targets, weights, start = rest
+    with own_threads(n_jobs):
+        return task(_Block(X, targets, weights, expand), start)
+
+
+def _picked(expand: Callable[[Array], Array], columns: Array | slice, compact: Array) -> Array:
+    return expand(compact)[:, columns]
+
+
+@dataclass(frozen=True)
+class Rows:
+    data: Samples
+    targets: Array
+    weights: Array | None
+    #: From the compact targets of some rows to their columns.
+    expand: Callable[[Array], Array]
+    n_jobs: int | None
+
+    @classmethod
+    def of_sample(cls, sample: Observations) -> "Rows":
+        return cls(Samples(sample.points), sample.targets, sample.weights, np.asarray, None)
+
+    def only(self, columns: Array | slice) -> "Rows":
+        """For columns that have the same gaps, as the passes need it."""
+        return replace(self, expand=partial(_picked, self.expand, columns))
+
+    def _sum(self, task: Callable[..., Array]) -> Array:
+        function = partial(_on_block, task, self.expand, 1 if self.data.is_lazy else self.n_jobs)
+        return self.data.sum_beside(function, self.targets, self.weights)
+
+    def gram(self, kernel: LandmarkKernel, whitening: Array, fold: int = 1, seed: int = 0) -> Array:
+        """The upper triangle for the weighted rows `[kernel @ whitening, 1, targets]`.
+
+        A `fold` above 1 gives an estimate for so many times less work: that many rows are summed
+        with random signs first. Unlike a sample, it misses no row that is unlike all others.
+        """
+        return self._sum(partial(_gram, kernel, whitening, fold, seed))
+
+    def residual_sums(self, kernel: LandmarkKernel, models: Array) -> tuple[Array, Array]:
+        """`[kernel, 1]ᵀ` times the weighted residuals, and their weighted squares."""
+        sums = self._sum(partial(_residual_sums, kernel, models, 1))
+        return sums[:-1], sums[-1]
+
+    def normal_product(self, kernel: LandmarkKernel, models: Array) -> Array:
+        """`[kernel, 1]ᵀ` times the weighted predictions."""
+        return -self._sum(partial(_residual_sums, kernel, models, 0))[:-1]
+
+
+def times_triangle(block: Array, upper: Array, out: Array) -> None:
+    """`block @ upper`, by strips that leave out most of the zeros."""
+    for strip in slices(len(upper), _TILE):
+        np.matmul(block[:, : strip.stop], upper[: strip.stop, strip], out=out[:, strip])
+
+
+def _gram(
+    kernel: LandmarkKernel, whitening: Array, fold: int, seed: int, block: _Block, start: int
+) -> Array:
+    k = len(kernel)
+    whitening = whitening.astype(dtype := kernel.dtype, copy=False)
+    width = k + 1 + block.at(slice(1))[1].shape[1]
+
+    unit = block.weight_unit
+
+    def folded(rows: slice) -> Array:
+        X, targets, weights = block.at(rows)
+        factors = np.sqrt(weights / unit).astype(dtype)
+        if fold > 1:
+            rng = np.random.default_rng([seed, start + rows.start])
+            factors *= rng.choice([-1, 1], len(factors))
+        rest = np.column_stack([factors, targets * factors[:, None]])
+        out = np.zeros((-(-len(factors) // fold), width), dtype)
+        sums = np.zeros((k, len(out)), dtype)
+        for part, values in kernel.blocks(X, len(out)):
+            values *= factors[part]
+            sums[:, : values.shape[1]] += values
+            out[: values.shape[1], k:] += rest[part]
+        times_triangle(sums.T, whitening, out[:, :k])
+        return out
+
+    def add_tile(panel: Array, tile: tuple[slice, ...]) -> None:
+        gram[tile] += panel[:, tile[0]].T @ panel[:, tile[1]]
+
+    gram = np.zeros((width, width))
+    tiles = list(combinations_with_replacement(slices(width, _TILE), 2))
+    tasks = list(slices(len(block.targets), fold * kernel.block_rows))
+    with stage("summing rows", len(tasks)) as advance:
+        for some in slices(len(tasks), max(_PANEL_ROWS // kernel.block_rows, 2)):
+            panel = np.vstack(list(in_threads(folded, tasks[some])))
+            list(in_threads(partial(add_tile, panel), tiles))
+            advance(some.stop - some.start)
+    gram *= unit
+    return gram
+
+
+def _residual_sums(
+    kernel: LandmarkKernel, models: Array, share: float, block: _Block, start: int
+) -> Array:
+    """With the residuals from that share of the targets."""
+    dtype = kernel.dtype
+    unit = block.weight_unit
+    coefficients = np.ascontiguousarray(models[:-1], dtype)
+
+    def sums_of(rows: slice) -> Array:
+        X, targets, weights = block.at(rows)
+        residuals = share * targets - models[-1]
+        sums = np.zeros((len(models) + 1, models.shape[1]))
+        for part, values in kernel.blocks(X):
+            residuals[part] -= values.T @ coefficients
+            sums[:-2] += values @ (residuals[part] * (weights[part, None] / unit)).astype(dtype)
+        sums *= unit
+        sums[-2:] = weights @ residuals, weights @ residuals**2
+        return sums
+
+    zeros = np.zeros((len(models) + 1, models.shape[1]))
+    return sum(in_threads(sums_of, kernel.tasks(len(block.targets))), zeros)

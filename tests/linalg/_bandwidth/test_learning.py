@@ -1,0 +1,147 @@
+import numpy as np
+import pytest
+from helpers import gaussian
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from sklearn.datasets import make_friedman1
+from sklearn.feature_selection import SelectFromModel
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import PredefinedSplit
+
+from sklearn_cssp import (
+    NystromARP,
+    NystromRidge,
+    NystromRidgeClassifier,
+    SampleSelector,
+    SubsetSearchCV,
+)
+
+X, y = make_friedman1(160, 8, noise=0.5, random_state=0)
+
+
+def learnt(X, y, weights=None, **options):
+    return NystromARP(5, gamma="learn", random_state=0, **options).fit(X, y, weights).gamma_
+
+
+def test_the_true_features_rank_first():
+    n_right = 0
+    for seed in range(10):
+        model = NystromRidge(random_state=seed).fit(
+            *make_friedman1(300, 10, noise=1, random_state=seed)
+        )
+        n_right += set(model.feature_importances_.argsort()[-5:]) == set(range(5))
+    assert n_right >= 9
+
+
+@pytest.mark.parametrize("cls", [NystromRidge, NystromRidgeClassifier])
+def test_select_from_model_finds_a_pair_that_matters_only_as_a_product(cls):
+    n_right = 0
+    for seed in range(10):
+        Z = gaussian((200, 11), seed=seed)
+        product = Z[:, 3] * Z[:, 7] + 0.2 * Z[:, 10]
+        target = product if cls is NystromRidge else product > 0
+        selector = SelectFromModel(cls(random_state=seed), max_features=2).fit(Z[:, :10], target)
+        n_right += selector.get_support(indices=True).tolist() == [3, 7]
+    assert n_right >= 9
+
+
+@pytest.mark.parametrize("kernel", ["matern", "rbf", "laplacian", "chi2", "poly"])
+def test_learning_beats_the_best_single_gamma(kernel):
+    Z, t = make_friedman1(700, 20, noise=0.5, random_state=0)
+
+    def score(gamma):
+        model = NystromRidge(kernel=kernel, gamma=gamma, random_state=0)
+        return model.fit(Z[:200], t[:200]).score(Z[200:], t[200:])
+
+    assert score("learn") > 0.05 + max(map(score, [0.01, 0.1, 0.5]))
+
+
+@pytest.mark.parametrize(("kernel", "degree"), [("matern", 2), ("laplacian", 1)])
+def test_units_and_origins_do_not_matter(kernel, degree):
+    units = 10.0 ** np.array([-90, -8, -1, 0, 2, 5, 9, 90])
+    moved = learnt((X + np.arange(8) * 100) * units, 1e50 * y + 3e52, kernel=kernel)
+    assert_allclose(moved * units**degree, learnt(X, y, kernel=kernel), rtol=1e-3)
+
+
+def test_weights_equal_repeated_rows_and_zero_is_no_evidence():
+    weights = np.arange(160) % 4
+    spoilt = np.where(weights[:, None] == 0, 1e6, X)
+    assert_allclose(
+        learnt(spoilt, y, weights), learnt(X.repeat(weights, 0), y.repeat(weights)), rtol=1e-3
+    )
+
+
+def test_a_constant_column_gets_no_gamma_and_a_constant_y_no_offsets():
+    gammas = learnt(np.column_stack([X, np.full(160, 0.1)]), y)
+    assert gammas[-1] == 0
+    assert_allclose(gammas[:-1], learnt(X, y), rtol=1e-3)
+    assert np.ptp(learnt(X, np.full(160, 0.1)) * X.var(axis=0)) < 1e-12
+
+
+def test_small_noisy_tables_stay_near_one_value():
+    spreads, losses = [], []
+    for seed in range(8):
+        Z = gaussian((580, 21), seed=seed)
+        t = Z[:, :20].sum(axis=1) + 4 * Z[:, 20]
+        models = [
+            NystromRidge(gamma=g, random_state=0).fit(Z[:80, :20], t[:80]) for g in ("learn", 0.005)
+        ]
+        losses.append(np.diff([model.score(Z[80:, :20], t[80:]) for model in models]))
+        spreads.append(np.log(models[0].gamma_).std())
+    assert np.mean(spreads) < 0.7
+    assert np.mean(losses) < 0.04
+
+
+def test_sparse_and_very_wide_input_get_one_value():
+    counts = sparse.csr_array(np.floor(X * 3))
+    assert np.ptp(learnt(counts, y)) == 0
+    wide = gaussian((60, 1100))
+    model = NystromRidge().fit(wide, wide[:, 0])
+    assert min(np.ptp(np.log(model.gamma_ * s)) for s in (wide.var(0), np.ptp(wide, 0) ** 2)) < 1e-9
+    with pytest.warns(UserWarning, match="ranks nothing"):
+        assert_allclose(model.feature_importances_, 1 / 1100)
+
+
+def test_one_large_column_does_not_drown_a_sparse_table():
+    Z = sparse.csr_array(X * [1, 1, 1, 1, 1, 1, 1, 1e5])
+    assert NystromRidge(random_state=0).fit(Z[:110], y[:110]).score(Z[110:], y[110:]) > 0.7
+
+
+@pytest.mark.parametrize("supervision", [0, 1])
+def test_the_learnt_gamma_can_be_passed_on(supervision):
+    model = NystromARP(9, gamma="learn", supervision=supervision, random_state=0).fit(X, y)
+    given = NystromARP(9, gamma=model.gamma_, supervision=supervision, random_state=0).fit(X, y)
+    assert model.target_type_ == "continuous"
+    assert_allclose(model.transform(X), given.transform(X), atol=1e-8)
+    on_rows = NystromARP(gamma="learn", landmarks=[1, 2], random_state=0).fit(X, y)
+    assert_allclose(on_rows.gamma_, model.gamma_)
+    rows = SampleSelector(5, kernel="rbf", gamma="learn", random_state=0).fit(X, y)
+    assert_allclose(rows.gamma_, model.gamma_)
+
+
+def test_a_search_learns_inside_its_folds():
+    seen = []
+
+    def scoring(model, Z, t):
+        seen.append(model.coef_)
+        return 0.0
+
+    cv = PredefinedSplit(np.where(np.arange(160) < 40, 0, -1))
+    search = SubsetSearchCV(
+        NystromARP(gamma="learn", random_state=0),
+        n_components=[6],
+        estimator=Ridge(),
+        cv=cv,
+        scoring=scoring,
+    )
+    for target in (y, np.append(-y[:40], y[40:])):
+        search.fit(X, target)
+    assert_array_equal(*seen)
+
+
+def test_what_cannot_be_learnt_is_refused():
+    for model in (NystromARP(5, gamma="learn"), SampleSelector(5, kernel="rbf", gamma="learn")):
+        with pytest.raises(ValueError, match="gamma='learn' requires y"):
+            model.fit(X)
+    with pytest.raises(ValueError, match="semidefinite"):
+        learnt(X, y, kernel="sigmoid")
