@@ -163,10 +163,13 @@ class Matrix(ABC):
             norms += blas.squared_norms(block)
         return norms
 
-    def residual_norms(self, L: Array, R: Array, *, projection: bool = False) -> Array:
+    def residual_norms(
+        self, L: Array, R: Array, *, projection: bool = False, spanned: Array | None = None
+    ) -> Array:
         """The squared column norms of `A - L R`, accurate however small they are.
 
-        `projection` promises that L is orthonormal and that `R = LᴴA`.
+        `projection` promises that L is orthonormal and that `R = LᴴA`. The `spanned` columns are
+        known to leave nothing, and are not read to confirm it.
         """
         if projection:
             fitted = cross = blas.squared_norms(R)
@@ -175,11 +178,14 @@ class Matrix(ABC):
             cross = blas.column_dots(R, self.left(adjoint(L)))
         norms = self.squared_column_norms - 2 * cross + fitted
         limit = precision.cancellation_level(self.dtype) * self.squared_column_norms
+        spanned = np.zeros(0, np.intp) if spanned is None else spanned
+        limit[spanned] = -np.inf
         doubtful = np.flatnonzero(norms < limit)
         if 2 * len(doubtful) > len(norms):
-            return self.exact_residual_norms(L, R, None)
-        if len(doubtful):
+            norms = self.exact_residual_norms(L, R, None)
+        elif len(doubtful):
             norms[doubtful] = self.exact_residual_norms(L, R, doubtful)
+        norms[spanned] = 0
         return norms
 
     def largest_entry(self) -> float:

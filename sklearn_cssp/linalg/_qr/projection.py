@@ -35,7 +35,7 @@ class Projection:
         residuals = self.known_residuals
         if residuals is None:
             assert self.Q is not None
-            residuals = self.A.residual_norms(self.Q, self.B, projection=True)
+            residuals = self.A.residual_norms(self.Q, self.B, projection=True, spanned=self.columns)
         residuals[self.columns] = 0
         return residuals
 

@@ -7,6 +7,8 @@ from strength import behind_noise
 
 from sklearn_cssp import RankWarning, WorkspaceError
 from sklearn_cssp.linalg import METHODS, select_columns
+from sklearn_cssp.linalg._qr.projection import project
+from sklearn_cssp.matrices import DenseMatrix
 from sklearn_cssp.sketching import SKETCHES
 
 
@@ -107,3 +109,12 @@ def test_a_workspace_that_cannot_fit_is_refused():
         select_columns(A)
     with pytest.raises(WorkspaceError, match=r"GB.*basis='sketch'"):
         select_columns(A, 5, method="arp", basis="svd")
+
+
+def test_chosen_columns_are_not_read_again_for_their_residuals(monkeypatch):
+    A, chosen = np.random.default_rng(0).standard_normal((50, 12)), np.array([7, 2, 4])
+    monkeypatch.setattr(DenseMatrix, "exact_residual_norms", lambda *_: pytest.fail("Read again."))
+    residuals = project(DenseMatrix(A), chosen).column_residuals
+    left = A - A[:, chosen] @ np.linalg.lstsq(A[:, chosen], A, rcond=None)[0]
+    assert residuals == pytest.approx((left**2).sum(axis=0))
+    assert not residuals[chosen].any()
