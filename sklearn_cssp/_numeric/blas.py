@@ -27,6 +27,9 @@ _SINGLE_UNDERFLOW = 1e8 * float(np.finfo(np.float32).tiny)
 # The same for the order of a matrix to invert.
 _ONE_THREAD_INVERSE = 48
 _TILE = 128
+# OpenBLAS shares a lower triangle among its threads far better than an upper one. From this many
+# rows for each column, that outweighs transposing the result.
+_TALL = 8
 
 
 @cache
@@ -99,10 +102,12 @@ def gram_upper(a: Array) -> Array:
     if a.size == 0:
         return np.zeros((a.shape[1], a.shape[1]), a.dtype)
     operand, transposed = _fortran(a)
-    if a.dtype.kind != "c":
-        return blas("syrk", a.dtype)(1.0, operand, trans=1 - transposed)
-    product = blas("herk", a.dtype)(1.0, operand, trans=0 if transposed else 2)
-    return product.conj() if transposed else product
+    if a.dtype.kind == "c":
+        product = blas("herk", a.dtype)(1.0, operand, trans=0 if transposed else 2)
+        return product.conj() if transposed else product
+    is_tall = len(a) >= _TALL * a.shape[1]
+    product = blas("syrk", a.dtype)(1.0, operand, trans=1 - transposed, lower=is_tall)
+    return np.asfortranarray(product.T) if is_tall else product
 
 
 def gram(a: Array) -> Array:
@@ -188,7 +193,7 @@ def pivoted_cholesky(gram: Array, floor: float | None = None) -> tuple[Array, Ar
     Gram matrix's rounding. Those pivots lead the order.
     """
     packed, order, rank, _ = lapack("pstrf", gram.dtype)(gram, tol=-1.0 if floor is None else floor)
-    return np.triu(packed[:rank]), order.astype(np.intp) - 1
+    return np.tril(packed[:rank].T).T, order.astype(np.intp) - 1
 
 
 def unpivoted(R: Array, order: Array) -> Array:

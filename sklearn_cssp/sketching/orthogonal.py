@@ -123,7 +123,11 @@ def factor_of_gram(gram: Array) -> Array:
     """As few rows as have this Gram matrix, up to its rounding, by pivoted Cholesky."""
     lengths = np.sqrt(np.maximum(gram.diagonal().real, 0))
     lengths[lengths == 0] = 1
-    return blas.unpivoted(*blas.pivoted_cholesky(gram / lengths / lengths[:, None])) * lengths
+    scaled = gram / lengths
+    scaled /= lengths[:, None]
+    factor = blas.unpivoted(*blas.pivoted_cholesky(scaled))
+    factor *= lengths
+    return factor
 
 
 def orthogonal_to(Q: Array, block: Array) -> Array:

@@ -9,8 +9,12 @@ from scipy.linalg import eigh
 
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, adjoint, mm
+from ..._numeric.memory import slices
 from ...sketching.orthogonal import shorten, singular_triplets, thin_qr
 from .tableau import Tableau, norm_trust
+
+# So many columns change their order in memory at a time, which keeps them in the cache.
+_TRANSPOSED_COLUMNS = 256
 
 
 class Span(NamedTuple):
@@ -215,7 +219,8 @@ class ColumnModel:
         columns = np.empty(
             self.columns.shape, precision.like(self.columns[:0], np.float32).dtype, "F"
         )
-        np.divide(self.columns, unit, out=columns)
+        for part in slices(self.shape[1], _TRANSPOSED_COLUMNS):
+            columns[:, part] = self.columns[:, part] / unit
         values = self.singular_values
         if values is not None:  # squares of rounding would be subnormal there, and very slow
             values = values / unit * (values**2 > precision.SINGLE_FLOOR * self.total)
