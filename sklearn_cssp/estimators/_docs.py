@@ -58,7 +58,7 @@ _PARTS = {
         The gamma in use, in the units of X, where the kernel has one.""",
     "ridge": """n_components : int or "auto", default="auto"
         How many landmarks: the rows with which the kernel compares a new one. "auto" takes all of
-        up to 1,500 rows, and then grows with the root of their number, up to 3,000.
+        up to 1,000 rows, and then grows with the root of their number, up to 3,000.
     kernel : str or callable, default="matern"
         $kernel
     gamma : float, array-like of shape (n_features,), "scale", "median" or "learn", \
@@ -72,7 +72,8 @@ default="learn"
         Add a constant, which is not penalised.
     method : str, default="auto"
         How the landmarks are chosen: by any method of :class:`NystromARP`, from a sample of the
-        rows. "auto" is "uniform", which takes no point twice.
+        rows, and no point twice. "auto" is "mixed": half of them uniformly, and the rest by
+        "rpcholesky", which finds the rows that are unlike those.
     landmarks : array-like, default=None
         Your own, in place of a method and a count: row indices, or points of shape
         (n_landmarks, n_features).

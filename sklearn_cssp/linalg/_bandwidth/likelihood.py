@@ -6,7 +6,8 @@ logarithm of the likelihood, less a constant.
 """
 
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
+from operator import iadd
 
 import numpy as np
 
@@ -29,8 +30,8 @@ class _Term:
 
     #: Their places in `[Z, 1, targets]`, counted from the targets.
     columns: Array
-    #: 1 for an observation on average.
-    weights: Array
+    #: 1 for an observation on average. None if all are 1.
+    weights: Array | None
     n_observations: float
     #: How many independent targets they amount to.
     n_targets: float
@@ -43,7 +44,10 @@ class Likelihood:
         self.n_landmarks = n_landmarks
         n, width = sample.targets.shape
         self._parts = list(slices(n, -(-n // max(n // max(_TASK_ROWS, n_landmarks), 1))))
-        self._targets = np.zeros((n, width))
+        #: `[Z, 1, targets]`, with the Z of the latest call. Fresh memory would cost as much as Z.
+        self._rows = np.zeros((n, n_landmarks + 1 + width))
+        self._rows[:, n_landmarks] = 1
+        targets = self._rows[:, n_landmarks + 1 :]
         self.terms = []
         weights = sample.weights * (sample.counts.sum() / sample.weights.sum())
         for columns, (is_known,) in gap_patterns(sample.targets):
@@ -54,9 +58,16 @@ class Likelihood:
             Y -= np.average(Y, 0, own := weights * is_known)
             gram = (Y.T * own) @ Y
             if (energy := np.trace(gram)) > 0:
-                self._targets[:, columns] = Y / energy**0.5
+                targets[:, columns] = Y / energy**0.5
                 n_targets = 1 / np.square(gram / energy).sum()
-                self.terms.append(_Term(np.arange(width)[columns], own, n_observations, n_targets))
+                self.terms.append(
+                    _Term(
+                        np.arange(width)[columns],
+                        None if (own == 1).all() else own,
+                        n_observations,
+                        n_targets,
+                    )
+                )
 
     def __call__(self, separations: Separations, log_alpha: float) -> tuple[float, float, Array]:
         """The value, and its derivatives by the logarithms of alpha and of each gamma."""
@@ -65,29 +76,34 @@ class Likelihood:
         within = kernel_and_slopes(self._kernel, separations.of(slice(m)))[0]
         within[np.diag_indices(m)] += precision.LEAST_PENALTY * (within.trace() / m or 1.0)
         whitening = blas.invert_upper(blas.cholesky(within))
-        rows = list(in_threads(partial(self._rows, separations, whitening), self._parts))
+        forwards = partial(self._forwards, separations, whitening)
+        slopes, grams = zip(*in_threads(forwards, self._parts), strict=True)
         value = by_alpha = 0.0
         by_within = np.zeros((m, m))
         maps = []
         for i, term in enumerate(self.terms):
-            gram = np.sum([grams[i] for _, _, grams in rows], axis=0)
+            gram = reduce(iadd, (each[i] for each in grams))
             own_value, S, by_features = self._solved(term, gram, alpha)
             value += own_value
             by_alpha += (alpha * S.trace() - term.n_targets * m) / 2
             by_within += (alpha * S - term.n_targets * np.eye(m)) / 2
             maps.append(by_features @ whitening.T)
         backwards = partial(self._gradient, separations, maps, whitening @ by_within @ whitening.T)
-        by_gammas = np.sum(list(in_threads(backwards, zip(self._parts, rows, strict=True))), 0)
+        by_gammas = np.sum(list(in_threads(backwards, zip(self._parts, slopes, strict=True))), 0)
         return value, by_alpha, by_gammas
 
-    def _rows(
+    def _forwards(
         self, separations: Separations, whitening: Array, part: slice
-    ) -> tuple[Array, Array, list[Array]]:
-        """`[Z, 1, targets]`, the kernel's slopes, and each term's Gram matrix."""
+    ) -> tuple[Array, list[Array]]:
+        """Fill in Z. Returns the kernel's slopes, and each term's Gram matrix."""
         values, slopes = kernel_and_slopes(self._kernel, separations.of(part))
-        rows = np.column_stack([values @ whitening, np.ones(len(values)), self._targets[part]])
-        weighted = (rows * np.sqrt(term.weights[part, None]) for term in self.terms)
-        return rows, slopes, [each.T @ each for each in weighted]
+        rows = self._rows[part]
+        np.matmul(values, whitening, out=rows[:, : self.n_landmarks])
+        weighted = (
+            rows if term.weights is None else rows * np.sqrt(term.weights[part, None])
+            for term in self.terms
+        )
+        return slopes, [each.T @ each for each in weighted]
 
     def _solved(self, term: _Term, gram: Array, alpha: float) -> tuple[float, Array, Array]:
         """The value; what the derivatives by alpha and by the landmarks' kernel are made of; and
@@ -115,12 +131,15 @@ class Likelihood:
         separations: Separations,
         maps: list[Array],
         by_within: Array,
-        task: tuple[slice, tuple[Array, Array, list[Array]]],
+        task: tuple[slice, Array],
     ) -> Array:
-        part, (rows, slopes, _) = task
-        by_values = np.zeros_like(slopes)
-        for term, each in zip(self.terms, maps, strict=True):
-            by_values += term.weights[part, None] * (rows @ each)
+        part, slopes = task
+
+        def of_term(term: _Term, by_features: Array) -> Array:
+            own = self._rows[part] @ by_features
+            return own if term.weights is None else np.multiply(own, term.weights[part, None], own)
+
+        by_values = reduce(iadd, map(of_term, self.terms, maps))
         if part.start == 0:
             by_values[: self.n_landmarks] += by_within
         return separations.gradient(part, np.multiply(by_values, slopes, out=by_values))

@@ -23,10 +23,9 @@ from .._core.counting import clip_count
 from .._core.options import Options
 from .._core.sampling import rows_in_proportion
 from .._nystrom.decomposition import kernel_problem
-from .._nystrom.landmarks import landmark_method
 from .._targets import Y
 from .calibration import calibrated_shape
-from .landmarks import Features, chosen_landmarks, suitable_count
+from .landmarks import Features, chosen_landmarks, ridge_method, suitable_count
 from .outputs import Outputs
 from .passes import Rows
 from .solution import Solver, solve
@@ -74,8 +73,7 @@ class RidgeFit:
 def fit_ridge(data: Matrix | Samples, y: Y, request: RidgeRequest) -> RidgeFit:
     """`data` is a precomputed kernel or the samples."""
     weights, solver, recipe = request.weights, request.solver, request.recipe
-    name = "uniform" if request.method == "auto" else request.method
-    method = landmark_method(name, has_points=True)
+    method = ridge_method(request.method)
     n_rows = len(y) if weights is None else int(np.count_nonzero(weights))
     count = _count(request, n_rows)
     outputs = Outputs.of(y, weights, center=solver.has_intercept)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._checks import check_choice
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array
 from ..._warn import warn
@@ -17,21 +18,38 @@ from .._core.options import Options
 from .._core.sampling import draw_without_replacement, fill_uniformly
 from .._nystrom.centres import cluster_centres
 from .._nystrom.decomposition import check_definite, kernel_problem
-from .._nystrom.landmarks import LandmarkMethod
+from .._nystrom.landmarks import LANDMARK_METHODS, LandmarkMethod, landmark_method
 from .._nystrom.partial_cholesky import IndefiniteError, pivot_floors
+from .._nystrom.problem import KernelProblem
 
 # A method chooses among this many rows for each landmark, since it stores their features.
-_CANDIDATES_EACH = 4
-_FEWEST_CANDIDATES = 5000
+_CANDIDATES_EACH = 3
+_FEWEST_CANDIDATES = 4000
 _NOT_DEFINITE = (
     "The kernel is not positive semidefinite, so the model uses only uniform landmarks among "
     "which it is, and may be poor. A kernel such as 'matern' avoids this."
 )
 
 
+def _mixed(problem: KernelProblem, count: int) -> Array:
+    """Uniform landmarks serve the bulk of the rows best, and pivoted ones the rare rows."""
+    rng = problem.options.rng()
+    cholesky = problem.cholesky(count)
+    cholesky.extend(problem.shuffled(rng)[: -(-count // 2)])
+    cholesky.sample(rng)
+    return np.array(cholesky.pivots, np.intp)
+
+
+def ridge_method(name: str) -> LandmarkMethod:
+    check_choice("method", name, ("auto", "mixed", *LANDMARK_METHODS))
+    if name in ("auto", "mixed"):
+        return LandmarkMethod("mixed", _mixed)
+    return landmark_method(name, has_points=True)
+
+
 def suitable_count(n_rows: int) -> int:
     """All rows of a small table, and then as the root of their number, as the theory asks."""
-    return int(min(n_rows, np.clip(10 * n_rows**0.5, 1500, 3000)))
+    return int(min(n_rows, np.clip(12 * n_rows**0.5, 1000, 3000)))
 
 
 def chosen_landmarks(
@@ -61,7 +79,7 @@ def chosen_landmarks(
             raise ValueError("method='kmeans' needs the points, not a precomputed kernel.")
         return cluster_centres(kernel, sample.points[places], count, seed, shares)
     if precomputed is None:
-        K: Matrix = KernelMatrix.in_own_unit(kernel, sample.points[places])
+        K: Matrix = KernelMatrix.in_own_unit(kernel, kernel.cast(sample.points[places], np.float64))
         rows = np.arange(len(places))
     else:
         K, rows = precomputed, sample.points[places]

@@ -51,7 +51,7 @@ def values_and_slopes(squares: Array, nu: float) -> tuple[Array, Array]:
         values = np.exp(np.negative(squares, out=squares), out=squares)
         return values, -values
     r = np.sqrt(np.multiply(squares, 4 * nu, out=squares), out=squares)
-    decay = np.exp(-r)
+    decay = np.exp(decay := -r, out=decay)
     if nu == 0.5:  # at a distance of zero nothing depends on gamma
         return decay, np.divide(-decay, r, out=np.zeros_like(r), where=r > 0)
     if nu == 1.5:

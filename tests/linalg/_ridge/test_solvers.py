@@ -178,3 +178,16 @@ def test_the_matern_model_is_what_its_attributes_say():
         K[:50, 50:] @ model.dual_coef_ + model.intercept_, model.predict(NEW), rtol=1e-6
     )
     assert_array_equal(model.components_, X[model.component_indices_])
+
+
+def test_the_default_landmarks_reach_rare_rows_that_uniform_ones_miss():
+    Z = np.vstack([gaussian((1485, 2)), 20 + gaussian((15, 2), seed=1) / 4])
+    t = np.sin(Z[:, 0]) + 9 * (Z[:, 0] > 10)
+    scores = [
+        [
+            model_of(30, gamma=0.05, method=method, random_state=seed).fit(Z, t).score(Z, t)
+            for seed in range(5)
+        ]
+        for method in ("auto", "uniform")
+    ]
+    assert 1 - np.mean(scores[0]) < (1 - np.mean(scores[1])) / 4
