@@ -29,7 +29,9 @@ from sections import (
     factorizations,
     features,
     growth,
+    kernel_models,
     kernels,
+    long_kernel_models,
     public_tables,
     redundancy,
     samples,
@@ -63,6 +65,9 @@ PAGES = {
     "kernels": Page(
         "Kernel methods",
         {
+            "kernel-models": kernel_models.SCORES,
+            "long-kernel-models": long_kernel_models.SPEED,
+            "model-landmarks": long_kernel_models.LANDMARKS,
             "landmarks": kernels.LANDMARKS,
             "nystrom": kernels.NYSTROM,
             "kernel-speed": kernels.SPEED,

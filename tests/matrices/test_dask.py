@@ -18,6 +18,7 @@ from sklearn_cssp import (
     CURDecomposition,
     InterpolativeDecomposition,
     NystromARP,
+    NystromRidge,
 )
 
 X = (gaussian((3000, 12)) * 0.7 ** np.arange(12)) @ gaussian((12, 50)) / 7 + gaussian(
@@ -110,6 +111,11 @@ def test_a_worker_dies_during_the_fit(client, tmp_path):
     survived = model.fit(data.map_blocks(die_once, meta=X[:0])).components_
     assert marker.exists()
     assert_allclose(survived, model.fit(data).components_)
+    marker.unlink()
+    ridge = NystromRidge(20, gamma="scale", solver="cg", random_state=0)
+    survived = ridge.fit(data.map_blocks(die_once, meta=X[:0]), data[:, 0]).dual_coef_
+    assert marker.exists()
+    assert_array_equal(survived, ridge.fit(data, data[:, 0]).dual_coef_)
 
 
 @pytest.mark.parametrize("output", ["pandas", "polars"])

@@ -127,7 +127,7 @@ def long():
 
 
 @pytest.mark.parametrize(
-    ("gamma", "alpha", "is_single"), [(3.0, 0.3, True), (0.3, 0.01, False), (0.01, 1e-7, False)]
+    ("gamma", "alpha", "is_single"), [(3.0, 0.3, True), (0.3, 0.01, True), (0.01, 1e-7, False)]
 )
 def test_conjugate_gradients_keep_their_tolerance_in_few_steps(
     long, gamma, alpha, is_single, capsys

@@ -1,0 +1,210 @@
+"""`NystromRidge` and its classifier with no arguments, beside the usual models."""
+
+import contextlib
+import importlib.util
+import io
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from inputs import Data
+from markup import duration, grid_rows, grid_table, means, ranked_table, with_error
+from measure import dense, mean_and_error
+from plots import error_against_time
+from public_data import one_hot
+from scipy import sparse
+from section import Report, Results, Section, against_best
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
+from sklearn.impute import SimpleImputer
+from sklearn.kernel_approximation import Nystroem
+from sklearn.linear_model import Ridge, RidgeClassifier
+from sklearn.metrics import accuracy_score, r2_score, roc_auc_score
+from sklearn.model_selection import KFold, train_test_split
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC, SVR
+
+from sklearn_cssp import NystromRidge, NystromRidgeClassifier
+
+TABLES = ["ad_data", "ames", "attrition", "Boston", "cells", "chem_proc_yield", "College"]
+TABLES += ["concrete", "credit_data", "Hitters", "hpc_data", "mlc_churn", "OJ", "pd_speech"]
+N_SPLITS, MOST_ROWS, GRID_LANDMARKS = 3, 12_000, 300
+GAMMAS, ALPHAS = 4.0 ** np.arange(-3, 2), 10.0 ** np.arange(-3, 2)
+OURS, GRID = "ours", "grid"
+CHARTED = ["ames", "cells", "concrete", "mlc_churn", "casp_protein", "isolet"]
+
+
+def has_classes(y: np.ndarray) -> bool:
+    return y.dtype.kind == "i"
+
+
+def score(model: Any, X: Any, y: np.ndarray) -> float:
+    if not has_classes(y):
+        return r2_score(y, model.predict(X))
+    if len(np.unique(y)) > 2:
+        return accuracy_score(y, model.predict(X))
+    if hasattr(model, "decision_function"):
+        return roc_auc_score(y, model.decision_function(X))
+    return roc_auc_score(y, model.predict_proba(X)[:, 1])
+
+
+def scaler(X: Any) -> Any:
+    """Word counts are left as they are, which suits the peers better."""
+    return StandardScaler(with_mean=not sparse.issparse(X), with_std=not sparse.issparse(X))
+
+
+def ours(X: Any, y: np.ndarray) -> tuple[Any, float]:
+    cls = NystromRidgeClassifier if has_classes(y) else NystromRidge
+    return cls(random_state=0).fit(X, y), 0
+
+
+def support_vectors(X: Any, y: np.ndarray) -> tuple[Any, float]:
+    svm = (
+        SVC() if has_classes(y) else TransformedTargetRegressor(SVR(), transformer=StandardScaler())
+    )
+    return make_pipeline(scaler(X), svm).fit(X, y), 0
+
+
+def grid(X: Any, y: np.ndarray) -> tuple[Any, float]:
+    """And the seconds that `GridSearchCV` would add, by computing features for each alpha anew."""
+    ridge = RidgeClassifier if has_classes(y) else Ridge
+    unit = 1 / (dense(X).var(axis=0).sum() if sparse.issparse(X) else X.shape[1])
+
+    def features(gamma: float) -> list[Any]:
+        return [
+            scaler(X),
+            Nystroem(gamma=gamma * unit, n_components=GRID_LANDMARKS, random_state=0),
+        ]
+
+    scores, shared = np.zeros((len(GAMMAS), len(ALPHAS))), 0.0
+    for train, test in KFold(5, shuffle=True, random_state=0).split(X):
+        for i, gamma in enumerate(GAMMAS):
+            began = time.perf_counter()
+            steps = make_pipeline(*features(gamma))
+            Z, held_out = steps.fit_transform(X[train]), steps.transform(X[test])
+            shared += time.perf_counter() - began
+            scores[i] += [score(ridge(a).fit(Z, y[train]), held_out, y[test]) for a in ALPHAS]
+    i, j = np.unravel_index(scores.argmax(), scores.shape)
+    best = make_pipeline(*features(GAMMAS[i]), ridge(ALPHAS[j])).fit(X, y)
+    return best, shared * (len(ALPHAS) - 1)
+
+
+class OnDense:
+    """For a model that takes no sparse input."""
+
+    def __init__(self, model: Any, prepare: Callable[[Any], Any] = dense) -> None:
+        self.model, self.prepare = model, prepare
+
+    def predict(self, X: Any) -> np.ndarray:
+        return self.model.predict(self.prepare(X))
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        return self.model.predict_proba(self.prepare(X))
+
+
+def boosting(X: Any, y: np.ndarray) -> tuple[Any, float]:
+    cls = HistGradientBoostingClassifier if has_classes(y) else HistGradientBoostingRegressor
+    return OnDense(cls(random_state=0).fit(dense(X), y)), 0
+
+
+def recursive_features(X: Any, y: np.ndarray) -> tuple[Any, float]:
+    """xRFM, which holds out a fifth of the rows to tune itself."""
+    import torch
+    from xrfm import xRFM
+
+    scaled = scaler(X).fit(X)
+
+    def prepare(Z: Any) -> np.ndarray:
+        return dense(scaled.transform(Z)).astype(np.float32)
+
+    mean, deviation = (0, 1) if has_classes(y) else (y.mean(), y.std())
+    targets = y if has_classes(y) else ((y - mean) / deviation).astype(np.float32)
+    strata = y if has_classes(y) else None
+    parts = train_test_split(prepare(X), targets, test_size=0.2, random_state=0, stratify=strata)
+    model = xRFM(device=torch.device("cpu"), random_state=0)
+    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+        model.fit(parts[0], parts[2], parts[1], parts[3])
+    wrapped = OnDense(model, prepare)
+    wrapped.predict = lambda Z: model.predict(prepare(Z)).ravel() * deviation + mean
+    return wrapped, 0
+
+
+CONTENDERS = {OURS: ours, "SVM": support_vectors, GRID: grid, "boosting": boosting}
+if importlib.util.find_spec("xrfm"):
+    CONTENDERS["xRFM"] = recursive_features
+
+
+def on_one(data: Data) -> pd.DataFrame:
+    y = np.unique(data.y, return_inverse=True)[1] if has_classes(data.y) else data.y
+    n_rows, records = min(len(y), MOST_ROWS), []
+    sizes = {"train_size": n_rows * 3 // 4, "test_size": n_rows // 4}
+    for seed in range(N_SPLITS):
+        X, X_test, t, t_test = train_test_split(
+            data.X, y, **sizes, random_state=seed, stratify=y if has_classes(y) else None
+        )
+        if not sparse.issparse(X):
+            imputer = SimpleImputer(strategy="median").fit(X)
+            X, X_test = imputer.transform(X), imputer.transform(X_test)
+        for who, fit in CONTENDERS.items():
+            began = time.perf_counter()
+            model, more = fit(X, t)
+            fitted = time.perf_counter()
+            value = score(model, X_test, t_test)
+            records.append((who, value, fitted - began + more, time.perf_counter() - fitted))
+    return pd.DataFrame(records, columns=["who", "score", "fit", "predict"])
+
+
+def measure(collection: list[Data]) -> Results:
+    arrays = [data for data in collection if data.y is not None and data.name != "cloud"]
+    results: Results = {"score": {}, "fit": {}, "predict": {}}
+    for data in [*map(one_hot, TABLES), *arrays]:
+        for who, runs in on_one(data).groupby("who", sort=False):
+            results["score"].setdefault(data.name, {})[who] = mean_and_error(runs.score)
+            for what in ("fit", "predict"):
+                results[what].setdefault(data.name, {})[who] = runs[what].median()
+    return results
+
+
+def describe(results: Results) -> Report:
+    scores, fits = means(results["score"]), means(results["fit"])
+    overall = grid_rows({"mean": scores.mean().to_dict()}, ".3f", max)
+    shares = fits[OURS] / fits[GRID]
+    charts = [
+        error_against_time(
+            f"kernel_models_{what}",
+            {
+                name: {who: [(seconds, 1 - scores.loc[name, who])] for who, seconds in row.items()}
+                for name, row in results[what].items()
+                if name in CHARTED
+            },
+            "1 − score",
+        )
+        for what in ("fit", "predict")
+    ]
+    peers = [who for who in scores if who != OURS]
+    return Report(
+        [
+            f"`NystromRidge` or `NystromRidgeClassifier` with no arguments, on {N_SPLITS} random "
+            f"splits of at most {MOST_ROWS:,} rows, of which a quarter is held out. The score is "
+            "R² for a quantity, the AUC for two classes and the accuracy for more. Text is "
+            "one-hot encoded and gaps are filled. *SVM* is `SVC` or `SVR` behind a scaler, and "
+            "*boosting* is scikit-learn's histogram boosting, both with their defaults, as is "
+            f"xRFM, which runs where it is installed. *Grid* is a scaler, `Nystroem` with {GRID_LANDMARKS} landmarks and ridge, "
+            "with the best of 5 gammas and 5 alphas in five folds.",
+            ranked_table("data", results["score"], with_error, max, more=overall),
+            "The time of a fit. The grid's features are computed once for each gamma and counted "
+            f"for each alpha, as `GridSearchCV` computes them. Ours takes {shares.median():.2f} of "
+            f"its time at the median, and {shares.max():.2f} at most.",
+            grid_table("data", results["fit"], duration, min),
+            "The error against the time of a fit, and then against that of predicting the "
+            "held-out rows:",
+            *charts,
+        ],
+        [against_best("score", "A kernel model with no arguments", results["score"], OURS, peers)],
+    )
+
+
+SCORES = Section("Kernel models that tune themselves", measure, describe)
