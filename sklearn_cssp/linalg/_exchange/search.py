@@ -338,7 +338,7 @@ class Search:
         self._barred = np.where(np.arange(len(self._pool)) < len(chosen), -np.inf, 0)
         # A pool that growth has picked over no longer stands for all columns.
         self._room = len(others) if size is None else size // 3
-        if is_sparse and for_growth and not self.models[0].counts_columns:
+        if is_sparse and size and for_growth and not self.models[0].counts_columns:
             # The first columns take what the targets share, which changes all other gains.
             self._room = min(self._room, 7 * len(chosen) + 1)
         self._is_fresh, self._is_searched = True, False
