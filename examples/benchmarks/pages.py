@@ -33,7 +33,7 @@ class Scale(NamedTuple):
     factor: float = 1.0
     even: float = 1.0
     better: Callable = np.greater
-    log: bool = False
+    spacing: str = "linear"
 
 
 def _times(ratio: float) -> str:
@@ -49,6 +49,7 @@ SCALES = {
         "{:+.1f}".format,
         factor=100,
         even=0,
+        spacing="symlog",
     ),
     "error": Scale(
         "Errors",
@@ -62,7 +63,7 @@ SCALES = {
         "The peer's time over ours. Above 1 we are faster.",
         "Times faster than the peer",
         _times,
-        log=True,
+        spacing="log",
     ),
 }
 
@@ -114,7 +115,7 @@ def _comparison(kind: str, headlines: list[tuple[str, Headline]]) -> list[str | 
         f"## {scale.title}",
         scale.unit,
         table(["job", "best peer", "median", "range", "ahead in"], rows),
-        cases_by_job(f"summary_{kind}", jobs, scale.axis, scale.even, scale.log),
+        cases_by_job(f"summary_{kind}", jobs, scale.axis, scale.even, scale.spacing),
     ]
 
 

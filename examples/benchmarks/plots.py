@@ -35,7 +35,7 @@ def error_against_time(
 
 
 def cases_by_job(
-    name: str, jobs: dict[str, np.ndarray], xlabel: str, even: float, log: bool
+    name: str, jobs: dict[str, np.ndarray], xlabel: str, even: float, spacing: str
 ) -> Chart:
     """A dot for each case and a bar at their median. At `even`, we equal the peer."""
     figure = Figure(figsize=(9, 0.3 * len(jobs) + 0.8), layout="constrained")
@@ -45,7 +45,7 @@ def cases_by_job(
         ax.plot(values, np.full(len(values), place), "o", color="C0", alpha=0.45, markersize=5)
         ax.plot(np.median(values), place, "|", color="C1", markersize=15, markeredgewidth=2.5)
     ax.set_yticks(range(len(jobs)), [job.replace("`", "") for job in jobs])
-    ax.set(xlabel=xlabel, xscale="log" if log else "linear", ylim=(len(jobs) - 0.5, -0.5))
+    ax.set(xlabel=xlabel, xscale=spacing, ylim=(len(jobs) - 0.5, -0.5))
     ax.xaxis.set_major_formatter("{x:g}")
     ax.grid(axis="y", color="0.92")
     ax.spines[["top", "right"]].set_visible(False)

@@ -113,7 +113,8 @@ def describe_classes(results: Results) -> Report:
             "standardising and selecting happen inside five folds, which are drawn twice, or three "
             "times on small data. Ours is `ColumnSubsetSelector` with `supervision=1`, "
             '`center=True` and `alpha="auto"`, for either `loss`. abess fits its logistic or '
-            "multinomial model, and the L1 path each class against the rest.",
+            "multinomial model. The L1 path fits each class against the rest and stops at k "
+            "columns, which serves many classes badly.",
             ranked_table("data (classes), k", scores, with_error, max, more=more),
         ],
         [
@@ -150,13 +151,12 @@ def measure_quantities(collection: list[Data]) -> Results:
 
 def describe_quantities(results: Results) -> Report:
     scores, values = results["scores"], means(results["scores"])
-    median = grid_rows({"median": values.median().to_dict()}, ".3f", max)
     ours, _, *others = values
     return Report(
         [
-            "The held-out R² of least squares, in the same way. A few extreme rows of "
-            "chem_proc_yield would decide a mean.",
-            ranked_table("data, k", scores, with_error, max, more=median),
+            "The held-out R² of least squares, in the same way, with and without our `alpha`. "
+            "A few extreme rows of chem_proc_yield would decide a mean.",
+            ranked_table("data, k", scores, with_error, max),
             "On Hitters, `alpha=0` finds the best of all subsets for "
             f"{results['optimal']} of the counts 1 to 11.",
         ],
