@@ -7,6 +7,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._numeric.blas import Array
 from ..estimators import NystromARP, SubsetSearchCV
+from ..estimators._arguments.kernel import read_samples
 from ..estimators.subset_search import standard_errors
 from ..linalg._lower_bound import best_errors, best_trace_errors
 from ..matrices import KernelMatrix, as_matrix
@@ -86,7 +87,7 @@ class ErrorCurveDisplay:
         is_kernel = isinstance(estimator, NystromARP)
         if X is not None and is_kernel:
             kernel = Kernel(**estimator._kernel)
-            K = estimator._input(X, kernel.function, reset=False)
+            K = read_samples(estimator, X, kernel.function, reset=False)
             if kernel.function != "precomputed":
                 K = KernelMatrix.in_own_unit(kernel, kernel.cast(K.take()))
             bound = best_trace_errors(K, count)

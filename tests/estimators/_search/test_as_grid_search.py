@@ -176,7 +176,7 @@ def test_set_output_holds_inside_the_folds(transformer, library, make):
     seen = []
 
     def scoring(model, Z, t):
-        seen.append((type(Z), list(model.feature_names_in_)))
+        seen.append((type(Z), list(Z.columns)))
         return 0.0
 
     data = X if make is np.asarray else make(dict(zip("abcdefgh", X.T, strict=True)))
