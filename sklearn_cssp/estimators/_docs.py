@@ -105,11 +105,12 @@ default="learn"
     intercept_ : float or ndarray of shape (n_outputs,)
         Zero without `fit_intercept`.
     $gamma_
-    alpha_ : float
-        The penalty in use.
+    alpha_ : float or ndarray of shape (n_outputs,)
+        The penalty in use. Targets that have different gaps each get their own.
     feature_importances_ : ndarray of shape (n_features,)
-        With a gamma for each feature: its standard deviation over the distance at which the kernel
-        falls off along it, as a share of their sum.
+        With a gamma for each feature, shares that sum to 1. Half goes by each feature's spread over
+        the distance at which the kernel falls off along it, and half by the model's slope along
+        it. Where one common gamma was fitted, all goes by the slope.
     solver_ : str
         The solver that ran.
     n_iter_ : int

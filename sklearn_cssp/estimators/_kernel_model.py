@@ -6,9 +6,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice, check_flag, check_integer, check_n_jobs, check_real, draw_seed
-from .._numeric import precision
 from .._numeric.blas import Array
-from .._warn import warn
 from ..linalg._ridge import SOLVERS, RidgeFit, RidgeRequest, Solver, fit_ridge, predictions
 from ..linalg._targets import Y
 from ..matrices.kernels.kernel_functions import Kernel
@@ -84,7 +82,8 @@ class KernelModel(Estimator):
         self.n_iter_ = fit.n_steps + 1
         self._kernel = fit.kernel.state
         self._models = fit.models
-        self._reaches = fit.reaches
+        self._importances = fit.importances
+        self._needs_double = fit.needs_double
         self._is_flat = fit.models.shape[1] == 1
         return fit
 
@@ -103,17 +102,11 @@ class KernelModel(Estimator):
     @property
     def feature_importances_(self) -> Array:
         check_is_fitted(self)
-        if (reaches := self._reaches) is None:
+        if self._importances is None:
             raise AttributeError(
                 "feature_importances_ needs a gamma for each feature. Use gamma='learn'."
             )
-        if self._kernel["has_common_gamma"]:
-            warn(
-                "One common gamma was fitted, because X is sparse or very wide, or y supports no "
-                "more. So feature_importances_ ranks nothing; ColumnSubsetSelector can."
-            )
-            reaches = (reaches > 0) * 1.0
-        return reaches / max(reaches.sum(), precision.TINY)
+        return self._importances
 
     def _scores(self, X: Any) -> Any:
         """A column for each output."""
@@ -121,7 +114,7 @@ class KernelModel(Estimator):
         kernel = Kernel(**self._kernel, n_jobs=self.n_jobs)
         data = read_samples(self, X, kernel.function, reset=False)
         landmarks = self.component_indices_ if self.components_ is None else self.components_
-        return predictions(data, kernel, landmarks, self._models)
+        return predictions(data, kernel, landmarks, self._models, needs_double=self._needs_double)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -58,8 +58,9 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Transformer):
         `n_components` to be reached wins, so pass ``n_components=None`` for no limit.
     method : {"auto", "exchange", "rpcholesky", "arp", "osinsky", "greedy", "leverage", \
 "uniform", "kmeans"}, default="auto"
-        "auto" is "exchange": an ARP draw improved by exchanges. "rpcholesky" (randomly pivoted
-        Cholesky) is the fastest good one. "arp" and "osinsky" are sections 5.1 and 5.2 of
+        "auto" is "exchange", which searches a pool of candidates from "rpcholesky" (randomly
+        pivoted Cholesky). That alone is the fastest good one.
+        "arp" and "osinsky" are sections 5.1 and 5.2 of
         Cortinovis and Kressner. "greedy" is diagonal pivoting; "leverage" and "uniform" sample.
         "kmeans" takes the centres of clusters, which are not rows of X.
     supervision : float or "auto", default=0.0

@@ -9,6 +9,7 @@ from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.metrics import r2_score
 
 from .._checks import check_choice
+from .._numeric import precision
 from .._numeric.blas import Array
 from ..linalg._ridge import probabilities
 from ..linalg._targets import Y
@@ -141,7 +142,7 @@ class NystromRidge(RegressorMixin, KernelModel):
         return scores[:, 0] if self._is_flat else scores
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """The R² of the predictions, averaged over the targets.
+        """The R² of the predictions, averaged over the targets that have two values or more.
 
         Parameters
         ----------
@@ -164,11 +165,16 @@ class NystromRidge(RegressorMixin, KernelModel):
             raise ValueError(f"y has {len(targets)} targets, and the model {predicted.shape[1]}.")
         scores = []
         for target, own in zip(targets, predicted.T, strict=True):
-            known = ~target.column.missing
-            shares = None if weights is None else weights[known]
+            known = ~target.column.missing & (weights is None or weights > 0)
+            if known.sum() < 2 and len(targets) > 1:
+                continue
             values = target.column.values[known] * target.column.tick
-            scores.append(r2_score(values, own[known], sample_weight=shares))
-        return float(np.mean(scores))
+            unit = precision.power_of_two(precision.largest_entry(values), np.float64)
+            shares = None if weights is None else weights[known]
+            scores.append(
+                r2_score(values / unit, precision.double(own[known]) / unit, sample_weight=shares)
+            )
+        return float(np.mean(scores)) if scores else np.nan
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -279,7 +285,7 @@ class NystromRidgeClassifier(ClassifierMixin, KernelModel):
         check_choice("target_type", self.target_type, ("auto", "classes"))
         y, self._labels = read_classes(y, n_rows, weights, self.target_type)
         self.classes_ = self._labels if len(y.targets) == 1 else np.arange(len(y.targets))
-        return y, class_weights(self.class_weight, y, y.counted(weights))
+        return y, class_weights(self.class_weight, y, self._labels, y.counted(weights))
 
     def decision_function(self, X: Any) -> Any:
         """Score each class: near 1 where it holds, and near -1 where it does not.

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit, softmax
 from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
-from sklearn.metrics import log_loss
+from sklearn.metrics import log_loss, r2_score
 from sklearn.utils import estimator_checks as checks
 
 from sklearn_cssp import NystromRidge, NystromRidgeClassifier
@@ -149,6 +149,9 @@ def test_quantities_are_read_as_everywhere():
         (NystromRidgeClassifier(class_weight={"0": 2}), CODES, "no labels of y"),
         (NystromRidgeClassifier(class_weight={0: -2}), CODES, "class_weight"),
         (NystromRidge(kernel="sigmoid"), y, "semidefinite"),
+        (NystromRidge(kernel_params={"gamma": 1}), y, "Pass it as gamma"),
+        (NystromRidge(kernel_params={"mu": 0.5}), y, "takes 'nu'"),
+        (NystromRidgeClassifier(), np.column_stack([y > 0, y * np.nan]), "no value"),
         *((NystromRidge(count), y, "n_components") for count in (0, None, 0.5, "all")),
         *(
             (NystromRidge(**{name: -1}), y, name)
@@ -211,3 +214,52 @@ def test_progress_changes_nothing(cls, target, capsys):
     assert capsys.readouterr() == ("", "")
     assert_array_equal(output(cls(random_state=0, verbose=1).fit(X, target)), quiet)
     assert "alpha=" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("factor", [2, 4, 1.5, 1000])
+def test_a_factor_on_the_weights_of_a_discrete_table_is_no_evidence(factor):
+    rng = np.random.default_rng(0)
+    Z = rng.integers(4, size=(120, 4))
+    t = Z[:, 0] + rng.standard_normal(120)
+    model = NystromRidge(random_state=0)
+    expected = clone(model).fit(Z, t).predict(Z)
+    assert_allclose(model.fit(Z, t, np.full(120, factor)).predict(Z), expected, atol=1e-4)
+    near = [
+        NystromRidgeClassifier(class_weight={True: f}, random_state=0)
+        for f in (factor, factor + 1e-7)
+    ]
+    assert_allclose(*(each.fit(Z, t > 2).predict_proba(Z) for each in near), atol=1e-3)
+
+
+@pytest.mark.parametrize("weights", [np.append(1e6, np.ones(59)), 0.8 ** np.arange(60)])
+def test_a_few_heavy_rows_do_not_tune_the_model(weights):
+    model = NystromRidge(random_state=0).fit(X[:60], y[:60], weights)
+    assert model.score(X[60:], y[60:]) > 0.6
+
+
+def test_a_linear_kernel_finds_its_penalty_beside_a_huge_column():
+    Z = X * [1, 1, 1e6]
+    assert NystromRidge(kernel="linear").fit(Z, X[:, 0]).score(Z, X[:, 0]) > 0.99
+
+
+def test_single_precision_is_not_returned_where_it_would_lose_the_model():
+    single = X.astype(np.float32)
+    for target in (y + 1e8, y * 1e60, y * 1e-60):
+        assert NystromRidge(gamma=0.3).fit(single, target).score(single, target) > 0.9
+
+
+def test_a_score_passes_over_a_target_that_the_rows_lack():
+    Y = np.column_stack([y, X[:, 2]])
+    model = NystromRidge(gamma=0.3).fit(X, Y)
+    Y[1:, 1] = np.nan
+    assert model.score(X, Y) == pytest.approx(r2_score(y, model.predict(X)[:, 0]))
+
+
+def test_booleans_in_a_list_and_weights_for_dates():
+    assert NystromRidgeClassifier(gamma=0.3).fit(X, list(y > 0)).predict(X).dtype == bool
+    days = CODES.astype("M8[D]")
+    models = [
+        NystromRidgeClassifier(gamma=0.3, class_weight={labels[0]: 3}).fit(X, labels)
+        for labels in (days, CODES)
+    ]
+    assert_allclose(*(model.predict_proba(X) for model in models))

@@ -69,7 +69,8 @@ def _has_fractions(column: Column) -> bool:
 
 def _as_yes_or_no(target: Target) -> Target:
     column = target.column
-    assert column.labels is not None
+    if column.labels is None:
+        raise ValueError("A column of y has no value in any row that counts. Drop it.")
     if not all(isinstance(label, Real | np.bool_) and label in (0, 1) for label in column.labels):
         raise ValueError(
             "Several targets must each be 0 or 1. For other labels, wrap the classifier in "
@@ -81,6 +82,8 @@ def _as_yes_or_no(target: Target) -> Target:
 
 def _typed(labels: Any, y: Any) -> Array:
     """Of the type that y has, where NumPy has it too."""
+    if isinstance(y, list | tuple) and all(isinstance(label, bool | np.bool_) for label in y):
+        return labels.astype(bool)
     if isinstance(dtype := getattr(y, "dtype", None), np.dtype) and dtype.kind in "biufSUO":
         return labels.astype(dtype)
     kinds = {type(label) for label in labels}
@@ -101,35 +104,40 @@ def true_codes(y: Any, shape: tuple[int, ...], labels: Array) -> tuple[Array, Ar
     return codes, ~np.column_stack([column.missing for column in read])
 
 
-def class_weights(class_weight: Any, y: Y, weights: Array | None) -> Array | None:
+def class_weights(class_weight: Any, y: Y, labels: Array, weights: Array | None) -> Array | None:
     """The weights, times the factor of each row's class."""
     if class_weight is None:
         return weights
     result = np.ones(len(y)) if weights is None else weights.copy()
     for target in y.targets:
         column = target.column
-        factors = _factors(class_weight, column, weights)
+        factors = _factors(class_weight, column, labels, weights)
         result[~column.missing] *= factors[column.values[~column.missing]]
     if not result.any():
         raise ValueError("class_weight is zero for every class. Give one a positive weight.")
     return result
 
 
-def _factors(class_weight: Any, column: Column, weights: Array | None) -> Array:
-    assert column.labels is not None
+def _factors(class_weight: Any, column: Column, labels: Array, weights: Array | None) -> Array:
     if isinstance(class_weight, str) and class_weight == "balanced":
         totals = column.label_weights(weights)
         even = totals.sum() / np.count_nonzero(totals)
         return np.divide(even, totals, out=np.zeros_like(totals), where=totals > 0)
     if not isinstance(class_weight, Mapping):
         raise ValueError(f"class_weight must be a dict, 'balanced' or None, got {class_weight!r}.")
-    # A fold may lack a class, so a key is taken for a slip only while some class has none.
-    unknown = set(class_weight) - set(column.labels)
-    if unknown and (unweighted := [label for label in column.labels if label not in class_weight]):
-        raise ValueError(
-            f"class_weight has the keys {listed(unknown)}, which are no labels of y, and none for "
-            f"{listed(unweighted)}."
-        )
     for factor in class_weight.values():
         check_real("Each class_weight", factor, 0, np.finfo(np.float64).max)
-    return np.array([class_weight.get(label, 1) for label in column.labels], np.float64)
+    factors = np.full(len(labels), np.nan)
+    unknown = []
+    for key, factor in class_weight.items():
+        # By equality, since NumPy's dates and pandas' do not hash alike.
+        is_meant = [bool(np.all(label == key)) for label in labels]
+        factors[is_meant] = factor
+        unknown += [key] * (not any(is_meant))
+    # A fold may lack a class, so a key is taken for a slip only while some class has none.
+    if unknown and np.isnan(factors).any():
+        raise ValueError(
+            f"class_weight has the keys {listed(unknown)}, which are no labels of y, and none for "
+            f"{listed(labels[np.isnan(factors)].tolist())}."
+        )
+    return np.nan_to_num(factors, nan=1)

@@ -15,12 +15,13 @@ from scipy.optimize import minimize
 from ..._numeric import precision
 from ..._numeric.blas import Array
 from ..._progress import stage
-from ...matrices.kernels.kernel_functions import DISTANCE_KERNELS, Kernel
+from ...matrices.kernels.kernel_functions import Kernel
 from ...matrices.kernels.kernel_parameters import degree_of
 from .._core.sampling import draw_without_replacement
 from .likelihood import Likelihood
 from .observations import Observations
 from .separations import ByFeature, Common, Separations
+from .units import with_units
 
 # A step costs the rows times the square of the landmarks. More of either gain little.
 _ROWS, _LANDMARKS = 3000, 250
@@ -28,6 +29,8 @@ _FEWEST_LANDMARKS = 30
 _COMMON_STEPS, _OFFSET_STEPS = 12, 35
 # A search ends when so many steps gain less than this, in the logarithm of the likelihood.
 _PATIENCE, _SETTLED = 2, 0.1
+# What other units must gain there, to replace the first.
+_CLEARLY = 2
 # With more features, the offsets cost more time than they bring.
 _MOST_FEATURES = 1000
 # The precisions of the normal priors on the logarithms of the common gamma and of the offsets.
@@ -56,21 +59,22 @@ def learnt_scales(
     sample, m = _with_landmarks_first(sample.thinned(_ROWS, rng), rng)
     likelihood = Likelihood(kernel, sample, m)
     root = 1 / degree_of(kernel.function)
-    X, units = _with_units(kernel, sample)
+    X, units = with_units(kernel, sample)
+    is_varying = units[0] > 0
+    has_offsets = not sparse.issparse(X) and 1 < np.count_nonzero(is_varying) <= _MOST_FEATURES
     with stage("learning gamma", 2 * _COMMON_STEPS + _OFFSET_STEPS) as advance:
         search = _Search(likelihood, advance)
         best = None
         for factors in units:
             points = Kernel(kernel.function, {}, scales=factors).scaled(X)
             at_one = ByFeature(kernel, points, m).of(slice(None))
-            typical = np.average(np.abs(at_one), 0, sample.weights).mean() or 1.0
+            typical = np.average(np.abs(at_one), 0, sample.evidence()).mean() or 1.0
             if not likelihood.terms:
                 return factors / typical**root, True
-            if found := search.common(at_one / typical, best):
+            if found := search.common(at_one / typical, best, is_final=not has_offsets):
                 best, scales, chosen = found, factors / typical**root, points / typical**root
         assert best is not None
-        is_varying = scales > 0
-        if sparse.issparse(X) or not 1 < np.count_nonzero(is_varying) <= _MOST_FEATURES:
+        if not has_offsets:
             return scales * np.exp(root * best.log_gammas), True
         own = search.offsets(kernel, chosen[:, is_varying], best)
     share = _supported_share(best, own)
@@ -96,36 +100,13 @@ def _are_classes(targets: Array) -> bool:
 def _with_landmarks_first(
     sample: Observations, rng: np.random.Generator
 ) -> tuple[Observations, int]:
-    firsts, codes = np.unique(sample.sites, return_index=True, return_inverse=True)[1:]
+    firsts, weights = sample.distinct_points()
     # With every row a landmark, features that do not matter would be used to fit the noise.
     count = int(np.clip(len(firsts) // 2, _FEWEST_LANDMARKS, _LANDMARKS))
-    drawn = draw_without_replacement(np.bincount(codes, sample.weights), count, rng)
+    drawn = draw_without_replacement(weights, count, rng)
     landmarks = np.sort(firsts[drawn])
     order = np.append(landmarks, np.setdiff1d(np.arange(len(sample)), landmarks))
     return sample.at(order), len(landmarks)
-
-
-def _with_units(kernel: Kernel, sample: Observations) -> tuple[Any, list[Array]]:
-    """X as the separations take it, and ways to give its features one unit, as factors.
-
-    The standard deviation suits measurements. The range suits pixels and indicators, where it keeps
-    a rare one from counting for much. Sparse X is counts or the like, which have one unit already.
-    """
-    X = sample.points.astype(np.float64)
-    if sparse.issparse(X):
-        largest = abs(X).max(axis=0).toarray().ravel()
-        common = np.full(len(largest), 1 / (largest.max() or 1.0))
-        return X, [common, np.divide(1, largest, out=common.copy(), where=largest > 0)]
-    has_origin = kernel.function == "chi2" or kernel.function not in DISTANCE_KERNELS
-    noise = precision.noise_level(np.float64) * np.abs(X).max(axis=0)
-    if not has_origin:
-        X = X - np.median(X, axis=0)
-    ranges = np.abs(X).max(axis=0) if has_origin else np.ptp(X, axis=0)
-    by_range = np.divide(1, ranges, out=np.zeros_like(ranges), where=ranges > noise)
-    levelled = X * by_range
-    levelled -= 0 if has_origin else np.average(levelled, 0, sample.weights)
-    deviations = np.sqrt(np.average(levelled**2, 0, sample.weights))
-    return X, [by_range / np.where(deviations > 0, deviations, 1), by_range]
 
 
 @dataclass(frozen=True)
@@ -133,17 +114,17 @@ class _Search:
     likelihood: Likelihood
     advance: Callable[[int], object]
 
-    def common(self, at_one: Array, rival: _Point | None) -> _Point | None:
+    def common(self, at_one: Array, rival: _Point | None, *, is_final: bool) -> _Point | None:
         """The best single gamma. None if these units do no better than the rival's."""
 
         def separations(log_gammas: Array) -> Separations:
             return Common(at_one, float(np.exp(log_gammas[0])))
 
-        if rival is None:
-            return self._descend(separations, _Point(0, -1.0, np.full(1, -0.5)), _COMMON_STEPS)
-        if self._descend(separations, rival, 0).value > rival.value - 1:
-            return None
-        return self._descend(separations, rival, _COMMON_STEPS)
+        if rival is not None and not is_final:  # the offsets will make up for a narrow miss
+            is_better = self._descend(separations, rival, 0).value < rival.value - _CLEARLY
+            return self._descend(separations, rival, _COMMON_STEPS) if is_better else None
+        found = self._descend(separations, _Point(0, -1.0, np.full(1, -0.5)), _COMMON_STEPS)
+        return found if rival is None or found.value < rival.value - _CLEARLY else None
 
     def offsets(self, kernel: Kernel, points: Array, common: _Point) -> _Point:
         root = 1 / degree_of(kernel.function)

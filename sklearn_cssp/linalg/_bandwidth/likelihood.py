@@ -49,13 +49,15 @@ class Likelihood:
         self._rows[:, n_landmarks] = 1
         targets = self._rows[:, n_landmarks + 1 :]
         self.terms = []
-        weights = sample.weights * (sample.counts.sum() / sample.weights.sum())
         for columns, (is_known,) in gap_patterns(sample.targets):
-            if (n_observations := sample.counts[is_known].sum()) < 3:
+            if sample.counts[is_known].sum() < 3:
                 continue
+            own = np.zeros(n)
+            own[is_known] = (sample if is_known.all() else sample.at(is_known)).evidence()
+            n_observations = max(own.sum(), 2)
             Y = np.nan_to_num(sample.targets[:, columns])
             Y -= Y[is_known.argmax()].copy()
-            Y -= np.average(Y, 0, own := weights * is_known)
+            Y -= np.average(Y, 0, own)
             gram = (Y.T * own) @ Y
             if (energy := np.trace(gram)) > 0:
                 targets[:, columns] = Y / energy**0.5

@@ -1,7 +1,7 @@
 """Rows with their copies merged, so that a weight of 3 and three copies are the same evidence."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,15 +11,18 @@ from ..._numeric.blas import Array
 from ...matrices.kernels.samples import point_keys
 from ...matrices.weights import Tally
 from .._core.sampling import draw_in_proportion
+from .rare_rows import favours_of
 
 # Where this share of the points recurs with another y, points recur by chance.
 _RECURRING = 0.05
 # So they do where the columns allow no more than so many combinations for each row.
 _FEW_COMBINATIONS = 20
 _FEW_VALUES = 10
+# Weights that leave fewer rows' worth of evidence than this, or than this share, are evened out.
+_ENOUGH_ROWS, _ENOUGH_SHARE = 100, 0.25
 
 
-def distinct_rows(keys: Iterable[Hashable]) -> tuple[Array, Array]:
+def _distinct_rows(keys: Iterable[Hashable]) -> tuple[Array, Array]:
     """Where each different key first occurs, and for each key its place among those."""
     places: dict[Hashable, int] = {}
     codes = np.array([places.setdefault(key, len(places)) for key in keys])
@@ -31,10 +34,15 @@ class Observations:
     points: Any
     #: With NaN in the gaps.
     targets: Array
+    #: With those of the rows that a draw left out, and for which these stand.
     weights: Array
-    #: How many independent observations each stands for. A copy that was made, as by a bootstrap or
-    #: by a weight, is none: it would tell that y has no noise. One that came by chance is.
+    #: How many independent observations each is. A copy that was made, as by a bootstrap or by a
+    #: weight, is none: it would tell that y has no noise. One that came by chance is.
     counts: Array
+    #: The weight that one of those observations has in the fit.
+    own_weights: Array
+    #: How much a draw prefers each, for a rare class, target or value.
+    favours: Array
     #: Their places among the rows given, and a number that those with one point share.
     rows: Array
     sites: Array
@@ -43,19 +51,18 @@ class Observations:
     def of(
         cls, points: Any, targets: Array, weights: Array | None, keys: list[bytes] | None = None
     ) -> "Observations":
-        """The weights are positive."""
-        sites = distinct_rows(keys or point_keys(points))[1]
-        rows, codes = distinct_rows(zip(sites.tolist(), map(bytes, targets + 0), strict=True))
+        """The weights are positive. `keys` tell points apart that are not numbers of their own."""
+        sites = _distinct_rows(keys or point_keys(points))[1]
+        rows, codes = _distinct_rows(zip(sites.tolist(), map(bytes, targets + 0), strict=True))
         merged = np.bincount(codes, weights).astype(np.float64)
         if len(rows) < len(codes):
-            points = points[rows]
-        counts = np.ones(len(rows))
-        recurs = len(rows) > (1 + _RECURRING) * (sites.max() + 1)
-        if merged.max() > 1 or len(rows) < len(codes):
-            are_repeats = Tally.of(weights, len(codes)).observations != len(codes)
-            if recurs or (keys is None and _has_few_combinations(points)):
-                counts = merged if are_repeats else np.bincount(codes).astype(np.float64)
-        return cls(points, targets[rows], merged, counts, rows, sites[rows])
+            points, targets, sites = points[rows], targets[rows], sites[rows]
+        are_repeats = Tally.of(weights, len(codes)).observations != len(codes)
+        copies = merged if are_repeats else np.bincount(codes)
+        counts = _chance_copies(copies.astype(np.int64), None if keys else points, targets, sites)
+        favours = favours_of(targets, merged, None if keys else points)
+        favours = np.ones(len(rows)) if favours is None else favours
+        return cls(points, targets, merged, counts, merged / counts, favours, rows, sites)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -64,18 +71,53 @@ class Observations:
         return Observations(*(field[places] for field in vars(self).values()))
 
     def thinned(self, most: int, rng: np.random.Generator) -> "Observations":
-        """About so many, the heavy ones above all, with the same mean weight."""
+        """About so many, the heavy and the rare ones above all, with the same mean weight."""
         if len(self) <= most:
             return self
-        places, chances = draw_in_proportion(self.weights, most, rng)
+        places, chances = draw_in_proportion(self.weights * self.favours, most, rng)
         drawn = self.at(places)
         weights = drawn.weights / chances
         weights *= self.weights.sum() / self.counts.sum() * drawn.counts.sum() / weights.sum()
-        return Observations(**vars(drawn) | {"weights": weights})
+        return replace(drawn, weights=weights)
+
+    def distinct_points(self) -> tuple[Array, Array]:
+        """A place of each, and how much a draw of landmarks is to prefer it."""
+        places, codes = np.unique(self.sites, return_index=True, return_inverse=True)[1:]
+        return places, np.bincount(codes, self.weights * self.favours)
+
+    def evidence(self) -> Array:
+        """The weights by which to judge a model, which sum to the observations that they are worth.
+
+        The largest are capped where they would leave the verdict to a handful of rows.
+        """
+        each = self.weights / self.counts
+        each /= each.max()
+        enough = min(_ENOUGH_ROWS, _ENOUGH_SHARE * self.counts.sum())
+        while (worth := (self.counts @ each) ** 2 / (self.counts @ each**2)) < enough:
+            each = np.minimum(2 * each, 1)
+        return self.counts * each * (worth / (self.counts @ each))
+
+
+def _chance_copies(copies: Array, points: Any, targets: Array, sites: Array) -> Array:
+    """How many of each row's copies can be put down to chance."""
+    ones = np.ones(len(copies))
+    if copies.max() == 1:
+        return ones
+    firsts, kinds = _distinct_rows(map(bytes, targets + 0))
+    if len(copies) > (1 + _RECURRING) * (sites.max() + 1):
+        if len(firsts) > max(len(copies) / 2, _FEW_VALUES):  # a noisy quantity does not repeat
+            return ones
+    elif not _has_few_combinations(points):
+        return ones
+    # A factor that all rows share was given to them, and so was one that all of a class share.
+    kinds = kinds if len(firsts) <= min(_FEW_VALUES, len(copies) / 4) else np.zeros_like(kinds)
+    factors = np.zeros(len(firsts), np.int64)
+    np.gcd.at(factors, kinds, copies)
+    return copies / factors[kinds]
 
 
 def _has_few_combinations(points: Any) -> bool:
-    if points.ndim != 2 or points.dtype == object:
+    if points is None or points.ndim != 2 or points.dtype == object:
         return False
     n = points.shape[0]
     if sparse.issparse(points):

@@ -14,6 +14,7 @@ from ...matrices.kernels.kernel_parameters import make_kernel
 from .._core.sampling import rows_in_proportion
 from .learning import learnt_scales
 from .observations import Observations
+from .rare_rows import favours_of
 
 # Copies are looked for among so many rows.
 _MOST_ROWS = 20_000
@@ -50,6 +51,9 @@ class KernelRecipe:
     ) -> Kernel:
         """For the rows that count. Where it `learns`, it needs their targets or their `sample`."""
         named = self.named
+        given = self.extra.get("gamma") if isinstance(self.extra, dict) else None
+        if self.learns and given is not None and named["gamma"] is not None:
+            raise ValueError("kernel_params holds a gamma, but gamma='learn'. Pass it as gamma.")
         if self._asks_to_learn:
             named = named | {"gamma": 1.0 if self.learns else None}
         kernel = make_kernel(points, self.function, named, self.extra, self.n_jobs, weights)
@@ -63,12 +67,15 @@ class KernelRecipe:
         rng = np.random.default_rng([seed, 1])
         if sample is None:
             assert targets is not None
-            rows, weights = rows_in_proportion(len(targets), weights, _MOST_ROWS, rng.spawn(1)[0])
+            favours = favours_of(targets, weights)
+            rows, weights = rows_in_proportion(
+                len(targets), weights, _MOST_ROWS, rng.spawn(1)[0], favours
+            )
             sample = Observations.of(points[rows], targets[rows], weights)
         sample = replace(sample, points=kernel.cast(sample.points))
         with own_threads(self.n_jobs):
             scales, is_common = learnt_scales(kernel, sample, rng)
-        return replace(kernel, scales=scales, has_common_gamma=is_common and len(scales) > 1)
+        return replace(kernel, scales=scales, has_common_gamma=is_common)
 
     def check(self, kernel: Kernel, points: Any) -> None:
         """Warn if a gamma that the user chose tells no rows apart."""

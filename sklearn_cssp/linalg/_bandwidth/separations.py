@@ -72,6 +72,24 @@ class ByFeature:
             return crossed
         return weights.sum(axis=1) @ (a * a) + weights.sum(axis=0) @ (b * b) - 2 * crossed
 
+    def gradient_by_points(self, rows: slice, weights: Array) -> Array:
+        """That of each row's weighted sum, by its own coordinates."""
+        a, b = self.points[rows], self._landmarks
+        if self.kernel.function in ("laplacian", "chi2"):
+            pairs = zip(a.T, b.T, strict=True)
+            sums = [(weights * self._term_slopes(x[:, None], z)).sum(axis=1) for x, z in pairs]
+            return np.column_stack(sums)
+        if not self.kernel.is_radial:
+            return weights @ b
+        a = a.toarray() if sparse.issparse(a) else a
+        return 2 * (weights.sum(axis=1)[:, None] * a - weights @ b)
+
+    def _term_slopes(self, x: Array, z: Array) -> Array:
+        if self.kernel.function == "laplacian":
+            return np.sign(x - z)
+        ratio = (x - z) / np.maximum(x + z, precision.TINY)
+        return ratio * (2 - ratio)
+
     def _terms(self, x: Array, z: Array) -> Array:
         if self.kernel.function == "laplacian":
             return np.abs(x - z)

@@ -78,15 +78,26 @@ def draw_in_proportion(weights: Array, size: int, rng: np.random.Generator) -> t
 
 
 def rows_in_proportion(
-    n_rows: int, weights: Array | None, most: int, rng: np.random.Generator
+    n_rows: int,
+    weights: Array | None,
+    most: int,
+    rng: np.random.Generator,
+    favours: Array | None = None,
 ) -> tuple[Array, Array | None]:
-    """About `most` of the rows that count, ascending, with weights of the mean that those have."""
+    """About `most` of the rows that count, ascending, with weights of the mean that those have.
+
+    A row that is favoured is so many times as likely to be drawn, and weighs so much less.
+    """
     if weights is None:
-        return np.sort(rng.choice(n_rows, min(most, n_rows), replace=False)), None
+        if favours is None or n_rows <= most:
+            return np.sort(rng.choice(n_rows, min(most, n_rows), replace=False)), None
+        weights = np.ones(n_rows)
     rows = np.flatnonzero(weights)
     if len(rows) <= most:
         return rows, weights[rows]
-    drawn, chances = draw_in_proportion(weights[rows], most, rng)
+    drawn, chances = draw_in_proportion(
+        weights[rows] * (1 if favours is None else favours[rows]), most, rng
+    )
     shares = weights[rows[drawn]] / chances
     return rows[drawn], shares * (weights[rows].mean() / shares.mean())
 

@@ -22,7 +22,7 @@ _ROUNDING_ALLOWED = 4
 
 def for_the_estimate(features: Features, sample: Observations) -> LandmarkKernel:
     """The last features are the smallest, and so show the most rounding."""
-    if sparse.issparse(sample.points) or not len(sample) or not features.kernel.can_be_single:
+    if sparse.issparse(sample.points) or not features.kernel.can_be_single:
         return features.kernel
     sample = sample.thinned(_TRIED_ROWS, np.random.default_rng(0))
     exact, rounding = _tried(features, sample, features.whitening[:, -_TRIED_DIRECTIONS:])
@@ -38,12 +38,13 @@ def for_the_steps(
     sample = sample.thinned(_TRIED_ROWS, rng)
     models = estimate.solve(estimate.right_sides)
     n_targets = models.shape[1]
-    # Each step has a penalised sum of squares of about 1, if all rows are counted.
-    steps = rng.standard_normal((len(models), _TRIED_DIRECTIONS)) / len(models) ** 0.5
+    # Each step changes a typical prediction by about 1, the penalty's part included.
+    steps = rng.standard_normal((len(models), _TRIED_DIRECTIONS))
+    steps *= (n_rows * sample.weights.sum() / sample.counts.sum() / len(models)) ** 0.5
     tried = features.on_kernel(np.hstack([models, blas.solve_upper(estimate.R, steps)]))
     exact, rounding = _tried(features, sample, tried[:-1])
     errors = sample.weights @ (sample.targets - tried[-1, :n_targets] - exact[:, :n_targets]) ** 2
-    sizes = np.append(errors, np.full(_TRIED_DIRECTIONS, sample.counts.sum() / n_rows))
+    sizes = np.append(errors, np.full(_TRIED_DIRECTIONS, sample.weights.sum()))
     is_enough = bool((rounding <= (_ROUNDING_ALLOWED * tol) ** 2 * sizes).all())
     if is_enough:
         report("single precision is enough")

@@ -15,7 +15,10 @@ from .landmarks import Features
 from .passes import times_triangle
 
 # The candidates, as shares of the features' variance. The error is flat between neighbours.
-_ALPHA_SHARES = 10.0 ** np.arange(-10, 1.1, 0.25)
+_ALPHA_SHARES = 10.0 ** np.arange(-14, 1.1, 0.25)
+# So many of the weakest serve only a model with many rows for each feature, such as a linear one of
+# columns in different units. One that can fit every row would show their rounding alone.
+_N_WEAKEST = 16
 _TASK_ROWS = 256
 
 
@@ -55,8 +58,9 @@ class Path:
             leverages = (P * P) @ self.inverses
             fitted = (P @ scaled).reshape(len(P), len(self.inverses.T), -1)
             left = _left_out(some.targets[:, None] - fitted, leverages[..., None], some)
-            return np.einsum("i,iat,iat->a", some.weights, left, left)
+            return np.einsum("i,iat,iat->a", weights[rows], left, left)
 
+        weights = sample.evidence()
         scaled = (self.inverses[:, :, None] * self.right_sides[:, None]).reshape(
             len(self.basis), -1
         )
@@ -66,13 +70,12 @@ class Path:
         return np.square(rows @ self.basis) @ self.inverses[:, place]
 
 
-def candidate_alphas(gram: Array, k: int, *, has_intercept: bool) -> Array:
+def candidate_alphas(gram: Array, k: int, n_rows: int, *, has_intercept: bool) -> Array:
     energy = gram.diagonal()[:k].sum()
     variance = energy - has_intercept * blas.squared_norm(gram[:k, k].copy()) / gram[k, k]
+    shares = _ALPHA_SHARES[0 if n_rows > 10 * k else _N_WEAKEST :]
     # Below the Gram matrix's rounding, a penalty would keep nothing apart.
-    return np.maximum(
-        _ALPHA_SHARES * (variance if energy else 1), precision.FORMULA_ROUNDING * energy
-    )
+    return np.maximum(shares * (variance if energy else 1), precision.FORMULA_ROUNDING * energy)
 
 
 @dataclass(frozen=True)
@@ -107,7 +110,11 @@ class Equations:
 
 
 def left_out_predictions(
-    features: Features, sample: Observations, models: Array, leverages_of: Callable[[Array], Array]
+    features: Features,
+    sample: Observations,
+    models: Array,
+    leverages_of: Callable[[Array], Array],
+    most: float,
 ) -> Array:
     """For each row, that of the model which was fitted without it."""
 
@@ -115,7 +122,8 @@ def left_out_predictions(
         some = sample.at(rows)
         Z = _rows_of(features, some)
         residuals = some.targets - Z @ models
-        return some.targets - _left_out(residuals, leverages_of(Z)[:, None], some)
+        leverages = np.minimum(leverages_of(Z), most / some.own_weights)
+        return some.targets - _left_out(residuals, leverages[:, None], some)
 
     return np.vstack(list(in_threads(predictions, slices(len(sample), _TASK_ROWS))))
 
@@ -130,5 +138,5 @@ def _rows_of(features: Features, sample: Observations) -> Array:
 
 def _left_out(residuals: Array, leverages: Array, sample: Observations) -> Array:
     """The residuals once one observation is taken out of the fit."""
-    each = np.expand_dims(sample.weights / sample.counts, tuple(range(1, leverages.ndim)))
+    each = np.expand_dims(sample.own_weights, tuple(range(1, leverages.ndim)))
     return residuals / np.maximum(1 - each * leverages, precision.SUM_ROUNDING)

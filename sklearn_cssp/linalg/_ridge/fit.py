@@ -11,20 +11,21 @@ from ..._numeric.blas import Array
 from ..._numeric.memory import require_memory, slices
 from ..._progress import report
 from ..._threads import own_threads
-from ...matrices import Matrix, as_matrix
+from ...matrices import Matrix
 from ...matrices.access import offers_single_rows
 from ...matrices.dask_blocks import paired
 from ...matrices.kernels.kernel_functions import Kernel, value_dtype
 from ...matrices.kernels.landmark_kernel import LandmarkKernel
 from ...matrices.kernels.samples import Samples, canonical
 from ...matrices.kernels.semidefinite import row_keys
-from .._bandwidth import KernelRecipe, Observations
+from .._bandwidth import KernelRecipe, Observations, favours_of
 from .._core.counting import clip_count
 from .._core.options import Options
 from .._core.sampling import rows_in_proportion
 from .._nystrom.decomposition import kernel_problem
 from .._targets import Y
 from .calibration import calibrated_shape
+from .importances import importances
 from .landmarks import Features, chosen_landmarks, ridge_method, suitable_count
 from .outputs import Outputs
 from .passes import Rows
@@ -61,13 +62,16 @@ class RidgeFit:
     rank: int
     #: For the kernel in its own unit, and last the intercepts.
     models: Array
-    alpha: float
+    #: One for each output where those with other gaps have another.
+    alpha: float | Array
     solver: str
     n_steps: int
     #: For classes, what `probabilities` takes.
     shape: Array | None
-    #: With a gamma for each feature: how far a typical change of each moves the kernel.
-    reaches: Array | None
+    #: With a gamma for each feature.
+    importances: Array | None
+    #: Whether predictions in single precision would lose what the model tells.
+    needs_double: bool
 
 
 def fit_ridge(data: Matrix | Samples, y: Y, request: RidgeRequest) -> RidgeFit:
@@ -111,8 +115,10 @@ def fit_ridge(data: Matrix | Samples, y: Y, request: RidgeRequest) -> RidgeFit:
         models[np.append(features.places, -1)] = features.on_kernel(solution.models)
         shape = None
         if outputs.n_classes is not None:
-            shape = calibrated_shape(solution.left_out, solution.judged, outputs.n_classes)
-        reaches = _reaches(kernel, sample)
+            shape = calibrated_shape(solution.left_out, outputs.n_classes)
+        ranks = None
+        if kernel.scales is not None:
+            ranks = importances(kernel, sample, landmarks, models[:-1])
     return RidgeFit(
         kernel,
         None if K else landmarks,
@@ -120,12 +126,18 @@ def fit_ridge(data: Matrix | Samples, y: Y, request: RidgeRequest) -> RidgeFit:
         method.name if request.landmarks is None else "given",
         len(features.places),
         outputs.in_users_units(models),
-        solution.alpha * unit * unit if solver.alpha is None else solver.alpha,
+        _one_if_equal(solution.alphas, unit) if solver.alpha is None else solver.alpha,
         solution.solver,
         solution.n_steps,
         shape,
-        reaches,
+        ranks,
+        outputs.needs_double,
     )
+
+
+def _one_if_equal(alphas: Array, unit: float) -> float | Array:
+    with np.errstate(over="ignore"):
+        return float(alphas[0]) * unit * unit if np.ptp(alphas) == 0 else alphas * unit * unit
 
 
 def _count(request: RidgeRequest, n_rows: int) -> int:
@@ -168,31 +180,33 @@ def _sample(rows: Rows, K: Matrix | None, count: int, seed: int) -> tuple[Array,
     if K is None and not sparse.issparse(rows.data.source):
         most = min(most, _SAMPLE_ENTRIES // max(width, default=1))
     most = max(most, _SAMPLE_ROWS_EACH * count, _FEWEST_SAMPLE_ROWS)
-    places, weights = rows_in_proportion(n, rows.weights, most, np.random.default_rng([seed, 3]))
+    rng = np.random.default_rng([seed, 3])
+    favours = favours_of(rows.targets, rows.weights) if n > most else None
+    places, weights = rows_in_proportion(n, rows.weights, most, rng, favours)
     if K is not None:
-        targets = rows.expand(rows.targets[places])
         keys = [key for part in slices(len(places), 256) for key in row_keys(K, places[part])]
-        return places, Observations.of(places, targets, weights, keys)
-    is_all = len(places) == n and rows.data.is_whole
-    points, compact = rows.data.take_beside(None if is_all else places, rows.targets)
-    assert compact is not None
-    return places, Observations.of(points, rows.expand(compact), weights)
+        sample = Observations.of(places, rows.expand(rows.targets[places]), weights, keys)
+    else:
+        is_all = len(places) == n and rows.data.is_whole
+        points, compact = rows.data.take_beside(None if is_all else places, rows.targets)
+        assert compact is not None
+        sample = Observations.of(points, rows.expand(compact), weights)
+    if weights is None:
+        return places, sample
+    given = 1.0 if rows.weights is None else rows.weights[places]
+    return places, replace(sample, own_weights=sample.own_weights * (given / weights)[sample.rows])
 
 
-def _reaches(kernel: Kernel, sample: Observations) -> Array | None:
-    if kernel.scales is None:
-        return None
-    X = as_matrix(kernel.scaled(kernel.cast(sample.points, np.float64)))
-    spread = X.shifted(X.column_means(sample.weights)).weighted(sample.weights)
-    return np.sqrt(spread.squared_column_norms / sample.weights.sum())
-
-
-def _predict(kernel: LandmarkKernel, models: Array, n_jobs: int | None, X: Any) -> Array:
+def _predict(
+    kernel: LandmarkKernel, models: Array, dtype: Any, n_jobs: int | None, X: Any
+) -> Array:
     with own_threads(n_jobs):
-        return (kernel.times(X, models[:-1]) + models[-1]).astype(value_dtype(X), copy=False)
+        return (kernel.times(X, models[:-1]) + models[-1]).astype(dtype, copy=False)
 
 
-def predictions(data: Matrix | Samples, kernel: Kernel, landmarks: Any, models: Array) -> Any:
+def predictions(
+    data: Matrix | Samples, kernel: Kernel, landmarks: Any, models: Array, *, needs_double: bool
+) -> Any:
     """A column for each model; lazy where the data is."""
     samples = data if isinstance(data, Samples) else Samples(data)
     used = np.flatnonzero(models[:-1].any(axis=1))
@@ -201,6 +215,7 @@ def predictions(data: Matrix | Samples, kernel: Kernel, landmarks: Any, models: 
         _predict,
         LandmarkKernel(kernel, landmarks[used]),
         models[np.append(used, -1)],
+        dtype := np.float64 if needs_double else value_dtype(samples),
         1 if samples.is_lazy else kernel.n_jobs,
     )
-    return samples.map_blocks(predict, models.shape[1], value_dtype(samples))
+    return samples.map_blocks(predict, models.shape[1], dtype)

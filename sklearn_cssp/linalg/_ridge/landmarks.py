@@ -64,8 +64,7 @@ def chosen_landmarks(
 
     With a precomputed kernel, the sample's points are their rows in it.
     """
-    places, codes = np.unique(sample.sites, return_index=True, return_inverse=True)[1:]
-    weights: Array = np.bincount(codes, sample.weights)
+    places, weights = sample.distinct_points()
     if count >= len(places):
         return places
     options = Options(seed)

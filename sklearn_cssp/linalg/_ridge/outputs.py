@@ -10,6 +10,8 @@ from ..._numeric import precision
 from ..._numeric.blas import Array
 from .._targets import Y
 
+_FOUR_DIGITS = 1e-4
+
 
 @dataclass(frozen=True)
 class Outputs:
@@ -50,6 +52,17 @@ class Outputs:
         models = models * self.units
         models[-1] += self.offsets
         return models * [1 if t.is_classes else t.column.tick for t in self.reader.targets]
+
+    @property
+    def needs_double(self) -> bool:
+        """Whether single precision would leave fewer than four digits of a target's variation."""
+        sizes = np.abs(self.offsets) + self.units
+        is_resolved = precision.epsilon(np.float32) * sizes < _FOUR_DIGITS * self.units
+        limits = np.finfo(np.float32)
+        is_in_range = (self.units > limits.tiny / _FOUR_DIGITS) & (
+            sizes < limits.max * _FOUR_DIGITS
+        )
+        return not (is_resolved & is_in_range).all()
 
     @property
     def width(self) -> int:

@@ -24,6 +24,8 @@ _LEFT_OUT_ROWS = 4000
 _SAMPLE_ROWS_EACH = 4
 # Of penalties whose errors are this close, the strongest is taken: it leaves the most digits.
 _AS_GOOD = 1e-4
+# From an estimate of the equations, a row's pull on its own prediction can come out above 1.
+_MOST_ESTIMATED_LEVERAGE = 0.8
 
 
 @dataclass(frozen=True)
@@ -41,29 +43,41 @@ class Solver:
 class Solution:
     #: For the features, and last the intercepts.
     models: Array
-    alpha: float
+    #: One for each model.
+    alphas: Array
     solver: str
     n_steps: int
-    #: Some rows, and on request what is predicted for each when it is left out.
-    judged: Observations
-    left_out: Array
-
-
-@dataclass(frozen=True)
-class _Part:
-    """The targets that have the same gaps, with the rows that have them."""
-
-    columns: Array | slice
-    rows: Rows
-    sample: Observations
-    judged: Observations
-    is_judged: Array
+    #: On request: some rows, and what is predicted for each when it is left out.
+    left_out: list[tuple[Observations, Array]]
 
 
 def solve(
     rows: Rows, sample: Observations, features: Features, solver: Solver, *, leaves_out: bool
 ) -> Solution:
-    """The sample is of those rows, with its targets as columns."""
+    """The sample is of those rows, with its targets as columns. Each counts where it is known."""
+    counted = rows.targets if rows.weights is None else rows.targets[rows.weights > 0]
+    if counted.shape[1] == 1 or not np.isnan(counted).any():
+        return _solve(rows, sample, features, solver, leaves_out)
+    patterns = [np.arange(counted.shape[1])[columns] for columns, _ in gap_patterns(counted)]
+    parts = []
+    for columns in patterns:
+        own = replace(sample, targets=sample.targets[:, columns])
+        own = own.at(~np.isnan(own.targets[:, 0]))
+        parts.append(_solve(rows.only(columns), own, features, solver, leaves_out))
+    order = np.argsort(np.concatenate(patterns))
+    return Solution(
+        np.hstack([part.models for part in parts])[:, order],
+        np.concatenate([part.alphas for part in parts])[order],
+        parts[0].solver,
+        max(part.n_steps for part in parts),
+        [pair for part in parts for pair in part.left_out],
+    )
+
+
+def _solve(
+    rows: Rows, sample: Observations, features: Features, solver: Solver, leaves_out: bool
+) -> Solution:
+    """For targets that have the same gaps."""
     k = len(features.kernel)
     width = sample.targets.shape[1]
     rng = np.random.default_rng([solver.seed, 2])
@@ -72,89 +86,61 @@ def solve(
         len(rows.targets), features.kernel, width, solver.tol, n_sampled * (solver.alpha is None)
     )
     is_direct = solver.name == "direct" or (solver.name == "auto" and not is_faster)
-    sample = sample if is_direct else sample.thinned(n_sampled, rng)
     judged = sample.thinned(_LEFT_OUT_ROWS, rng)
-    # A row is left out with the weight that it has in the fit.
-    judged = sample.at(np.searchsorted(sample.rows, judged.rows))
-    parts = _parts(rows, sample, judged)
-    paths: list[Path] = []
-    if (alpha := solver.alpha) is None:
-        alpha, place, paths = _best_alpha(parts, features, solver, on_all_rows=is_direct)
-        paths = paths if is_direct else []
-    models = np.zeros((k + 1, width))
-    left_out = np.full((len(judged), width), np.nan)
+    leverages: Callable[[Array], Array]
     n_steps = 0
-    for i, part in enumerate(parts):
-        leverages: Callable[[Array], Array]
-        if paths:
-            found, leverages = paths[i].models(place), partial(paths[i].leverages, place)
-        elif is_direct:
-            equations = _equations(part, features, features.kernel, 1, alpha, solver)
-            found, leverages = equations.solve(equations.right_sides), equations.leverages
-        else:
-            kernel = digits.for_the_estimate(features, part.sample) if fold > 1 else features.kernel
-            equations = _equations(part, features, kernel, fold, alpha, solver)
-            if kernel.is_single:
-                kernel = digits.for_the_steps(
-                    features, part.sample, equations, len(rows.targets), solver.tol
-                )
-            limits = solver.tol, solver.most_steps
-            found, n = conjugate_gradients(part.rows, features, equations, kernel, limits)
-            n_steps = max(n_steps, n)
-            leverages = equations.leverages
-            if fold > 1:
-                leverages = partial(_estimated, leverages, part.judged)
-        models[:, part.columns] = found
-        if leaves_out and len(part.judged):
-            places = np.ix_(part.is_judged, np.arange(width)[part.columns])
-            left_out[places] = left_out_predictions(features, part.judged, found, leverages)
-    return Solution(models, alpha, "direct" if is_direct else "cg", n_steps, judged, left_out)
+    if is_direct and solver.alpha is None:
+        alpha, place, path = _best_alpha(rows, judged, features, solver)
+        models, leverages = path.models(place), partial(path.leverages, place)
+    elif is_direct:
+        alpha = solver.alpha or 0.0
+        equations = _equations(rows, features, features.kernel, 1, alpha, solver)
+        models, leverages = equations.solve(equations.right_sides), equations.leverages
+    else:
+        alpha = _alpha_of_sample(sample.thinned(n_sampled, rng), features, solver, rng)
+        kernel = digits.for_the_estimate(features, sample) if fold > 1 else features.kernel
+        equations = _equations(rows, features, kernel, fold, alpha, solver)
+        if kernel.is_single:
+            kernel = digits.for_the_steps(
+                features, sample, equations, len(rows.targets), solver.tol
+            )
+        limits = solver.tol, solver.most_steps
+        models, n_steps = conjugate_gradients(rows, features, equations, kernel, limits)
+        leverages = equations.leverages
+    left_out = []
+    if leaves_out:
+        most = 1.0 if is_direct or fold == 1 else _MOST_ESTIMATED_LEVERAGE
+        left_out.append((judged, left_out_predictions(features, judged, models, leverages, most)))
+    name = "direct" if is_direct else "cg"
+    return Solution(models, np.full(width, alpha), name, n_steps, left_out)
 
 
 def _equations(
-    part: _Part, features: Features, kernel: LandmarkKernel, fold: int, alpha: float, solver: Solver
+    rows: Rows, features: Features, kernel: LandmarkKernel, fold: int, alpha: float, solver: Solver
 ) -> Equations:
-    gram = part.rows.gram(kernel, features.whitening, fold, solver.seed)
+    gram = rows.gram(kernel, features.whitening, fold, solver.seed)
     return Equations.of(gram, len(kernel), alpha, has_intercept=solver.has_intercept)
 
 
-def _estimated(leverages: Callable[[Array], Array], sample: Observations, rows: Array) -> Array:
-    """From an estimate of the equations they can come out above what is possible."""
-    return np.minimum(leverages(rows), 0.8 * sample.counts.sum() / sample.weights.sum())
-
-
-def _parts(rows: Rows, sample: Observations, judged: Observations) -> list[_Part]:
-    counted = rows.targets if rows.weights is None else rows.targets[rows.weights > 0]
-    is_one_target = rows.targets.shape[1] == 1
-    patterns = [slice(None)] if is_one_target else [c for c, _ in gap_patterns(counted)]
-    parts = []
-    for columns in patterns:
-        own = [replace(each, targets=each.targets[:, columns]) for each in (sample, judged)]
-        known = [~np.isnan(each.targets[:, 0]) for each in own]
-        own = [each if k.all() else each.at(k) for each, k in zip(own, known, strict=True)]
-        parts.append(_Part(columns, rows.only(columns), own[0], own[1], known[1]))
-    return parts
+def _alpha_of_sample(
+    sample: Observations, features: Features, solver: Solver, rng: np.random.Generator
+) -> float:
+    if solver.alpha is not None:
+        return solver.alpha
+    sample = replace(sample, own_weights=sample.weights / sample.counts)
+    judged = sample.thinned(_LEFT_OUT_ROWS, rng)
+    return _best_alpha(Rows.of_sample(sample), judged, features, solver)[0]
 
 
 def _best_alpha(
-    parts: list[_Part], features: Features, solver: Solver, *, on_all_rows: bool
-) -> tuple[float, int, list[Path]]:
-    """By the error on left-out rows; and its place among the candidates, and each part's path."""
+    rows: Rows, judged: Observations, features: Features, solver: Solver
+) -> tuple[float, int, Path]:
+    """By the error on left-out rows; and its place on the path of all candidates."""
     k = len(features.kernel)
-    paths = []
-    alphas = errors = None
-    for part in parts:
-        if not (on_all_rows or len(part.sample)):
-            continue
-        rows = part.rows if on_all_rows else Rows.of_sample(part.sample)
-        gram = rows.gram(features.kernel, features.whitening)
-        if alphas is None:
-            alphas = candidate_alphas(gram, k, has_intercept=solver.has_intercept)
-            errors = np.zeros(len(alphas))
-        paths.append(Path.of(gram, k, alphas, has_intercept=solver.has_intercept))
-        del gram
-        errors += paths[-1].left_out_errors(features, part.judged)
-    assert alphas is not None and errors is not None
+    gram = rows.gram(features.kernel, features.whitening)
+    alphas = candidate_alphas(gram, k, len(judged), has_intercept=solver.has_intercept)
+    path = Path.of(gram, k, alphas, has_intercept=solver.has_intercept)
+    errors = path.left_out_errors(features, judged)
     place = int(np.flatnonzero(errors <= errors.min() * (1 + _AS_GOOD))[-1])
     report(f"alpha={alphas[place]:.3g} has the least error on left-out rows")
-    return float(alphas[place]), place, paths
+    return float(alphas[place]), place, path

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.spatial.distance import pdist
 from sklearn.metrics.pairwise import additive_chi2_kernel
 
-from ..._checks import check_choice, check_n_jobs, check_real
+from ..._checks import check_choice, check_n_jobs, check_real, quoted
 from ..._numeric import precision
 from ..._numeric.blas import Array
 from ..dense import DenseMatrix
@@ -49,6 +49,8 @@ def make_kernel(
         raise TypeError(f"kernel={function!r} does not support sparse data. Pass a dense array.")
     values = {"gamma": 1.0 if function == "chi2" else 1 / X.shape[1], "degree": 3, "coef0": 1}
     values["nu"] = 1.5
+    if function == "matern" and (unknown := set(extra or {}) - set(values)):
+        raise ValueError(f"kernel='matern' takes 'nu' in kernel_params, got {quoted(unknown)}.")
     values |= {name: value for name, value in (extra or {}).items() if value is not None} | given
     gamma = values["gamma"]
     scales = None

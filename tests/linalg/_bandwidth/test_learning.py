@@ -95,16 +95,44 @@ def test_small_noisy_tables_stay_near_one_value():
 def test_sparse_and_very_wide_input_get_one_value():
     counts = sparse.csr_array(np.floor(X * 3))
     assert np.ptp(learnt(counts, y)) == 0
-    wide = gaussian((60, 1100))
+    wide = np.random.default_rng(0).random((60, 1100))
     model = NystromRidge().fit(wide, wide[:, 0])
     assert min(np.ptp(np.log(model.gamma_ * s)) for s in (wide.var(0), np.ptp(wide, 0) ** 2)) < 1e-9
-    with pytest.warns(UserWarning, match="ranks nothing"):
-        assert_allclose(model.feature_importances_, 1 / 1100)
+    assert model.feature_importances_.argmax() == 0
 
 
-def test_one_large_column_does_not_drown_a_sparse_table():
-    Z = sparse.csr_array(X * [1, 1, 1, 1, 1, 1, 1, 1e5])
-    assert NystromRidge(random_state=0).fit(Z[:110], y[:110]).score(Z[110:], y[110:]) > 0.7
+@pytest.mark.parametrize("offset", [0, 500])
+def test_a_sparse_table_in_mixed_units_is_as_good_as_a_scaled_one(offset):
+    def score(Z):
+        model = NystromRidge(random_state=0).fit(sparse.csr_array(Z[:110]), y[:110])
+        return model.score(Z[110:], y[110:])
+
+    assert score(X * [1, 1, 1, 1, 1, 1, 1, 1e5] + offset * np.eye(8)[3]) > score(X) - 0.03 > 0.7
+
+
+def test_one_wild_value_does_not_erase_its_column():
+    spoilt = X.copy()
+    spoilt[3, 3] = 9999
+    model = NystromRidge(random_state=0).fit(spoilt[:110], y[:110])
+    assert model.score(X[110:], y[110:]) > 0.85
+    assert model.feature_importances_[3] < 0.5
+
+
+def test_a_strong_straight_effect_is_as_important_as_a_faint_curve():
+    Z = gaussian((200, 5))
+    t = 5 * Z[:, 0] + 0.5 * np.sin(3 * Z[:, 1]) + 0.1 * Z[:, 4]
+    selector = SelectFromModel(NystromRidge(random_state=0)).fit(Z[:, :4], t)
+    assert selector.get_support(indices=True).tolist() == [0, 1]
+
+
+@pytest.mark.parametrize("kernel", ["matern", "rbf", "laplacian", "chi2", "poly"])
+def test_importances_are_the_scales_and_the_slopes(kernel):
+    model = NystromRidge(40, kernel=kernel, gamma=np.arange(1, 9) / 20, landmarks=X[:40] + 0.01)
+    model.fit(X, y)
+    slopes = [(model.predict(X + h) - model.predict(X - h)) / 2e-7 for h in 1e-7 * np.eye(8)]
+    scales = model.gamma_ ** (1 if kernel in ("laplacian", "chi2") else 0.5)
+    parts = X.std(axis=0) * [scales, np.linalg.norm(slopes, axis=1)]
+    assert_allclose(model.feature_importances_, (parts.T / parts.sum(1)).mean(1), rtol=1e-3)
 
 
 @pytest.mark.parametrize("supervision", [0, 1])

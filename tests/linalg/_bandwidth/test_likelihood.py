@@ -50,12 +50,15 @@ def test_the_value_is_that_of_a_normal_distribution_of_the_contrasts(name, extra
     y = np.sin(X[:, 0]) + 0.3 * gaussian(40, seed=1)
     contrasts = linalg.null_space(np.ones((1, 40)))
 
+    worth = weights.sum() ** 2 / (weights**2).sum()
+
     def dense(point):
         K = KernelMatrix(X, name, gamma=np.exp(point[1:]), kernel_params=extra).toarray()
-        noise = np.diag(np.exp(point[0]) / weights)
+        noise = np.diag(np.exp(point[0]) / (weights * worth / 40))
         S = contrasts.T @ (K[:, :M] @ np.linalg.solve(K[:M, :M], K[:M]) + noise) @ contrasts
+        S /= np.exp(point[0])
         z = contrasts.T @ y
-        return (39 * np.log(z @ np.linalg.solve(S, z)) + np.linalg.slogdet(S)[1]) / 2
+        return ((worth - 1) * np.log(z @ np.linalg.solve(S, z)) + np.linalg.slogdet(S)[1]) / 2
 
     at, other = objective(name, extra, X, y[:, None], weights), POINT[::-1]
     assert at(POINT)[0] - at(other)[0] == pytest.approx(dense(POINT) - dense(other), abs=1e-4)

@@ -8,6 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.gaussian_process.kernels import RationalQuadratic
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import Ridge, RidgeClassifier, RidgeCV
+from sklearn.metrics import average_precision_score
 from threadpoolctl import threadpool_limits
 
 from sklearn_cssp import KernelMatrix, NystromARP, NystromRidge, NystromRidgeClassifier
@@ -113,7 +114,9 @@ def test_each_target_counts_on_the_rows_that_it_has(solver):
     gappy[::3, 0] = gappy[::5, 1] = np.nan
     model = model_of(solver=solver, alpha="auto").fit(X, gappy)
     for j, known in enumerate(~np.isnan(gappy.T)):
-        alone = model_of(landmarks=model.components_, alpha=model.alpha_).fit(X[known], Y[known, j])
+        alone = model_of(landmarks=model.components_, alpha=model.alpha_[j]).fit(
+            X[known], Y[known, j]
+        )
         assert_allclose(model.predict(NEW)[:, j], alone.predict(NEW), rtol=1e-6, atol=1e-6)
     assert 0.5 < model.score(X, gappy) < 1
 
@@ -191,3 +194,18 @@ def test_the_default_landmarks_reach_rare_rows_that_uniform_ones_miss():
         for method in ("auto", "uniform")
     ]
     assert 1 - np.mean(scores[0]) < (1 - np.mean(scores[1])) / 4
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_rare_class_is_in_every_sample(seed):
+    Z = gaussian((40_000, 2), seed=seed)
+    labels = Z[:, 0] > np.sort(Z[:, 0])[-13]
+    model = NystromRidgeClassifier(60, random_state=seed).fit(Z, labels)
+    assert average_precision_score(labels, model.decision_function(Z)) > 0.7
+    assert 6 < model.predict_proba(Z)[:, 1].sum() < 24
+
+
+def test_a_rare_indicator_gets_its_gamma_and_a_landmark(long):
+    Z = np.column_stack([long[0], np.arange(24_000) % 4000 == 0])
+    t = Z[:, 0].clip(-2, 2) + 50 * Z[:, 3]
+    assert NystromRidge(60, random_state=0).fit(Z, t).score(Z, t) > 0.95
