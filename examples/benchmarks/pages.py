@@ -46,7 +46,7 @@ SCALES = {
         "Our held-out accuracy, AUC or R² less the peer's, in points (hundredths). Above 0 is "
         "better.",
         "Points above the peer",
-        "{:+.1f}".format,
+        "{:+z.1f}".format,
         factor=100,
         even=0,
         spacing="symlog",
@@ -102,13 +102,16 @@ def _comparison(kind: str, headlines: list[tuple[str, Headline]]) -> list[str | 
     for key, (_, job, peer, values) in headlines:
         jobs[f"{job}: {peer}"] = values = scale.factor * np.array(values)
         spread = f"{scale.show(values.min())} to {scale.show(values.max())}"
+        # A lead that is too small to print is a tie.
+        leads = values[scale.better(values, scale.even)]
+        n_leads = sum(scale.show(lead) != scale.show(scale.even) for lead in leads)
         rows.append(
             [
                 f"[{job}](#bench-{key})",
                 peer,
                 f"**{scale.show(np.median(values))}**",
                 spread if len(values) > 1 else "–",
-                f"{scale.better(values, scale.even).sum()} of {len(values)}",
+                f"{n_leads} of {len(values)}",
             ]
         )
     return [
