@@ -9,6 +9,7 @@ from typing import Any
 import abess
 import numpy as np
 import pandas as pd
+import peer_selectors as peers
 from fastcan import FastCan
 from inputs import Data
 from joblib import Parallel, delayed
@@ -25,8 +26,6 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler, scale
 
 from sklearn_cssp import ColumnSubsetSelector
-
-from . import peer_selectors as peers
 
 Selector = Callable[[np.ndarray, np.ndarray, int], np.ndarray]
 
