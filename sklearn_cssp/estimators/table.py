@@ -163,7 +163,8 @@ class TableSelector(SelectorMixin, Transformer):
         ----------
         X : data frame or array-like of shape (n_samples, n_features)
             A pandas, polars or Arrow table, or an array of numbers or objects. A Dask collection
-            or a polars ``LazyFrame`` is read in three passes, a block of rows at a time.
+            or a polars ``LazyFrame`` is read a block of rows at a time, in at most three passes
+            where y and the weights are its lazy columns.
         y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
             Class labels or regression targets. A choice for y leaves out the rows that have none.
         sample_weight : array-like of shape (n_samples,), default=None

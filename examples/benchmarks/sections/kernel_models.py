@@ -192,7 +192,8 @@ def describe(results: Results) -> Report:
             "R² for a quantity, the AUC for two classes and the accuracy for more. Text is "
             "one-hot encoded and gaps are filled. *SVM* is `SVC` or `SVR` behind a scaler, and "
             "*boosting* is scikit-learn's histogram boosting, both with their defaults, as is "
-            f"xRFM, which runs where it is installed. *Grid* is a scaler, `Nystroem` with {GRID_LANDMARKS} landmarks and ridge, "
+            "xRFM, which runs where it is installed. *Grid* is a scaler, `Nystroem` with "
+            f"{GRID_LANDMARKS} landmarks and ridge, "
             "with the best of 5 gammas and 5 alphas in five folds.",
             ranked_table("data", results["score"], with_error, max, more=overall),
             "The time of a fit. The grid's features are computed once for each gamma and counted "
