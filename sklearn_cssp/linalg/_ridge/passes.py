@@ -20,7 +20,9 @@ from ...matrices.kernels.samples import Samples
 from .._bandwidth import Observations
 
 # The rows that are added to a Gram matrix at once, and the order of the tiles that threads share.
-_PANEL_ROWS = 2048
+_PANEL_ROWS = 4096
+# Rows that are not folded cost so much each that a short task is worth a thread.
+_UNFOLDED_ROWS = 256
 _TILE = 256
 
 
@@ -131,9 +133,10 @@ def _gram(
 
     gram = np.zeros((width, width))
     tiles = list(combinations_with_replacement(slices(width, _TILE), 2))
-    tasks = list(slices(len(block.targets), fold * kernel.block_rows))
+    length = kernel.block_rows if fold > 1 else _UNFOLDED_ROWS
+    tasks = list(slices(len(block.targets), fold * length))
     with stage("summing rows", len(tasks)) as advance:
-        for some in slices(len(tasks), max(_PANEL_ROWS // kernel.block_rows, 2)):
+        for some in slices(len(tasks), 2 * -(-_PANEL_ROWS // (2 * length))):
             panel = np.vstack(list(in_threads(folded, tasks[some])))
             list(in_threads(partial(add_tile, panel), tiles))
             advance(some.stop - some.start)

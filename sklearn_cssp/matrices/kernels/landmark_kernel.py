@@ -17,13 +17,15 @@ from .kernel_functions import PRODUCT_KERNELS, Kernel, Points
 from .radial import BEYOND_REACH, to_values
 
 # A larger block leaves the cache, and with a smaller one the threads wait for each other's Python.
-_BLOCK_ENTRIES = 2**18
+_BLOCK_ENTRIES = 2**20
 _FEWEST_ROWS, _MOST_ROWS = 128, 2048
 # A sparse product has a larger cost for each call.
 _FEWEST_SPARSE_ROWS = 512
-_BLOCKS_IN_A_TASK = 8
+_BLOCKS_IN_A_TASK = 4
 # Up to this squared length of a landmark, in bandwidths, a product keeps ten digits of an entry.
 _FARTHEST = 1e5
+# Powers of 2 far below this are slow in single precision, and so are products with them.
+_LEAST_EXPONENT = -60
 
 
 @dataclass(frozen=True)
@@ -113,11 +115,15 @@ class LandmarkKernel:
             yield from (self.kernel.block(landmarks, points[part]) for part in parts)
             return
         nu = self.kernel.smoothness
+        reach = 4 * landmarks.lengths.max()
+        can_underflow = self.is_single and nu == np.inf and reach > -_LEAST_EXPONENT
         buffer = np.empty(len(self) * parts[0].stop, points.dtype)
         for part in parts:
             rows = points.lifted[part]
             out = buffer[: len(self) * len(rows)].reshape(len(self), -1)
             np.matmul(self._dual, rows.T, out=out)
+            if can_underflow:
+                np.clip(out, _LEAST_EXPONENT, 1, out=out)
             yield np.exp2(out, out=out) if nu == np.inf else to_values(out, nu)
 
     def _is_one_product(self, landmarks: Points, points: Points) -> bool:

@@ -14,7 +14,7 @@ from ..._numeric.memory import slices
 RADIAL_KERNELS = ("rbf", "matern")
 SMOOTHNESSES = (0.5, 1.5, 2.5)
 # So many entries stay in the cache through the several steps of a formula.
-_CACHED_ENTRIES = 2**18
+_CACHED_ENTRIES = 2**20
 #: At this squared distance every kernel is zero, and a polynomial of it does not yet overflow.
 BEYOND_REACH = 1e30
 

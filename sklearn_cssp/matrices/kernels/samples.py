@@ -16,6 +16,9 @@ from ..base import Matrix, rows_of
 from ..row_blocks import RowBlockMatrix, stacked_rows
 from ..sparse import SparseMatrix
 
+# In bytes. A longer row is hashed, which takes more time and less memory.
+_LONGEST_KEY = 512
+
 
 def is_table_of_numbers(X: Any) -> bool:
     if sparse.issparse(X):
@@ -59,7 +62,9 @@ def point_keys(points: Any) -> list[bytes]:
     if points.dtype == np.dtype(object):
         return [repr(sample).encode() for sample in points]
     if not sparse.issparse(points):
-        return [blake2b((row + 0).tobytes(), digest_size=16).digest() for row in points]
+        if points[:1].nbytes <= _LONGEST_KEY:
+            return [*map(bytes, np.ascontiguousarray(points + 0))]
+        return [blake2b((row + 0).tobytes()).digest() for row in points]
     (points := points.copy()).eliminate_zeros()
     spans = map(slice, points.indptr[:-1], points.indptr[1:])
     return [points.indices[span].tobytes() + points.data[span].tobytes() for span in spans]
