@@ -67,6 +67,7 @@ PAGES = {
         {
             "kernel-models": kernel_models.SCORES,
             "long-kernel-models": long_kernel_models.SPEED,
+            "dask-kernel-model": long_kernel_models.DASK,
             "model-landmarks": long_kernel_models.LANDMARKS,
             "landmarks": kernels.LANDMARKS,
             "nystrom": kernels.NYSTROM,
@@ -164,7 +165,9 @@ def main() -> None:
     warnings.simplefilter("ignore")  # the peers', and ours about the Hilbert matrix's rank
     for key in SECTIONS if arguments.only is None else arguments.only:
         began = time.perf_counter()
-        store(path, {key: SECTIONS[key].measure(data), "machine": machine()})
+        measured = SECTIONS[key].measure(data)
+        versions = load(path).get("scikit-learn", {}) | {key: version("scikit-learn")}
+        store(path, {key: measured, "machine": machine(), "scikit-learn": versions})
         print(f"{key}: {time.perf_counter() - began:.0f} s", flush=True)
     write_pages(PAGES, load(path), arguments.out)
 

@@ -46,7 +46,7 @@ def beside_the_pipeline(gamma: float) -> dict[str, Any]:
     ours = NystromRidge(COUNT, kernel="rbf", gamma=gamma, alpha=ALPHA, random_state=0)
     peer = make_pipeline(Nystroem(gamma=gamma, n_components=COUNT, random_state=0), Ridge(ALPHA))
     models = {OURS: ours, PEER: peer}
-    fits = race({who: partial(model.fit, X, y) for who, model in models.items()}, 4)
+    fits = race({who: partial(model.fit, X, y) for who, model in models.items()}, 10)
     predictions = race({who: partial(model.predict, X_test) for who, model in models.items()}, 1)
     floor = kernel_seconds(X, gamma)
     return {
@@ -62,7 +62,8 @@ def beside_the_pipeline(gamma: float) -> dict[str, Any]:
 
 
 def growing(n: int) -> dict[str, float]:
-    X, y, X_test, y_test = rows(n)
+    X, y, X_test, y_test = rows(1_000_000)
+    X, y = X[:n], y[:n]
     model = NystromRidge(MILLION_COUNT, kernel="rbf", gamma=1.0, alpha=ALPHA, random_state=0)
     began = time.perf_counter()
     peak = peak_bytes(partial(model.fit, X, y))
@@ -70,7 +71,7 @@ def growing(n: int) -> dict[str, float]:
     return {"fit": elapsed, "MB": peak / 1e6, "1 − R²": 1 - model.score(X_test, y_test)}
 
 
-def on_dask() -> dict[str, float]:
+def on_dask(_: list[Data]) -> dict[str, float]:
     import dask.array as da
     from distributed import Client, LocalCluster
 
@@ -99,12 +100,11 @@ def measure_speed(_: list[Data]) -> Results:
     return {
         "pipeline": beside_the_pipeline(1 / 9) | beside_the_pipeline(1.0),
         "growth": {f"{n:,}": growing(n) for n in (250_000, 1_000_000)},
-        "dask": on_dask(),
     }
 
 
 def describe_speed(results: Results) -> Report:
-    runs, dask = list(results["pipeline"].values()), results["dask"]
+    runs = list(results["pipeline"].values())
     ratios = [peer["fit"] / ours["fit"] for ours, peer in zip(runs[::2], runs[1::2], strict=True)]
     return Report(
         [
@@ -115,13 +115,20 @@ def describe_speed(results: Results) -> Report:
             f"With {MILLION_COUNT:,} landmarks and a gamma of 1. The memory is beyond the input's, "
             "and is traced while the fit is timed.",
             grid_table("rows", results["growth"], [duration, ",.0f", ".4f"]),
+        ],
+        [Headline("speed", "Kernel ridge regression on many rows", PEER, ratios)],
+    )
+
+
+def describe_dask(dask: Results) -> Report:
+    return Report(
+        [
             f"On {DASK_ROWS:,} rows that Dask generates anew in each pass, two worker processes "
             f"fit `NystromRidge({DASK_COUNT})` in {duration(dask['whole'])}, to an R² of "
             f"{dask['r2']:.3f}. With one of them killed halfway it took "
             f"{duration(dask['interrupted'])}, and the coefficients differed by "
             f"{dask['change']:g}.",
-        ],
-        [Headline("speed", "Kernel ridge regression on many rows", PEER, ratios)],
+        ]
     )
 
 
@@ -156,4 +163,5 @@ def describe_landmarks(results: Results) -> Report:
 
 
 SPEED = Section("A kernel model on many rows", measure_speed, describe_speed)
+DASK = Section("A kernel model on Dask", on_dask, describe_dask)
 LANDMARKS = Section("The landmarks of a kernel model", measure_landmarks, describe_landmarks)
