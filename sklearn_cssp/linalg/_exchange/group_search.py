@@ -48,7 +48,10 @@ class GroupSearch:
         work = self._plain_work(found[0])
         if not self._is_pooled(states[0]):
             work *= _MORE_FOR_COLUMNS if self._models[0].counts_columns else _MORE_FOR_TARGETS
-        shares = [1.0] if set(found[0]) == set(found[-1]) else [_BETTER_SHARE, 1 - _BETTER_SHARE]
+        # Moves among wide groups are dear, and for X itself the worse start seldom ends better.
+        is_dear = self._models[0].counts_columns and self.groups.sizes.max() > 1
+        has_one_start = is_dear or set(found[0]) == set(found[-1])
+        shares = [1.0] if has_one_start else [_BETTER_SHARE, 1 - _BETTER_SHARE]
         for state, share in zip(states, shares, strict=False):
             found.append(
                 self._improved(state, count, work * share * is_thorough, work * _DESCENT_WORK)
