@@ -9,11 +9,11 @@ import numpy as np
 from ..._checks import check_real
 from ..._containers.foreign import on_host
 from ..._containers.frames import native
+from ..._containers.labelled import by_label, in_order_of
 from ..._numeric.blas import Array
 from ..._warn import warn
 from ...linalg._core import Goal, Groups
 from .constraints import constrained_goal
-from .labelled import by_label, in_order_of
 from .names import labels_seen
 
 # Each step of the search costs the cube of a group's size: at this size, about a second.

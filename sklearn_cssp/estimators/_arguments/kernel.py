@@ -8,13 +8,13 @@ from sklearn.utils import check_array
 from ..._checks import is_integer
 from ..._containers.foreign import on_host
 from ..._containers.frames import column_labels
+from ..._containers.labelled import by_label
 from ..._containers.numbers import refuse_masked, unmasked_dtype
 from ..._numeric.blas import Array
 from ...linalg._bandwidth import KernelRecipe
 from ...matrices import Matrix, as_matrix
 from ...matrices.kernels.samples import Samples, as_objects, is_table_of_numbers
 from ...matrices.weights import checked_weights
-from .labelled import by_label
 from .matrix import is_read_in_place, read_array, read_matrix
 from .names import check_features, check_other_labels
 

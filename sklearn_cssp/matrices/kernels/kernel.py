@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.utils import check_array
 
 from ..._containers.frames import column_labels, native
+from ..._containers.labelled import by_label, keys_of
 from ..._containers.numbers import frame_values, refuse_dates, refuse_masked
 from ..._numeric.blas import Array
 from ..entry import ComputedMatrix
@@ -59,7 +60,9 @@ class KernelMatrix(ComputedMatrix):
     ) -> None:
         if kernel == "precomputed":
             raise ValueError("A precomputed kernel needs no KernelMatrix: pass the array itself.")
-        gamma = _in_order_of_columns(gamma, X)
+        if keys := keys_of(gamma):
+            ordered = by_label("gamma", gamma, len(keys), column_labels(X))
+            gamma = gamma if ordered is None else ordered
         refuse_masked(X := frame_values(native(X)), "X")
         if callable(kernel) and not is_table_of_numbers(X):
             X = as_objects(X)
@@ -118,13 +121,3 @@ class KernelMatrix(ComputedMatrix):
     @property
     def T(self) -> Self:
         return self
-
-
-def _in_order_of_columns(gamma: Any, X: Any) -> Any:
-    if not hasattr(gamma, "keys") or list(gamma.keys()) == list(range(len(gamma))):
-        return gamma
-    if (labels := column_labels(X)) is None or set(labels) != set(gamma.keys()):
-        raise ValueError(
-            "The keys of gamma must be exactly the names of X's columns. Or pass a list."
-        )
-    return [gamma[label] for label in labels]

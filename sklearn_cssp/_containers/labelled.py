@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import is_integer
-from ..._containers.frames import is_pandas
-from ..._numeric.blas import Array
+from .._checks import is_integer
+from .._numeric.blas import Array
+from .frames import is_pandas
 
 
 def keys_of(values: Any) -> list[Any] | None:
