@@ -14,7 +14,7 @@ from .._containers.frames import indexable, is_lazy_frame, is_pandas, take_rows
 from ..linalg._columns import Request
 from ..linalg._core import Goal
 from ..linalg._samples import Distances, KernelSpace, PlainSpace, Space, fit_samples
-from ..linalg._targets import TARGET_TYPES, encoded, read_y, strata_of
+from ..linalg._targets import TARGET_TYPES, encoded, strata_of
 from ..matrices import KernelMatrix, Matrix, as_matrix
 from ..matrices.dask_blocks import is_dask
 from ..matrices.kernels.kernel_functions import DISTANCE_KERNELS
@@ -25,7 +25,7 @@ from ..tables import as_numbers
 from ._arguments.constraints import read_positions
 from ._arguments.kernel import kernel_recipe
 from ._arguments.matrix import read_matrix
-from ._arguments.request import request_of, require_y_to_learn
+from ._arguments.request import recorded_y, request_of
 from ._base import Estimator
 from ._docs import with_shared_docs
 
@@ -199,11 +199,9 @@ class SampleSelector(Estimator):
         weights = request.weights
         targets = None
         if recipe.learns:
-            require_y_to_learn(y)
             presumed = "classes" if self.stratify else "auto"
-            y = read_y(y, matrix.shape[0], self.target_type, weights, matrix, presumed=presumed)
+            y = recorded_y(self, y, matrix.shape[0], weights, matrix, presumed)
             y.warn_if_doubtful()
-            self.target_type_ = y.target_type
             weights = y.counted(weights)
             targets = encoded(y, True, weights).columns
         # A row of weight zero is no evidence of the data's scale.

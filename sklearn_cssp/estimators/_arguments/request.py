@@ -9,7 +9,7 @@ from ..._warn import warn
 from ...linalg._columns import Request
 from ...linalg._core import Goal, Options
 from ...linalg._losses import LOSSES, PRESUMED_TYPES, resolved_loss
-from ...linalg._targets import TARGET_TYPES, Features, Labels, read_y
+from ...linalg._targets import TARGET_TYPES, Features, Labels, Y, read_y
 
 _LARGEST_ALPHA = 1e100
 
@@ -70,21 +70,24 @@ def labels_of(
     estimator.target_type_ = None
     if not (supervision := checked_supervision(estimator, y)) and not learns_gamma:
         return None, weights
-    require_y_to_learn(y)
-    presumed = presumed_type(estimator, presumed)
-    y = read_y(y, n_rows, estimator.target_type, weights, X, presumed=presumed)
-    estimator.target_type_ = y.target_type
+    y = recorded_y(estimator, y, n_rows, weights, X, presumed_type(estimator, presumed))
     loss = resolved_loss(getattr(estimator, "loss", "squared_error"), y)
     y.warn_if_doubtful()
     return Labels(y, supervision, estimator.alpha, loss), y.counted(weights)
 
 
-def require_y_to_learn(y: Any) -> None:
+def recorded_y(
+    estimator: Any, y: Any, n_rows: int, weights: Array | None, X: Features, presumed: str
+) -> Y:
+    """It records `target_type_`. Only gamma gets this far without a y."""
     if y is None:
         raise ValueError(
             "gamma='learn' requires y to be passed, but the target y is None. Pass y, or use "
             "gamma='scale'."
         )
+    y = read_y(y, n_rows, estimator.target_type, weights, X, presumed=presumed)
+    estimator.target_type_ = y.target_type
+    return y
 
 
 def presumed_type(estimator: Any, otherwise: str) -> str:
