@@ -11,6 +11,8 @@ from ..._numeric.blas import Array
 from ...matrices import as_matrix
 from ...matrices.kernels.kernel_functions import Kernel
 
+CENTRES_NEED_POINTS = "method='kmeans' needs the points, not a precomputed kernel."
+
 # The landmarks barely improve after the first few iterations.
 _ITERATIONS = 20
 

@@ -250,12 +250,8 @@ def _by_accuracy(
 
 
 def _attempt(problem: KernelProblem, count: int, method: LandmarkMethod) -> NystromFit:
-    if method.choose:
-        return _completed(problem, method.choose(problem, count), count)
-    assert method.build
-    cholesky = problem.cholesky(count)
-    method.build(cholesky, problem.options.rng(), 0.0)
-    return _completed(problem, np.array(cholesky.pivots, np.intp), count, cholesky)
+    pivots, cholesky = method.run(problem, count)
+    return _completed(problem, pivots, count, cholesky)
 
 
 def _factored(problem: KernelProblem, pivots: Array, count: int) -> PartialCholesky:

@@ -91,13 +91,13 @@ class LandmarkMethod:
         """Other landmarks are new points, which a kernel matrix alone cannot give."""
         return self.choose is not None or self.build is not None
 
-    def pivots(self, problem: KernelProblem, count: int) -> Array:
-        """Without their factor. They may be fewer, or depend on each other."""
+    def run(self, problem: KernelProblem, count: int) -> tuple[Array, PartialCholesky | None]:
+        """Pivots, which may be fewer or depend on each other, and their factor if it was built."""
         if self.choose:
-            return self.choose(problem, count)
+            return self.choose(problem, count), None
         assert self.build
         self.build(cholesky := problem.cholesky(count), problem.options.rng(), 0.0)
-        return np.array(cholesky.pivots, np.intp)
+        return np.array(cholesky.pivots, np.intp), cholesky
 
 
 def _greedy(cholesky: PartialCholesky, rng: np.random.Generator, tol: float) -> None:

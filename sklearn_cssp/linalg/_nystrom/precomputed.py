@@ -19,6 +19,7 @@ from ..._numeric import precision
 from ..._numeric.blas import Array, mm
 from ..._warn import warn
 from ...matrices import DenseMatrix, Matrix
+from ...matrices.access import offers_single_rows
 from ...matrices.kernels.kernel_functions import value_dtype
 from ...matrices.row_blocks import RowBlockMatrix
 from ...matrices.weights import weighted_rows
@@ -90,3 +91,8 @@ def _whitened(landmarks: Array, normalization: Array, rows: Any) -> Array:
     columns = rows[:, landmarks].toarray() if sparse.issparse(rows) else rows[:, landmarks]
     precision.require_finite(columns)
     return mm(columns.astype(np.float64), normalization.T).astype(value_dtype(rows))
+
+
+def refuse_lazy_kernel(K: Matrix) -> None:
+    if not offers_single_rows(K):
+        raise ValueError("A precomputed kernel cannot be a Dask collection. Pass the points.")

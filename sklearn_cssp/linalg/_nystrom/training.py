@@ -12,7 +12,6 @@ from ..._numeric import precision
 from ..._numeric.blas import Array
 from ..._warn import warn
 from ...matrices import KernelMatrix, Matrix, as_matrix
-from ...matrices.access import offers_single_rows
 from ...matrices.kernels.kernel_functions import Kernel
 from ...matrices.kernels.samples import Samples, canonical
 from ...matrices.kernels.semidefinite import weighted_sample
@@ -23,11 +22,11 @@ from .._columns.request import Request
 from .._core.options import Basis, Options
 from .._core.sampling import rows_in_proportion
 from .._targets import Labels, Targets, completed, encoded, with_targets
-from .centres import cluster_centres
+from .centres import CENTRES_NEED_POINTS, cluster_centres
 from .decomposition import NystromFit, fit_given, kernel_problem
 from .feature_map import FeatureMap
 from .partial_cholesky import IndefiniteError
-from .precomputed import PrecomputedMap
+from .precomputed import PrecomputedMap, refuse_lazy_kernel
 from .problem import KernelProblem, Ridge
 from .trace_error import trace_curve
 
@@ -156,8 +155,7 @@ class Precomputed(Training):
     def __init__(
         self, K: Matrix, recipe: KernelRecipe, request: Request, labels: Labels | None
     ) -> None:
-        if not offers_single_rows(K):
-            raise ValueError("A precomputed kernel cannot be a Dask collection. Pass the points.")
+        refuse_lazy_kernel(K)
         super().__init__(K.shape[0], None, request)
         self.data = self.K = K
         self.kernel = recipe.kernel_for(None, None)
@@ -178,7 +176,7 @@ class Precomputed(Training):
         return PrecomputedMap(fit.positions, as_matrix(fit.map.landmarks), fit.map.whitening.T)
 
     def on_centres(self, count: int) -> KernelFit:
-        raise ValueError("method='kmeans' needs the points, not a precomputed kernel.")
+        raise ValueError(CENTRES_NEED_POINTS)
 
     def block(self, data: Matrix, landmarks: Array) -> tuple[Array, None]:
         return precision.double(data.columns(landmarks)), None

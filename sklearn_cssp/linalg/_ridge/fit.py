@@ -12,7 +12,6 @@ from ..._numeric.memory import require_memory, slices
 from ..._progress import report
 from ..._threads import own_threads
 from ...matrices import Matrix
-from ...matrices.access import offers_single_rows
 from ...matrices.dask_blocks import paired
 from ...matrices.kernels.kernel_functions import Kernel, value_dtype
 from ...matrices.kernels.landmark_kernel import LandmarkKernel
@@ -23,18 +22,19 @@ from .._core.counting import clip_count
 from .._core.options import Options
 from .._core.sampling import rows_in_proportion
 from .._nystrom.decomposition import kernel_problem
+from .._nystrom.precomputed import refuse_lazy_kernel
 from .._targets import Y
 from .calibration import calibrated_shape
 from .importances import importances
 from .landmarks import Features, chosen_landmarks, ridge_method, suitable_count
 from .outputs import Outputs
 from .passes import Rows
-from .solution import Solver, solve
+from .solution import SAMPLE_ROWS_EACH, Solver, solve
 
 # The sample that is held in memory for all but the passes has so many rows, or so many numbers.
 _SAMPLE_ROWS, _SAMPLE_ENTRIES = 20_000, 2**24
 # But it has enough rows to learn gamma, and enough for each landmark to choose the penalty.
-_FEWEST_SAMPLE_ROWS, _SAMPLE_ROWS_EACH = 3000, 4
+_FEWEST_SAMPLE_ROWS = 3000
 # How many matrices of the landmarks' order a fit holds at once.
 _N_SQUARES = 7
 
@@ -168,8 +168,7 @@ def _on_landmark_columns(
 
 
 def _checked_kernel(K: Matrix) -> Matrix:
-    if not offers_single_rows(K):
-        raise ValueError("A precomputed kernel cannot be a Dask collection. Pass the points.")
+    refuse_lazy_kernel(K)
     return kernel_problem(K, Options()).K
 
 
@@ -179,7 +178,7 @@ def _sample(rows: Rows, K: Matrix | None, count: int, seed: int) -> tuple[Array,
     most = _SAMPLE_ROWS
     if K is None and not sparse.issparse(rows.data.source):
         most = min(most, _SAMPLE_ENTRIES // max(width, default=1))
-    most = max(most, _SAMPLE_ROWS_EACH * count, _FEWEST_SAMPLE_ROWS)
+    most = max(most, SAMPLE_ROWS_EACH * count, _FEWEST_SAMPLE_ROWS)
     rng = np.random.default_rng([seed, 3])
     favours = favours_of(rows.targets, rows.weights) if n > most else None
     places, weights = rows_in_proportion(n, rows.weights, most, rng, favours)

@@ -16,7 +16,7 @@ from ...matrices.kernels.semidefinite import weighted_sample
 from .._bandwidth import Observations
 from .._core.options import Options
 from .._core.sampling import draw_without_replacement, fill_uniformly
-from .._nystrom.centres import cluster_centres
+from .._nystrom.centres import CENTRES_NEED_POINTS, cluster_centres
 from .._nystrom.decomposition import check_definite, kernel_problem
 from .._nystrom.landmarks import LANDMARK_METHODS, LandmarkMethod, landmark_method
 from .._nystrom.partial_cholesky import IndefiniteError, pivot_floors
@@ -75,7 +75,7 @@ def chosen_landmarks(
     shares = None if np.ptp(weights) == 0 else weights / weights.mean()
     if not method.takes_rows:
         if precomputed is not None:
-            raise ValueError("method='kmeans' needs the points, not a precomputed kernel.")
+            raise ValueError(CENTRES_NEED_POINTS)
         return cluster_centres(kernel, sample.points[places], count, seed, shares)
     if precomputed is None:
         K: Matrix = KernelMatrix.in_own_unit(kernel, kernel.cast(sample.points[places], np.float64))
@@ -86,7 +86,7 @@ def chosen_landmarks(
         K = weighted_sample(K, rows, np.sqrt(weights / weights.mean()).astype(K.dtype))
     problem = kernel_problem(K, options, None, shares)
     try:
-        pivots = method.pivots(problem, count)
+        pivots = method.run(problem, count)[0]
     except IndefiniteError:
         warn(_NOT_DEFINITE)
         pivots = problem.shuffled(options.rng())[:count]

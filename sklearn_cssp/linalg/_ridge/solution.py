@@ -21,7 +21,7 @@ SOLVERS = ("auto", "direct", "cg")
 # The rows that are left out in turn. More would steady the penalty, at the price of a direct solve.
 _LEFT_OUT_ROWS = 4000
 # Without a direct solve, the penalty comes from one on a sample of so many rows for each feature.
-_SAMPLE_ROWS_EACH = 4
+SAMPLE_ROWS_EACH = 4
 # Of penalties whose errors are this close, the strongest is taken: it leaves the most digits.
 _AS_GOOD = 1e-4
 # From an estimate of the equations, a row's pull on its own prediction can come out above 1.
@@ -81,7 +81,7 @@ def _solve(
     k = len(features.kernel)
     width = sample.targets.shape[1]
     rng = np.random.default_rng([solver.seed, 2])
-    n_sampled = max(_SAMPLE_ROWS_EACH * k, _LEFT_OUT_ROWS)
+    n_sampled = max(SAMPLE_ROWS_EACH * k, _LEFT_OUT_ROWS)
     fold, is_faster = best_fold(
         len(rows.targets), features.kernel, width, solver.tol, n_sampled * (solver.alpha is None)
     )
