@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..._numeric import precision
 from ..._numeric.blas import Array
 from ...matrices.kernels.samples import point_keys
 from ...matrices.weights import Tally
@@ -91,7 +92,7 @@ class Observations:
         The largest are capped where they would leave the verdict to a handful of rows.
         """
         each = self.weights / self.counts
-        each /= each.max()
+        each = np.maximum(each / each.max(), precision.TINY)  # doubling would not lift a zero
         enough = min(_ENOUGH_ROWS, _ENOUGH_SHARE * self.counts.sum())
         while (worth := (self.counts @ each) ** 2 / (self.counts @ each**2)) < enough:
             each = np.minimum(2 * each, 1)
