@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 Grid = dict[str, dict[str, Any]]
@@ -12,6 +13,10 @@ Format = str | Callable[[Any], str]
 
 def duration(seconds: float) -> str:
     return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
+
+
+def times(ratio: float) -> str:
+    return f"{ratio:,.0f}" if ratio >= 9.95 else f"{ratio:#.2g}"
 
 
 def with_error(value: list[float], digits: int = 3) -> str:
@@ -90,3 +95,17 @@ def ranked_table(
     ranks = dict.fromkeys(header[1:]) | mean_ranks(grid, best, among).to_dict()
     rows = [*grid_rows(grid, show, best, among), *(more or [])]
     return table(header, rows + grid_rows({"mean rank": ranks}, ".1f", min, among))
+
+
+def spread_table(corner: str, ratios: dict[str, dict[str, Any]]) -> str:
+    """Each cell holds a ratio for many cases, and shows their median and range."""
+    return grid_table(
+        corner,
+        {name: {key: _spread(own) for key, own in row.items()} for name, row in ratios.items()},
+        "",
+    )
+
+
+def _spread(ratios: Any) -> str:
+    least, median, most = map(times, np.quantile(ratios, [0, 0.5, 1]))
+    return median if len(ratios) == 1 else f"{median} ({least} to {most})"

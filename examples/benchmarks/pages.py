@@ -6,16 +6,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from markup import table
+from markup import table, times
 from plots import cases_by_job
 from section import Chart, Headline, Report, Section
 
 # The tables need the width that the list of a page's sections would take.
 WITHOUT_SIDEBAR = "---\nhtml_theme.sidebar_secondary.remove: true\n---"
-CONVENTIONS = (
-    "The best of a row is bold, ± is a standard error, and k is the number of columns, rows or "
-    "landmarks chosen. The {ref}`summary <bench-method>` says how all this is measured."
-)
+CONVENTIONS = "Bold marks the best of a row. The {ref}`summary <bench-method>` has the method."
 
 
 class Page(NamedTuple):
@@ -34,10 +31,6 @@ class Scale(NamedTuple):
     even: float = 1.0
     better: Callable = np.greater
     spacing: str = "linear"
-
-
-def _times(ratio: float) -> str:
-    return f"{ratio:,.0f}" if ratio >= 9.95 else f"{ratio:#.2g}"
 
 
 SCALES = {
@@ -62,7 +55,7 @@ SCALES = {
         "Speed",
         "The peer's time over ours. Above 1 we are faster.",
         "Times faster than the peer",
-        _times,
+        times,
         spacing="log",
     ),
 }
@@ -150,6 +143,7 @@ def _summary(
         "`--data FOLDER` adds them as `.npz` files.",
         "Contenders run in alternating rounds in one process. A time is the best of five rounds, "
         "or of as many as fit in a few seconds. Ratios carry over to other machines, give or take "
-        "a fifth; seconds do not. Memory is the peak that `tracemalloc` sees.",
+        "a fifth; seconds do not. Memory is the peak that `tracemalloc` sees. In the tables, ± is "
+        "a standard error, and k is the number of columns, rows or landmarks chosen.",
         f"Hardware: {machine['hardware']}. Software: {machine['software']}.",
     ]

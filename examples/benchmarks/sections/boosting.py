@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from inputs import Data
 from joblib import Parallel, delayed
-from markup import duration, grid_rows, grid_table, means, ranked_table, with_error
+from markup import grid_rows, means, ranked_table, spread_table, with_error
 from measure import column_means, race_seconds
 from mrmr import mrmr_classif, mrmr_regression
 from public_data import CLASSES, QUANTITIES, public_table, with_categories
@@ -135,19 +135,21 @@ def measure_speed(collection: list[Data]) -> Results:
 
 
 def describe_speed(results: Results) -> Report:
-    fits = {
-        name: {
-            "one boosting fit": row["boosting"],
-            "`TableSelector(10)`": row["ten columns"] / row["boosting"],
-            "`SubsetSearchCV`": row["search"] / row["boosting"],
+    seconds = means(results["seconds"])
+    fits = seconds.div(seconds["boosting"], axis=0)
+    ratios = {
+        f"{target} ({len(own)})": {
+            "`TableSelector(10)`": own["ten columns"],
+            "`SubsetSearchCV`": own["search"],
         }
-        for name, row in results["seconds"].items()
+        for target, own in fits.groupby(lambda name: name.rpartition(", ")[2], sort=False)
     }
     return Report(
         [
             "The time to choose ten columns, and for `SubsetSearchCV(TableSelector())` to choose "
-            "their number, in default boosting fits on the same table.",
-            grid_table("table", fits, [duration, ".2f", ".1f"]),
+            "their number, in default boosting fits on the same table. A cell has the median and "
+            "the range over public tables of at least 500 rows.",
+            spread_table("target (tables)", ratios),
         ]
     )
 

@@ -18,18 +18,21 @@ from sklearn_cssp import ColumnSubsetSelector, InterpolativeDecomposition
 MOST_WORK_FOR_SKMATTER = 5e8
 
 
-def contenders(X: Any, k: int) -> dict[str, Any]:
+def contenders(X: Any, k: int, *, with_variants: bool = False) -> dict[str, Any]:
     """Each returns its columns. SciPy and scikit-matter get a dense copy, made beforehand."""
     D = dense(X)
 
     def by_id(**options: Any) -> np.ndarray:
         return InterpolativeDecomposition(k, random_state=0, **options).fit(X).pivots_
 
+    variants = {
+        "ours: ID, refined": lambda: by_id(method="sketch_qr", sketch_size=k + 10, n_power_iter=1),
+        "ours: ID, qrcp": lambda: by_id(method="qrcp"),
+    }
     runs = {
         "ours: selector": lambda: ColumnSubsetSelector(k, random_state=0).fit(X).pivots_,
         "ours: ID": by_id,
-        "ours: ID, refined": lambda: by_id(method="sketch_qr", sketch_size=k + 10, n_power_iter=1),
-        "ours: ID, qrcp": lambda: by_id(method="qrcp"),
+        **(variants if with_variants else {}),
         "SciPy": lambda: interp_decomp(D.astype(np.float64, copy=False), k, rand=False)[0][:k],
         "librla": lambda: librla.id_sketch(X, k, rng=np.random.default_rng(0))[1][:k],
     }
@@ -38,10 +41,10 @@ def contenders(X: Any, k: int) -> dict[str, Any]:
     return runs
 
 
-def compare(cases: list[tuple[str, Any, int]]) -> Results:
+def compare(cases: list[tuple[str, Any, int]], *, with_variants: bool = False) -> Results:
     errors, times = {}, {}
     for name, X, k in cases:
-        runs, least = race(contenders(X, k)), svd_error(X, k)
+        runs, least = race(contenders(X, k, with_variants=with_variants)), svd_error(X, k)
         errors[f"{name}, {k}"] = {who: span_error(X, J) / least for who, (_, J) in runs.items()}
         times[f"{name}, {k}"] = {who: run.seconds for who, run in runs.items()}
     return {"errors": errors, "seconds": times}
@@ -61,7 +64,8 @@ def tables_and_chart(results: Results, chart_name: str) -> list[str | Chart]:
 
 
 def measure_real_data(collection: list[Data]) -> Results:
-    return compare([(d.name, d.X, d.rank) for d in collection if not d.is_for_kernels])
+    cases = [(d.name, d.X, d.rank) for d in collection if not d.is_for_kernels]
+    return compare(cases, with_variants=True)
 
 
 def describe_real_data(results: Results) -> Report:

@@ -33,10 +33,6 @@ def large_labelled(collection: list[Data]) -> list[Data]:
     return [data for data in collection if data.y is not None and min(data.X.shape) > 500]
 
 
-def ratio_and_time(pair: list[float]) -> str:
-    return f"{pair[0]:.1f} ({duration(pair[1])})"
-
-
 def measure_search(collection: list[Data]) -> Results:
     transformers = {
         "selector": ColumnSubsetSelector(random_state=0),
@@ -53,7 +49,7 @@ def measure_search(collection: list[Data]) -> Results:
             one = clone(transformer).set_params(n_components=most)
             runs = {"search": partial(search.fit, X, y), "one": partial(one.fit, X, y)}
             whole, single = race_seconds(runs, 3).values()
-            fits[name][who] = [whole / single, whole]
+            fits[name][who] = whole / single
     return {"fits": fits}
 
 
@@ -61,8 +57,8 @@ def describe_search(results: Results) -> Report:
     return Report(
         [
             "`SubsetSearchCV` over the counts up to 100 with five folds and its refit: its time in "
-            "single fits at the largest count, and by the clock.",
-            grid_table("data", results["fits"], ratio_and_time),
+            "single fits at the largest count.",
+            grid_table("data", results["fits"], ".1f"),
         ]
     )
 
@@ -154,7 +150,7 @@ def measure_large(collection: list[Data]) -> Results:
         large = 1000 if min(X.shape) > 1500 else 500
         turned = X.T.tocsr() if sparse.issparse(X) else np.ascontiguousarray(X.T)
         for label, A, k in ((name, X, 200), (name, X, large), (f"{name}ᵀ", turned, 300)):
-            row = results[f"{label}, {A.shape[0]} × {A.shape[1]}, {k}"] = []
+            row = results[f"{label}, {k}"] = []
             for cls in (ColumnSubsetSelector, CURDecomposition):
                 runs = {
                     method: partial(cls(k, method=method, random_state=0).fit, A)
@@ -162,19 +158,20 @@ def measure_large(collection: list[Data]) -> Results:
                 }
                 ours, qrcp = race(runs, budget=1.5).values()
                 error = ours.result.reconstruction_error_ / qrcp.result.reconstruction_error_
-                row.append([error, ours.seconds / qrcp.seconds, ours.seconds])
+                row.append([error, ours.seconds / qrcp.seconds])
     return results
 
 
 def describe_large(results: Results) -> Report:
     rows = [
-        [name, *(cell for error, *time in fits for cell in (f"{error:.3f}", ratio_and_time(time)))]
+        [name, *(cell for error, time in fits for cell in (f"{error:.3f}", f"{time:.1f}"))]
         for name, fits in results.items()
     ]
     return Report(
         [
-            'The error and time of the default over those of `method="qrcp"`, and its own time. '
-            '"pixels" are scikit-learn\'s digits, enlarged and then turned and shifted at random.',
+            'The error and time of the default over those of `method="qrcp"`. '
+            '"pixels" are 5,000 of scikit-learn\'s digits, enlarged to 784 columns, and turned and '
+            "shifted at random. ᵀ marks a transposed matrix.",
             table(["data, k", "selector: error", "time", "CUR: error", "time"], rows),
         ]
     )

@@ -52,8 +52,7 @@ def measure_interpolative(collection: list[Data]) -> Results:
     def figures(timed: dict) -> dict[str, dict[str, float]]:
         return {
             name: {
-                "time": time,
-                "in products": time / product,
+                "time in products": time / product,
                 "error over SciPy's": span_error(A, J) / reference,
             }
             for name, (time, J) in timed.items()
@@ -63,7 +62,7 @@ def measure_interpolative(collection: list[Data]) -> Results:
 
 
 def describe_interpolative(results: Results) -> Report:
-    formats = [duration, ".1f", ".3f"]
+    formats = [".1f", ".3f"]
     return Report(
         [
             "4096 × 4096 with singular values j^-1.5 and k = 100. Any fit needs one product of the "

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from inputs import Data
-from markup import duration, grid_rows, grid_table, means, ranked_table, with_error
+from markup import duration, grid_rows, means, ranked_table, spread_table, with_error
 from measure import dense, mean_and_error
 from plots import error_against_time
 from public_data import one_hot
@@ -169,9 +169,9 @@ def measure(collection: list[Data]) -> Results:
 
 
 def describe(results: Results) -> Report:
-    scores, fits = means(results["score"]), means(results["fit"])
+    scores = means(results["score"])
     overall = grid_rows({"mean": scores.mean().to_dict()}, ".3f", max)
-    shares = fits[OURS] / fits[GRID]
+    seconds = {what: means(results[what]) for what in ("fit", "predict")}
     charts = [
         error_against_time(
             f"kernel_models_{what}",
@@ -185,6 +185,8 @@ def describe(results: Results) -> Report:
         for what in ("fit", "predict")
     ]
     peers = [who for who in scores if who != OURS]
+    ratios = {who: {what: own[who] / own[OURS] for what, own in seconds.items()} for who in peers}
+    fits = seconds["fit"][OURS]
     return Report(
         [
             f"`NystromRidge` or `NystromRidgeClassifier` with no arguments, on {N_SPLITS} random "
@@ -196,10 +198,11 @@ def describe(results: Results) -> Report:
             f"{GRID_LANDMARKS} landmarks and ridge, "
             "with the best of 5 gammas and 5 alphas in five folds.",
             ranked_table("data", results["score"], with_error, max, more=overall),
-            "The time of a fit. The grid's features are computed once for each gamma and counted "
-            f"for each alpha, as `GridSearchCV` computes them. Ours takes {shares.median():.2f} of "
-            f"its time at the median, and {shares.max():.2f} at most.",
-            grid_table("data", results["fit"], duration, min),
+            f"Our fits take {duration(fits.min())} to {duration(fits.max())}. The next table has "
+            "each peer's time over ours, as the median and the range over these data. The grid's "
+            "features are computed once for each gamma and counted for each alpha, as "
+            "`GridSearchCV` computes them.",
+            spread_table("peer", ratios),
             "The error against the time of a fit, and then against that of predicting the "
             "held-out rows:",
             *charts,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from inputs import Data, cloud, pixels
-from markup import duration, grid_table, means, ranked_table, with_error
+from markup import duration, grid_table, means, ranked_table, spread_table, with_error
 from measure import mean_and_error, race, race_seconds
 from plots import error_against_time
 from scipy import sparse
@@ -18,8 +18,6 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import scale
 
 from sklearn_cssp import NystromARP
-
-from .counts import ratio_and_time
 
 ALPHA = 0.01
 MAKERS: dict[str, Any] = {
@@ -83,6 +81,11 @@ def measure_landmarks(collection: list[Data]) -> Results:
 
 def describe_landmarks(results: Results) -> Report:
     errors, job = results["errors"], "Ridge on landmarks chosen with y"
+    seconds, ratios = results["seconds"], {}
+    ours, *peers = means(seconds)
+    for who in peers:
+        fit, predict = np.array([np.divide(row[who], row[ours]) for row in seconds.values()]).T
+        ratios[who] = {"fit": fit, "predict": predict}
     return Report(
         [
             f"The test error of ridge regression with `alpha={ALPHA}` behind k landmarks: the "
@@ -90,12 +93,13 @@ def describe_landmarks(results: Results) -> Report:
             "three on large data. The kernel is RBF, with `gamma` as for `SVC` unless it is given. "
             "The last two columns have twice and four times the landmarks.",
             ranked_table("data, k", errors, with_error, min, [*means(errors)][:4]),
-            "The time to fit the pipeline / to predict:",
-            grid_table("data, k", results["seconds"], lambda pair: " / ".join(map(duration, pair))),
+            "The time of each peer's pipeline over that of ours with labels, as the median and "
+            "the range of these cases:",
+            spread_table("peer", ratios),
         ],
         [
-            against_best(kind, job, grid, "ours: with labels", ["`Nystroem`"])
-            for kind, grid in (("error", errors), ("speed", results["seconds"]))
+            against_best(kind, job, grid, ours, ["`Nystroem`"])
+            for kind, grid in (("error", errors), ("speed", seconds))
         ],
     )
 
@@ -166,7 +170,7 @@ def measure_speed(collection: list[Data]) -> Results:
                 for who in ("ours: default", "`Nystroem`")
             }
             ours, peer = race_seconds(runs, 1.5).values()
-            row[f"k = {k}"] = [ours / peer, ours]
+            row[f"k = {k}"] = ours / peer
     return {"fits": fits}
 
 
@@ -175,8 +179,8 @@ def describe_speed(results: Results) -> Report:
     return Report(
         [
             "The time of the default `NystromARP.fit_transform` over that of `Nystroem` with as "
-            "many landmarks, and our own time.",
-            grid_table("input", results["fits"], ratio_and_time),
+            "many landmarks.",
+            grid_table("input", results["fits"], ".1f"),
         ],
         [Headline("speed", "Landmarks, equal count", "`Nystroem`", ratios)],
     )
