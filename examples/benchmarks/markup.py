@@ -20,12 +20,18 @@ def times(ratio: float) -> str:
 
 
 def with_error(value: list[float], digits: int = 3) -> str:
+    digits = digits if value[1] < 1 else 1
     return f"{value[0]:.{digits}f}±{value[1]:.{digits}f}"
 
 
-def table(header: list[str], rows: list[list[Any]]) -> str:
-    """Only the header may wrap: a row reads better scrolled than broken."""
-    rows = [[str(cell).replace(" ", "\N{NO-BREAK SPACE}") for cell in row] for row in rows]
+def error_and_time(pair: list[float]) -> str:
+    return f"{pair[0]:.3g} ({duration(pair[1])})"
+
+
+def table(header: list[str], rows: list[list[Any]], *, wraps: bool = False) -> str:
+    """Unless it `wraps`, only the header may: figures read better scrolled than broken."""
+    space = " " if wraps else "\N{NO-BREAK SPACE}"
+    rows = [[str(cell).replace(" ", space) for cell in row] for row in rows]
     lines = [header, ["---"] * len(header), *rows]
     return "\n".join("| " + " | ".join(line) + " |" for line in lines)
 

@@ -113,7 +113,7 @@ def _comparison(kind: str, headlines: list[tuple[str, Headline]]) -> list[str | 
     return [
         f"## {scale.title}",
         scale.unit,
-        table(["job", "best peer", "median", "range", "ahead in"], rows),
+        table(["job", "best peer", "median", "range", "ahead in"], rows, wraps=True),
         cases_by_job(f"summary_{kind}", jobs, scale.axis, scale.even, scale.spacing),
     ]
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pysensors
 from inputs import Data
-from markup import duration, grid_table, means, ranked_table
+from markup import duration, error_and_time, grid_table, means, ranked_table
 from measure import race, seconds
 from scipy import linalg, sparse
 from section import Headline, Report, Results, Section, against_best
@@ -127,10 +127,6 @@ def measure_sensors(collection: list[Data]) -> Results:
         }
         twice[f"{name}, {k}"] = with_twice_the_sensors(train, test, k)
     return {"once": once, "twice": twice}
-
-
-def error_and_time(pair: list[float]) -> str:
-    return f"{pair[0]:.4g} ({duration(pair[1])})"
 
 
 def describe_sensors(results: Results) -> Report:

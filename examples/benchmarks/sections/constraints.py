@@ -9,14 +9,14 @@ import pandas as pd
 import pysensors
 from inputs import Data, generated
 from markup import grid_table
-from measure import race_seconds, seconds, span_error
+from measure import race_seconds, span_error
 from public_data import public_table
 from section import Report, Results, Section, against_best
 from sklearn.model_selection import train_test_split
 
 from sklearn_cssp import DEIM, ColumnSubsetSelector
 
-from .applications import dense_tables, error_and_time
+from .applications import dense_tables
 
 
 def brute_force_ratios() -> list[float]:
@@ -42,10 +42,8 @@ def at_equal_spend(data: Data, aversion: float) -> tuple[str, dict[str, Any]]:
     sensors = peer.get_selected_sensors()
     spend, row = costs[np.sort(sensors)].sum(), {}
     for cls in (DEIM, ColumnSubsetSelector):
-        time, fit = seconds(
-            partial(cls(k, costs=costs, budget=spend, random_state=0).fit, train), 0
-        )
-        row[f"`{cls.__name__}`"] = [-fit.score(test), time]
+        fit = cls(k, costs=costs, budget=spend, random_state=0).fit(train)
+        row[f"`{cls.__name__}`"] = -fit.score(test)
     left = test - peer.predict(test[:, sensors], method="unregularized")
     row["PySensors"] = np.linalg.norm(left) / np.linalg.norm(test)
     return f"{data.name}, {k}, {spend:.1f}", row
@@ -64,8 +62,8 @@ def describe_budgets(results: Results) -> Report:
         [
             "PySensors' `CCQR` places k sensors, with a weak and with a strong aversion to costs "
             "that are uniform from 0.1 to 1. What it spends is our budget, and k our limit. A cell "
-            "is the relative error on a held-out quarter of the rows, and our time.",
-            grid_table("data, k, budget", errors, [error_and_time, error_and_time, ".4g"], min),
+            "is the relative error on a held-out quarter of the rows.",
+            grid_table("data, k, budget", errors, ".3g", min),
             "On 100 random cases of 12 columns, the selector's error is on average "
             f"{results['mean excess']:.2%} above that of the best affordable set, and at worst "
             f"{results['worst excess']:.1%}.",

@@ -165,7 +165,7 @@ def measure_sketches(collection: list[Data]) -> Results:
 
     times = {}
     for name, A, size in cases:
-        runs = {kind: partial(apply, kind, A, size) for kind in SKETCHES}
+        runs = {kind: partial(apply, kind, A, size) for kind in SKETCHES if kind != "uniform"}
         runs["auto, `n_jobs=2`"] = partial(apply, "auto", A, size, 2)
         times[f"{name}, {size}"] = race_seconds(runs, 1.0)
     return {"seconds": times}
@@ -173,12 +173,12 @@ def measure_sketches(collection: list[Data]) -> Results:
 
 def describe_sketches(results: Results) -> Report:
     times = results["seconds"]
-    mixing = [kind for kind in means(times) if kind in SKETCHES and kind != "uniform"]
+    serial = [kind for kind in means(times) if kind in SKETCHES]
     return Report(
         [
-            "The time to draw a sketch and apply it to the rows. The bold one is the fastest that "
-            "mixes all rows with one job; `uniform` only picks some.",
-            grid_table("input, size", times, duration, min, mixing),
+            "The time to draw a sketch and apply it to the rows. The bold one is the fastest with "
+            "one job.",
+            grid_table("input, size", times, duration, min, serial),
         ]
     )
 

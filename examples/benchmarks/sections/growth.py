@@ -127,7 +127,11 @@ def stream(model: Any, X: np.ndarray) -> Any:
 
 def measure_out_of_core(collection: list[Data]) -> Results:
     X, fits, errors = np.vstack([block((i, 0)) for i in range(10)]), {}, {}
-    classes = (ColumnSubsetSelector, InterpolativeDecomposition, CURDecomposition)
+    classes = {
+        ColumnSubsetSelector: "selector",
+        InterpolativeDecomposition: "ID",
+        CURDecomposition: "CUR",
+    }
 
     def record(cls: type, route: str, run: Any) -> None:
         time, model = seconds(lambda: run(cls(20, random_state=0)), budget=3)
@@ -136,7 +140,7 @@ def measure_out_of_core(collection: list[Data]) -> Results:
         if route != "Dask":
             peak = peak_bytes(lambda: run(cls(20, random_state=0)))
             row["memory over the input"] = peak / X.nbytes
-        fits[f"`{cls.__name__}`, {route}"] = row
+        fits[f"{classes[cls]}, {route}"] = row
 
     with tempfile.TemporaryDirectory() as folder:
         np.save(path := Path(folder, "X.npy"), X)
@@ -145,7 +149,7 @@ def measure_out_of_core(collection: list[Data]) -> Results:
             with config_context(working_memory=256):
                 record(cls, "memory map", lambda model: model.fit(np.load(path, mmap_mode="r")))
             if cls is not CURDecomposition:
-                record(cls, "stream of 10 batches", lambda model: stream(model, X))
+                record(cls, "stream", lambda model: stream(model, X))
 
     options = {"threads_per_worker": 1, "memory_limit": "2GB", "dashboard_address": None}
     with LocalCluster(n_workers=2, host="127.0.0.1", **options) as cluster, Client(cluster):
@@ -163,8 +167,8 @@ def describe_out_of_core(results: Results) -> Report:
     return Report(
         [
             "100,000 × 1,000 (800 MB) with k = 20. The memory map is read with a `working_memory` "
-            "of 256. Dask has two worker processes of at most 2 GB each, and its time includes "
-            "generating the blocks at each pass.",
+            "of 256, and a stream has ten batches. Dask has two worker processes of at most 2 GB "
+            "each, and its time includes generating the blocks at each pass.",
             grid_table("fit", results["fits"], [duration, ".3f", ".2f"]),
             "With ten times the rows (8 GB), the selector takes "
             f"{duration(results['tenfold seconds'])} on Dask: {results['growth']:.1f} times as "

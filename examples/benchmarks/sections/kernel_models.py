@@ -33,7 +33,7 @@ TABLES = ["ad_data", "ames", "attrition", "Boston", "cells", "chem_proc_yield", 
 TABLES += ["concrete", "credit_data", "Hitters", "hpc_data", "mlc_churn", "OJ", "pd_speech"]
 N_SPLITS, MOST_ROWS, GRID_LANDMARKS = 3, 12_000, 300
 GAMMAS, ALPHAS = 4.0 ** np.arange(-3, 2), 10.0 ** np.arange(-3, 2)
-OURS, GRID = "ours", "grid"
+OURS, GRID = "ours", "`Nystroem` grid"
 CHARTED = ["ames", "cells", "concrete", "mlc_churn", "casp_protein", "isolet"]
 
 
@@ -194,7 +194,7 @@ def describe(results: Results) -> Report:
             "R² for a quantity, the AUC for two classes and the accuracy for more. Text is "
             "one-hot encoded and gaps are filled. *SVM* is `SVC` or `SVR` behind a scaler, and "
             "*boosting* is scikit-learn's histogram boosting, both with their defaults, as is "
-            "xRFM, which runs where it is installed. *Grid* is a scaler, `Nystroem` with "
+            "xRFM, which runs where it is installed. The grid is a scaler, `Nystroem` with "
             f"{GRID_LANDMARKS} landmarks and ridge, "
             "with the best of 5 gammas and 5 alphas in five folds.",
             ranked_table("data", results["score"], with_error, max, more=overall),

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from inputs import Data, cloud, pixels
-from markup import duration, grid_table, means, ranked_table, spread_table, with_error
+from markup import error_and_time, grid_table, means, ranked_table, spread_table, with_error
 from measure import mean_and_error, race, race_seconds
 from plots import error_against_time
 from scipy import sparse
@@ -136,6 +136,9 @@ def describe_nystrom(results: Results) -> Report:
         points = panels.setdefault(name.rpartition(", ")[0], {})
         for who, error in row.items():
             points.setdefault(who, []).append((times[name][who], error))
+    both = {
+        name: {who: [row[who], times[name][who]] for who in row} for name, row in errors.items()
+    }
     at_equal_error = [
         own["`Nystroem`"][2][0] / own["ours: default"][1][0] for own in panels.values()
     ]
@@ -145,8 +148,7 @@ def describe_nystrom(results: Results) -> Report:
             "the share of the kernel matrix's trace that the features miss. The middle k is where "
             "our default reaches the error of `Nystroem` with 1000 landmarks. The ridge error is "
             "the test RMSE of `Ridge(1e-3)` behind the features, on a 75/25 split.",
-            grid_table("kernel error: data, k", errors, ".2e", min),
-            grid_table("time: data, k", times, duration, min),
+            grid_table("kernel error (time): data, k", both, error_and_time, min),
             grid_table("ridge error: data, k", results["ridge"], ".4g", min),
             error_against_time("nystrom", panels, "Kernel error", log=True),
         ],

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from inputs import Data, cloud
-from markup import duration, grid_table, table, with_error
+from markup import duration, grid_rows, grid_table, table, with_error
 from measure import mean_and_error, peak_bytes, race, seconds
 from public_data import one_hot
 from section import Headline, Report, Results, Section
@@ -151,13 +151,13 @@ def measure_landmarks(collection: list[Data]) -> Results:
 
 
 def describe_landmarks(results: Results) -> Report:
-    times = table(["", *METHODS], [["mean fit", *map(duration, results["seconds"].values())]])
+    rows = grid_rows(results["errors"], partial(with_error, digits=4), min)
+    rows += grid_rows({"mean time": results["seconds"]}, duration, min)
     return Report(
         [
             "1 − R² of `NystromRidge(500)` with each `method`, on the held-out quarter of three "
             'random splits, under one learnt gamma. `"mixed"` is the default.',
-            grid_table("data", results["errors"], partial(with_error, digits=4), min),
-            times,
+            table(["data", *METHODS], rows),
         ]
     )
 
