@@ -13,7 +13,8 @@ from sklearn_cssp._numeric import blas
 @pytest.mark.parametrize("dtype", DTYPES)
 def test_a_gram_matrix_is_the_upper_triangle_at_any_height(dtype, height, order):
     a = np.asarray(gaussian((height, 7), dtype), order=order)
-    assert_allclose(blas.gram_upper(a), np.triu(a.conj().T @ a), atol=1e3 * np.finfo(dtype).eps)
+    exact = np.triu(a.conj().T.astype(np.complex128) @ a)
+    assert_allclose(blas.gram_upper(a), exact, atol=10 * np.finfo(dtype).eps * abs(exact).max())
 
 
 @pytest.mark.parametrize("order", ["C", "F"])
