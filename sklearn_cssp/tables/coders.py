@@ -213,7 +213,8 @@ class LevelCoder(Coder):
         known = {level: place for place, level in enumerate(self.levels)}
         names = column.labels if self.is_declared else map(level_of, column.labels)
         places = np.array([*(known.get(name, len(known)) for name in names), 0])
-        values = places.take(column.values, mode="clip")
+        # All rows of every category are held at once, so each gets as few bytes as it can.
+        values = places.astype(np.min_scalar_type(-len(known) - 1)).take(column.values, mode="clip")
         return Column("number", values, column.missing | (values == len(self.shares)))
 
     def write(self, column: Column, out: Array) -> None:

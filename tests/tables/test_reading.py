@@ -208,3 +208,12 @@ def test_a_level_that_the_fit_has_not_seen_is_a_gap():
     selector = TableSelector(1, include="level").fit(table)
     new, gap = (table.assign(level=table.level.mask(codes == 2, v)) for v in ("z", None))
     assert selector.score(new) == selector.score(gap) < selector.score(table) - 0.3
+
+
+@pytest.mark.parametrize("n_levels", [127, 128, 129, 257])
+def test_levels_beyond_the_range_of_a_byte_stay_apart(n_levels):
+    codes = np.tile(np.arange(n_levels), 12)
+    table = pd.DataFrame({"level": codes, "last": codes == n_levels - 1}).astype("category")
+    selector = TableSelector(max_categories=300, include=["level"]).fit(table)
+    assert_array_equal(selector.selected_columns_, [0])
+    assert selector.report().to_frame().r2.iloc[1] == pytest.approx(1)
