@@ -17,7 +17,8 @@ X = gaussian((300, 40)) @ gaussian((40, 2500), seed=1) + gaussian((300, 2500), s
 def test_joblibs_maps_are_arrays_whatever_their_size(working_memory):
     steps = [(cls.__name__, cls(12, random_state=0)) for cls in ESTIMATORS]
     with config_context(working_memory=working_memory):
-        serial, parallel = (FeatureUnion(steps[:], n_jobs=n).fit(X) for n in (1, 2))
+        # On X itself the default kernel is the identity, and rounding would choose the landmarks.
+        serial, parallel = (FeatureUnion(steps[:], n_jobs=n).fit(X / 8) for n in (1, 2))
     for name, _ in steps:
         assert serial[name] is not parallel[name]
         assert serial[name].method_ == parallel[name].method_
