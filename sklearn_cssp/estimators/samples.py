@@ -260,7 +260,7 @@ def representative_split(
     selector: SampleSelector | None = None,
     random_state: Any = None,
 ) -> list[Any]:
-    """Split like :func:`sklearn.model_selection.train_test_split`, with chosen rows to train on.
+    """Split like :func:`~sklearn.model_selection.train_test_split`, with chosen rows to train on.
 
     The test rows are then no random sample: they are the ones that the training rows cover. A
     score on them is likely to be better than one on new data.
