@@ -25,6 +25,8 @@ def error_against_time(
                 *zip(*pairs, strict=True), marker=marker, color=f"C{names.index(who)}"
             )
         ax.set(title=title, xscale="log", yscale="log" if log else "linear")
+        low, high = np.log10(ax.get_xlim())
+        ax.set_xlim(10 ** np.floor(low), 10 ** np.ceil(high))  # only powers of ten get a label
         ax.xaxis.set_minor_formatter(NullFormatter())
     for ax in axes.flat[len(panels) :]:
         ax.set_axis_off()

@@ -145,7 +145,7 @@ def describe_lazy(results: Results) -> Report:
         [
             "`TableSelector(5)` with y on Parquet files of 30 mixed columns with 5% gaps, reading "
             "included. Memory is here the peak resident size of the process, or of the larger of "
-            "Dask's two workers.",
+            "Dask's two workers. About 0.6 GB of it is the libraries that the benchmarks import.",
             table(header, rows),
         ]
     )

@@ -7,7 +7,7 @@ import pandas as pd
 from feature_engine.selection import DropCorrelatedFeatures
 from inputs import Data
 from markup import duration, grid_table
-from measure import seconds, span_error
+from measure import race, span_error
 from public_data import public_table
 from scipy import linalg
 from section import Report, Results, Section, against_best
@@ -57,12 +57,12 @@ def measure_redundancy(collection: list[Data]) -> Results:
     kept, times = {}, {}
     for name, X in inputs.items():
         X = X.loc[:, X.nunique() > 1]
-        timed = {
-            who: seconds(partial(drop, X), 1)
+        runs = {
+            who: partial(drop, X)
             for who, drop in DROPPERS.items()
             if drop is not vif_loop or X.shape[1] < len(X)
         }
-        label = f"{name}, {len(X)} × {X.shape[1]}"
+        label, timed = f"{name}, {len(X)} × {X.shape[1]}", race(runs, 3)
         kept[label] = {who: guarantees(X, run.result) for who, run in timed.items()}
         times[label] = {who: run.seconds for who, run in timed.items()}
     return {"kept": kept, "seconds": times}
