@@ -34,6 +34,7 @@ def test_maps_and_dask_give_the_model_of_all_rows(solver, weights, tmp_path):
     expected = clone(model).fit(X, targets, weights).predict(X)
     np.save(tmp_path / "X.npy", X)
     mapped = np.load(tmp_path / "X.npy", mmap_mode="r")
+    # A gamma learnt from 200 rows gives coefficients of 1e7, which magnify the order of the sums.
     with config_context(working_memory=0.1):
         assert_allclose(
             clone(model).fit(mapped, targets, weights).predict(mapped), expected, atol=1e-4
@@ -41,7 +42,7 @@ def test_maps_and_dask_give_the_model_of_all_rows(solver, weights, tmp_path):
     lazy = da.from_array(X, (1300, 2))
     predicted = model.fit(lazy, da.from_array(targets, (1300, 2)), weights).predict(lazy)
     assert isinstance(predicted, da.Array)
-    assert_allclose(predicted, expected, atol=1e-4)
+    assert_allclose(predicted, expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("labels", [LABELS, y > 0], ids=["three", "two"])
@@ -56,7 +57,7 @@ def test_a_classifier_on_a_dask_frame_predicts_lazily(labels):
         predicted, *numbers = (getattr(model, name)(lazy[list("abc")]) for name in methods)
     assert_array_equal(predicted.compute(), expected.predict(frame[list("abc")]))
     for name, values in zip(methods[1:], numbers, strict=True):
-        assert_allclose(values.compute(), getattr(expected, name)(frame[list("abc")]), atol=1e-4)
+        assert_allclose(values.compute(), getattr(expected, name)(frame[list("abc")]), atol=1e-5)
     assert model.score(lazy[list("abc")], lazy.label) > 0.7
 
 
