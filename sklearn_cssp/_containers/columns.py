@@ -214,9 +214,13 @@ def _numbers_of(labels: Array, kind: str) -> Array:
     return labels.astype(complex if any(isinstance(v, complex) for v in labels) else float)
 
 
+def small_codes(codes: Array, n_labels: int) -> Array:
+    """In as few bytes as they need, since all rows of every category are held at once."""
+    return codes.astype(np.min_scalar_type(-n_labels - 1), copy=False)
+
+
 def _labelled(codes: Array, missing: Array, labels: Array, is_declared: bool = False) -> Column:
-    codes = codes.astype(np.min_scalar_type(-len(labels) - 1), copy=False)
-    return Column("category", codes, missing, labels, is_declared)
+    return Column("category", small_codes(codes, len(labels)), missing, labels, is_declared)
 
 
 def _from_pandas(series: Any) -> Column:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.interpolate import BSpline
 
-from .._containers.columns import Column, less_origin
+from .._containers.columns import Column, less_origin, small_codes
 from .._containers.text.labels import level_of
 from .._numeric import precision
 from .._numeric.blas import Array, mm
@@ -213,8 +213,7 @@ class LevelCoder(Coder):
         known = {level: place for place, level in enumerate(self.levels)}
         names = column.labels if self.is_declared else map(level_of, column.labels)
         places = np.array([*(known.get(name, len(known)) for name in names), 0])
-        # All rows of every category are held at once, so each gets as few bytes as it can.
-        values = places.astype(np.min_scalar_type(-len(known) - 1)).take(column.values, mode="clip")
+        values = small_codes(places, len(known)).take(column.values, mode="clip")
         return Column("number", values, column.missing | (values == len(self.shares)))
 
     def write(self, column: Column, out: Array) -> None:
