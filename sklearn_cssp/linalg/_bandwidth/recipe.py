@@ -36,10 +36,12 @@ class KernelRecipe:
 
     @property
     def _asks_to_learn(self) -> bool:
-        gamma = self.named["gamma"]
-        if gamma is None and isinstance(self.extra, dict):
-            gamma = self.extra.get("gamma")
+        gamma = self._extra_gamma if self.named["gamma"] is None else self.named["gamma"]
         return isinstance(gamma, str) and gamma == "learn"
+
+    @property
+    def _extra_gamma(self) -> Any:
+        return self.extra.get("gamma") if isinstance(self.extra, dict) else None
 
     def kernel_for(
         self,
@@ -51,8 +53,7 @@ class KernelRecipe:
     ) -> Kernel:
         """For the rows that count. Where it `learns`, it needs their targets or their `sample`."""
         named = self.named
-        given = self.extra.get("gamma") if isinstance(self.extra, dict) else None
-        if self.learns and given is not None and named["gamma"] is not None:
+        if self.learns and self._extra_gamma is not None and named["gamma"] is not None:
             raise ValueError("kernel_params holds a gamma, but gamma='learn'. Pass it as gamma.")
         if self._asks_to_learn:
             named = named | {"gamma": 1.0 if self.learns else None}
