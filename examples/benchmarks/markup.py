@@ -83,6 +83,15 @@ def grid_table(
     return table([corner, *means(grid)], grid_rows(grid, show, best, among))
 
 
+def rival_rows(grid: Grid, show: list[Format], best: list[Callable | None]) -> list[list[str]]:
+    """As `grid_rows`, where the contenders are the rows, so that each column has a winner."""
+    columns = [
+        grid_rows({column: {name: row[column] for name, row in grid.items()}}, own, pick)[0][1:]
+        for column, own, pick in zip(means(grid), show, best, strict=True)
+    ]
+    return [list(row) for row in zip(grid, *columns, strict=True)]
+
+
 def mean_ranks(grid: Grid, best: Callable, among: list[str] | None = None) -> pd.Series:
     values = means(grid)
     return values[among or values.columns].rank(axis=1, ascending=best is min).mean()

@@ -12,7 +12,7 @@ from section import Chart, Headline, Report, Section
 
 # The tables need the width that the list of a page's sections would take.
 WITHOUT_SIDEBAR = "---\nhtml_theme.sidebar_secondary.remove: true\n---"
-CONVENTIONS = "Bold marks the best of a row. The {ref}`summary <bench-method>` has the method."
+CONVENTIONS = "Bold marks the best contender. The {ref}`summary <bench-method>` has the method."
 
 
 class Page(NamedTuple):

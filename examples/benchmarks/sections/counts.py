@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from inputs import Data, pixels
-from markup import duration, grid_table, table, with_error
+from markup import duration, grid_table, means, rival_rows, table, with_error
 from measure import mean_and_error, race, race_seconds
 from scipy import sparse
 from section import Headline, Report, Results, Section
@@ -102,7 +102,7 @@ def describe_planted(results: Results) -> Report:
             "Ten planted columns among 300, with 1000 training rows and noise, over three seeds. "
             "Each search has five folds and its default counts; the forward search stops at a gain "
             "of 0.001.",
-            grid_table("search", results, formats),
+            table(["search", *means(results)], rival_rows(results, formats, [min, max, None, max])),
         ],
         [Headline("speed", "The number of features", peer, [theirs / ours])],
     )

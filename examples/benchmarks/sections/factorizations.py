@@ -5,7 +5,7 @@ from functools import partial
 import librla
 import numpy as np
 from inputs import Data, steep_square, word_counts
-from markup import duration, grid_table, means
+from markup import duration, grid_table, means, rival_rows, table
 from measure import peak_bytes, race, race_seconds, span_error
 from scipy import linalg
 from scipy.linalg.interpolative import interp_decomp
@@ -62,14 +62,16 @@ def measure_interpolative(collection: list[Data]) -> Results:
 
 
 def describe_interpolative(results: Results) -> Report:
-    formats = [".1f", ".3f"]
+    def marked(corner: str, grid: Results) -> str:
+        return table([corner, *means(grid)], rival_rows(grid, [".1f", ".3f"], [min, min]))
+
     return Report(
         [
             "4096 × 4096 with singular values j^-1.5 and k = 100. Any fit needs one product of the "
             f"matrix with k vectors, which takes {duration(results['product'])}.",
-            grid_table("fit", results["fits"], formats),
+            marked("fit", results["fits"]),
             "`select_columns` on the same matrix, which leaves out the coefficients:",
-            grid_table("method", results["methods"], formats),
+            marked("method", results["methods"]),
         ]
     )
 

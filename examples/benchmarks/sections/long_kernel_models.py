@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from inputs import Data, cloud
-from markup import duration, grid_rows, grid_table, table, with_error
+from markup import duration, grid_rows, grid_table, means, rival_rows, table, with_error
 from measure import mean_and_error, peak_bytes, race, seconds
 from public_data import one_hot
 from section import Headline, Report, Results, Section
@@ -104,14 +104,17 @@ def measure_speed(_: list[Data]) -> Results:
 
 
 def describe_speed(results: Results) -> Report:
-    runs = list(results["pipeline"].values())
-    ratios = [peer["fit"] / ours["fit"] for ours, peer in zip(runs[::2], runs[1::2], strict=True)]
+    runs, ratios, lines = list(results["pipeline"].items()), [], []
+    for ours, peer in zip(runs[::2], runs[1::2], strict=True):
+        ratios.append(peer[1]["fit"] / ours[1]["fit"])
+        formats = [duration, ".1f", duration, ",.0f", ".4f"]
+        lines += rival_rows(dict([ours, peer]), formats, [min] * len(formats))
     return Report(
         [
             f"{N_ROWS:,} generated rows of 9 heavy-tailed features, with the RBF kernel, {COUNT:,} "
             f"landmarks and an alpha of {ALPHA}. The floor is the time of evaluating the kernel "
             f"once in double precision. Prediction and error are on {N_TEST:,} other rows.",
-            grid_table("model", results["pipeline"], [duration, ".1f", duration, ",.0f", ".4f"]),
+            table(["model", *means(results["pipeline"])], lines),
             f"With {MILLION_COUNT:,} landmarks and a gamma of 1. The memory is beyond the input's, "
             "and is traced while the fit is timed.",
             grid_table("rows", results["growth"], [duration, ",.0f", ".4f"]),
