@@ -7,8 +7,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice, check_flag, check_integer, check_n_jobs, check_real, draw_seed
 from .._numeric.blas import Array
+from .._targets import Y
 from ..linalg._ridge import SOLVERS, RidgeFit, RidgeRequest, Solver, fit_ridge, predictions
-from ..linalg._targets import Y
 from ..matrices.kernels.kernel_functions import Kernel
 from ..matrices.kernels.kernel_parameters import gamma_in_data_units
 from ._arguments.kernel import (

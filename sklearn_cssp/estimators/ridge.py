@@ -11,8 +11,8 @@ from sklearn.metrics import r2_score
 from .._checks import check_choice
 from .._numeric import precision
 from .._numeric.blas import Array
+from .._targets import Y
 from ..linalg._ridge import probabilities
-from ..linalg._targets import Y
 from ..matrices.dask_blocks import is_dask
 from ..matrices.weights import checked_weights
 from ._arguments.targets import class_weights, is_vector, read_classes, read_quantities, true_codes

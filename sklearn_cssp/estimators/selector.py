@@ -6,6 +6,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_integer, check_real
 from .._numeric.blas import Array
+from .._targets import Labels
 from ..linalg._columns import (
     DroppedColumn,
     Stream,
@@ -13,7 +14,6 @@ from ..linalg._columns import (
     explain_columns,
     fit_selector,
 )
-from ..linalg._targets import Labels
 from ..matrices import Matrix
 from ..matrices.weights import checked_weights, rows_that_count
 from ._arguments.groups import constraints_of

@@ -19,8 +19,8 @@ from .._containers.foreign import on_host
 from .._containers.frames import indexable, is_lazy_frame, take_rows
 from .._numeric.blas import Array
 from .._progress import stage
+from .._targets import classes_for_models, gaps_of
 from .._warn import warn
-from ..linalg._targets import classes_for_models, gaps_of
 from ..matrices.dask_blocks import is_dask
 from ..matrices.weights import checked_weights, effective_rows
 from ._arguments.output import own_output

@@ -10,11 +10,11 @@ from sklearn.utils.validation import check_is_fitted
 from .._checks import check_flag, check_integer, check_real, check_room, draw_seed
 from .._containers.foreign import is_foreign, take_on_device
 from .._containers.frames import column_labels, converted, in_their_places, relabelled, take_columns
+from .._core import Goal
 from .._numeric.blas import Array
+from .._targets import Features, Y, read_y
 from .._warn import warn
-from ..linalg._core import Goal
 from ..linalg._losses import resolved_loss
-from ..linalg._targets import Features, Y, read_y
 from ..tables import LevelRule, Rebuilder, Table, TableFit, as_table, read_table
 from ..tables.report import findings, warn_of_choice, warn_of_drops, warn_of_reading
 from ..tables.rows import is_lazy

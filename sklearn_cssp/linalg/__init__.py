@@ -1,5 +1,10 @@
 """Plain functions on matrices: real or complex, in single or double precision."""
 
+from .._qr.cholesky_qr import QR, cholesky_qr
+from .._qr.cqrrpt import cqrrpt
+from .._qr.result import PivotedQR
+from .._qr.rqrcp import rqrcp
+from .._qr.strong_rrqr import strong_rrqr
 from ._columns.path import selection_path
 from ._columns.selection import select_columns
 from ._cur.decomposition import CUR, cur
@@ -12,11 +17,6 @@ from ._methods.osinsky import osinsky
 from ._methods.sublinear import sublinear_indices
 from ._nystrom.decomposition import Nystrom, nystrom
 from ._nystrom.landmarks import NYSTROM_METHODS
-from ._qr.cholesky_qr import QR, cholesky_qr
-from ._qr.cqrrpt import cqrrpt
-from ._qr.result import PivotedQR
-from ._qr.rqrcp import rqrcp
-from ._qr.strong_rrqr import strong_rrqr
 from ._registry.registry import METHODS
 
 __all__ = [

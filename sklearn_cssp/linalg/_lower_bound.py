@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from .._core.basis import row_space_basis
+from .._core.options import Basis, Options
 from .._numeric import blas
 from .._numeric.blas import Array, adjoint
 from ..matrices import Matrix
 from ._columns.problem import prepare
 from ._columns.request import Request
-from ._core.basis import row_space_basis
-from ._core.options import Basis, Options
 from ._nystrom.landmarks import kernel_basis
 from ._nystrom.problem import KernelProblem
 from ._nystrom.trace_error import trace_errors

@@ -5,9 +5,9 @@ from typing import TypeAlias
 
 import numpy as np
 
+from .._core.sampling import first_wins
 from .._numeric import blas, precision
 from .._numeric.blas import Array, mm
-from ..linalg._core.sampling import first_wins
 
 # Beyond this many rows, comparing each column with all others would cost more than the search.
 _MOST_COMPARED_ROWS = 1000

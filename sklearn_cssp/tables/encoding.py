@@ -11,7 +11,7 @@ from .._containers.columns import Column, less_origin
 from .._numeric import blas
 from .._numeric.blas import Array, mm
 from .._numeric.memory import block_length, slices
-from ..linalg._targets import Targets, Y, encoded
+from .._targets import Targets, Y, encoded
 from ..matrices.weights import effective_rows, total_weight
 from .coders import Coder, LevelCoder, LevelRule, NumberCoder, as_levels, level_coder, number_coder
 from .profiles import Profile

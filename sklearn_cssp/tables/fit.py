@@ -9,8 +9,8 @@ from scipy import sparse
 
 from .._containers.foreign import is_foreign
 from .._containers.numbers import numeric_array
+from .._core import Goal
 from .._numeric.blas import Array
-from ..linalg._core import Goal
 from ..linalg._losses import Outcomes, explained_deviances
 from .coders import LevelRule
 from .encoding import Encoding

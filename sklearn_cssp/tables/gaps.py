@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import eigvalsh
 
+from .._core.moments import Sums
 from .._numeric import blas
 from .._numeric.blas import Array, lapack, mm
 from .._numeric.memory import slices
 from .._numeric.precision import FORMULA_ROUNDING, JITTER, LEAST_PENALTY, TINY
 from .._progress import stage
-from ..linalg._core.moments import Sums
 from ..matrices.weights import effective_rows
 
 _FEWEST_ROUNDS, _MOST_ROUNDS = 4, 60

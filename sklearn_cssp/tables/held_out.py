@@ -8,9 +8,9 @@ import numpy as np
 
 from .._containers.columns import read_columns
 from .._containers.text.spelling import Spelling
+from .._core.moments import ridge_coefficients
 from .._numeric import blas, precision
 from .._numeric.blas import Array, mm
-from ..linalg._core.moments import ridge_coefficients
 from ..matrices.weights import checked_weights
 from .encoding import Encoding
 from .gaps import fill, inverse_covariance

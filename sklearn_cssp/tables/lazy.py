@@ -12,7 +12,7 @@ import numpy as np
 
 from .._containers.columns import read_columns
 from .._containers.frames import indexable, relabelled, take_rows
-from ..linalg._targets import columns_of
+from .._targets import columns_of
 from ..matrices.dask_blocks import is_dask, merged_in_pairs, side_by_side
 from ..matrices.weights import checked_weights
 from .rows import Block, Part, is_lazy

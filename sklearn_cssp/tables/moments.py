@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.moments import Sums
 from .._numeric.blas import Array, mm
 from .._numeric.memory import require_memory
 from .._progress import stage
-from ..linalg._core.moments import Sums
 from ..matrices.weights import effective_rows
 from .coders import NumberCoder
 from .covariance import Covariance, OfPairs, OfRows

@@ -11,7 +11,7 @@ from .._containers.columns import Column, joined
 from .._containers.foreign import is_foreign
 from .._containers.frames import is_frame, is_lazy_frame, native
 from .._numeric.blas import Array
-from ..linalg._targets import Y
+from .._targets import Y
 from ..matrices.dask_blocks import is_dask
 
 Part = TypeVar("Part")

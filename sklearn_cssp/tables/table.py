@@ -10,7 +10,7 @@ import numpy as np
 from .._containers.columns import read_columns
 from .._containers.frames import column_labels
 from .._numeric.blas import Array
-from ..linalg._targets import Features, Y
+from .._targets import Features, Y
 from ..matrices.weights import Tally, checked_weights
 from .identifiers import with_identity
 from .lazy import LazyRows

@@ -10,9 +10,9 @@ import numpy as np
 from ..._checks import is_integer
 from ..._containers.foreign import on_host
 from ..._containers.labelled import by_label
+from ..._core import Goal
 from ..._numeric.blas import Array
 from ..._warn import warn
-from ...linalg._core import Goal
 
 
 def constrained_goal(include: Any, exclude: Any, n_features: int, labels: Array | None) -> Goal:

@@ -10,9 +10,9 @@ from ..._checks import check_real
 from ..._containers.foreign import on_host
 from ..._containers.frames import native
 from ..._containers.labelled import by_label, in_order_of
+from ..._core import Goal, Groups
 from ..._numeric.blas import Array
 from ..._warn import warn
-from ...linalg._core import Goal, Groups
 from .constraints import constrained_goal
 from .names import labels_seen
 

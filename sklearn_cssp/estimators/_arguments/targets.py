@@ -12,8 +12,8 @@ from ..._checks import check_real
 from ..._containers.columns import Column
 from ..._containers.frames import is_lazy_frame
 from ..._numeric.blas import Array
+from ..._targets import Target, Y, gathered_columns, read_y
 from ..._warn import listed, warn
-from ...linalg._targets import Target, Y, gathered_columns, read_y
 from ...matrices.dask_blocks import gathered_blocks
 
 

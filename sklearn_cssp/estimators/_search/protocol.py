@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._containers.frames import take_rows
 from ..._numeric.blas import Array
-from ...linalg._targets import Labels
+from ..._targets import Labels
 from .._arguments.output import as_output
 
 

@@ -5,9 +5,9 @@ from functools import partial
 from typing import Any
 
 from ..._checks import check_room
+from ..._core import Goal
 from ..._numeric.blas import Array
-from ...linalg._core import Goal
-from ...linalg._targets import Labels
+from ..._targets import Labels
 from ...tables import Table
 from .protocol import CountRange, Path, column_range, kept_columns
 

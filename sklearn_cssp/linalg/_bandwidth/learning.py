@@ -12,12 +12,12 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import minimize
 
+from ..._core.sampling import draw_without_replacement
 from ..._numeric import precision
 from ..._numeric.blas import Array
 from ..._progress import stage
 from ...matrices.kernels.kernel_functions import Kernel
 from ...matrices.kernels.kernel_parameters import degree_of
-from .._core.sampling import draw_without_replacement
 from .likelihood import Likelihood
 from .observations import Observations
 from .separations import ByFeature, Common, Separations

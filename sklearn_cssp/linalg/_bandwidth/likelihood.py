@@ -14,9 +14,9 @@ import numpy as np
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array
 from ..._numeric.memory import slices
+from ..._targets import gap_patterns
 from ..._threads import in_threads
 from ...matrices.kernels.kernel_functions import Kernel
-from .._targets import gap_patterns
 from .observations import Observations
 from .separations import Separations, kernel_and_slopes
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..._core.sampling import draw_in_proportion
 from ..._numeric import precision
 from ..._numeric.blas import Array
 from ...matrices.kernels.samples import point_keys
 from ...matrices.weights import Tally
-from .._core.sampling import draw_in_proportion
 from .rare_rows import favours_of
 
 # Where this share of the points recurs with another y, points recur by chance.

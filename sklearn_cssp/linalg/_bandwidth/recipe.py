@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.sampling import rows_in_proportion
 from ..._numeric.blas import Array
 from ..._threads import own_threads
 from ...matrices.kernels.bandwidth import warn_of_bandwidth
 from ...matrices.kernels.kernel_functions import KERNELS, Kernel
 from ...matrices.kernels.kernel_parameters import make_kernel
-from .._core.sampling import rows_in_proportion
 from .learning import learnt_scales
 from .observations import Observations
 from .rare_rows import favours_of

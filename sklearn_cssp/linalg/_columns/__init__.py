@@ -1,6 +1,6 @@
 """From a request and a method's pivots to a measured fit."""
 
-from .._qr.projection import interpolation_error
+from ..._qr.projection import interpolation_error
 from .explanation import DroppedColumn, column_sizes, explain_columns
 from .fit import ColumnFit
 from .fold import fit_fold

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._core.counting import search_smallest_count
+from ..._core.goal import Goal, no_columns
+from ..._core.options import Basis, Options
+from ..._core.sampling import in_order_without_repeats
 from ..._numeric.blas import Array
 from ..._warn import warn
 from ...matrices import DenseMatrix, Matrix
-from .._core.counting import search_smallest_count
-from .._core.goal import Goal, no_columns
-from .._core.options import Basis, Options
-from .._core.sampling import in_order_without_repeats
 from .._registry.registry import SPANNING, Method
 from .fit import ColumnFit, fit_pivots, independent_first, replace_dependent, warn_about_rank
 from .problem import Problem, prepare

@@ -10,16 +10,16 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._core.counting import warn_if_dependent
+from ..._core.sampling import in_order_without_repeats
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array
+from ..._qr.partial import PartialQR
+from ..._qr.projection import Projection, project, relative, rescaled
+from ..._qr.result import inverse_squared_distances
+from ..._qr.scale import warn_if_scale_hides
 from ...matrices import DenseMatrix
 from ...sketching.orthogonal import thin_qr
-from .._core.counting import warn_if_dependent
-from .._core.sampling import in_order_without_repeats
-from .._qr.partial import PartialQR
-from .._qr.projection import Projection, project, relative, rescaled
-from .._qr.result import inverse_squared_distances
-from .._qr.scale import warn_if_scale_hides
 from .problem import Problem
 
 # Pivoted QR overstates a column's distance from the others by less than this, unless it fails.

@@ -7,12 +7,12 @@ import numpy as np
 
 from ..._numeric import precision
 from ..._numeric.blas import Array
+from ..._qr.held_out import HeldOutLeastSquares
+from ..._qr.projection import standardized
+from ..._targets import Labels, Targets, Y, encoded, gap_patterns
 from ...matrices import DenseMatrix, Matrix
 from ...matrices.weights import total_weight, weighted_rows
 from .._losses import explained_deviances
-from .._qr.held_out import HeldOutLeastSquares
-from .._qr.projection import standardized
-from .._targets import Labels, Targets, Y, encoded, gap_patterns
 from .by_count import prepare_for_method
 from .for_loss import count_rebuilding
 from .path import column_path

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from ..._targets import Targets
 from ...matrices import Matrix
 from ...matrices.access import is_out_of_core
 from ...matrices.row_blocks import sample_of_rows
 from ...matrices.weights import effective_rows
 from .._exchange.compression import Compression
 from .._losses import Design, LossChoice, Outcomes
-from .._targets import Targets
 from .problem import Problem
 from .request import Request
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._core.counting import search_smallest_count
 from ..._numeric.blas import Array
 from ..._warn import warn
 from ...exceptions import RankWarning
-from .._core.counting import search_smallest_count
 from .._exchange.compression import Compression
 from .._exchange.group_search import GroupSearch
 from .._exchange.search import needs_pool, rough_steps

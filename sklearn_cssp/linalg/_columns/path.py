@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Seed, check_integer
+from ..._core.counting import warn_if_dependent
+from ..._core.options import Options
+from ..._core.sampling import in_order_without_repeats
 from ..._numeric.blas import Array
 from ..._numeric.memory import with_remedy
 from ..._progress import stage
 from ...matrices import as_matrix
-from .._core.counting import warn_if_dependent
-from .._core.options import Options
-from .._core.sampling import in_order_without_repeats
 from .._exchange.search import rough_steps
 from .._registry.registry import Method
 from .._registry.sequence import sequence_of

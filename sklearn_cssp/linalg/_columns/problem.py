@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.goal import Goal
+from ..._core.options import Options
 from ..._numeric import precision
 from ..._numeric.blas import Array
+from ..._qr.projection import standardized
+from ..._qr.result import singular_level
+from ..._qr.scale import with_unit_columns
 from ...matrices import DenseMatrix, Matrix
 from ...matrices.access import is_computed_on_demand, is_out_of_core
 from ...matrices.weights import effective_rows, total_weight, weighted_rows
 from ...sketching.summary import RowSummary, SummaryPlan, centered_factor, summarize
-from .._core.goal import Goal
-from .._core.options import Options
-from .._qr.projection import standardized
-from .._qr.result import singular_level
-from .._qr.scale import with_unit_columns
 from .request import Request
 
 #: Up to this many columns, an exact n × n factor is affordable (32 MB).

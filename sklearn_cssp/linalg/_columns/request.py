@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field, replace
 
 from ..._checks import check_room
+from ..._core.basis import BASES
+from ..._core.counting import clip_count
+from ..._core.goal import Goal
+from ..._core.options import Basis, Options
 from ..._numeric.blas import Array
-from .._core.basis import BASES
-from .._core.counting import clip_count
-from .._core.goal import Goal
-from .._core.options import Basis, Options
 
 
 @dataclass(frozen=True)

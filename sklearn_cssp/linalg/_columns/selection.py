@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._checks import Seed, check_count
+from ..._core.counting import warn_if_dependent
+from ..._core.goal import Goal
+from ..._core.options import Options
 from ..._numeric import precision
 from ..._numeric.blas import Array
 from ..._numeric.memory import with_remedy
+from ..._targets import Labels, completed, with_targets
 from ...matrices import Matrix, as_matrix
 from ...matrices.access import is_computed_on_demand
-from .._core.counting import warn_if_dependent
-from .._core.goal import Goal
-from .._core.options import Options
 from .._losses import LossChoice
 from .._registry.registry import LOWER_RANK, MOST_ACCURATE, Method, resolve_method
-from .._targets import Labels, completed, with_targets
 from .by_count import fit_columns, order_unread_pivots, pivots_of, prepare_for_method
 from .fit import (
     ColumnFit,

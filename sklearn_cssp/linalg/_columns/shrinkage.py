@@ -6,23 +6,23 @@ from functools import partial
 
 import numpy as np
 
+from ..._core.folds import inner_folds
+from ..._core.goal import Goal
+from ..._core.moments import ridge_predictions
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, mm
 from ..._progress import stage
+from ..._qr.scale import with_unit_columns
 from ...matrices import DenseMatrix, Matrix
 from ...matrices.access import is_out_of_core
 from ...matrices.base import rows_of
 from ...matrices.row_blocks import sample_of_rows
 from ...matrices.weights import effective_rows, total_weight
 from ...sketching.orthogonal import factor_of_gram
-from .._core.folds import inner_folds
-from .._core.goal import Goal
-from .._core.moments import ridge_predictions
 from .._exchange.column_model import ColumnModel
 from .._exchange.compression import with_ridge
 from .._exchange.group_search import GroupSearch
 from .._exchange.search import Search
-from .._qr.scale import with_unit_columns
 from .problem import as_requested
 from .request import Request
 

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.sampling import fill_uniformly
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, adjoint, mm
 from ...matrices import Matrix
 from ...sketching.orthogonal import singular_triplets
 from .._columns.fit import ColumnFit
-from .._core.sampling import fill_uniformly
 
 CORES = ("optimal", "cross", "sampled")
 _SAMPLE_FACTOR = 4

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Seed, check_count
+from ..._core.options import Options
 from ..._numeric.blas import Array
 from ..._numeric.memory import with_remedy
 from ...matrices import Matrix, as_matrix
 from .._columns.request import Request
-from .._core.options import Options
 from .._methods.cross import CrossSettings
 from .._registry.registry import LOWER_RANK
 from .fit import CURFit, fit_cur

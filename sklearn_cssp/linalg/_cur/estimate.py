@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ..._core.sampling import draw_in_proportion
 from ..._numeric import blas
 from ..._numeric.blas import Array, mm
+from ..._qr.projection import Projection, relative
 from ...matrices import DenseMatrix, Matrix
 from ...sketching.orthogonal import thin_qr
-from .._core.sampling import draw_in_proportion
-from .._qr.projection import Projection, relative
 
 
 def estimated_projection(

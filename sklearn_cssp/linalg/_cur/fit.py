@@ -6,6 +6,13 @@ import numpy as np
 from scipy.linalg import svdvals
 
 from ..._checks import check_choice, check_integer
+from ..._core.counting import (
+    clip_count,
+    refine_count,
+    search_smallest_count,
+    warn_if_dependent,
+    warn_if_missed,
+)
 from ..._numeric import precision
 from ..._numeric.blas import Array
 from ...matrices import DenseMatrix, Matrix
@@ -14,13 +21,6 @@ from .._columns.by_count import count_range, independent_count, order_unread_piv
 from .._columns.fit import ColumnFit, fit_pivots, warn_of_hidden_columns
 from .._columns.problem import Problem, prepare
 from .._columns.request import Request
-from .._core.counting import (
-    clip_count,
-    refine_count,
-    search_smallest_count,
-    warn_if_dependent,
-    warn_if_missed,
-)
 from .._methods.cross import Cross, CrossSettings
 from .._registry.registry import FEWEST_READS, MOST_ACCURATE, MOST_ROBUST, Method, resolve_method
 from .._registry.sequence import sequence_of

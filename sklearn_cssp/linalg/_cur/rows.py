@@ -5,19 +5,19 @@ from functools import partial
 
 import numpy as np
 
+from ..._core.goal import Goal
+from ..._core.options import Basis, Options
+from ..._core.sampling import fill_uniformly
 from ..._numeric.blas import Array, adjoint
+from ..._qr.pivoting import select_sketch_qr
 from ...matrices import DenseMatrix, Matrix
 from ...matrices.access import is_one_array, is_out_of_core
 from ...sketching.orthogonal import thin_qr
 from .._columns.fit import ColumnFit, replace_dependent
 from .._columns.problem import Problem
-from .._core.goal import Goal
-from .._core.options import Basis, Options
-from .._core.sampling import fill_uniformly
 from .._deim.points import add_points
 from .._deim.sensors import choose_points, full_rank_points
 from .._exchange.exchange import Exchange
-from .._qr.pivoting import select_sketch_qr
 from .._registry.registry import Method
 from .._registry.sequence import sequence_of
 

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import pinv, svdvals
 
+from ..._core.goal import Goal
+from ..._core.sampling import first_best
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, adjoint, mm
 from ...matrices import Matrix
 from .._columns.grouped import GroupChooser
 from .._columns.problem import Problem
-from .._core.goal import Goal
-from .._core.sampling import first_best
 from .points import add_points, exchange_points
 
 # Each of these shares of the budget goes to the first sensor of each mode, where more may follow.

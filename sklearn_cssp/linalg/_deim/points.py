@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.linalg import inv, pinvh
 
+from ..._core.goal import Goal
+from ..._core.groups import Groups
+from ..._core.sampling import first_best
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, adjoint, mm
 from ...matrices import Matrix
-from .._core.goal import Goal
-from .._core.groups import Groups
-from .._core.sampling import first_best
 
 # An exchange must gain this share of the error that one point accounts for on average.
 _LEAST_GAIN = 1e-2

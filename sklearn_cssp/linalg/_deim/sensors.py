@@ -7,8 +7,16 @@ import numpy as np
 from scipy.linalg import svdvals
 
 from ..._checks import check_choice, check_integer
+from ..._core.basis import BASES
+from ..._core.counting import refine_count, search_smallest_count, warn_if_dependent
+from ..._core.goal import Goal
+from ..._core.options import Options
+from ..._core.sampling import draw_without_replacement, fill_uniformly
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, adjoint, mm
+from ..._qr.partial import leading_pivots
+from ..._qr.pivoting import lu_pivots
+from ..._qr.strong_rrqr import strong_factorization
 from ...matrices import DenseMatrix, Matrix
 from ...sketching.orthogonal import singular_triplets
 from .._columns.by_count import count_range, independent_count
@@ -21,17 +29,9 @@ from .._columns.fit import (
 )
 from .._columns.problem import Problem, prepare
 from .._columns.request import Request
-from .._core.basis import BASES
-from .._core.counting import refine_count, search_smallest_count, warn_if_dependent
-from .._core.goal import Goal
-from .._core.options import Options
-from .._core.sampling import draw_without_replacement, fill_uniformly
 from .._methods.arp import draw_rows
 from .._methods.constraints import restricted_basis
 from .._methods.osinsky import osinsky_on
-from .._qr.partial import leading_pivots
-from .._qr.pivoting import lu_pivots
-from .._qr.strong_rrqr import strong_factorization
 from .budget import sensors_within_budget
 from .modes import leading_modes, modes_within
 from .points import add_points, exchange_points

@@ -6,6 +6,8 @@ from functools import partial
 import numpy as np
 from scipy.linalg import eigvalsh
 
+from ..._core.goal import Goal
+from ..._core.options import Options
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, adjoint
 from ..._numeric.memory import require_memory
@@ -14,8 +16,6 @@ from ...matrices.access import is_one_array, is_sparse
 from ...matrices.views import SideBySide
 from ...sketching import range_finder
 from ...sketching.orthogonal import factor_of_gram, orthogonal_to, triangular_factor
-from .._core.goal import Goal
-from .._core.options import Options
 from .column_model import ColumnModel
 from .search import needs_pool
 from .sparse_model import SparseModel

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._core.goal import Goal
+from ..._core.options import Options
+from ..._core.sampling import in_order_without_repeats
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array
+from ..._qr.partial import PartialQR
+from ..._qr.projection import project
 from ...matrices import DenseMatrix, Matrix
-from .._core.goal import Goal
-from .._core.options import Options
-from .._core.sampling import in_order_without_repeats
-from .._qr.partial import PartialQR
-from .._qr.projection import project
 from .column_model import ColumnModel
 from .compression import (
     LEAST_SPARSE_COUNT,

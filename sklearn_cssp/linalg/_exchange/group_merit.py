@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.groups import Groups
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array
-from .._core.groups import Groups
 from .column_model import ColumnModel
 from .group_state import GroupState, batches_of
 

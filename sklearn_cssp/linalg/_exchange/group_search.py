@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core.goal import Goal
-from .._core.sampling import first_best
+from ..._core.goal import Goal
+from ..._core.sampling import first_best
 from .column_model import ColumnModel
 from .group_merit import Merit
 from .group_state import GroupState, independent_span

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import null_space, qr
 
+from ..._core.groups import Groups
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, mm
 from ..._numeric.memory import require_memory
-from .._core.groups import Groups
 from .column_model import ColumnModel, Span
 from .tableau import Tableau
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.groups import Groups
+from ..._core.sampling import draw_without_replacement, in_order_without_repeats
 from ..._numeric import blas
 from ..._numeric.blas import Array, adjoint, mm
 from ..._numeric.memory import slices
-from .._core.groups import Groups
-from .._core.sampling import draw_without_replacement, in_order_without_repeats
 from .column_model import ColumnModel, Span
 from .tableau import exchange_gains
 

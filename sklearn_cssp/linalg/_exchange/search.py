@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.sampling import first_best, in_order_without_repeats
 from ..._numeric import blas
 from ..._numeric.blas import Array, abs2
 from ..._progress import stage
-from .._core.sampling import first_best, in_order_without_repeats
 from .column_model import Span
 from .ranking import promising_columns
 from .sparse_model import SparseModel, promising_sparse_columns

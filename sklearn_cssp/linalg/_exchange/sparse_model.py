@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._core.sampling import in_order_without_repeats
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, mm
 from ..._numeric.memory import block_length, require_memory, slices
 from ...matrices import Matrix
-from .._core.sampling import in_order_without_repeats
 from .ranking import BLOCK_ENTRIES, Prospects, pool_of
 from .tableau import Tableau, exchange_gains
 

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.basis import row_space_basis
+from ..._core.goal import Goal
+from ..._core.options import Options
+from ..._core.sampling import draw_without_replacement, first_best, in_order_without_repeats
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, adjoint, mm
 from ...matrices import DenseMatrix
 from ...sketching.orthogonal import thin_qr
-from .._core.basis import row_space_basis
-from .._core.goal import Goal
-from .._core.options import Options
-from .._core.sampling import draw_without_replacement, first_best, in_order_without_repeats
 from .._methods.osinsky import osinsky_on
 from .column_model import ColumnModel
 from .search import FEW_COLUMNS

@@ -18,10 +18,10 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.sampling import first_best
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, abs2, adjoint
 from ..._numeric.memory import slices
-from .._core.sampling import first_best
 
 _BLOCK = 48
 # The entries of a block of gains, which goes through several steps while it is in the cache.

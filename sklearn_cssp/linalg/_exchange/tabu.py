@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.sampling import first_best
 from ..._numeric import precision
 from ..._numeric.blas import Array
-from .._core.sampling import first_best
 from .group_merit import Merit
 from .group_state import GroupState
 

@@ -7,6 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Seed, check_choice, check_count, check_real
+from ..._core.basis import row_space_basis
+from ..._core.counting import search_smallest_count
+from ..._core.options import Basis, Options
+from ..._core.row_sketch import row_sketch
 from ..._numeric.blas import Array, adjoint
 from ..._numeric.memory import with_remedy
 from ...matrices import DenseMatrix, Matrix, as_matrix
@@ -29,10 +33,6 @@ from .._columns.fit import (
 from .._columns.problem import Problem, prepare
 from .._columns.request import Request
 from .._columns.stream import Stream, warn_if_sketch_is_too_small
-from .._core.basis import row_space_basis
-from .._core.counting import search_smallest_count
-from .._core.options import Basis, Options
-from .._core.row_sketch import row_sketch
 from .._registry.registry import (
     LOWER_RANK,
     ON_A_BASIS,

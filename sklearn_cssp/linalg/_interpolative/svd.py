@@ -7,18 +7,18 @@ import numpy as np
 from scipy.linalg import lstsq
 
 from ..._checks import Seed, as_generator, check_count, check_integer
+from ..._core.basis import right_singular_vectors
+from ..._core.counting import clip_count
+from ..._core.options import Options
+from ..._core.row_sketch import draw_sketch
 from ..._numeric import precision
 from ..._numeric.blas import Array, adjoint, mm
 from ..._numeric.memory import with_remedy
+from ..._qr.result import PivotedQR
 from ...matrices import DenseMatrix, Matrix, as_matrix
 from ...sketching.orthogonal import singular_triplets, thin_qr
 from ...sketching.power import sharpen_range
 from ...sketching.probing import probed_rows
-from .._core.basis import right_singular_vectors
-from .._core.counting import clip_count
-from .._core.options import Options
-from .._core.row_sketch import draw_sketch
-from .._qr.result import PivotedQR
 
 _N_PROBES = 4
 

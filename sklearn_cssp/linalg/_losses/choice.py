@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._core.goal import Goal
+from ..._core.groups import Groups
 from ..._numeric.blas import Array
 from ..._progress import stage
-from .._core.goal import Goal
-from .._core.groups import Groups
 from .._exchange.column_model import ColumnModel
 from .._exchange.search import rough_steps
 from .design import Design

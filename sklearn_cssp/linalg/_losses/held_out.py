@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..._core.groups import Groups
 from ..._numeric.blas import Array, mm
 from ...matrices.weights import effective_rows
-from .._core.groups import Groups
 from .design import Design
 from .objective import Fit, Objective
 from .outcomes import Outcomes

@@ -1,6 +1,6 @@
 """Which loss a name stands for, given y."""
 
-from .._targets import Y
+from ..._targets import Y
 
 LOSSES = ("auto", "squared_error", "log_loss", "poisson")
 #: How a loss reads whole numbers in y.

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._core.groups import Groups
 from ..._numeric.blas import Array
-from .._core.groups import Groups
 from .._exchange.column_model import ColumnModel, Span
 from .._exchange.group_state import GroupState, Term, independent_span
 from .._exchange.ranking import prospects

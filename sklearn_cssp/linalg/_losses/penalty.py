@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..._core.folds import N_FOLDS, inner_folds
 from ..._numeric.blas import Array, mm
 from ..._progress import stage
-from .._core.folds import N_FOLDS, inner_folds
 from .outcomes import Outcomes
 from .search import LossSearch
 

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ..._core.sampling import first_best
 from ..._numeric.blas import Array
 from ..._progress import stage
-from .._core.sampling import first_best
 from .objective import Fit, Objective
 from .scores import Wald
 

@@ -3,15 +3,15 @@
 import numpy as np
 from scipy.linalg import norm
 
+from ..._core.goal import Goal
+from ..._core.options import Options
+from ..._core.sampling import fill_uniformly, first_best
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array
 from ..._numeric.memory import require_memory, slices
 from ..._progress import stage
 from ...matrices import Matrix
 from ...matrices.access import is_computed_on_demand, is_one_array
-from .._core.goal import Goal
-from .._core.options import Options
-from .._core.sampling import fill_uniformly, first_best
 from .cross import Cross, CrossSettings
 
 # Partial pivoting gives up after this many rows in succession have shown nothing new.

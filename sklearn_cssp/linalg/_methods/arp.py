@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Seed, as_generator
+from ..._core.basis import row_space_basis
+from ..._core.options import Options, orthonormal_vectors
+from ..._core.sampling import draw_with_replacement, thin_by_rejection
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, adjoint, lapack, mm
 from ...matrices import Matrix
-from .._core.basis import row_space_basis
-from .._core.options import Options, orthonormal_vectors
-from .._core.sampling import draw_with_replacement, thin_by_rejection
 
 _BLOCK = 96
 

@@ -1,12 +1,12 @@
 """Sampling that does not adapt to what has been chosen, always without replacement."""
 
+from ..._core.basis import row_space_basis
+from ..._core.options import Options
+from ..._core.sampling import draw_without_replacement
 from ..._numeric import blas
 from ..._numeric.blas import Array
+from ..._qr.partial import enough_of
 from ...matrices import Matrix
-from .._core.basis import row_space_basis
-from .._core.options import Options
-from .._core.sampling import draw_without_replacement
-from .._qr.partial import enough_of
 
 
 def select_leverage(A: Matrix, rank: int, options: Options) -> Array:

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import null_space
 
+from ..._core.goal import Goal
+from ..._core.options import Basis, Options
 from ..._numeric import precision
 from ..._numeric.blas import Array, adjoint, mm
 from ...matrices import Matrix
 from ...sketching.orthogonal import singular_triplets
-from .._core.goal import Goal
-from .._core.options import Basis, Options
 
 Select = Callable[[Matrix, int, Options], Array]
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..._checks import check_choice, check_flag, check_integer, check_real
 from ..._numeric.blas import Array
-from .._qr.strong_rrqr import DEFAULT_BOUND
+from ..._qr.strong_rrqr import DEFAULT_BOUND
 
 
 class Cross(NamedTuple):

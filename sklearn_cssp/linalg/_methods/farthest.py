@@ -4,14 +4,14 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from ..._core.goal import Goal
+from ..._core.options import Options
+from ..._core.sampling import first_best
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, adjoint
 from ..._numeric.memory import block_length, slices
 from ..._progress import stage
 from ...matrices import Matrix
-from .._core.goal import Goal
-from .._core.options import Options
-from .._core.sampling import first_best
 
 # More candidates give more picks for each pass over all points, at the square of their number.
 _CANDIDATES = 256

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.basis import row_space_basis
+from ..._core.goal import Goal
+from ..._core.options import Options, orthonormal_vectors
+from ..._core.sampling import first_best
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, adjoint, mm
 from ..._progress import stage
 from ...matrices import Matrix, as_matrix
-from .._core.basis import row_space_basis
-from .._core.goal import Goal
-from .._core.options import Options, orthonormal_vectors
-from .._core.sampling import first_best
 
 _SAFETY = 16 * precision.epsilon(np.float64)
 

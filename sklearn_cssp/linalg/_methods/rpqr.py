@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from ..._core.options import Options
+from ..._core.sampling import draw_with_replacement, thin_by_rejection
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array
 from ..._progress import stage
+from ..._qr.partial import PartialQR
 from ...matrices import Matrix
-from .._core.options import Options
-from .._core.sampling import draw_with_replacement, thin_by_rejection
-from .._qr.partial import PartialQR
 
 _BLOCK = 128
 

@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Seed, check_count, check_integer
+from ..._core.counting import clip_count
+from ..._core.goal import Goal, no_columns
+from ..._core.options import Options
+from ..._core.sampling import fill_uniformly, in_order_without_repeats
 from ..._numeric import precision
 from ..._numeric.blas import Array
 from ..._numeric.memory import with_remedy
+from ..._qr.result import singular_level
+from ..._qr.strong_rrqr import strong_factorization
 from ...matrices import DenseMatrix, Matrix, as_matrix
-from .._core.counting import clip_count
-from .._core.goal import Goal, no_columns
-from .._core.options import Options
-from .._core.sampling import fill_uniformly, in_order_without_repeats
-from .._qr.result import singular_level
-from .._qr.strong_rrqr import strong_factorization
 from .constraints import select_constrained
 from .cross import Cross, CrossSettings
 

@@ -8,6 +8,9 @@ import numpy as np
 from scipy.linalg import eigh
 
 from ..._checks import Seed, check_count
+from ..._core.counting import clip_count, search_smallest_count, warn_if_dependent, warn_if_missed
+from ..._core.options import Options
+from ..._core.sampling import in_order_without_repeats
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, adjoint, mm
 from ..._numeric.memory import slices, with_remedy
@@ -15,9 +18,6 @@ from ..._warn import warn
 from ...matrices import Matrix, as_matrix
 from ...matrices.access import is_computed_on_demand
 from ...matrices.kernels.semidefinite import is_known_definite, row_keys
-from .._core.counting import clip_count, search_smallest_count, warn_if_dependent, warn_if_missed
-from .._core.options import Options
-from .._core.sampling import in_order_without_repeats
 from .landmarks import KERNEL_BASES, LandmarkMethod, landmark_method
 from .partial_cholesky import (
     IndefiniteError,

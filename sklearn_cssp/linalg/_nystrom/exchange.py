@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._core.goal import no_columns
+from ..._core.sampling import draw_in_proportion
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, adjoint
 from ...matrices.kernels.semidefinite import roughened, weighted_sample
-from .._core.goal import no_columns
-from .._core.sampling import draw_in_proportion
 from .._exchange.column_model import ColumnModel
 from .._exchange.search import Search, by_importance, rough_steps
 from .partial_cholesky import PartialCholesky

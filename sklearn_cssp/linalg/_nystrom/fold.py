@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, mm
+from ..._targets import Labels
 from ...matrices import Matrix
 from ...matrices.kernels.samples import Samples
 from ...matrices.weights import total_weight, weighted_rows
@@ -15,7 +16,6 @@ from ...sketching.orthogonal import shorten
 from .._bandwidth import KernelRecipe
 from .._columns.fold import explained_variance
 from .._columns.request import Request
-from .._targets import Labels
 from .decomposition import landmark_sets
 from .from_data import by_method
 from .landmarks import landmark_method

@@ -7,16 +7,16 @@ import numpy as np
 from scipy.linalg import eigh
 
 from ..._checks import check_choice
+from ..._core.basis import right_singular_vectors
+from ..._core.goal import Goal
+from ..._core.options import EXACT_BASES
+from ..._core.sampling import draw_without_replacement
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, adjoint, mm
 from ..._numeric.memory import require_memory
 from ...sketching import make_sketch
 from ...sketching.orthogonal import thin_qr
 from ...sketching.power import power_iterate
-from .._core.basis import right_singular_vectors
-from .._core.goal import Goal
-from .._core.options import EXACT_BASES
-from .._core.sampling import draw_without_replacement
 from .._methods.arp import draw_rows
 from .._methods.osinsky import osinsky_on_gram
 from .exchange import exchange, exchange_path, exchange_until

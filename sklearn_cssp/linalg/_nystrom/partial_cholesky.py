@@ -3,14 +3,14 @@
 import numpy as np
 from scipy.linalg import eigvalsh
 
+from ..._core.sampling import draw_with_replacement, next_pivots, thin_by_rejection
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, adjoint, lapack
 from ..._numeric.memory import require_memory
 from ..._progress import stage
+from ..._qr.result import inverse_squared_distances
 from ...matrices import Matrix
 from ...matrices.kernels.semidefinite import is_known_definite, write_rows
-from .._core.sampling import draw_with_replacement, next_pivots, thin_by_rejection
-from .._qr.result import inverse_squared_distances
 
 # Larger blocks make faster products, but more of their proposals are rejected.
 _PROPOSALS = 160

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._core.options import Options
+from ..._core.sampling import draw_without_replacement
 from ..._numeric.blas import Array
 from ...matrices import Matrix
-from .._core.options import Options
-from .._core.sampling import draw_without_replacement
 from .partial_cholesky import PartialCholesky
 
 

@@ -6,13 +6,13 @@ With C the kernel between all rows and the pool, that loss is least squares with
 
 import numpy as np
 
+from ..._core.moments import Sums
+from ..._core.sampling import in_order_without_repeats
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, mm
 from ..._numeric.memory import block_length, require_memory, slices
 from ..._progress import stage
 from ...sketching.orthogonal import factor_of_gram
-from .._core.moments import Sums
-from .._core.sampling import in_order_without_repeats
 from .._exchange.column_model import ColumnModel
 from .problem import KernelProblem, Ridge
 

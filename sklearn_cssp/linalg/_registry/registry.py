@@ -4,11 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from ..._checks import check_choice, quoted
+from ..._core.goal import Goal
+from ..._core.options import Options
 from ..._numeric.blas import Array
+from ..._qr.cqrrpt import cqrrpt_until, select_cqrrpt
+from ..._qr.partial import lapack_is_faster
+from ..._qr.pivoting import qrcp_until, select_qrcp, select_sketch_lu, select_sketch_qr
+from ..._qr.rqrcp import rqrcp_until, select_rqrcp, spanning_pivots
+from ..._qr.strong_rrqr import select_strong_rrqr, strong_rrqr_until
 from ...matrices import Matrix
 from ...matrices.access import is_one_array, is_out_of_core, offers_single_rows
-from .._core.goal import Goal
-from .._core.options import Options
 from .._exchange.exchange import Exchange, exchange_until, select_exchange
 from .._methods.aca import aca_cross, aca_until, select_aca
 from .._methods.arp import select_arp
@@ -25,11 +30,6 @@ from .._methods.farthest import select_farthest
 from .._methods.osinsky import select_osinsky
 from .._methods.rpqr import rpqr_until, select_rpqr
 from .._methods.sublinear import select_sublinear, sublinear_cross
-from .._qr.cqrrpt import cqrrpt_until, select_cqrrpt
-from .._qr.partial import lapack_is_faster
-from .._qr.pivoting import qrcp_until, select_qrcp, select_sketch_lu, select_sketch_qr
-from .._qr.rqrcp import rqrcp_until, select_rqrcp, spanning_pivots
-from .._qr.strong_rrqr import select_strong_rrqr, strong_rrqr_until
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..._core.counting import clip_count
+from ..._core.options import Options
+from ..._core.sampling import rows_in_proportion
 from ..._numeric.blas import Array
 from ..._numeric.memory import require_memory, slices
 from ..._progress import report
+from ..._targets import Y
 from ..._threads import own_threads
 from ...matrices import Matrix
 from ...matrices.dask_blocks import paired
@@ -18,12 +22,8 @@ from ...matrices.kernels.landmark_kernel import LandmarkKernel
 from ...matrices.kernels.samples import Samples, canonical
 from ...matrices.kernels.semidefinite import row_keys
 from .._bandwidth import KernelRecipe, Observations, favours_of
-from .._core.counting import clip_count
-from .._core.options import Options
-from .._core.sampling import rows_in_proportion
 from .._nystrom.decomposition import kernel_problem
 from .._nystrom.precomputed import refuse_lazy_kernel
-from .._targets import Y
 from .calibration import calibrated_shape
 from .importances import importances
 from .landmarks import Features, chosen_landmarks, ridge_method, suitable_count

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..._checks import check_choice
+from ..._core.options import Options
+from ..._core.sampling import draw_without_replacement, fill_uniformly
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array
 from ..._warn import warn
@@ -14,8 +16,6 @@ from ...matrices.kernels.kernel_functions import Kernel
 from ...matrices.kernels.landmark_kernel import LandmarkKernel
 from ...matrices.kernels.semidefinite import weighted_sample
 from .._bandwidth import Observations
-from .._core.options import Options
-from .._core.sampling import draw_without_replacement, fill_uniformly
 from .._nystrom.centres import CENTRES_NEED_POINTS, cluster_centres
 from .._nystrom.decomposition import check_definite, kernel_problem
 from .._nystrom.landmarks import LANDMARK_METHODS, LandmarkMethod, landmark_method

@@ -8,7 +8,7 @@ import numpy as np
 from ..._containers.columns import less_origin
 from ..._numeric import precision
 from ..._numeric.blas import Array
-from .._targets import Y
+from ..._targets import Y
 
 _FOUR_DIGITS = 1e-4
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..._numeric.blas import Array
 from ..._progress import report
+from ..._targets import gap_patterns
 from ...matrices.kernels.landmark_kernel import LandmarkKernel
 from .._bandwidth import Observations
-from .._targets import gap_patterns
 from . import digits
 from .direct import Equations, Path, candidate_alphas, left_out_predictions
 from .iterative import best_fold, conjugate_gradients

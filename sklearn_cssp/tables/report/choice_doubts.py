@@ -4,12 +4,12 @@ import numpy as np
 from scipy.special import betaincc
 
 from ..._containers.columns import less_origin
+from ..._core import Goal
+from ..._core.moments import Sums
 from ..._numeric import blas
 from ..._numeric.blas import Array, mm
 from ..._numeric.precision import JITTER, TINY
 from ..._warn import listed, warn
-from ...linalg._core import Goal
-from ...linalg._core.moments import Sums
 from ...matrices.weights import effective_rows
 from ..coders import LevelCoder, NumberCoder, as_levels
 from ..fit import TableFit

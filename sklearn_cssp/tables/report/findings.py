@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..._core import Goal
 from ..._numeric.blas import Array
-from ...linalg._core import Goal
 from ..coders import LevelCoder
 from ..fit import TableFit
 from ..identifiers import MEASURED, NAMED, NUMBERING

@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import eigh
 
+from ..._core.goal import Goal
+from ..._core.options import Options
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, mm
 from ...linalg._columns.by_count import pivots_of
@@ -15,8 +17,6 @@ from ...linalg._columns.path import column_path
 from ...linalg._columns.problem import Problem, prepare
 from ...linalg._columns.request import Request
 from ...linalg._columns.shrinkage import choose_alpha
-from ...linalg._core.goal import Goal
-from ...linalg._core.options import Options
 from ...linalg._exchange.compression import Compression
 from ...linalg._losses import Design, LossChoice, Outcomes
 from ...linalg._registry.registry import MOST_ACCURATE

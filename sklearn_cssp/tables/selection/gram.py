@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._core.groups import Groups
 from ..._numeric import blas
 from ..._numeric.blas import Array, lapack, mm
 from ..._numeric.precision import JITTER
-from ...linalg._core.groups import Groups
 from ..covariance import Covariance
 from ..encoding import Encoding
 from ..moments import Moments

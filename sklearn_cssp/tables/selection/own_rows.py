@@ -5,11 +5,11 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
+from ..._core.moments import Sums
 from ..._numeric import blas
 from ..._numeric.blas import Array, mm
 from ..._numeric.memory import slices
 from ..._numeric.precision import JITTER
-from ...linalg._core.moments import Sums
 from ..gaps import inverse_covariance
 from ..moments import Moments
 from .gram import TableGram

@@ -6,8 +6,8 @@ from scipy import linalg, sparse, stats
 from strength import behind_noise
 
 from sklearn_cssp import RankWarning, WorkspaceError
+from sklearn_cssp._qr.projection import project
 from sklearn_cssp.linalg import METHODS, select_columns
-from sklearn_cssp.linalg._qr.projection import project
 from sklearn_cssp.matrices import DenseMatrix
 from sklearn_cssp.sketching import SKETCHES
 

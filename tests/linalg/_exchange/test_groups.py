@@ -12,7 +12,7 @@ from scipy import linalg, sparse
 from sklearn.base import clone
 
 from sklearn_cssp import DEIM, ColumnSubsetSelector, RankWarning, SubsetSearchCV, TableSelector
-from sklearn_cssp.linalg._core.groups import Groups
+from sklearn_cssp._core.groups import Groups
 from sklearn_cssp.linalg._exchange.column_model import ColumnModel
 from sklearn_cssp.linalg._exchange.group_state import GroupState
 

@@ -8,7 +8,7 @@ from scipy import sparse
 from sklearn.linear_model import LogisticRegression, PoissonRegressor
 from sklearn.preprocessing import scale
 
-from sklearn_cssp.linalg._core.groups import Groups
+from sklearn_cssp._core.groups import Groups
 from sklearn_cssp.linalg._losses import Design, Outcomes
 from sklearn_cssp.linalg._losses.objective import Objective
 from sklearn_cssp.linalg._losses.scores import Wald

@@ -1,0 +1,53 @@
+"""What a selection is for."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._numeric.blas import Array
+from ..matrices import Matrix
+from .groups import Groups
+
+
+def no_columns() -> Array:
+    return np.zeros(0, np.intp)
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Which columns may be chosen, and what they are to reconstruct."""
+
+    included: Array = field(default_factory=no_columns)
+    excluded: Array = field(default_factory=no_columns)
+    #: Further columns to reconstruct, in the units of A.
+    targets: Array | None = None
+    #: The share of the targets in the objective, after A and they are each normalised.
+    supervision: float = 0.0
+    #: The ridge penalty on each column's coefficients for the targets, over its squared norm.
+    penalties: Array | None = None
+    #: Where columns go in groups, or have costs. `included` and `excluded` then hold whole groups.
+    groups: Groups | None = None
+
+    @property
+    def is_constrained(self) -> bool:
+        return len(self.included) + len(self.excluded) > 0
+
+    @property
+    def n_targets(self) -> int:
+        return 0 if self.targets is None else self.targets.shape[1]
+
+    def allowed(self, n: int) -> Array:
+        """A mask of the columns that may be in the result."""
+        mask = np.ones(n, bool)
+        mask[self.excluded] = False
+        return mask
+
+    def largest_norm(self, A: Matrix) -> float:
+        """Of the allowed columns: an excluded giant must not make them look like noise."""
+        return float(np.sqrt(A.squared_column_norms[self.allowed(A.shape[1])].max()))
+
+    def free(self, n: int) -> Array:
+        """A mask of the columns that are left to the method."""
+        mask = self.allowed(n)
+        mask[self.included] = False
+        return mask

@@ -1,0 +1,212 @@
+"""A QR factorization that grows by chosen columns and never changes or copies the matrix."""
+
+import numpy as np
+
+from .._core.sampling import first_wins, next_pivots
+from .._numeric import blas, precision
+from .._numeric.blas import Array, adjoint, lapack, mm
+from .._numeric.memory import block_length, require_memory, slices
+from .._progress import stage
+from ..matrices import DenseMatrix, Matrix
+from ..matrices.access import is_one_array
+from ..sketching.orthogonal import orthogonal_to
+
+_CANDIDATES = 128
+_FIRST_CAPACITY = 128
+
+
+class PartialQR:
+    """`A ≈ Q B` on the span of `pivots`, with the squared norms of what is left."""
+
+    def __init__(
+        self, A: Matrix, capacity: int, largest: float | None = None, *, grows: bool = False
+    ) -> None:
+        """`largest` is the column norm that sets the scale; by default A's largest.
+
+        One that `grows` takes memory as it goes, since it will likely stop long before `capacity`.
+        """
+        m, n = A.shape
+        self.A, self.capacity = A, min(capacity, m, n)
+        self._Q, self._B = np.empty((m, 0), A.dtype, order="F"), np.empty((0, n), A.dtype)
+        self.pivots: list[int] = []
+        self._reserve(min(self.capacity, _FIRST_CAPACITY) if grows else self.capacity)
+        self.norms = A.squared_column_norms.copy()
+        #: Squared norms up to this are rounding.
+        self.noise = precision.noise_level(A.dtype) ** 2 * (
+            float(self.norms.max()) if largest is None else largest**2
+        )
+        self._trusted_above = np.empty(n)
+        self._trust(slice(None))
+
+    @property
+    def Q(self) -> Array:
+        return self._Q[:, : len(self.pivots)]
+
+    @property
+    def B(self) -> Array:
+        return self._B[: len(self.pivots)]
+
+    @property
+    def room(self) -> int:
+        return self.capacity - len(self.pivots)
+
+    def wants_more(self, allowed: float) -> bool:
+        """Whether there is room, and a squared residual above both `allowed` and rounding."""
+        return bool(self.room and self.norms.sum() > allowed and self.norms.max() > self.noise)
+
+    def residual(self, columns: Array) -> Array:
+        return blas.add_product(self.A.columns(columns), self.Q, self.B[:, columns], -1.0)
+
+    def extend(self, columns: Array) -> None:
+        """Add the columns, in order."""
+        if len(columns) == 0:
+            return
+        block = self.direction(columns)
+        new = slice(len(self.pivots), len(self.pivots) + len(columns))
+        if new.stop > len(self._B):
+            self._reserve(min(max(2 * len(self._B), new.stop), self.capacity))
+        self._Q[:, new] = block
+        self._B[new] = self.A.left(adjoint(block))
+        self.pivots.extend(columns.tolist())
+        self._downdate(self._B[new], columns)
+
+    def direction(self, columns: Array) -> Array:
+        """An orthonormal basis of what the columns add to Q."""
+        if len(columns) > 1:
+            return orthogonal_to(self.Q, self.residual(columns))
+        Q = self.Q
+        vector = self.A.columns(columns)[:, 0] - mm(Q, self.B[:, columns[0]])
+        before = blas.squared_norm(vector)
+        vector -= mm(Q, mm(vector.conj(), Q).conj())
+        after = blas.squared_norm(vector)
+        if after > before / 4:
+            return vector[:, None] / after**0.5
+        return orthogonal_to(Q, vector[:, None])
+
+    def replace(self, position: int, column: int, dual: Array, direction: Array) -> Array:
+        """Swap a pivot for `column`, and return the row of B along `direction`.
+
+        `dual` is the unit vector, in Q's coordinates, that only the old pivot needs. The unit
+        vector `direction` takes its place in Q.
+        """
+        old_direction, old_row = mm(self.Q, dual.conj()), mm(dual, self.B)
+        row = self.A.left(direction.conj()[None])[0]
+        blas.add_product(self.Q, (direction - old_direction)[:, None], dual[None])
+        blas.add_product(self.B, dual.conj()[:, None], (row - old_row)[None])
+        self.pivots[position] = column
+        self.norms += blas.abs2(old_row)
+        level = precision.cancellation_level(self.A.dtype)
+        grown = (self.norms > self.noise) & (level * self.norms > self._trusted_above)
+        self._trust(grown)
+        self._downdate(row[None], np.array(self.pivots))
+        return row
+
+    def pivot(self, count: int, floors: Array | float | None = None, allowed: float = 0.0) -> None:
+        """Add up to `count` columns, each the largest of those above their squared `floors`.
+
+        It stops early once the squared residual is at most `allowed`.
+        """
+        floors = self.noise if floors is None else floors
+        count = min(count, self.room)
+        m, n = self.A.shape
+        n_candidates = min(_CANDIDATES, n // 8, block_length(8 * m)) if is_one_array(self.A) else 0
+
+        def gram_of(columns: Array) -> Array:
+            return blas.gram_upper(precision.double(self.residual(columns)))
+
+        with stage("pivoting", count) as advance:
+            while count and (eligible := self.norms * (self.norms > floors)).any():
+                floor = float(np.max(floors * np.ones(n), where=eligible > 0, initial=0))
+                if self.norms.sum() <= allowed:
+                    break
+                # A pivot that alone exceeds what is allowed is sure to be needed.
+                block = next_pivots(eligible, gram_of, n_candidates, count, max(floor, allowed))
+                self.extend(block)
+                count -= len(block)
+                advance(len(block))
+
+    def _reserve(self, count: int) -> None:
+        (m, n), dtype, done = self.A.shape, self.A.dtype, len(self.pivots)
+        require_memory(
+            2 * (m + n) * count * dtype.itemsize,
+            f"Choosing up to {count} columns of a {m} x {n} matrix",
+        )
+        Q, B = np.empty((m, count), dtype, order="F"), np.empty((count, n), dtype)
+        Q[:, :done], B[:done] = self.Q, self.B
+        self._Q, self._B = Q, B
+
+    def _trust(self, columns: Array | slice) -> None:
+        """Set how far these norms may fall by subtraction before they are computed afresh."""
+        norms, dtype = self.norms[columns], self.A.dtype
+        # What is subtracted is itself off by epsilon times the whole column, however small it is.
+        rounding = (
+            64 * precision.epsilon(dtype) * np.sqrt(norms * self.A.squared_column_norms[columns])
+        )
+        limit = np.clip(rounding, precision.cancellation_level(dtype) * norms, norms / 4)
+        self._trusted_above[columns] = np.where(norms > self.noise, limit, -np.inf)
+
+    def _refine(self, columns: Array) -> None:
+        """Where a residual is so small that it may be only B's own rounding, project again."""
+        level = (8 * precision.rank_level(self.A.dtype)) ** 2 * self.A.squared_column_norms[columns]
+        columns = columns[(self.norms[columns] > self.noise) & (self.norms[columns] < level)]
+        for part in slices(len(columns), block_length(8 * self.A.shape[0])):
+            residual = self.residual(columns[part])
+            correction = mm(adjoint(self.Q), residual)
+            self.B[:, columns[part]] += correction
+            residual = blas.add_product(residual, self.Q, correction, -1.0)
+            self.norms[columns[part]] = blas.squared_norms(residual)
+
+    def _downdate(self, rows: Array, chosen: Array) -> None:
+        self.norms -= blas.abs2(rows[0]) if len(rows) == 1 else blas.squared_norms(rows)
+        self._trusted_above[chosen] = -np.inf
+        stale = np.flatnonzero(self.norms < self._trusted_above)
+        if len(stale) and len(self.pivots) < self.A.shape[0]:
+            self.norms[stale] = self.A.exact_residual_norms(self.Q, self.B, stale)
+            self._refine(stale)
+            self._trust(stale)
+        self.norms[chosen] = 0
+        np.maximum(self.norms, 0, out=self.norms)
+        if len(self.pivots) == self.A.shape[0]:
+            self.norms[:] = 0
+
+
+def lapack_pivoted_qr(a: Array) -> tuple[Array, Array, Array]:
+    """LAPACK's `geqp3`: the packed factors, their scalars and the pivots."""
+    n = a.shape[1]
+    packed, pivots, tau, _, _ = lapack("geqp3", a.dtype)(a, lwork=2 * n + 32 * (n + 1))
+    return packed, tau, pivots.astype(np.intp) - 1
+
+
+def lapack_is_faster(shape: tuple[int, int], count: int) -> bool:
+    """LAPACK cannot stop after `count` pivots, but has no interpreter overhead in its steps."""
+    m, n = shape
+    return min(m, n) * m * n < count * (m * n / 2 + 120_000)
+
+
+def leading_pivots(a: Array, count: int) -> Array:
+    """The first `count` pivots of pivoted QR; fewer where only rounding is left."""
+    n = a.shape[1]
+    if lapack_is_faster(a.shape, count):
+        packed, _, pivots = lapack_pivoted_qr(a * first_wins(n, a.dtype))
+        sizes = np.abs(packed.diagonal()[:count])
+        return pivots[: np.count_nonzero(sizes > precision.noise_level(a.dtype) * sizes[0])]
+    return pivots_by_products(DenseMatrix(a), count)
+
+
+def pivots_by_products(A: Matrix, count: int, allowed: float = 0.0) -> Array:
+    """Pivoted QR's first `count` pivots, or as many as leave the squared error `allowed`."""
+    factorization = PartialQR(A, count, grows=allowed > 0)
+    factorization.pivot(count, allowed=allowed)
+    return np.array(factorization.pivots, np.intp)
+
+
+def enough_of(A: Matrix, order: Array, allowed: float) -> Array:
+    """The first of these columns, up to a block more than leave the squared error `allowed`."""
+    factorization, taken = PartialQR(A, len(order), grows=True), 0
+    while taken < len(order) and factorization.wants_more(allowed):
+        block = order[taken : taken + min(max(taken // 4, 8), factorization.room)]
+        taken += len(block)
+        within = PartialQR(DenseMatrix(factorization.residual(block)), len(block))
+        within.pivot(len(block), factorization.noise)
+        factorization.extend(block[np.sort(np.array(within.pivots, np.intp))])
+    return np.array(factorization.pivots, np.intp)

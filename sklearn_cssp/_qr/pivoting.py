@@ -1,0 +1,89 @@
+"""Selection by pivoted QR or LU, on the matrix or on a sketch of it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .._core.basis import right_singular_vectors
+from .._core.options import Options
+from .._core.row_sketch import row_sketch
+from .._core.sampling import first_wins
+from .._numeric import precision
+from .._numeric.blas import Array, lapack
+from .._numeric.memory import require_memory
+from ..matrices import Matrix
+from ..matrices.access import is_one_array
+from .partial import (
+    lapack_is_faster,
+    lapack_pivoted_qr,
+    leading_pivots,
+    pivots_by_products,
+)
+from .result import tail_energies
+
+# What a tolerance is taken to need, where the route must be picked before that is known.
+_TYPICAL_COUNT = 40
+
+
+def select_qrcp(A: Matrix, rank: int, options: Options) -> Array:
+    """LAPACK's pivots. Sparse input, and a few of many columns, get the same from products."""
+    m, n = A.shape
+    if is_one_array(A) and (m * n < 2**20 or lapack_is_faster(A.shape, rank)):
+        require_memory(2 * m * n * A.dtype.itemsize, f"Pivoted QR of a {m} x {n} matrix")
+        return lapack_pivoted_qr(_untied(A))[2][: min(rank, m)]
+    return pivots_by_products(A, rank)
+
+
+def qrcp_until(A: Matrix, most: int, allowed: float, options: Options) -> Array:
+    if is_one_array(A) and lapack_is_faster(A.shape, _TYPICAL_COUNT):
+        packed, _, pivots = lapack_pivoted_qr(_untied(A))
+        tails = tail_energies(np.triu(packed[: A.shape[1]]))
+        return pivots[: min(most, np.count_nonzero(tails > allowed))]
+    return pivots_by_products(A, most, allowed)
+
+
+def _untied(A: Matrix) -> Array:
+    """Standardised columns all have one norm, and rounding must not pick the first of them."""
+    norms = A.squared_column_norms
+    is_tied = np.count_nonzero(norms >= (1 - precision.rank_level(A.dtype)) * norms.max()) > 1
+    if not is_tied:
+        return A.toarray()
+    return A.toarray() * first_wins(len(norms), A.dtype)
+
+
+def default_sketch_size(rank: int) -> int:
+    return rank + int(np.clip(rank, 32, 200))
+
+
+def pivots_on_sketch(
+    A: Matrix, size: int, rank: int, options: Options, pivot: Callable[[Array], Array]
+) -> Array:
+    """The pivots of a sketch, or of a Gaussian one if the probes show that it misled."""
+    sketch = row_sketch(A, size, rank, options)
+    if sketch.misled_on_columns(pivots := pivot(sketch.rows)):
+        return pivot(row_sketch(A, size, rank, replace(options, sketch="gaussian")).rows)
+    return pivots
+
+
+def select_sketch_qr(A: Matrix, rank: int, options: Options) -> Array:
+    size = options.size(rank, default_sketch_size(rank))
+    return pivots_on_sketch(A, size, rank, options, lambda rows: leading_pivots(rows, rank))
+
+
+def lu_pivots(tall: Array) -> Array:
+    """The rows that LU with partial pivoting takes, one for each column."""
+    _, swaps, _ = lapack("getrf", tall.dtype)(tall)
+    order = np.arange(len(tall))
+    for step, row in enumerate(swaps):
+        order[step], order[row] = order[row], order[step]
+    return order[: len(swaps)]
+
+
+def select_sketch_lu(A: Matrix, rank: int, options: Options) -> Array:
+    """LU looks at `rank` rows only, so a larger sketch is first rotated to its leading ones."""
+
+    def pivot(rows: Array) -> Array:
+        return lu_pivots(right_singular_vectors(rows, rank) if len(rows) > rank else rows.T)
+
+    return pivots_on_sketch(A, options.size(rank, rank), rank, options, pivot)

@@ -1,0 +1,143 @@
+"""The least-squares fit of a matrix on some of its columns."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from .._numeric import blas, precision
+from .._numeric.blas import Array, adjoint, mm
+from ..matrices import DenseMatrix, Matrix
+from ..matrices.access import is_out_of_core
+from ..sketching.orthogonal import thin_qr
+from .result import tail_energies
+
+
+@dataclass
+class Projection:
+    """`A ≈ Q B`, where the first i columns of Q span the first i of `columns`.
+
+    The residual is measured only when it is asked for, since that can cost as much as B did.
+    """
+
+    A: Matrix
+    columns: Array
+    B: Array
+    #: None where A is read in row blocks: Q is then as tall as A, and the residual is known.
+    Q: Array | None
+    known_residuals: Array | None = None
+    #: Whether the residuals come from a sample, because A must not be read whole.
+    is_estimate: bool = False
+
+    @cached_property
+    def column_residuals(self) -> Array:
+        """The squared residual of each column."""
+        residuals = self.known_residuals
+        if residuals is None:
+            assert self.Q is not None
+            residuals = self.A.residual_norms(self.Q, self.B, projection=True, spanned=self.columns)
+        residuals[self.columns] = 0
+        return residuals
+
+    @cached_property
+    def residual(self) -> float:
+        if self.known_residuals is None:
+            difference = self.A.squared_norm - blas.squared_norm(self.B)
+            if difference > precision.cancellation_level(self.A.dtype) * self.A.squared_norm:
+                return difference
+        return float(self.column_residuals.sum())
+
+    @property
+    def total(self) -> float:
+        """The squared norm of A."""
+        return self.residual + blas.squared_norm(self.B)
+
+    def residual_curve(self) -> Array:
+        """The squared residual after 0, 1, ... of the columns."""
+        return self.residual + tail_energies(self.B)
+
+    def coefficients(self) -> Array:
+        return blas.solve_upper(self.B[:, self.columns], self.B)
+
+    def misfit(self, columns: Array, coefficients: Array) -> float:
+        """`‖A - A[:, columns] @ coefficients‖²`, for columns within this projection's span."""
+        return self.residual + blas.squared_norm(self.B - mm(self.B[:, columns], coefficients))
+
+    def permuted(self, order: Array) -> "Projection":
+        """On `columns[order]`, with no pass over A."""
+        columns = self.columns[order]
+        rotation, R = thin_qr(self.B[:, columns])
+        B = mm(adjoint(rotation), self.B)
+        B[:, columns] = R
+        Q = None if self.Q is None else mm(self.Q, rotation)
+        return replace(self, columns=columns, B=B, Q=Q)
+
+    def leading(self, count: int) -> "Projection":
+        residuals = self.column_residuals + blas.squared_norms(self.B[count:])
+        Q = None if self.Q is None else self.Q[:, :count]
+        return Projection(self.A, self.columns[:count], self.B[:count], Q, residuals)
+
+
+def project(A: Matrix, columns: Array, qr: tuple[Array, Array] | None = None) -> Projection:
+    """One pass over A. `qr` factors the columns, where the caller has that already."""
+    if is_out_of_core(A):
+        B, residuals = A.reduce_blocks(partial(_project_block, columns), partial(_merge, columns))
+        return Projection(A, columns, B, None, residuals)
+    Q, R = qr or thin_qr(A.columns(columns))
+    B = A.left(adjoint(Q))
+    B[:, columns] = R
+    return Projection(A, columns, B, Q)
+
+
+def _project_block(columns: Array, block: Matrix, start: int) -> tuple[Array, Array]:
+    projection = project(block, columns)
+    return projection.B, projection.column_residuals
+
+
+def _merge(
+    columns: Array, first: tuple[Array, Array], second: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    B, residuals = _project_block(columns, DenseMatrix(np.vstack([first[0], second[0]])), 0)
+    return B, residuals + first[1] + second[1]
+
+
+def relative(squared: Array | float, total: float) -> Array:
+    """A relative error from squares; 0 for a zero matrix."""
+    return np.sqrt(np.divide(squared, total or 1.0))
+
+
+def interpolation_error(
+    A: Matrix,
+    columns: Array,
+    coefficients: Array,
+    mean: Array | None = None,
+    factors: Array | None = None,
+    weights: Array | None = None,
+) -> float:
+    """The relative error of `A[:, columns] @ coefficients`.
+
+    It is taken about `mean`, with each column times its factor, and each row by its weight.
+    """
+    A = standardized(A.promoted(coefficients.dtype), mean, factors, weights)
+    if factors is not None:
+        coefficients = rescaled(coefficients, columns, factors)
+    projection = project(A.normalized()[0], columns)
+    return float(relative(projection.misfit(columns, coefficients), projection.total))
+
+
+def standardized(
+    A: Matrix, mean: Array | None, factors: Array | None = None, weights: Array | None = None
+) -> Matrix:
+    """A as a fit saw its own rows."""
+    A = A if factors is None else A.without_copies()
+    A = (A if mean is None else A.shifted(mean)).weighted(weights)
+    return A if factors is None else A.scaled(factors)
+
+
+def rescaled(coefficients: Array, columns: Array, factors: Array) -> Array:
+    """The coefficients for the same columns times their factors."""
+    own = np.where(factors[columns] > 0, factors[columns], 1)[:, None]
+    result = coefficients * factors / own
+    # Between columns in very different units, single precision cannot hold them.
+    fits = precision.largest_entry(result) <= float(np.finfo(coefficients.dtype).max)
+    return result.astype(coefficients.dtype) if fits else result

@@ -1,0 +1,59 @@
+"""What the rank-revealing QR factorizations return, and how they agree on the rank."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import svdvals
+
+from .._core.sampling import in_order_without_repeats
+from .._numeric import blas, precision
+from .._numeric.blas import Array
+
+
+class PivotedQR(NamedTuple):
+    """``A[:, pivots] ≈ Q @ R``. Q has as many columns as the rank, or is None if skipped."""
+
+    Q: Array | None
+    R: Array
+    pivots: Array
+
+
+def singular_level(dtype: Any) -> float:
+    """Singular values below this share of the largest are cut off."""
+    return 32 * precision.epsilon(dtype)
+
+
+def residual_level(dtype: Any) -> float:
+    """The relative residual that a full factorization may leave: 9e-14 in double precision."""
+    return 400 * precision.epsilon(dtype)
+
+
+def tail_energies(R: Array) -> Array:
+    """The squared norm of what is lost by keeping 0, 1, ... rows of R."""
+    return blas.tail_sums(blas.squared_norms(R.T))
+
+
+def inverse_squared_distances(R: Array) -> Array:
+    """For each column of a triangle, one over its squared distance from the span of the others."""
+    with np.errstate(all="ignore"):
+        return np.nan_to_num(blas.squared_norms(blas.invert_upper(R).T), nan=np.inf, posinf=np.inf)
+
+
+def numerical_rank(R: Array) -> int:
+    """From the singular values, which unlike the pivots do not depend on the seed."""
+    tails, level = tail_energies(R), singular_level(R.dtype)
+    if tails[0] == 0:
+        return 0
+    with np.errstate(all="ignore"):
+        if blas.squared_norm(blas.invert_upper(R[:, : len(R)].copy())) * tails[0] < level**-2:
+            return len(R)
+    values = svdvals(R, check_finite=False)
+    # Where the pivots do not reveal the rank, cutting there would spoil the factorization.
+    needed = np.count_nonzero(tails > residual_level(R.dtype) ** 2 * tails[0])
+    return int(max(np.count_nonzero(values > level * values[0]), needed))
+
+
+def assemble(Q: Array | None, B: Array, leading: Array, unit: float) -> PivotedQR:
+    """The result from `A ≈ Q B`, where `B[:, leading]` is triangular up to rounding."""
+    pivots = in_order_without_repeats(leading, np.arange(B.shape[1]))
+    return PivotedQR(Q, np.triu(B[:, pivots]) * unit, pivots)

@@ -1,0 +1,292 @@
+"""Blocked QR with pivots chosen on a sketch that is updated (RQRCP)."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._checks import Seed, check_count, check_flag, check_integer
+from .._core.counting import clip_count, warn_if_dependent
+from .._core.goal import no_columns
+from .._core.options import Options
+from .._core.row_sketch import draw_sketch, sketch_rows
+from .._numeric import blas, precision
+from .._numeric.blas import Array, lapack
+from .._numeric.memory import require_memory, with_remedy
+from .._progress import stage
+from ..matrices import DenseMatrix, Matrix, as_matrix
+from ..matrices.access import is_one_array
+from .partial import PartialQR, lapack_pivoted_qr, leading_pivots
+from .result import PivotedQR, assemble, numerical_rank, singular_level, tail_energies
+from .scale import warn_if_cut_hides
+
+# Wider blocks make faster products, and pivots that are further from the greedy ones.
+_BLOCK_SIZE = 96
+_OVERSAMPLING = 16
+_MOST_DISTORTION = 30
+# A fall of the diagonal by this factor marks the rank. A milder one would cut off real columns.
+_CLEAR_GAP = 1e-3
+# A sketch that keeps less than this share of the residual is drawn again, which costs a pass.
+_WORN_OUT = 1e-4
+
+
+@with_remedy("Ask for a lower rank.")
+def rqrcp(
+    A: Any,
+    rank: int | None = None,
+    *,
+    tol: float | None = None,
+    block_size: int = _BLOCK_SIZE,
+    oversampling: int = _OVERSAMPLING,
+    compute_q: bool = True,
+    sketch: str = "auto",
+    n_jobs: int | None = None,
+    random_state: Seed = None,
+) -> PivotedQR:
+    """Pivoted QR at nearly the speed of unpivoted QR.
+
+    Each block of pivots comes from pivoted QR of a sketch with ``block_size + oversampling``
+    rows. The sketch is drawn once, and then updated along with the trailing matrix.
+
+    Parameters
+    ----------
+    A : matrix of shape (m, n)
+        Real or complex. Input that is not dense is only multiplied, never formed.
+    rank : int, default=None
+        Stop after this many columns. With neither `rank` nor `tol`, at the numerical rank.
+    tol : float, default=None
+        Stop at this relative Frobenius error.
+    block_size : int, default=96
+        Pivots in a block.
+    oversampling : int, default=16
+        Extra rows of the sketch.
+    compute_q : bool, default=True
+        False returns None for Q.
+    sketch : str, default="auto"
+        See :func:`sklearn_cssp.sketching.make_sketch`.
+    n_jobs : int, default=None
+        Threads for the sketch.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the sketch.
+
+    Returns
+    -------
+    PivotedQR
+        ``(Q, R, pivots)`` with ``A[:, pivots] ≈ Q @ R``.
+
+    References
+    ----------
+    - Duersch and Gu, "Randomized QR with column pivoting", 2017.
+
+    Examples
+    --------
+    >>> from scipy.linalg import hilbert
+    >>> from sklearn_cssp.linalg import rqrcp
+    >>> rqrcp(hilbert(100), 5, random_state=0).R.shape
+    (5, 100)
+    """
+    check_count("rank", rank, tol)
+    check_integer("block_size", block_size)
+    check_integer("oversampling", oversampling, 0)
+    check_flag("compute_q", compute_q)
+    options = Options.from_arguments(random_state, sketch, block_size + oversampling, n_jobs=n_jobs)
+    matrix, unit = as_matrix(A).normalized()
+    rank = clip_count(rank, matrix.shape[1])
+    level = singular_level(matrix.dtype) / 4 if rank is None else 0.0
+    allowed = max(tol or 0.0, level) ** 2 * matrix.squared_norm
+    result = _factor(matrix, rank, allowed, block_size, options, compute_q)
+    kept = numerical_rank(result.R)
+    if (sure := _pivots_before_cliff(result.R[:kept])) < kept:
+        # Reflectors round by more than the cut on some input, such as constant columns. Products
+        # with A, refined, tell that from a real tail.
+        start = result.pivots[:sure]
+        result = _with_products(matrix, len(result.R), allowed, block_size, options, start)
+        kept = numerical_rank(result.R)
+    if rank is not None and tol is None:
+        warn_if_dependent(rank, kept)
+    if tol is None and kept != rank:
+        warn_if_cut_hides(matrix, result.pivots[:kept])
+    Q = result.Q[:, :kept] if compute_q and result.Q is not None else None
+    return PivotedQR(Q, result.R[:kept] if unit == 1 else result.R[:kept] * unit, result.pivots)
+
+
+def _pivots_before_cliff(R: Array) -> int:
+    """How many pivots precede a sudden fall to nearly rounding level; all where there is none."""
+    sizes = np.abs(R.diagonal())
+    sure = int(np.count_nonzero(sizes > 8 * precision.rank_level(R.dtype) * sizes.max(initial=0)))
+    return (
+        sure
+        if sure < len(sizes) and sizes[sure:].max() < _CLEAR_GAP * sizes[sure - 1]
+        else len(sizes)
+    )
+
+
+def _factor(
+    A: Matrix, rank: int | None, allowed: float, block_size: int, options: Options, compute_q: bool
+) -> PivotedQR:
+    """Stop at `rank` columns, at the squared error `allowed`, or where only rounding is left."""
+    limit = min(*A.shape, rank or A.shape[1])
+    if is_one_array(A) and 4 * limit > min(A.shape):
+        return _with_reflectors(A, limit, allowed, block_size, options, compute_q)
+    return _with_products(A, limit, allowed, block_size, options, no_columns())
+
+
+def _with_products(
+    A: Matrix,
+    limit: int,
+    allowed: float,
+    block_size: int,
+    options: Options,
+    start: Array,
+    *,
+    grows: bool = False,
+) -> PivotedQR:
+    """For few columns or implicit input: the trailing matrix is never formed."""
+    partial = PartialQR(A, limit, grows=grows)
+    block_size = min(block_size, limit)
+    size = options.size(block_size, block_size + _OVERSAMPLING)
+    S = draw_sketch(A, size, options, options.rng())
+    partial.extend(start)
+    sketch = S @ A.minus(partial.Q, partial.B)
+    with stage("blocks of pivots", limit) as advance:
+        while partial.wants_more(allowed):
+            before = len(partial.pivots)
+            sketch[:, partial.norms <= partial.noise] = 0
+            block = leading_pivots(sketch, min(block_size, partial.room))
+            if blas.squared_norm(sketch) > _WORN_OUT * partial.norms.sum():
+                partial.extend(block)
+            else:
+                partial.pivot(block_size)  # the sketch has lost sight of what is left
+            blas.add_product(sketch, S @ partial.Q[:, before:], partial.B[before:], -1.0)
+            advance(len(partial.pivots) - before)
+    result = assemble(partial.Q, partial.B, np.array(partial.pivots, np.intp), 1.0)
+    if _was_misled(result.R[len(start) :, len(start) :], partial.norms.max(), A, options):
+        return _with_products(
+            A, limit, allowed, block_size, replace(options, sketch="gaussian"), start, grows=grows
+        )
+    return _trimmed(result, float(partial.norms.sum()), allowed)
+
+
+def _with_reflectors(
+    A: Matrix, limit: int, allowed: float, block_size: int, options: Options, compute_q: bool
+) -> PivotedQR:
+    m, n = A.shape
+    dtype = A.dtype
+    rng = options.rng()
+    require_memory(4 * m * n * dtype.itemsize, f"rqrcp of a {m} x {n} matrix")
+    size = options.size(block_size, block_size + _OVERSAMPLING)
+    sketch = np.array(sketch_rows(A, size, options, rng), order="F")
+    # LAPACK's wrappers take no strides, so the trailing matrix moves between two buffers.
+    buffers = [np.empty(m * n, dtype) for _ in range(2)]
+    trailing = buffers[0].reshape((m, n), order="F")
+    trailing[:] = A.toarray()
+    R = np.zeros((limit, n), dtype, order="F")
+    reflectors = np.empty((m, limit if compute_q else 0), dtype, order="F")
+    scalars = np.empty(limit, dtype)
+    pivots = np.arange(n)
+    done = 0
+    left = A.squared_norm
+    noise = precision.noise_level(dtype) * np.sqrt(left / n)
+
+    with stage("blocks of pivots", limit) as advance:
+        while done < limit and left > max(allowed, noise**2):
+            width = min(block_size, limit - done)
+            if not blas.squared_norm(sketch) > _WORN_OUT * left:
+                # The sketch lost rank, or rounding wore it out.
+                fresh = sketch_rows(DenseMatrix(trailing), size, Options(sketch="gaussian"), rng)
+                sketch = np.array(fresh, order="F")
+            to, source = _moves(lapack_pivoted_qr(sketch)[2][:width])
+            for array in (trailing, sketch, R[:done, done:], pivots[None, done:]):
+                array[:, to] = array[:, source]
+
+            panel, blocks, _ = lapack("geqrt", dtype)(width, trailing[:, :width], overwrite_a=True)
+            rest = trailing[:, width:]
+            new = slice(done, done + width)
+            if rest.size:
+                side = "C" if dtype.kind == "c" else "T"
+                rest = lapack("gemqrt", dtype)(panel, blocks, rest, trans=side, overwrite_c=True)[0]
+            R[new, new] = np.triu(panel[:width])
+            R[new, done + width :] = rest[:width]
+            scalars[new] = blocks.diagonal()
+            if compute_q:
+                reflectors[done:, new] = panel
+
+            # The sketch of the new residual: Y₂ - Y₁ R₁₁⁻¹ R₁₂.
+            if np.abs(panel.diagonal()).min() > noise:
+                directions = blas.divide_by_triangle(sketch[:, :width], R[new, new])
+                sketch = blas.add_product(sketch[:, width:], directions, rest[:width], -1.0)
+            else:
+                sketch = sketch[:0]
+            done += width
+            buffers.reverse()
+            trailing = buffers[0][: (m - done) * (n - done)].reshape(
+                (m - done, n - done), order="F"
+            )
+            trailing[:] = rest[width:]
+            left = blas.squared_norm(trailing)
+            advance(width)
+
+    largest_left = blas.squared_norms(trailing).max(initial=0)
+    del buffers, trailing
+    if _was_misled(R[:done], largest_left, A, options):
+        del R, reflectors
+        safer = replace(options, sketch="gaussian")
+        return _with_reflectors(A, limit, allowed, block_size, safer, compute_q)
+    result = _trimmed(PivotedQR(None, R[:done], pivots), left, allowed)
+    if not compute_q:
+        return result
+    Q = reflectors[:, : len(result.R)]
+    if Q.size:
+        Q = lapack("orgqr", dtype)(Q, scalars[: Q.shape[1]], lwork=128 * limit, overwrite_a=True)[0]
+    return result._replace(Q=Q)
+
+
+def _was_misled(R: Array, largest_left: float, A: Matrix, options: Options) -> bool:
+    """Whether a pivot was taken while a far longer column was left: the sketch did not see it."""
+    if options.sketch == "gaussian" or len(R) == 0:
+        return False
+    sizes = np.append(np.abs(R.diagonal()), largest_left**0.5)
+    rounding = precision.rank_level(A.dtype) * A.squared_norm**0.5
+    return bool((sizes > _MOST_DISTORTION * np.minimum.accumulate(sizes) + rounding).any())
+
+
+def _moves(front: Array) -> tuple[Array, Array]:
+    """Positions and their new occupants, such that `front` leads and few columns move."""
+    head = np.arange(len(front))
+    vacated = front[front >= len(front)]
+    displaced = np.setdiff1d(head, front)
+    return np.concatenate([head, vacated]), np.concatenate([front, displaced])
+
+
+def _trimmed(result: PivotedQR, beyond: float, allowed: float) -> PivotedQR:
+    """Drop the last rows where they are within the tolerance, or rounding."""
+    Q, R, pivots = result
+    if len(R) == 0:
+        return result
+    tails = tail_energies(R)
+    noise = precision.noise_level(R.dtype) ** 2 * tails[0]
+    kept = int(np.count_nonzero((tails[:-1] + beyond > allowed) & (tails[:-1] > noise)))
+    return PivotedQR(None if Q is None else Q[:, :kept], R[:kept], pivots)
+
+
+def _pivots(A: Matrix, rank: int, tol: float, options: Options) -> Array:
+    result = _factor(
+        A, rank, tol**2 * A.squared_norm, min(_BLOCK_SIZE, rank), options, compute_q=False
+    )
+    return result.pivots[: len(result.R)]
+
+
+def select_rqrcp(A: Matrix, rank: int, options: Options) -> Array:
+    return _pivots(A, rank, 0.0, options)
+
+
+def rqrcp_until(A: Matrix, most: int, allowed: float, options: Options) -> Array:
+    # Short blocks, since whatever the last one holds beyond the tolerance is wasted.
+    limit = min(most, *A.shape)
+    result = _with_products(A, limit, allowed, _BLOCK_SIZE // 3, options, no_columns(), grows=True)
+    return result.pivots[: len(result.R)]
+
+
+def spanning_pivots(A: Matrix, rank: int, options: Options) -> Array:
+    """Up to `rank` columns that span A to rounding."""
+    return _pivots(A, rank, singular_level(A.dtype) / np.sqrt(A.shape[1]), options)

@@ -1,0 +1,203 @@
+"""The strong rank-revealing QR factorization of Gu and Eisenstat."""
+
+from typing import Any
+
+import numpy as np
+
+from .._checks import check_count, check_flag, check_real
+from .._core.counting import clip_count, warn_if_dependent
+from .._core.options import Options
+from .._numeric import blas, precision
+from .._numeric.blas import Array, adjoint, mm
+from .._numeric.memory import with_remedy
+from ..matrices import Matrix, as_matrix
+from ..matrices.access import is_one_array
+from ..sketching.orthogonal import householder_qr
+from .partial import PartialQR
+from .result import PivotedQR, assemble, numerical_rank, singular_level
+from .scale import warn_if_cut_hides
+
+# A swap that raises the volume by more than this cancels as many digits in the updated arrays.
+_MOST_GROWTH = 1e3
+_POOL = 1024
+# Below this share of the matrix's size the pool holds only small columns, and is no start.
+_LEAST_POOL_SIZE = 1e-4
+DEFAULT_BOUND = 2.0
+
+
+@with_remedy("Ask for a lower rank.")
+def strong_rrqr(
+    A: Any,
+    rank: int | None = None,
+    *,
+    tol: float | None = None,
+    bound: float = 2.0,
+    compute_q: bool = True,
+) -> PivotedQR:
+    """Pivoted QR that reveals the rank of every matrix, Kahan's included.
+
+    This is the factorization of Gu and Eisenstat, "Efficient algorithms for computing a strong
+    rank-revealing QR factorization". From pivoted QR, columns are swapped while a swap raises
+    ``|det R₁₁|`` by more than `bound`. Then no entry of ``R₁₁⁻¹ R₁₂`` exceeds `bound`, and the
+    singular values of ``R₁₁`` and of the residual are within ``√(1 + bound² k (n - k))`` of
+    A's. A swap costs one product of A with a vector, and rank-one updates.
+
+    Parameters
+    ----------
+    A : matrix of shape (m, n)
+        Real or complex. Input that is not dense is only multiplied, never formed.
+    rank : int, default=None
+        k, the number of columns. With neither `rank` nor `tol`, the numerical rank.
+    tol : float, default=None
+        Take as few columns as leave this relative Frobenius error.
+    bound : float, default=2.0
+        Gu and Eisenstat's f, at least 1.
+    compute_q : bool, default=True
+        False returns None for Q.
+
+    Returns
+    -------
+    PivotedQR
+        ``(Q, R, pivots)`` with ``A[:, pivots] ≈ Q @ R``.
+
+    References
+    ----------
+    - Gu and Eisenstat, "Efficient algorithms for computing a strong rank-revealing QR
+      factorization", 1996.
+
+    Examples
+    --------
+    >>> from sklearn_cssp.datasets import make_kahan
+    >>> from sklearn_cssp.linalg import strong_rrqr
+    >>> int(strong_rrqr(make_kahan(60), 59).pivots[-1])  # pivoted QR leaves out column 59
+    0
+    """
+    check_count("rank", rank, tol)
+    check_real("bound", bound, 1)
+    check_flag("compute_q", compute_q)
+    matrix, unit = as_matrix(A).normalized()
+    rank = clip_count(rank, matrix.shape[1])
+    seeks_rank = tol is None
+    if rank is None:
+        tol = max(tol or 0.0, singular_level(matrix.dtype))
+    partial = strong_factorization(matrix, rank, tol or 0.0, bound)
+    if tol:
+        partial = without_spare_pivots(partial, tol, bound)
+    pivots = np.array(partial.pivots, np.intp)
+    rotation, R = householder_qr(partial.B[:, pivots])
+    if rank is not None and tol is None:
+        warn_if_dependent(rank, numerical_rank(R))
+    if seeks_rank and len(pivots) != rank:
+        warn_if_cut_hides(matrix, pivots)
+    Q = mm(partial.Q, rotation) if compute_q else None
+    return assemble(Q, mm(adjoint(rotation), partial.B), pivots, unit)
+
+
+def strong_factorization(A: Matrix, rank: int | None, tol: float, bound: float) -> PartialQR:
+    """Stop at `rank` columns, at the relative error `tol`, or where only rounding is left."""
+    partial, allowed, (m, n) = (
+        PartialQR(A, rank or A.shape[1], grows=tol > 1e3 * singular_level(A.dtype)),
+        tol**2 * A.squared_norm,
+        A.shape,
+    )
+    if is_one_array(A) and n > 16 * max(_POOL, m):
+        # Any start ends strong, and one from a spread of the columns saves most passes.
+        pool = np.linspace(0, n - 1, max(_POOL, 4 * m)).astype(np.intp)
+        start = strong_factorization(A.subset(pool), partial.capacity, tol, bound)
+        if start.noise > _LEAST_POOL_SIZE * partial.noise:
+            partial.extend(pool[start.pivots])
+    while True:
+        partial.pivot(partial.room, allowed=allowed)
+        _strengthen(partial, bound)
+        if not partial.wants_more(allowed):
+            return partial
+
+
+def without_spare_pivots(partial: PartialQR, tol: float, bound: float) -> PartialQR:
+    """Pivoted QR overshoots a tolerance where it fails to reveal the rank, as on Kahan's matrix."""
+    allowed = tol**2 * partial.A.squared_norm
+    while len(partial.pivots) > 1:
+        duals, W = _coefficients(partial, *_triangle(partial))
+        losses = blas.squared_norms(W.T) / blas.squared_norms(duals.T)
+        if not partial.norms.sum() + losses.min() <= allowed:
+            break
+        smaller = PartialQR(partial.A, len(partial.pivots) - 1)
+        smaller.extend(np.delete(partial.pivots, losses.argmin()))
+        _strengthen(smaller, bound)
+        if smaller.norms.sum() > allowed:
+            break
+        partial = smaller
+    return partial
+
+
+def _triangle(partial: PartialQR) -> tuple[Array, Array]:
+    """The QR factorization of the chosen columns in Q's coordinates."""
+    rotation, R = householder_qr(precision.double(partial.B[:, partial.pivots]))
+    # A floor under the diagonal keeps an exactly singular start finite, and worth swapping.
+    sizes, least = np.abs(R.diagonal()), np.sqrt(partial.noise) * precision.epsilon(R.dtype)
+    np.fill_diagonal(R, np.where(sizes > least, R.diagonal(), least))
+    return rotation, R
+
+
+def _coefficients(partial: PartialQR, rotation: Array, R: Array) -> tuple[Array, Array]:
+    """The inverse of the chosen columns, and `R₁₁⁻¹ R₁₂` beside an identity."""
+    duals = blas.solve_upper(R, adjoint(rotation))
+    return duals, blas.solve_upper(R, mm(adjoint(rotation), precision.double(partial.B)))
+
+
+def _strengthen(partial: PartialQR, bound: float) -> None:
+    k = len(partial.pivots)
+    if k in (0, partial.A.shape[1]):
+        return
+    threshold = bound**2 * (1 + 1e3 * precision.epsilon(partial.A.dtype))
+    volume = -np.inf
+    while True:
+        # Each round starts from fresh coefficients. One that gained no volume swapped on noise.
+        rotation, R = _triangle(partial)
+        before, volume = volume, np.log(np.abs(R.diagonal())).sum()
+        if not volume > before + np.log(threshold) / 4:
+            return
+        duals, W = _coefficients(partial, rotation, R)
+        for _ in range(2 * k + 8):
+            residuals = partial.norms * (partial.norms > partial.noise)
+            growth = blas.abs2(W)
+            blas.add_product(growth, blas.squared_norms(duals.T)[:, None], residuals[None])
+            growth[:, partial.pivots] = 0
+            i, j = map(int, np.unravel_index(growth.argmax(), growth.shape))
+            if growth[i, j] <= threshold:
+                break
+            _swap(partial, duals, W, i, j)
+            if growth[i, j] > _MOST_GROWTH**2:
+                break
+
+
+def _swap(partial: PartialQR, duals: Array, W: Array, i: int, j: int) -> None:
+    """Put column j in the place of pivot i, and update `duals` and `W` in place."""
+    length, dtype = blas.squared_norm(duals[i]) ** 0.5, partial.A.dtype
+    dual, old_row = duals[i] / length, W[i] / length
+    # What column j adds to the other pivots: its part along pivot i's own axis, and its residual.
+    direction = old_row[j] * mm(partial.Q, dual.conj().astype(dtype))
+    if partial.norms[j] > partial.noise:
+        unit = partial.direction(np.array([j]))[:, 0]
+        direction += unit * (unit.conj() * partial.residual(np.array([j]))[:, 0]).sum()
+    size = blas.squared_norm(direction) ** 0.5
+    if not size * length > 1:  # the residual that promised a gain was rounding
+        partial.norms[j] = 0
+        return
+    new_row = partial.replace(i, j, dual.astype(dtype), (direction / size).astype(dtype))
+
+    removed = mm(duals, dual.conj())
+    added = (W[:, j] - removed * old_row[j]) / size
+    added[i] = -1 / size
+    blas.add_product(W, np.column_stack([removed, added]), np.vstack([old_row, new_row]), -1.0)
+    blas.add_product(duals, (removed + added)[:, None], dual[None], -1.0)
+
+
+def select_strong_rrqr(A: Matrix, rank: int, options: Options) -> Array:
+    return np.array(strong_factorization(A, rank, 0.0, DEFAULT_BOUND).pivots, np.intp)
+
+
+def strong_rrqr_until(A: Matrix, most: int, allowed: float, options: Options) -> Array:
+    tol = max((allowed / (A.squared_norm or 1.0)) ** 0.5, singular_level(A.dtype))
+    partial = strong_factorization(A, most, tol, DEFAULT_BOUND)
+    return np.array(without_spare_pivots(partial, tol, DEFAULT_BOUND).pivots, np.intp)

@@ -1,0 +1,175 @@
+"""Classes and quantities as columns to reconstruct."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._containers.columns import Column, less_origin
+from .._core.moments import Sums, ridge_predictions
+from .._numeric import precision
+from .._numeric.blas import Array
+from .._numeric.memory import require_memory
+from ..matrices import DenseMatrix, Matrix
+from ..matrices.dask_blocks import paired
+from ..matrices.weights import effective_rows, total_weight
+from .reading import Target, Y
+
+
+@dataclass(frozen=True)
+class _Encoding:
+    #: The codes of the classes that have a column. None for a quantity.
+    classes: Array | None
+    #: Taken off in y's own type, since a float cannot hold a timestamp's last digits.
+    origin: Any = 0
+    unit: float = 1.0
+    #: Taken off before the mean, so that a constant becomes exactly zero.
+    first: Array | float = 0.0
+    mean: Array | float = 0.0
+    norm: float = 1.0
+
+    def __call__(self, column: Column) -> Array:
+        if self.classes is None:
+            values = less_origin(column.values, self.origin)[:, None]
+        else:
+            values = column.values[:, None] == self.classes
+        columns = values / self.unit
+        columns -= self.first
+        columns -= self.mean
+        columns /= self.norm
+        columns[column.missing] = np.nan
+        return columns
+
+
+@dataclass(frozen=True)
+class Targets:
+    """One column for each quantity and each class, with NaN in the gaps.
+
+    A target without gaps has unit norm, and one with gaps as much for each of its rows.
+    """
+
+    columns: Array
+    _encodings: list[_Encoding]
+
+    def of(self, y: Y) -> Array:
+        """The same columns for other rows."""
+        return _encode(self._encodings, y)
+
+    @property
+    def widths(self) -> list[int]:
+        return [1 if each.classes is None else len(each.classes) for each in self._encodings]
+
+    def decoded(self, columns: Array) -> list[tuple[Array, bool]]:
+        """For each target: its values or its classes' indicators, and whether it is classes."""
+        parts = np.hsplit(columns, np.cumsum(self.widths)[:-1])
+        return [
+            ((part * e.norm + e.mean + e.first) * e.unit + e.origin, e.classes is not None)
+            for part, e in zip(parts, self._encodings, strict=True)
+        ]
+
+    def encoder(self, y: Y) -> Callable[[Any], Array]:
+        """`of` for a block of a lazy y. It is sent to the workers, so it holds no rows."""
+        return partial(_encode_block, self._encodings, y.at(slice(0)))
+
+
+def encoded(y: Y, center: bool, weights: Array | None) -> Targets:
+    """Normalised under the weights, but not yet times them. A row of weight 0 has no gaps."""
+    encodings = [_fit_encoding(target, center, weights) for target in y.targets]
+    columns = _encode(encodings, y)
+    if weights is not None:
+        columns[weights == 0] = 0
+    return Targets(columns, encodings)
+
+
+def with_targets(A: Matrix, y: Y, center: bool, weights: Array | None) -> tuple[Matrix, Targets]:
+    """A, paired with y as a lazy one must be, and the targets."""
+    targets = encoded(y, center, weights)
+    has_gaps = any(target.column.missing.any() for target in y.targets)
+    # What is filled in has no lazy form, so then the rows can only meet by their position.
+    return paired(A, y.given, () if has_gaps else y.heights, targets.encoder(y)), targets
+
+
+def _encode(encodings: list[_Encoding], y: Y) -> Array:
+    parts = [encode(target.column) for encode, target in zip(encodings, y.targets, strict=True)]
+    return parts[0] if len(parts) == 1 else np.hstack(parts)
+
+
+def _encode_block(encodings: list[_Encoding], y: Y, block: Any) -> Array:
+    return _encode(encodings, y.like(block))
+
+
+def _fit_encoding(target: Target, center: bool, weights: Array | None) -> _Encoding:
+    total = total_weight(weights, len(target.column))
+    is_counted = ~target.column.missing & (weights is None or weights > 0)
+    column = target.column if is_counted.all() else target.column.at(is_counted)
+    weights = None if weights is None else weights[is_counted]
+    if len(column) == 0:
+        return _Encoding(None)
+    if target.is_classes:
+        encoding = _Encoding(classes := np.unique(column.values))
+        require_memory(
+            40 * len(target.column) * len(classes),
+            f"Encoding {len(classes):,} classes",
+            "Merge the rare ones, or if y is a quantity, pass target_type='continuous'.",
+        )
+    else:
+        encoding = _Encoding(
+            None, column.values[0] if center and column.values.dtype.kind in "iu" else 0
+        )
+    columns = encoding(column)
+    unit = precision.power_of_two(precision.largest_entry(columns), columns.dtype)
+    columns /= unit
+    encoding = replace(encoding, unit=unit)
+    if center:
+        first = columns[0 if weights is None else weights.argmax()].copy()
+        columns -= first
+        encoding = replace(encoding, first=first, mean=np.average(columns, 0, weights))
+        columns -= encoding.mean
+    energy = DenseMatrix(columns).weighted(weights).squared_norm
+    return replace(
+        encoding, norm=(energy * total / total_weight(weights, len(column))) ** 0.5 or 1.0
+    )
+
+
+def gap_patterns(*parts: Array) -> Iterator[tuple[Array | slice, list[Array]]]:
+    """The target columns that have the same gaps, with a mask of their known rows in each part."""
+    gaps = [np.isnan(part) for part in parts]
+    if not any(each.any() for each in gaps):
+        yield slice(None), [np.ones(len(part), bool) for part in parts]
+        return
+    _, firsts, kinds = np.unique(np.packbits(np.vstack(gaps), axis=0).T, True, True, axis=0)
+    for kind, first in enumerate(firsts):
+        yield np.flatnonzero(kinds.ravel() == kind), [~each[:, first] for each in gaps]
+
+
+def completed(
+    targets: Array, weights: Array | None, predictors: Callable[[Array, Array, int], Array]
+) -> Array:
+    """With each gap filled by a regression on the target's own rows, so that it counts as there.
+
+    `predictors` gives at most so many columns, for some targets and the weights of their rows.
+    """
+    if not np.isnan(targets).any():
+        return targets
+    shares = np.ones(len(targets)) if weights is None else weights
+    result = np.nan_to_num(targets)
+    for columns, (is_known,) in gap_patterns(targets):
+        own = shares * is_known
+        if is_known.all() or (n_rows := effective_rows(own, len(own))) < 3:
+            continue
+        values = result[:, columns]
+        rows = np.hstack([precision.double(predictors(values, own, int(n_rows // 3))), values])
+        rows -= (mean := np.average(rows, 0, own))
+        sums = Sums.empty(rows.shape[1])
+        k = rows.shape[1] - values.shape[1]
+        sums.add(rows, own)
+        alpha = (k / n_rows) ** 2
+        fitted = ridge_predictions(
+            sums.covariance(), np.arange(k), slice(k, None), rows[~is_known, :k], alpha
+        )
+        values[~is_known] = fitted + mean[k:]
+        values += mean[k:] - np.average(values, 0, shares)
+        result[:, columns] = values * (own.sum() / shares.sum()) ** 0.5
+    return result

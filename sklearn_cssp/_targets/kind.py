@@ -1,0 +1,144 @@
+"""Whole numbers in y: classes, or a quantity?
+
+Their number does not tell, but X does. The means of a column within the values of a quantity rise
+or fall with it. Those within classes come in no order, since the numbering is arbitrary.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.special import betaincc
+
+from .._numeric import blas, precision
+from .._numeric.blas import Array, mm
+from .._qr.projection import standardized
+from .._qr.scale import with_unit_columns
+from ..matrices import Matrix
+from ..matrices.weights import effective_rows
+
+#: From the codes and the weights of all rows to some rows of X, with theirs.
+Sampler = Callable[[Array, Array], tuple[Matrix, Array, Array]]
+
+# So few values are often in order by accident, and a quantity loses little as that many classes.
+_ALWAYS_CLASSES = 5
+# How often a table of noise has a column that seems to differ between the values.
+_FALSE_ALARM = 0.002
+# The share of the differences that is linear in y's rank. Real sets of 10 to 32 classes have up to
+# 0.14, and rounded quantities from 0.28. Each limit is at least a multiple of what chance gives.
+_UNORDERED_SHARE, _UNORDERED_CHANCES = 0.18, 2.5
+_ORDERED_SHARE, _ORDERED_CHANCES = 0.25, 4
+# These shares of random numberings are as well ordered as classes are, and as a quantity is.
+_N_NUMBERINGS, _COMMON_ORDER, _RARE_ORDER = 2000, 0.01, 0.005
+# Where no column has this share of its variance between the values, X says less than y's own
+# histogram, which for a quantity is smooth or has tails.
+_SEPARATING = 0.3
+
+
+class Guess(NamedTuple):
+    is_quantity: bool
+    is_close: bool = False
+
+
+def guess_kind(
+    values: Array, codes: Array, weights: Array, sample: Sampler | None, *, is_text: bool
+) -> Guess:
+    """`values` are the different ones, ascending. A row without a y has the weight 0."""
+    n_rows = effective_rows(weights, len(weights))
+    counts = np.bincount(codes, weights * (n_rows / weights.sum()), len(values))
+    values, counts = values[counts > 0], counts[counts > 0]
+    n_values = len(values)
+    if n_values > max(2, n_rows / 2):
+        return Guess(not is_text or n_values > _ALWAYS_CLASSES)
+    if n_values <= _ALWAYS_CLASSES:
+        return Guess(False)
+    are_few = n_values <= 2 * n_rows**0.5 + 8
+    are_numbered = int(values[-1]) - int(values[0]) < 1.1 * n_values
+    has_tails = bool(np.mean(counts < 2.5) > 0.1)
+    look_like_labels = is_text or are_few or (are_numbered and not has_tails)
+    if not look_like_labels and (has_tails or n_rows < 5 * n_values):
+        return Guess(True)
+    is_graded = not is_text and (has_tails or _is_smooth(counts))
+    order = None if sample is None else _order_of(*sample(codes, weights))
+    if order is None:
+        if is_graded or not (is_text or are_few):
+            return Guess(True, look_like_labels and not _is_smooth(counts))
+        return Guess(False, not (is_text or (are_numbered and values[0] in (0, 1))))
+    share, frequency, strength = order
+    chance = 1 / (n_values - 1)
+    if share > max(_ORDERED_SHARE, _ORDERED_CHANCES * chance) and frequency < _RARE_ORDER:
+        return Guess(True)
+    if is_graded and strength < _SEPARATING:
+        return Guess(True, share < _UNORDERED_CHANCES * chance)
+    if share < max(_UNORDERED_SHARE, _UNORDERED_CHANCES * chance) or frequency > _COMMON_ORDER:
+        return Guess(not look_like_labels, not look_like_labels or (has_tails and not are_numbered))
+    return Guess(is_graded or not (is_text or are_few), True)
+
+
+def _is_smooth(counts: Array) -> bool:
+    """Whether neighbouring values are about equally frequent, and others are not."""
+    roots = np.sqrt(counts)
+    # Chance alone gives the root of a count a variance of a quarter.
+    return bool(roots.var() > 1 and np.mean(np.diff(roots) ** 2) < roots.var())
+
+
+class _ClassSums:
+    """As a sketch, so that each kind of matrix applies it in its own way."""
+
+    def __init__(self, codes: Array, factors: Array) -> None:
+        self._sums = sparse.csr_array((factors, (codes, np.arange(len(codes)))))
+
+    def apply_dense(self, a: Array) -> Array:
+        return self._sums @ a
+
+    def apply_sparse(self, a: Any) -> Array:
+        return (self._sums @ a).toarray()
+
+    def toarray(self, dtype: Any) -> Array:
+        return self._sums.toarray().astype(dtype)
+
+
+def _order_of(A: Matrix, codes: Array, weights: Array) -> tuple[float, ...] | None:
+    """None if X shows nothing.
+
+    Otherwise the linear share, how often another numbering has as much, and the largest share of a
+    column that lies between the values.
+    """
+    codes = np.unique(codes, return_inverse=True)[1]
+    sizes = np.bincount(codes, weights)
+    n_rows = effective_rows(weights, len(weights))
+    n_values = len(sizes)
+    if not 2 < n_values < n_rows - 1:
+        return None
+    with np.errstate(all="ignore"):
+        mean = A.column_means(weights)
+        noise = precision.rank_level(A.dtype) * np.abs(mean) * weights.sum() ** 0.5
+        A = with_unit_columns(standardized(A, mean, None, weights), noise)[0]
+    means = precision.double(A.sketched(_ClassSums(codes, np.sqrt(weights / sizes[codes]))))
+    between = np.minimum(blas.squared_norms(means), 1)
+    linear = np.minimum(mm(_ranks(sizes, np.arange(n_values)[None]), means)[0] ** 2, 1)
+    rarity = np.minimum(
+        betaincc((n_values - 1) / 2, (n_rows - n_values) / 2, between),
+        betaincc(1 / 2, (n_rows - 2) / 2, linear),
+    )
+    if not (differs := rarity < _FALSE_ALARM / len(rarity)).any():
+        return None
+    chance = ((1 - between[differs]) / (n_rows - n_values)).sum()
+    trend = linear[differs].sum()
+    share = (trend - chance) / max(between[differs].sum() - (n_values - 1) * chance, trend - chance)
+    strength = float(1 - (1 - between.max()) * (n_rows - 1) / (n_rows - n_values))
+    if share < _UNORDERED_SHARE:
+        return share, 1.0, strength
+    orders = np.random.default_rng(0).random((_N_NUMBERINGS, n_values)).argsort(axis=1)
+    trends = blas.squared_norms(mm(_ranks(sizes, orders), means[:, differs]).T)
+    return share, float(np.mean(trends >= trend)), strength
+
+
+def _ranks(sizes: Array, orders: Array) -> Array:
+    """For each order of the values, the ranks of their rows as a unit vector about its mean."""
+    ranks = np.empty(orders.shape)
+    middles = np.cumsum(sizes[orders], axis=1) - (sizes[orders] + sizes.sum()) / 2
+    np.put_along_axis(ranks, orders, middles / sizes.sum(), axis=1)
+    ranks *= np.sqrt(sizes)
+    return ranks / np.linalg.norm(ranks, axis=1, keepdims=True)
