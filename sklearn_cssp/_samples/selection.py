@@ -12,11 +12,11 @@ from .._core.sampling import draw_without_replacement, first_best
 from .._numeric.blas import Array, mm
 from .._numeric.memory import require_memory
 from .._progress import stage
+from .._selection.columns.request import Request
+from .._selection.methods.farthest import Coverage, farthest_points
+from .._selection.registry import BY_DISTANCE, MOST_ACCURATE, Method, resolve_method
 from .._warn import warn
-from ..linalg._columns.request import Request
-from ..linalg._methods.farthest import Coverage, farthest_points
 from ..linalg._nystrom.partial_cholesky import IndefiniteError
-from ..linalg._registry.registry import BY_DISTANCE, MOST_ACCURATE, Method, resolve_method
 from .spaces import KernelSpace, Space
 
 # Past the rank, each further row is the best of up to this many, within this many distances.

@@ -10,13 +10,13 @@ from .._numeric import blas, precision
 from .._numeric.blas import Array, mm
 from .._numeric.memory import block_length, slices
 from .._qr.projection import relative
-from ..linalg._columns.fit import independent_first, replace_dependent
-from ..linalg._columns.problem import prepare
-from ..linalg._columns.request import Request
-from ..linalg._methods.farthest import Geometry, RowGeometry
+from .._selection.columns.fit import independent_first, replace_dependent
+from .._selection.columns.problem import prepare
+from .._selection.columns.request import Request
+from .._selection.methods.farthest import Geometry, RowGeometry
+from .._selection.registry import Method
 from ..linalg._nystrom.decomposition import check_definite, kernel_problem
 from ..linalg._nystrom.exchange import exchange, exchange_given
-from ..linalg._registry.registry import Method
 from ..matrices import DenseMatrix, Matrix
 from ..matrices.base import rows_of
 from ..matrices.kernels.kernel_calls import kernel_distances

@@ -3,7 +3,7 @@
 Pickles name the estimators' modules, which therefore have public names and never move.
 """
 
-from ..linalg._columns import DroppedColumn
+from .._selection.columns import DroppedColumn
 from .cur import CURDecomposition
 from .deim import DEIM
 from .interpolative import InterpolativeDecomposition

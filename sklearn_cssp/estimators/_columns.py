@@ -30,7 +30,7 @@ from .._containers.frames import (
 from .._containers.numbers import frame_values, refuse_dates, refuse_masked
 from .._numeric import precision
 from .._numeric.blas import Array, mm, rows_at
-from ..linalg._columns import ColumnFit, interpolation_error
+from .._selection.columns import ColumnFit, interpolation_error
 from ..matrices import Matrix, as_matrix
 from ..matrices.dask_blocks import DaskMatrix, is_dask
 from ..matrices.row_blocks import RowBlockMatrix, is_large_memmap

@@ -7,8 +7,8 @@ import numpy as np
 from sklearn.utils.metaestimators import available_if
 
 from .._numeric.blas import Array
+from .._selection.columns import ColumnFit, Stream
 from .._warn import warn
-from ..linalg._columns import ColumnFit, Stream
 from ..matrices import Matrix
 from ..matrices.weights import checked_weights
 from ._arguments.matrix import read_matrix

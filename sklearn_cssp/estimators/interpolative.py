@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Self
 from sklearn.utils.validation import check_is_fitted
 
 from .._numeric.blas import Array
-from ..linalg._columns import Stream
+from .._selection.columns import Stream
 from ..linalg._interpolative import SVD, fit_interpolative, svd_of_product
 from ..matrices import Matrix
 from ._arguments.groups import constraints_of

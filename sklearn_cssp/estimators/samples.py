@@ -13,8 +13,8 @@ from .._checks import as_generator, check_choice, check_flag, check_integer, is_
 from .._containers.frames import indexable, is_lazy_frame, is_pandas, take_rows
 from .._core import Goal
 from .._samples import Distances, KernelSpace, PlainSpace, Space, fit_samples
+from .._selection.columns import Request
 from .._targets import TARGET_TYPES, encoded, strata_of
-from ..linalg._columns import Request
 from ..matrices import KernelMatrix, Matrix, as_matrix
 from ..matrices.dask_blocks import is_dask
 from ..matrices.kernels.kernel_functions import DISTANCE_KERNELS

@@ -6,14 +6,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_integer, check_real
 from .._numeric.blas import Array
-from .._targets import Labels
-from ..linalg._columns import (
+from .._selection.columns import (
     DroppedColumn,
     Stream,
     column_sizes,
     explain_columns,
     fit_selector,
 )
+from .._targets import Labels
 from ..matrices import Matrix
 from ..matrices.weights import checked_weights, rows_that_count
 from ._arguments.groups import constraints_of

@@ -12,9 +12,9 @@ from .._containers.foreign import is_foreign, take_on_device
 from .._containers.frames import column_labels, converted, in_their_places, relabelled, take_columns
 from .._core import Goal
 from .._numeric.blas import Array
+from .._selection.glm import resolved_loss
 from .._targets import Features, Y, read_y
 from .._warn import warn
-from ..linalg._losses import resolved_loss
 from ..tables import LevelRule, Rebuilder, Table, TableFit, as_table, read_table
 from ..tables.report import findings, warn_of_choice, warn_of_drops, warn_of_reading
 from ..tables.rows import is_lazy

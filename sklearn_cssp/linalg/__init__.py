@@ -5,19 +5,19 @@ from .._qr.cqrrpt import cqrrpt
 from .._qr.result import PivotedQR
 from .._qr.rqrcp import rqrcp
 from .._qr.strong_rrqr import strong_rrqr
-from ._columns.path import selection_path
-from ._columns.selection import select_columns
+from .._selection.columns.path import selection_path
+from .._selection.columns.selection import select_columns
+from .._selection.methods.arp import arp
+from .._selection.methods.cross import Cross
+from .._selection.methods.osinsky import osinsky
+from .._selection.methods.sublinear import sublinear_indices
+from .._selection.registry import METHODS
 from ._cur.decomposition import CUR, cur
 from ._deim.sensors import SENSOR_METHODS
 from ._interpolative.decomposition import Interpolative, interpolative
 from ._interpolative.svd import SVD, sketched_svd, spectral_error
-from ._methods.arp import arp
-from ._methods.cross import Cross
-from ._methods.osinsky import osinsky
-from ._methods.sublinear import sublinear_indices
 from ._nystrom.decomposition import Nystrom, nystrom
 from ._nystrom.landmarks import NYSTROM_METHODS
-from ._registry.registry import METHODS
 
 __all__ = [
     "CUR",

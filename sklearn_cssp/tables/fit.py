@@ -11,7 +11,7 @@ from .._containers.foreign import is_foreign
 from .._containers.numbers import numeric_array
 from .._core import Goal
 from .._numeric.blas import Array
-from ..linalg._losses import Outcomes, explained_deviances
+from .._selection.glm import Outcomes, explained_deviances
 from .coders import LevelRule
 from .encoding import Encoding
 from .held_out import Rebuilder, explained_variances, relative

@@ -6,10 +6,10 @@ from typing import Any
 from ..._checks import check_choice, check_flag, check_real
 from ..._core import Goal, Options
 from ..._numeric.blas import Array
+from ..._selection.columns import Request
+from ..._selection.glm import LOSSES, PRESUMED_TYPES, resolved_loss
 from ..._targets import TARGET_TYPES, Features, Labels, Y, read_y
 from ..._warn import warn
-from ...linalg._columns import Request
-from ...linalg._losses import LOSSES, PRESUMED_TYPES, resolved_loss
 
 _LARGEST_ALPHA = 1e100
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from ..._containers.frames import take_rows
 from ..._numeric.blas import Array
+from ..._selection.columns import Request, fit_fold
 from ..._targets import Labels
-from ...linalg._columns import Request, fit_fold
 from ...matrices import Matrix, as_matrix
 from .protocol import CountRange, Path, column_range, kept_columns
 

@@ -8,8 +8,8 @@ from scipy.stats import rankdata
 from ..._checks import is_integer
 from ..._numeric import precision
 from ..._numeric.blas import Array
+from ..._selection.columns import checked_counts
 from ..._warn import listed, warn
-from ...linalg._columns import checked_counts
 
 # Unasked, this many counts are tried: every small one, and then ever wider steps.
 _N_COUNTS = 40

@@ -7,9 +7,9 @@ from typing import Any
 
 from ..._containers.frames import take_rows
 from ..._numeric.blas import Array
+from ..._selection.columns import Request
 from ..._targets import Labels
 from ...linalg._bandwidth import KernelRecipe
-from ...linalg._columns import Request
 from ...linalg._nystrom import fit_landmark_fold
 from ...matrices import Matrix, as_matrix
 from ...matrices.kernels.samples import Samples

@@ -1,6 +1,6 @@
 """The CUR decomposition."""
 
-from .._methods.cross import CrossSettings
+from ..._selection.methods.cross import CrossSettings
 from .decomposition import CUR, arranged
 from .estimate import sampled_error
 from .fit import fit_cur

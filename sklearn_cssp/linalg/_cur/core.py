@@ -11,9 +11,9 @@ import numpy as np
 from ..._core.sampling import fill_uniformly
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, adjoint, mm
+from ..._selection.columns.fit import ColumnFit
 from ...matrices import Matrix
 from ...sketching.orthogonal import singular_triplets
-from .._columns.fit import ColumnFit
 
 CORES = ("optimal", "cross", "sampled")
 _SAMPLE_FACTOR = 4

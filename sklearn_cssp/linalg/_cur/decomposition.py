@@ -9,10 +9,10 @@ from ..._checks import Seed, check_count
 from ..._core.options import Options
 from ..._numeric.blas import Array
 from ..._numeric.memory import with_remedy
+from ..._selection.columns.request import Request
+from ..._selection.methods.cross import CrossSettings
+from ..._selection.registry import LOWER_RANK
 from ...matrices import Matrix, as_matrix
-from .._columns.request import Request
-from .._methods.cross import CrossSettings
-from .._registry.registry import LOWER_RANK
 from .fit import CURFit, fit_cur
 
 

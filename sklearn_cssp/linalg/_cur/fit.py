@@ -15,15 +15,20 @@ from ..._core.counting import (
 )
 from ..._numeric import precision
 from ..._numeric.blas import Array
+from ..._selection.columns.by_count import (
+    count_range,
+    independent_count,
+    order_unread_pivots,
+    pivots_of,
+)
+from ..._selection.columns.fit import ColumnFit, fit_pivots, warn_of_hidden_columns
+from ..._selection.columns.problem import Problem, prepare
+from ..._selection.columns.request import Request
+from ..._selection.methods.cross import Cross, CrossSettings
+from ..._selection.registry import FEWEST_READS, MOST_ACCURATE, MOST_ROBUST, Method, resolve_method
+from ..._selection.sequence import sequence_of
 from ...matrices import DenseMatrix, Matrix
 from ...matrices.access import computes_single_entries, is_computed_on_demand, is_out_of_core
-from .._columns.by_count import count_range, independent_count, order_unread_pivots, pivots_of
-from .._columns.fit import ColumnFit, fit_pivots, warn_of_hidden_columns
-from .._columns.problem import Problem, prepare
-from .._columns.request import Request
-from .._methods.cross import Cross, CrossSettings
-from .._registry.registry import FEWEST_READS, MOST_ACCURATE, MOST_ROBUST, Method, resolve_method
-from .._registry.sequence import sequence_of
 from .core import CORES, Core, cross_core, optimal_core, sampled_core
 from .estimate import estimated_projection
 from .rows import RowChooser

@@ -10,16 +10,16 @@ from ..._core.options import Basis, Options
 from ..._core.sampling import fill_uniformly
 from ..._numeric.blas import Array, adjoint
 from ..._qr.pivoting import select_sketch_qr
+from ..._selection.columns.fit import ColumnFit, replace_dependent
+from ..._selection.columns.problem import Problem
+from ..._selection.exchange.exchange import Exchange
+from ..._selection.registry import Method
+from ..._selection.sequence import sequence_of
 from ...matrices import DenseMatrix, Matrix
 from ...matrices.access import is_one_array, is_out_of_core
 from ...sketching.orthogonal import thin_qr
-from .._columns.fit import ColumnFit, replace_dependent
-from .._columns.problem import Problem
 from .._deim.points import add_points
 from .._deim.sensors import choose_points, full_rank_points
-from .._exchange.exchange import Exchange
-from .._registry.registry import Method
-from .._registry.sequence import sequence_of
 
 # The candidate rows that a matrix in blocks keeps: at least this many, within 32 MB.
 _POOL_ROWS, _POOL_ENTRIES = 2048, 2**22

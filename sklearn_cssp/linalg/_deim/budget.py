@@ -10,9 +10,9 @@ from ..._core.goal import Goal
 from ..._core.sampling import first_best
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, adjoint, mm
+from ..._selection.columns.grouped import GroupChooser
+from ..._selection.columns.problem import Problem
 from ...matrices import Matrix
-from .._columns.grouped import GroupChooser
-from .._columns.problem import Problem
 from .points import add_points, exchange_points
 
 # Each of these shares of the budget goes to the first sensor of each mode, where more may follow.

@@ -5,9 +5,9 @@ import numpy as np
 from ..._core.basis import is_found_exactly, row_space_basis
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, adjoint, mm
+from ..._selection.columns.problem import Problem
 from ...sketching import range_finder
 from ...sketching.orthogonal import thin_qr
-from .._columns.problem import Problem
 
 # What a tolerance is taken to need, where the route must be picked before that is known.
 _TYPICAL_COUNT = 40

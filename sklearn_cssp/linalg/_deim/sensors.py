@@ -17,21 +17,21 @@ from ..._numeric.blas import Array, adjoint, mm
 from ..._qr.partial import leading_pivots
 from ..._qr.pivoting import lu_pivots
 from ..._qr.strong_rrqr import strong_factorization
-from ...matrices import DenseMatrix, Matrix
-from ...sketching.orthogonal import singular_triplets
-from .._columns.by_count import count_range, independent_count
-from .._columns.fit import (
+from ..._selection.columns.by_count import count_range, independent_count
+from ..._selection.columns.fit import (
     ColumnFit,
     fit_least_squares,
     independent_first,
     replace_dependent,
     warn_of_hidden_columns,
 )
-from .._columns.problem import Problem, prepare
-from .._columns.request import Request
-from .._methods.arp import draw_rows
-from .._methods.constraints import restricted_basis
-from .._methods.osinsky import osinsky_on
+from ..._selection.columns.problem import Problem, prepare
+from ..._selection.columns.request import Request
+from ..._selection.methods.arp import draw_rows
+from ..._selection.methods.constraints import restricted_basis
+from ..._selection.methods.osinsky import osinsky_on
+from ...matrices import DenseMatrix, Matrix
+from ...sketching.orthogonal import singular_triplets
 from .budget import sensors_within_budget
 from .modes import leading_modes, modes_within
 from .points import add_points, exchange_points

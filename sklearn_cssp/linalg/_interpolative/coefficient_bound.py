@@ -4,14 +4,14 @@ import numpy as np
 
 from ..._numeric import precision
 from ..._numeric.blas import Array
-from ..._warn import warn
-from .._columns.fit import (
+from ..._selection.columns.fit import (
     ColumnFit,
     OrderedPivots,
     fit_least_squares,
     fit_pivots,
     swapped_within_span,
 )
+from ..._warn import warn
 
 _MOST_ROUNDS = 12
 

@@ -13,27 +13,24 @@ from ..._core.options import Basis, Options
 from ..._core.row_sketch import row_sketch
 from ..._numeric.blas import Array, adjoint
 from ..._numeric.memory import with_remedy
-from ...matrices import DenseMatrix, Matrix, as_matrix
-from ...matrices.access import is_out_of_core
-from ...sketching.probing import ProbedRows
-from .._columns.by_count import (
+from ..._selection.columns.by_count import (
     count_range,
     fit_columns,
     independent_count,
     pivots_of,
     prepare_for_method,
 )
-from .._columns.fit import (
+from ..._selection.columns.fit import (
     ColumnFit,
     fit_least_squares,
     fit_pivots,
     independent_first,
     warn_about_rank,
 )
-from .._columns.problem import Problem, prepare
-from .._columns.request import Request
-from .._columns.stream import Stream, warn_if_sketch_is_too_small
-from .._registry.registry import (
+from ..._selection.columns.problem import Problem, prepare
+from ..._selection.columns.request import Request
+from ..._selection.columns.stream import Stream, warn_if_sketch_is_too_small
+from ..._selection.registry import (
     LOWER_RANK,
     ON_A_BASIS,
     ON_A_SKETCH,
@@ -41,6 +38,9 @@ from .._registry.registry import (
     fastest_method,
     resolve_method,
 )
+from ...matrices import DenseMatrix, Matrix, as_matrix
+from ...matrices.access import is_out_of_core
+from ...sketching.probing import ProbedRows
 from .coefficient_bound import bounded, final_coefficients
 from .svd import SVD, svd_of_product
 

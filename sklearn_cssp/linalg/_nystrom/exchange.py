@@ -13,9 +13,9 @@ from ..._core.goal import no_columns
 from ..._core.sampling import draw_in_proportion
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, adjoint
+from ..._selection.exchange.column_model import ColumnModel
+from ..._selection.exchange.search import Search, by_importance, rough_steps
 from ...matrices.kernels.semidefinite import roughened, weighted_sample
-from .._exchange.column_model import ColumnModel
-from .._exchange.search import Search, by_importance, rough_steps
 from .partial_cholesky import PartialCholesky
 from .problem import KernelProblem
 from .supervised import supervised_pool

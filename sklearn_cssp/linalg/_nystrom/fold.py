@@ -8,14 +8,14 @@ import numpy as np
 
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, mm
+from ..._selection.columns.fold import explained_variance
+from ..._selection.columns.request import Request
 from ..._targets import Labels
 from ...matrices import Matrix
 from ...matrices.kernels.samples import Samples
 from ...matrices.weights import total_weight, weighted_rows
 from ...sketching.orthogonal import shorten
 from .._bandwidth import KernelRecipe
-from .._columns.fold import explained_variance
-from .._columns.request import Request
 from .decomposition import landmark_sets
 from .from_data import by_method
 from .landmarks import landmark_method

@@ -5,11 +5,11 @@ from typing import Any
 
 from ..._core.counting import clip_count, search_smallest_count, warn_if_missed
 from ..._numeric import precision
+from ..._selection.columns.request import Request
 from ..._targets import Labels
 from ...matrices import Matrix
 from ...matrices.kernels.samples import Samples
 from .._bandwidth import KernelRecipe
-from .._columns.request import Request
 from .decomposition import fit_nystrom
 from .landmarks import LandmarkMethod, landmark_method
 from .training import KernelFit, Training, is_supervised, training_of

@@ -14,11 +14,11 @@ from ..._core.sampling import draw_without_replacement
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, adjoint, mm
 from ..._numeric.memory import require_memory
+from ..._selection.methods.arp import draw_rows
+from ..._selection.methods.osinsky import osinsky_on_gram
 from ...sketching import make_sketch
 from ...sketching.orthogonal import thin_qr
 from ...sketching.power import power_iterate
-from .._methods.arp import draw_rows
-from .._methods.osinsky import osinsky_on_gram
 from .exchange import exchange, exchange_path, exchange_until
 from .partial_cholesky import PartialCholesky
 from .problem import KernelProblem

@@ -12,8 +12,8 @@ from ..._numeric import blas, precision
 from ..._numeric.blas import Array, mm
 from ..._numeric.memory import block_length, require_memory, slices
 from ..._progress import stage
+from ..._selection.exchange.column_model import ColumnModel
 from ...sketching.orthogonal import factor_of_gram
-from .._exchange.column_model import ColumnModel
 from .problem import KernelProblem, Ridge
 
 # The rows on which the loss is measured: at least this many, and this many for each candidate.

@@ -12,6 +12,7 @@ from ..._core.options import Basis, Options
 from ..._core.sampling import rows_in_proportion
 from ..._numeric import precision
 from ..._numeric.blas import Array
+from ..._selection.columns.request import Request
 from ..._targets import Labels, Targets, completed, encoded, with_targets
 from ..._warn import warn
 from ...matrices import KernelMatrix, Matrix, as_matrix
@@ -21,7 +22,6 @@ from ...matrices.kernels.semidefinite import weighted_sample
 from ...matrices.row_order import PERSIST
 from ...matrices.weights import total_weight, weighted_rows
 from .._bandwidth import KernelRecipe
-from .._columns.request import Request
 from .centres import CENTRES_NEED_POINTS, cluster_centres
 from .decomposition import NystromFit, fit_given, kernel_problem
 from .feature_map import FeatureMap

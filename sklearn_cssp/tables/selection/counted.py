@@ -10,16 +10,16 @@ from ..._core.goal import Goal
 from ..._core.options import Options
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, mm
-from ...linalg._columns.by_count import pivots_of
-from ...linalg._columns.fit import replace_dependent
-from ...linalg._columns.grouped import GroupChooser
-from ...linalg._columns.path import column_path
-from ...linalg._columns.problem import Problem, prepare
-from ...linalg._columns.request import Request
-from ...linalg._columns.shrinkage import choose_alpha
-from ...linalg._exchange.compression import Compression
-from ...linalg._losses import Design, LossChoice, Outcomes
-from ...linalg._registry.registry import MOST_ACCURATE
+from ..._selection.columns.by_count import pivots_of
+from ..._selection.columns.fit import replace_dependent
+from ..._selection.columns.grouped import GroupChooser
+from ..._selection.columns.path import column_path
+from ..._selection.columns.problem import Problem, prepare
+from ..._selection.columns.request import Request
+from ..._selection.columns.shrinkage import choose_alpha
+from ..._selection.exchange.compression import Compression
+from ..._selection.glm import Design, LossChoice, Outcomes
+from ..._selection.registry import MOST_ACCURATE
 from ...matrices import DenseMatrix
 from ...matrices.weights import effective_rows
 from ...sketching.orthogonal import shorten

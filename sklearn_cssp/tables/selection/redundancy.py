@@ -8,7 +8,7 @@ from ..._containers.columns import Column
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, mm
 from ..._numeric.precision import JITTER
-from ...linalg._exchange.tableau import Tableau
+from ..._selection.exchange.tableau import Tableau
 from ..coders import as_levels
 from ..moments import Moments
 from .gram import TableGram, swept

@@ -13,7 +13,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.utils import estimator_checks as checks
 
 from sklearn_cssp import DEIM, ColumnSubsetSelector, NystromARP, SubsetSearchCV
-from sklearn_cssp.linalg._columns import fold
+from sklearn_cssp._selection.columns import fold
 from sklearn_cssp.plot import SubsetSearchDisplay
 
 X = gaussian((200, 40)) + 0.5 * gaussian((200, 1), seed=1) + 3

@@ -7,8 +7,8 @@ from numpy.testing import assert_array_equal
 from scipy import linalg
 
 from sklearn_cssp import RankWarning
+from sklearn_cssp._selection.exchange import compression
 from sklearn_cssp.linalg import METHODS, select_columns, selection_path
-from sklearn_cssp.linalg._exchange import compression
 
 
 @pytest.mark.parametrize("shape", [(60, 80), (400, 300), (60, 2000)])

@@ -16,7 +16,7 @@ from ..._numeric import blas, precision
 from ..._numeric.blas import Array, adjoint, mm
 from ...matrices import DenseMatrix
 from ...sketching.orthogonal import thin_qr
-from .._methods.osinsky import osinsky_on
+from ..methods.osinsky import osinsky_on
 from .column_model import ColumnModel
 from .search import FEW_COLUMNS
 from .tableau import Tableau

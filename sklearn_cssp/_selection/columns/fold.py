@@ -12,7 +12,7 @@ from ..._qr.projection import standardized
 from ..._targets import Labels, Targets, Y, encoded, gap_patterns
 from ...matrices import DenseMatrix, Matrix
 from ...matrices.weights import total_weight, weighted_rows
-from .._losses import explained_deviances
+from ..glm import explained_deviances
 from .by_count import prepare_for_method
 from .for_loss import count_rebuilding
 from .path import column_path

@@ -10,8 +10,8 @@ from ...matrices import Matrix
 from ...matrices.access import is_out_of_core
 from ...matrices.row_blocks import sample_of_rows
 from ...matrices.weights import effective_rows
-from .._exchange.compression import Compression
-from .._losses import Design, LossChoice, Outcomes
+from ..exchange.compression import Compression
+from ..glm import Design, LossChoice, Outcomes
 from .problem import Problem
 from .request import Request
 

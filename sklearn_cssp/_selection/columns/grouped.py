@@ -8,9 +8,9 @@ from ..._core.counting import search_smallest_count
 from ..._numeric.blas import Array
 from ..._warn import warn
 from ...exceptions import RankWarning
-from .._exchange.compression import Compression
-from .._exchange.group_search import GroupSearch
-from .._exchange.search import needs_pool, rough_steps
+from ..exchange.compression import Compression
+from ..exchange.group_search import GroupSearch
+from ..exchange.search import needs_pool, rough_steps
 from .fit import ColumnFit, fit_least_squares, independent_first
 from .problem import Problem
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, mm
-from .._exchange.group_state import Term
-from .._exchange.tableau import Tableau
+from ..exchange.group_state import Term
+from ..exchange.tableau import Tableau
 from .design import Design
 from .model import Model
 

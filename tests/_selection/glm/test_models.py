@@ -9,9 +9,9 @@ from sklearn.linear_model import LogisticRegression, PoissonRegressor
 from sklearn.preprocessing import scale
 
 from sklearn_cssp._core.groups import Groups
-from sklearn_cssp.linalg._losses import Design, Outcomes
-from sklearn_cssp.linalg._losses.objective import Objective
-from sklearn_cssp.linalg._losses.scores import Wald
+from sklearn_cssp._selection.glm import Design, Outcomes
+from sklearn_cssp._selection.glm.objective import Objective
+from sklearn_cssp._selection.glm.scores import Wald
 
 M = 400
 X = scale(gaussian((M, 8)) + 0.5 * gaussian((M, 1), seed=1))

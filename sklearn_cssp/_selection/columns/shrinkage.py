@@ -19,10 +19,10 @@ from ...matrices.base import rows_of
 from ...matrices.row_blocks import sample_of_rows
 from ...matrices.weights import effective_rows, total_weight
 from ...sketching.orthogonal import factor_of_gram
-from .._exchange.column_model import ColumnModel
-from .._exchange.compression import with_ridge
-from .._exchange.group_search import GroupSearch
-from .._exchange.search import Search
+from ..exchange.column_model import ColumnModel
+from ..exchange.compression import with_ridge
+from ..exchange.group_search import GroupSearch
+from ..exchange.search import Search
 from .problem import as_requested
 from .request import Request
 

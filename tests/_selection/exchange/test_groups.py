@@ -13,8 +13,8 @@ from sklearn.base import clone
 
 from sklearn_cssp import DEIM, ColumnSubsetSelector, RankWarning, SubsetSearchCV, TableSelector
 from sklearn_cssp._core.groups import Groups
-from sklearn_cssp.linalg._exchange.column_model import ColumnModel
-from sklearn_cssp.linalg._exchange.group_state import GroupState
+from sklearn_cssp._selection.exchange.column_model import ColumnModel
+from sklearn_cssp._selection.exchange.group_state import GroupState
 
 X = decaying(50, 24, rate=0.85)
 GROUPS = np.arange(24) // 3

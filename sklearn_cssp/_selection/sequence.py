@@ -2,10 +2,10 @@
 
 from typing import Protocol
 
-from ..._core.goal import Goal, no_columns
-from ..._core.options import Options
-from ..._numeric.blas import Array
-from ...matrices import Matrix
+from .._core.goal import Goal, no_columns
+from .._core.options import Options
+from .._numeric.blas import Array
+from ..matrices import Matrix
 from .registry import Method
 
 

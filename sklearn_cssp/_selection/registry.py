@@ -3,33 +3,33 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from ..._checks import check_choice, quoted
-from ..._core.goal import Goal
-from ..._core.options import Options
-from ..._numeric.blas import Array
-from ..._qr.cqrrpt import cqrrpt_until, select_cqrrpt
-from ..._qr.partial import lapack_is_faster
-from ..._qr.pivoting import qrcp_until, select_qrcp, select_sketch_lu, select_sketch_qr
-from ..._qr.rqrcp import rqrcp_until, select_rqrcp, spanning_pivots
-from ..._qr.strong_rrqr import select_strong_rrqr, strong_rrqr_until
-from ...matrices import Matrix
-from ...matrices.access import is_one_array, is_out_of_core, offers_single_rows
-from .._exchange.exchange import Exchange, exchange_until, select_exchange
-from .._methods.aca import aca_cross, aca_until, select_aca
-from .._methods.arp import select_arp
-from .._methods.baselines import (
+from .._checks import check_choice, quoted
+from .._core.goal import Goal
+from .._core.options import Options
+from .._numeric.blas import Array
+from .._qr.cqrrpt import cqrrpt_until, select_cqrrpt
+from .._qr.partial import lapack_is_faster
+from .._qr.pivoting import qrcp_until, select_qrcp, select_sketch_lu, select_sketch_qr
+from .._qr.rqrcp import rqrcp_until, select_rqrcp, spanning_pivots
+from .._qr.strong_rrqr import select_strong_rrqr, strong_rrqr_until
+from ..matrices import Matrix
+from ..matrices.access import is_one_array, is_out_of_core, offers_single_rows
+from .exchange.exchange import Exchange, exchange_until, select_exchange
+from .methods.aca import aca_cross, aca_until, select_aca
+from .methods.arp import select_arp
+from .methods.baselines import (
     column_norm_until,
     select_column_norm,
     select_leverage,
     select_uniform,
     uniform_until,
 )
-from .._methods.constraints import select_constrained
-from .._methods.cross import Cross
-from .._methods.farthest import select_farthest
-from .._methods.osinsky import select_osinsky
-from .._methods.rpqr import rpqr_until, select_rpqr
-from .._methods.sublinear import select_sublinear, sublinear_cross
+from .methods.constraints import select_constrained
+from .methods.cross import Cross
+from .methods.farthest import select_farthest
+from .methods.osinsky import select_osinsky
+from .methods.rpqr import rpqr_until, select_rpqr
+from .methods.sublinear import select_sublinear, sublinear_cross
 
 
 @dataclass(frozen=True)

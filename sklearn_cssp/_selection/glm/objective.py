@@ -7,9 +7,9 @@ import numpy as np
 
 from ..._core.groups import Groups
 from ..._numeric.blas import Array
-from .._exchange.column_model import ColumnModel, Span
-from .._exchange.group_state import GroupState, Term, independent_span
-from .._exchange.ranking import prospects
+from ..exchange.column_model import ColumnModel, Span
+from ..exchange.group_state import GroupState, Term, independent_span
+from ..exchange.ranking import prospects
 from .design import Design
 from .model import Model
 from .outcomes import Outcomes

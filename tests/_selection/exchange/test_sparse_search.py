@@ -8,10 +8,10 @@ from scipy import sparse
 
 from sklearn_cssp import ColumnSubsetSelector, CURDecomposition
 from sklearn_cssp._numeric import blas
+from sklearn_cssp._selection.exchange.compression import Compression
+from sklearn_cssp._selection.exchange.sparse_model import SparseModel, promising_sparse_columns
 from sklearn_cssp.exceptions import RankWarning
 from sklearn_cssp.linalg import selection_path
-from sklearn_cssp.linalg._exchange.compression import Compression
-from sklearn_cssp.linalg._exchange.sparse_model import SparseModel, promising_sparse_columns
 from sklearn_cssp.matrices import as_matrix
 
 N = 30

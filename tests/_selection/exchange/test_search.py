@@ -5,9 +5,9 @@ import pytest
 from helpers import decaying, gaussian, span_error
 from numpy.testing import assert_allclose
 
-from sklearn_cssp.linalg._exchange.column_model import ColumnModel
-from sklearn_cssp.linalg._exchange.ranking import promising_columns
-from sklearn_cssp.linalg._exchange.search import Search
+from sklearn_cssp._selection.exchange.column_model import ColumnModel
+from sklearn_cssp._selection.exchange.ranking import promising_columns
+from sklearn_cssp._selection.exchange.search import Search
 
 N = 30
 

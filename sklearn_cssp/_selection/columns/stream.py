@@ -7,7 +7,7 @@ from ..._core.goal import Goal
 from ..._warn import warn
 from ...matrices import Matrix
 from ...sketching.summary import RowSummary, SummaryPlan, merge_summaries, summarize
-from .._registry.registry import METHODS, resolve_method
+from ..registry import METHODS, resolve_method
 from .fit import ColumnFit
 from .problem import Problem, choose_summary, from_summary
 from .request import Request

@@ -12,7 +12,7 @@ from sklearn.linear_model import LinearRegression
 
 from sklearn_cssp import ColumnSubsetSelector
 from sklearn_cssp._core import Goal
-from sklearn_cssp.linalg._columns import shrinkage
+from sklearn_cssp._selection.columns import shrinkage
 from sklearn_cssp.matrices import DenseMatrix
 
 

@@ -16,8 +16,8 @@ from ..._numeric.memory import with_remedy
 from ..._targets import Labels, completed, with_targets
 from ...matrices import Matrix, as_matrix
 from ...matrices.access import is_computed_on_demand
-from .._losses import LossChoice
-from .._registry.registry import LOWER_RANK, MOST_ACCURATE, Method, resolve_method
+from ..glm import LossChoice
+from ..registry import LOWER_RANK, MOST_ACCURATE, Method, resolve_method
 from .by_count import fit_columns, order_unread_pivots, pivots_of, prepare_for_method
 from .fit import (
     ColumnFit,

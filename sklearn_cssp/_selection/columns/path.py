@@ -13,9 +13,9 @@ from ..._numeric.blas import Array
 from ..._numeric.memory import with_remedy
 from ..._progress import stage
 from ...matrices import as_matrix
-from .._exchange.search import rough_steps
-from .._registry.registry import Method
-from .._registry.sequence import sequence_of
+from ..exchange.search import rough_steps
+from ..registry import Method
+from ..sequence import sequence_of
 from .by_count import prepare_for_method
 from .fit import replace_dependent
 from .grouped import group_path

@@ -180,8 +180,8 @@ def test_partial_supervision_trades_the_loss_for_the_table(model):
 
 @pytest.mark.parametrize("form", ["sparse", "dask", "lazy y", "memmap", "float32"])
 def test_other_input_and_a_sample_of_it(form, tmp_path, monkeypatch):
-    monkeypatch.setattr("sklearn_cssp.linalg._columns.for_loss._FEWEST_ROWS", 300)
-    monkeypatch.setattr("sklearn_cssp.linalg._columns.for_loss._MOST_ROWS", 300)
+    monkeypatch.setattr("sklearn_cssp._selection.columns.for_loss._FEWEST_ROWS", 300)
+    monkeypatch.setattr("sklearn_cssp._selection.columns.for_loss._MOST_ROWS", 300)
     np.save(tmp_path / "X.npy", X)
     data = {
         "sparse": sparse.hstack([X, sparse.random(len(X), 200, 0.02, random_state=0)]),

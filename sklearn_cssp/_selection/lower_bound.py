@@ -6,12 +6,12 @@ from .._core.basis import row_space_basis
 from .._core.options import Basis, Options
 from .._numeric import blas
 from .._numeric.blas import Array, adjoint
+from ..linalg._nystrom.landmarks import kernel_basis
+from ..linalg._nystrom.problem import KernelProblem
+from ..linalg._nystrom.trace_error import trace_errors
 from ..matrices import Matrix
-from ._columns.problem import prepare
-from ._columns.request import Request
-from ._nystrom.landmarks import kernel_basis
-from ._nystrom.problem import KernelProblem
-from ._nystrom.trace_error import trace_errors
+from .columns.problem import prepare
+from .columns.request import Request
 
 # Up to this order the exact decomposition takes a second or two.
 _EXACT_ORDER = 2000

@@ -8,8 +8,8 @@ from ..._core.goal import Goal
 from ..._core.groups import Groups
 from ..._numeric.blas import Array
 from ..._progress import stage
-from .._exchange.column_model import ColumnModel
-from .._exchange.search import rough_steps
+from ..exchange.column_model import ColumnModel
+from ..exchange.search import rough_steps
 from .design import Design
 from .objective import Fit, Objective
 from .outcomes import Outcomes

@@ -12,7 +12,7 @@ from ..._core.sampling import in_order_without_repeats
 from ..._numeric.blas import Array
 from ..._warn import warn
 from ...matrices import DenseMatrix, Matrix
-from .._registry.registry import SPANNING, Method
+from ..registry import SPANNING, Method
 from .fit import ColumnFit, fit_pivots, independent_first, replace_dependent, warn_about_rank
 from .problem import Problem, prepare
 from .request import Request

@@ -1,0 +1,1 @@
+"""Choosing columns: the published methods, the default search, and the fit around them."""

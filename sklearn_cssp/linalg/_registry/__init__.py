@@ -1,1 +1,0 @@
-"""The table of selection methods, and running one of them for several counts."""
