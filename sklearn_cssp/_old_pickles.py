@@ -3,10 +3,10 @@
 import sys
 from importlib import import_module
 
-#: From the old name to the module that has its contents now. `_cur`, `_interpolative` and
-#: `_nystrom` are folders that export their results themselves.
+#: From the old name to the module that has its contents now.
 _MOVED = {
     **{f"linalg.{name}": "linalg" for name in ("_cholesky_qr", "_qr_result", "_sublinear", "_svd")},
+    **{f"linalg.{name}": "linalg" for name in ("_cur", "_interpolative", "_nystrom")},
     "linalg._explanation": "estimators",
     **{
         f"matrices.{name}": f"_numeric.{name}"

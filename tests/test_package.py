@@ -14,14 +14,13 @@ import sklearn_cssp
 from sklearn_cssp import datasets
 
 PACKAGE = Path(sklearn_cssp.__file__).parent
-FOLDERS = (
-    "_core _qr _methods _exchange _registry _targets _losses _columns _interpolative _deim _cur "
-    "_bandwidth _nystrom _ridge _samples _lower_bound"
-)
 #: Each may import from those before it. Modules that are not listed import none of these.
 LAYERS = [
-    *("_numeric", "_containers", "matrices", "sketching"),
-    *(*(f"linalg.{folder}" for folder in FOLDERS.split()), "linalg"),
+    *("_numeric", "_containers", "matrices", "sketching", "_core", "_qr", "_targets"),
+    *("_selection.methods", "_selection.exchange", "_selection.registry", "_selection.sequence"),
+    *("_selection.glm", "_selection.columns", "_selection.lower_bound"),
+    *("_decompositions.interpolative", "_decompositions.deim", "_decompositions.cur"),
+    *("_kernels.gamma", "_kernels.nystrom", "_kernels.ridge", "_samples", "linalg"),
     *("tables", "estimators", "datasets", "plot", "_old_pickles", "__init__"),
 ]
 
@@ -51,7 +50,6 @@ IMPORTS = {module_of(path): list(imported_names(path)) for path in PACKAGE.rglob
 def test_imports_point_one_way():
     assert {layer_of(module) for module in IMPORTS} == set(range(-1, len(LAYERS)))
     for module, names in IMPORTS.items():
-        assert layer_of(module) != LAYERS.index("linalg") or module.endswith("linalg.__init__")
         assert [name for name in names if layer_of(name) > layer_of(module)] == [], module
 
 
@@ -106,10 +104,19 @@ def test_only_the_matrices_ask_what_kind_a_matrix_is():
         assert not asks or path.parent.name == "matrices", path
 
 
-def test_the_estimators_reach_linalg_through_its_folders_alone():
+def test_the_estimators_reach_the_algorithms_through_their_folders_alone():
+    algorithms = range(LAYERS.index("_core"), LAYERS.index("tables"))
     for module, names in IMPORTS.items():
         if layer_of(module) == LAYERS.index("estimators"):
-            assert [n for n in names if ".linalg." in n and n.count(".") > 3] == [], module
+            sources = {name.rpartition(".")[0] for name in names if layer_of(name) in algorithms}
+            assert sources & IMPORTS.keys() == set(), module
+
+
+def test_no_folder_holds_more_than_30_percent_of_the_package():
+    lines = Counter()
+    for path in PACKAGE.rglob("*.py"):
+        lines[path.relative_to(PACKAGE).parts[0]] += path.read_text("utf-8").count("\n")
+    assert max(lines.values()) <= 0.3 * lines.total()
 
 
 def test_no_folder_holds_more_than_16_files():

@@ -9,6 +9,7 @@ from .._checks import check_room
 from .._core.counting import clip_count
 from .._core.goal import Goal
 from .._core.sampling import draw_without_replacement, first_best
+from .._kernels.nystrom.partial_cholesky import IndefiniteError
 from .._numeric.blas import Array, mm
 from .._numeric.memory import require_memory
 from .._progress import stage
@@ -16,7 +17,6 @@ from .._selection.columns.request import Request
 from .._selection.methods.farthest import Coverage, farthest_points
 from .._selection.registry import BY_DISTANCE, MOST_ACCURATE, Method, resolve_method
 from .._warn import warn
-from ..linalg._nystrom.partial_cholesky import IndefiniteError
 from .spaces import KernelSpace, Space
 
 # Past the rank, each further row is the best of up to this many, within this many distances.

@@ -6,6 +6,8 @@ from typing import TypeAlias
 import numpy as np
 
 from .._core.sampling import in_order_without_repeats
+from .._kernels.nystrom.decomposition import check_definite, kernel_problem
+from .._kernels.nystrom.exchange import exchange, exchange_given
 from .._numeric import blas, precision
 from .._numeric.blas import Array, mm
 from .._numeric.memory import block_length, slices
@@ -15,8 +17,6 @@ from .._selection.columns.problem import prepare
 from .._selection.columns.request import Request
 from .._selection.methods.farthest import Geometry, RowGeometry
 from .._selection.registry import Method
-from ..linalg._nystrom.decomposition import check_definite, kernel_problem
-from ..linalg._nystrom.exchange import exchange, exchange_given
 from ..matrices import DenseMatrix, Matrix
 from ..matrices.base import rows_of
 from ..matrices.kernels.kernel_calls import kernel_distances

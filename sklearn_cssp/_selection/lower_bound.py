@@ -4,11 +4,11 @@ import numpy as np
 
 from .._core.basis import row_space_basis
 from .._core.options import Basis, Options
+from .._kernels.nystrom.landmarks import kernel_basis
+from .._kernels.nystrom.problem import KernelProblem
+from .._kernels.nystrom.trace_error import trace_errors
 from .._numeric import blas
 from .._numeric.blas import Array, adjoint
-from ..linalg._nystrom.landmarks import kernel_basis
-from ..linalg._nystrom.problem import KernelProblem
-from ..linalg._nystrom.trace_error import trace_errors
 from ..matrices import Matrix
 from .columns.problem import prepare
 from .columns.request import Request

@@ -6,9 +6,9 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_choice, check_flag, check_integer, check_n_jobs, check_real, draw_seed
+from .._kernels.ridge import SOLVERS, RidgeFit, RidgeRequest, Solver, fit_ridge, predictions
 from .._numeric.blas import Array
 from .._targets import Y
-from ..linalg._ridge import SOLVERS, RidgeFit, RidgeRequest, Solver, fit_ridge, predictions
 from ..matrices.kernels.kernel_functions import Kernel
 from ..matrices.kernels.kernel_parameters import gamma_in_data_units
 from ._arguments.kernel import (

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from ..linalg._cur import CrossSettings, arranged, fit_cur, sampled_error
+from .._decompositions.cur import CrossSettings, arranged, fit_cur, sampled_error
 from ..matrices.access import is_computed_on_demand
 from ..matrices.weights import checked_weights, rows_that_count
 from ._arguments.groups import constraints_of

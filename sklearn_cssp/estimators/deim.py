@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar, Self
 
-from ..linalg._deim import fit_sensors
+from .._decompositions.deim import fit_sensors
 from ._arguments.groups import constraints_of
 from ._arguments.request import request_of
 from ._columns import Decomposition

@@ -4,9 +4,9 @@ from typing import Any, ClassVar, Self
 
 from sklearn.utils.validation import check_is_fitted
 
+from .._decompositions.interpolative import SVD, fit_interpolative, svd_of_product
 from .._numeric.blas import Array
 from .._selection.columns import Stream
-from ..linalg._interpolative import SVD, fit_interpolative, svd_of_product
 from ..matrices import Matrix
 from ._arguments.groups import constraints_of
 from ._arguments.matrix import read_matrix

@@ -10,14 +10,14 @@ from sklearn.utils.validation import check_is_fitted
 from .._checks import check_real
 from .._containers.foreign import is_foreign
 from .._core import Goal
-from .._numeric.blas import Array
-from .._targets import Labels
-from ..linalg._nystrom import (
+from .._kernels.nystrom import (
     FeatureMap,
     KernelFit,
     PrecomputedMap,
     fit_landmarks,
 )
+from .._numeric.blas import Array
+from .._targets import Labels
 from ..matrices import as_matrix
 from ..matrices.kernels.kernel_functions import Kernel
 from ..matrices.kernels.kernel_parameters import gamma_in_data_units

@@ -9,10 +9,10 @@ from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.metrics import r2_score
 
 from .._checks import check_choice
+from .._kernels.ridge import probabilities
 from .._numeric import precision
 from .._numeric.blas import Array
 from .._targets import Y
-from ..linalg._ridge import probabilities
 from ..matrices.dask_blocks import is_dask
 from ..matrices.weights import checked_weights
 from ._arguments.targets import class_weights, is_vector, read_classes, read_quantities, true_codes

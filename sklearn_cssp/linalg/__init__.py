@@ -1,5 +1,11 @@
 """Plain functions on matrices: real or complex, in single or double precision."""
 
+from .._decompositions.cur.decomposition import CUR, cur
+from .._decompositions.deim.sensors import SENSOR_METHODS
+from .._decompositions.interpolative.decomposition import Interpolative, interpolative
+from .._decompositions.interpolative.svd import SVD, sketched_svd, spectral_error
+from .._kernels.nystrom.decomposition import Nystrom, nystrom
+from .._kernels.nystrom.landmarks import NYSTROM_METHODS
 from .._qr.cholesky_qr import QR, cholesky_qr
 from .._qr.cqrrpt import cqrrpt
 from .._qr.result import PivotedQR
@@ -12,12 +18,6 @@ from .._selection.methods.cross import Cross
 from .._selection.methods.osinsky import osinsky
 from .._selection.methods.sublinear import sublinear_indices
 from .._selection.registry import METHODS
-from ._cur.decomposition import CUR, cur
-from ._deim.sensors import SENSOR_METHODS
-from ._interpolative.decomposition import Interpolative, interpolative
-from ._interpolative.svd import SVD, sketched_svd, spectral_error
-from ._nystrom.decomposition import Nystrom, nystrom
-from ._nystrom.landmarks import NYSTROM_METHODS
 
 __all__ = [
     "CUR",

@@ -7,14 +7,14 @@ from helpers import KINDS, decaying, entry_matrix, gaussian, span_error, with_sp
 from numpy.testing import assert_array_equal
 
 from sklearn_cssp import ColumnSubsetSelector, CURDecomposition, NystromARP
+from sklearn_cssp._decompositions.cur.fit import fit_cur
+from sklearn_cssp._decompositions.cur.rows import RowChooser
 from sklearn_cssp._selection.columns import by_count
 from sklearn_cssp._selection.columns.request import Request
 from sklearn_cssp._selection.exchange.exchange import Exchange
 from sklearn_cssp._selection.methods.cross import CrossSettings
 from sklearn_cssp.datasets import make_isolated_entry, make_two_bumps
 from sklearn_cssp.linalg import METHODS, select_columns
-from sklearn_cssp.linalg._cur.fit import fit_cur
-from sklearn_cssp.linalg._cur.rows import RowChooser
 from sklearn_cssp.matrices import as_matrix
 
 X = with_spectrum(300, 700, 1 / np.arange(1, 301)) * np.exp(gaussian(700) / 4)

@@ -10,8 +10,8 @@ from ..._containers.foreign import on_host
 from ..._containers.frames import column_labels
 from ..._containers.labelled import by_label
 from ..._containers.numbers import refuse_masked, unmasked_dtype
+from ..._kernels.gamma import KernelRecipe
 from ..._numeric.blas import Array
-from ...linalg._bandwidth import KernelRecipe
 from ...matrices import Matrix, as_matrix
 from ...matrices.kernels.samples import Samples, as_objects, is_table_of_numbers
 from ...matrices.weights import checked_weights

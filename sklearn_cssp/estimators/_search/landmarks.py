@@ -6,11 +6,11 @@ from functools import partial
 from typing import Any
 
 from ..._containers.frames import take_rows
+from ..._kernels.gamma import KernelRecipe
+from ..._kernels.nystrom import fit_landmark_fold
 from ..._numeric.blas import Array
 from ..._selection.columns import Request
 from ..._targets import Labels
-from ...linalg._bandwidth import KernelRecipe
-from ...linalg._nystrom import fit_landmark_fold
 from ...matrices import Matrix, as_matrix
 from ...matrices.kernels.samples import Samples
 from .._arguments.output import as_output

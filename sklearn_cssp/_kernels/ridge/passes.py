@@ -17,7 +17,7 @@ from ..._progress import stage
 from ..._threads import in_threads, own_threads
 from ...matrices.kernels.landmark_kernel import LandmarkKernel
 from ...matrices.kernels.samples import Samples
-from .._bandwidth import Observations
+from ..gamma import Observations
 
 # The rows that are added to a Gram matrix at once, and the order of the tiles that threads share.
 _PANEL_ROWS = 4096

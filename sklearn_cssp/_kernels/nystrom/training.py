@@ -21,7 +21,7 @@ from ...matrices.kernels.samples import Samples, canonical
 from ...matrices.kernels.semidefinite import weighted_sample
 from ...matrices.row_order import PERSIST
 from ...matrices.weights import total_weight, weighted_rows
-from .._bandwidth import KernelRecipe
+from ..gamma import KernelRecipe
 from .centres import CENTRES_NEED_POINTS, cluster_centres
 from .decomposition import NystromFit, fit_given, kernel_problem
 from .feature_map import FeatureMap

@@ -15,7 +15,7 @@ from sklearn_cssp import (
     SampleSelector,
     SubsetSearchCV,
 )
-from sklearn_cssp.linalg._bandwidth import Observations
+from sklearn_cssp._kernels.gamma import Observations
 
 X, y = make_friedman1(160, 8, noise=0.5, random_state=0)
 

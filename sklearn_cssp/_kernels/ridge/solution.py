@@ -10,7 +10,7 @@ from ..._numeric.blas import Array
 from ..._progress import report
 from ..._targets import gap_patterns
 from ...matrices.kernels.landmark_kernel import LandmarkKernel
-from .._bandwidth import Observations
+from ..gamma import Observations
 from . import digits
 from .direct import Equations, Path, candidate_alphas, left_out_predictions
 from .iterative import best_fold, conjugate_gradients

@@ -12,7 +12,7 @@ from scipy.special import log_softmax, softmax
 
 from ..._numeric import precision
 from ..._numeric.blas import Array
-from .._bandwidth import Observations
+from ..gamma import Observations
 
 # The logarithms of the power and the softness for which the data has no say, and their limits.
 _USUAL = np.log([1.0, 0.1])

@@ -15,7 +15,7 @@ from ...matrices import Matrix
 from ...matrices.kernels.samples import Samples
 from ...matrices.weights import total_weight, weighted_rows
 from ...sketching.orthogonal import shorten
-from .._bandwidth import KernelRecipe
+from ..gamma import KernelRecipe
 from .decomposition import landmark_sets
 from .from_data import by_method
 from .landmarks import landmark_method

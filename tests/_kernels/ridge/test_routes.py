@@ -12,7 +12,7 @@ from sklearn import config_context
 from sklearn.base import clone
 
 from sklearn_cssp import NystromRidge, NystromRidgeClassifier, WorkspaceError
-from sklearn_cssp.linalg._ridge import fit
+from sklearn_cssp._kernels.ridge import fit
 
 X = gaussian((5000, 3))
 y = np.sin(2 * X[:, 0]) * X[:, 1] + 0.2 * gaussian(5000, seed=1)

@@ -12,9 +12,9 @@ from scipy import sparse
 from ..._numeric.blas import Array
 from ...matrices.kernels.kernel_functions import Kernel
 from ...matrices.row_blocks import stacked_rows
-from .._bandwidth import Observations
-from .._bandwidth.separations import ByFeature, kernel_and_slopes
-from .._bandwidth.units import deviations_of, without_wild_values
+from ..gamma import Observations
+from ..gamma.separations import ByFeature, kernel_and_slopes
+from ..gamma.units import deviations_of, without_wild_values
 
 # The slopes are taken on so many rows, or on fewer if they would be more than so many numbers.
 _MOST_ROWS, _MOST_SLOPES, _FEWEST_ROWS = 300, 2**17, 20

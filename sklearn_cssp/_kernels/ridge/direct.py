@@ -10,7 +10,7 @@ from ..._numeric import blas, precision
 from ..._numeric.blas import Array
 from ..._numeric.memory import slices
 from ..._threads import in_threads
-from .._bandwidth import Observations
+from ..gamma import Observations
 from .landmarks import Features
 from .passes import times_triangle
 

@@ -15,12 +15,12 @@ from ...matrices import DenseMatrix, KernelMatrix, Matrix
 from ...matrices.kernels.kernel_functions import Kernel
 from ...matrices.kernels.landmark_kernel import LandmarkKernel
 from ...matrices.kernels.semidefinite import weighted_sample
-from .._bandwidth import Observations
-from .._nystrom.centres import CENTRES_NEED_POINTS, cluster_centres
-from .._nystrom.decomposition import check_definite, kernel_problem
-from .._nystrom.landmarks import LANDMARK_METHODS, LandmarkMethod, landmark_method
-from .._nystrom.partial_cholesky import IndefiniteError, pivot_floors
-from .._nystrom.problem import KernelProblem
+from ..gamma import Observations
+from ..nystrom.centres import CENTRES_NEED_POINTS, cluster_centres
+from ..nystrom.decomposition import check_definite, kernel_problem
+from ..nystrom.landmarks import LANDMARK_METHODS, LandmarkMethod, landmark_method
+from ..nystrom.partial_cholesky import IndefiniteError, pivot_floors
+from ..nystrom.problem import KernelProblem
 
 # A method chooses among this many rows for each landmark, since it stores their features.
 _CANDIDATES_EACH = 3

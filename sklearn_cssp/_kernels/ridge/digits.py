@@ -9,7 +9,7 @@ from ..._numeric import blas
 from ..._numeric.blas import Array
 from ..._progress import report
 from ...matrices.kernels.landmark_kernel import LandmarkKernel
-from .._bandwidth import Observations
+from ..gamma import Observations
 from .direct import Equations
 from .landmarks import Features
 

@@ -21,9 +21,9 @@ from ...matrices.kernels.kernel_functions import Kernel, value_dtype
 from ...matrices.kernels.landmark_kernel import LandmarkKernel
 from ...matrices.kernels.samples import Samples, canonical
 from ...matrices.kernels.semidefinite import row_keys
-from .._bandwidth import KernelRecipe, Observations, favours_of
-from .._nystrom.decomposition import kernel_problem
-from .._nystrom.precomputed import refuse_lazy_kernel
+from ..gamma import KernelRecipe, Observations, favours_of
+from ..nystrom.decomposition import kernel_problem
+from ..nystrom.precomputed import refuse_lazy_kernel
 from .calibration import calibrated_shape
 from .importances import importances
 from .landmarks import Features, chosen_landmarks, ridge_method, suitable_count

@@ -5,9 +5,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, sparse
 
 from sklearn_cssp import KernelMatrix
-from sklearn_cssp.linalg._bandwidth import Observations
-from sklearn_cssp.linalg._bandwidth.likelihood import Likelihood
-from sklearn_cssp.linalg._bandwidth.separations import ByFeature, Common
+from sklearn_cssp._kernels.gamma import Observations
+from sklearn_cssp._kernels.gamma.likelihood import Likelihood
+from sklearn_cssp._kernels.gamma.separations import ByFeature, Common
 from sklearn_cssp.matrices.kernels.kernel_parameters import degree_of
 
 KERNELS = [("matern", {"nu": nu}) for nu in (0.5, 1.5, 2.5)]

@@ -18,8 +18,8 @@ from ..._selection.sequence import sequence_of
 from ...matrices import DenseMatrix, Matrix
 from ...matrices.access import is_one_array, is_out_of_core
 from ...sketching.orthogonal import thin_qr
-from .._deim.points import add_points
-from .._deim.sensors import choose_points, full_rank_points
+from ..deim.points import add_points
+from ..deim.sensors import choose_points, full_rank_points
 
 # The candidate rows that a matrix in blocks keeps: at least this many, within 32 MB.
 _POOL_ROWS, _POOL_ENTRIES = 2048, 2**22

@@ -9,7 +9,7 @@ from ..._selection.columns.request import Request
 from ..._targets import Labels
 from ...matrices import Matrix
 from ...matrices.kernels.samples import Samples
-from .._bandwidth import KernelRecipe
+from ..gamma import KernelRecipe
 from .decomposition import fit_nystrom
 from .landmarks import LandmarkMethod, landmark_method
 from .training import KernelFit, Training, is_supervised, training_of

@@ -1,0 +1,1 @@
+"""Decompositions that are built on chosen columns: interpolative, CUR and DEIM."""
