@@ -18,7 +18,7 @@ PACKAGE = Path(sklearn_cssp.__file__).parent
 LAYERS = [
     *("_numeric", "_containers", "matrices", "sketching", "_core", "_qr", "_targets"),
     *("_selection.methods", "_selection.exchange", "_selection.registry", "_selection.sequence"),
-    *("_selection.glm", "_selection.columns", "_selection.lower_bound"),
+    *("_selection.glm", "_selection.columns"),
     *("_decompositions.interpolative", "_decompositions.deim", "_decompositions.cur"),
     *("_kernels.gamma", "_kernels.nystrom", "_kernels.ridge", "_samples", "linalg"),
     *("tables", "estimators", "datasets", "plot", "_old_pickles", "__init__"),

@@ -6,12 +6,12 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._numeric.blas import Array
-from .._selection.lower_bound import best_errors, best_trace_errors
 from ..estimators import NystromARP, SubsetSearchCV
 from ..estimators._arguments.kernel import read_samples
 from ..estimators.subset_search import standard_errors
 from ..matrices import KernelMatrix, as_matrix
 from ..matrices.kernels.kernel_functions import Kernel
+from ._best_errors import best_errors, best_trace_errors
 from ._shared import axes, check_fitted_on
 
 

@@ -9,9 +9,9 @@ from .._kernels.nystrom.problem import KernelProblem
 from .._kernels.nystrom.trace_error import trace_errors
 from .._numeric import blas
 from .._numeric.blas import Array, adjoint
+from .._selection.columns.problem import prepare
+from .._selection.columns.request import Request
 from ..matrices import Matrix
-from .columns.problem import prepare
-from .columns.request import Request
 
 # Up to this order the exact decomposition takes a second or two.
 _EXACT_ORDER = 2000
