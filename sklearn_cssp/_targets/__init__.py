@@ -1,12 +1,12 @@
 """y, read once: its kind, its gaps, and the columns that a choice is to reconstruct."""
 
-from .encoding import Targets, completed, encoded, gap_patterns, with_targets
+from .encoding import TargetMatrix, completed, encoded, gap_patterns, with_targets
 from .reading import (
     TARGET_TYPES,
-    Features,
-    Labels,
+    Predictors,
+    Supervision,
     Target,
-    Y,
+    Targets,
     classes_for_models,
     columns_of,
     gaps_of,
@@ -17,11 +17,11 @@ from .reading import (
 
 __all__ = [
     "TARGET_TYPES",
-    "Features",
-    "Labels",
+    "Predictors",
+    "Supervision",
     "Target",
+    "TargetMatrix",
     "Targets",
-    "Y",
     "classes_for_models",
     "columns_of",
     "completed",

@@ -15,11 +15,11 @@ from .._numeric.memory import require_memory
 from ..matrices import DenseMatrix, Matrix
 from ..matrices.dask_blocks import paired
 from ..matrices.weights import effective_rows, total_weight
-from .reading import Target, Y
+from .reading import Target, Targets
 
 
 @dataclass(frozen=True)
-class _Encoding:
+class _TargetEncoder:
     #: The codes of the classes that have a column. None for a quantity.
     classes: Array | None
     #: Taken off in y's own type, since a float cannot hold a timestamp's last digits.
@@ -44,16 +44,16 @@ class _Encoding:
 
 
 @dataclass(frozen=True)
-class Targets:
+class TargetMatrix:
     """One column for each quantity and each class, with NaN in the gaps.
 
     A target without gaps has unit norm, and one with gaps as much for each of its rows.
     """
 
     columns: Array
-    _encodings: list[_Encoding]
+    _encodings: list[_TargetEncoder]
 
-    def of(self, y: Y) -> Array:
+    def of(self, y: Targets) -> Array:
         """The same columns for other rows."""
         return _encode(self._encodings, y)
 
@@ -69,21 +69,23 @@ class Targets:
             for part, e in zip(parts, self._encodings, strict=True)
         ]
 
-    def encoder(self, y: Y) -> Callable[[Any], Array]:
+    def encoder(self, y: Targets) -> Callable[[Any], Array]:
         """`of` for a block of a lazy y. It is sent to the workers, so it holds no rows."""
         return partial(_encode_block, self._encodings, y.at(slice(0)))
 
 
-def encoded(y: Y, center: bool, weights: Array | None) -> Targets:
+def encoded(y: Targets, center: bool, weights: Array | None) -> TargetMatrix:
     """Normalised under the weights, but not yet times them. A row of weight 0 has no gaps."""
     encodings = [_fit_encoding(target, center, weights) for target in y.targets]
     columns = _encode(encodings, y)
     if weights is not None:
         columns[weights == 0] = 0
-    return Targets(columns, encodings)
+    return TargetMatrix(columns, encodings)
 
 
-def with_targets(A: Matrix, y: Y, center: bool, weights: Array | None) -> tuple[Matrix, Targets]:
+def with_targets(
+    A: Matrix, y: Targets, center: bool, weights: Array | None
+) -> tuple[Matrix, TargetMatrix]:
     """A, paired with y as a lazy one must be, and the targets."""
     targets = encoded(y, center, weights)
     has_gaps = any(target.column.missing.any() for target in y.targets)
@@ -91,31 +93,31 @@ def with_targets(A: Matrix, y: Y, center: bool, weights: Array | None) -> tuple[
     return paired(A, y.given, () if has_gaps else y.heights, targets.encoder(y)), targets
 
 
-def _encode(encodings: list[_Encoding], y: Y) -> Array:
+def _encode(encodings: list[_TargetEncoder], y: Targets) -> Array:
     parts = [encode(target.column) for encode, target in zip(encodings, y.targets, strict=True)]
     return parts[0] if len(parts) == 1 else np.hstack(parts)
 
 
-def _encode_block(encodings: list[_Encoding], y: Y, block: Any) -> Array:
+def _encode_block(encodings: list[_TargetEncoder], y: Targets, block: Any) -> Array:
     return _encode(encodings, y.like(block))
 
 
-def _fit_encoding(target: Target, center: bool, weights: Array | None) -> _Encoding:
+def _fit_encoding(target: Target, center: bool, weights: Array | None) -> _TargetEncoder:
     total = total_weight(weights, len(target.column))
     is_counted = ~target.column.missing & (weights is None or weights > 0)
     column = target.column if is_counted.all() else target.column.at(is_counted)
     weights = None if weights is None else weights[is_counted]
     if len(column) == 0:
-        return _Encoding(None)
+        return _TargetEncoder(None)
     if target.is_classes:
-        encoding = _Encoding(classes := np.unique(column.values))
+        encoding = _TargetEncoder(classes := np.unique(column.values))
         require_memory(
             40 * len(target.column) * len(classes),
             f"Encoding {len(classes):,} classes",
             "Merge the rare ones, or if y is a quantity, pass target_type='continuous'.",
         )
     else:
-        encoding = _Encoding(
+        encoding = _TargetEncoder(
             None, column.values[0] if center and column.values.dtype.kind in "iu" else 0
         )
     columns = encoding(column)

@@ -34,7 +34,7 @@ _FEWEST_ROWS = 2000
 _MOST_ENTRIES = 2**22
 
 #: X, or a function from some of its rows to their numbers. None if it has no columns to look at.
-Features = Matrix | Callable[[Array], Array] | None
+Predictors = Matrix | Callable[[Array], Array] | None
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Target:
 
 
 @dataclass(frozen=True)
-class Y:
+class Targets:
     targets: tuple[Target, ...]
     #: What the user passed, and the heights of its blocks if it is lazy. None for some of its rows.
     given: Any = None
@@ -77,13 +77,15 @@ class Y:
     def __len__(self) -> int:
         return len(self.targets[0].column)
 
-    def at(self, rows: slice | Array) -> "Y":
-        return Y(tuple(replace(target, column=target.column.at(rows)) for target in self.targets))
+    def at(self, rows: slice | Array) -> "Targets":
+        return Targets(
+            tuple(replace(target, column=target.column.at(rows)) for target in self.targets)
+        )
 
-    def like(self, other: Any) -> "Y":
+    def like(self, other: Any) -> "Targets":
         """Another block of what the user passed."""
         pairs = zip(self.targets, columns_of(other), strict=True)
-        return Y(tuple(target.like(column) for target, column in pairs))
+        return Targets(tuple(target.like(column) for target, column in pairs))
 
     @property
     def target_type(self) -> str | list[str]:
@@ -145,10 +147,10 @@ def _is_plain(target: Target) -> bool:
 
 
 @dataclass(frozen=True)
-class Labels:
+class Supervision:
     """y, its weight in the choice, its ridge penalty, and what its errors are measured by."""
 
-    y: Y
+    y: Targets
     supervision: float
     alpha: float | str = 0.0
     loss: str = "squared_error"
@@ -162,17 +164,17 @@ def read_y(
     n_rows: int,
     target_type: str,
     weights: Array | None,
-    X: Features,
+    X: Predictors,
     *,
     takes_gaps: bool = False,
     presumed: str = "auto",
     gathered: tuple[list[Column], tuple[int, ...]] | None = None,
-) -> Y:
+) -> Targets:
     """The kind is the `target_type`, else the one `presumed`, the dtype's, and last the data's.
 
     Unless it `takes_gaps`, NaN in a single target is refused, as scikit-learn's models refuse it.
     """
-    if isinstance(y, Y):  # a search has read it for its refit
+    if isinstance(y, Targets):  # a search has read it for its refit
         return y
     columns, heights = gathered or gathered_columns(y, n_rows)
     shares = np.ones(n_rows) if weights is None else weights
@@ -182,7 +184,7 @@ def read_y(
         target = _read_target(column, target_type, presumed, shares, sample)
         is_guessed = target.is_classes and target_type == "auto" and not column.is_declared
         targets.append(_with_gap_labels(target, shares, takes_gaps) if is_guessed else target)
-    result = Y(tuple(targets), y, heights)
+    result = Targets(tuple(targets), y, heights)
     is_lacking = ~result.is_known & (shares > 0)
     if not takes_gaps and len(targets) == 1 and (is_lacking & ~_mask_of(y)).any():
         what = "missing labels" if targets[0].is_classes else "NaN"
@@ -215,7 +217,7 @@ def classes_for_models(y: Any, n_rows: int) -> Any:
         return y
     if columns[0].labels is None or columns[0].missing.any():
         return y
-    return Y((Target(_as_classes(columns[0])),), y).for_models()
+    return Targets((Target(_as_classes(columns[0])),), y).for_models()
 
 
 def gaps_of(y: Any, n_rows: int) -> Array:
@@ -402,7 +404,7 @@ def _codes_of(classes: Target, j: int, block: Any) -> Array:
 
 
 def _sample(
-    X: Features,
+    X: Predictors,
     y: Any,
     heights: tuple[int, ...],
     j: int,

@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._checks import check_choice, check_flag, check_integer, check_n_jobs, check_real, draw_seed
 from .._kernels.ridge import SOLVERS, RidgeFit, RidgeRequest, Solver, fit_ridge, predictions
 from .._numeric.blas import Array
-from .._targets import Y
+from .._targets import Targets
 from ..matrices.kernels.kernel_functions import Kernel
 from ..matrices.kernels.kernel_parameters import gamma_in_data_units
 from ._arguments.kernel import (
@@ -32,7 +32,7 @@ class KernelModel(Estimator):
     n_jobs: int | None
     random_state: Any
 
-    def _read_y(self, y: Any, n_rows: int, weights: Array | None) -> tuple[Y, Array | None]:
+    def _read_y(self, y: Any, n_rows: int, weights: Array | None) -> tuple[Targets, Array | None]:
         """And the weights of the fit. It records what is known of y."""
         raise NotImplementedError
 

@@ -17,7 +17,7 @@ from .._kernels.nystrom import (
     fit_landmarks,
 )
 from .._numeric.blas import Array
-from .._targets import Labels
+from .._targets import Supervision
 from ..matrices import as_matrix
 from ..matrices.kernels.kernel_functions import Kernel
 from ..matrices.kernels.kernel_parameters import gamma_in_data_units
@@ -237,7 +237,7 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Transformer):
 
     def _labels_of(
         self, data: Any, y: Any, weights: Array | None, presumed: str = "auto"
-    ) -> tuple[Labels | None, Array | None]:
+    ) -> tuple[Supervision | None, Array | None]:
         check_real("alpha", self.alpha, 0)
         learns = kernel_recipe(self).learns
         features = features_of(data) if checked_supervision(self, y) or learns else None

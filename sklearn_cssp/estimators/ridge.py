@@ -12,7 +12,7 @@ from .._checks import check_choice
 from .._kernels.ridge import probabilities
 from .._numeric import precision
 from .._numeric.blas import Array
-from .._targets import Y
+from .._targets import Targets
 from ..matrices.dask_blocks import is_dask
 from ..matrices.weights import checked_weights
 from ._arguments.targets import class_weights, is_vector, read_classes, read_quantities, true_codes
@@ -121,7 +121,7 @@ class NystromRidge(RegressorMixin, KernelModel):
             self._is_flat &= is_vector(y)
         return self
 
-    def _read_y(self, y: Any, n_rows: int, weights: Array | None) -> tuple[Y, Array | None]:
+    def _read_y(self, y: Any, n_rows: int, weights: Array | None) -> tuple[Targets, Array | None]:
         y = read_quantities(y, n_rows, weights)
         return y, y.counted(weights)
 
@@ -281,7 +281,7 @@ class NystromRidgeClassifier(ClassifierMixin, KernelModel):
             self._shape: Any = self._fit(X, y, sample_weight).shape
         return self
 
-    def _read_y(self, y: Any, n_rows: int, weights: Array | None) -> tuple[Y, Array | None]:
+    def _read_y(self, y: Any, n_rows: int, weights: Array | None) -> tuple[Targets, Array | None]:
         check_choice("target_type", self.target_type, ("auto", "classes"))
         y, self._labels = read_classes(y, n_rows, weights, self.target_type)
         self.classes_ = self._labels if len(y.targets) == 1 else np.arange(len(y.targets))

@@ -13,7 +13,7 @@ from .._selection.columns import (
     explain_columns,
     fit_selector,
 )
-from .._targets import Labels
+from .._targets import Supervision
 from ..matrices import Matrix
 from ..matrices.weights import checked_weights, rows_that_count
 from ._arguments.groups import constraints_of
@@ -193,12 +193,14 @@ class ColumnSubsetSelector(StreamingEstimator):
 
     def _labels_of(
         self, A: Matrix, y: Any, weights: Array | None, presumed: str = "auto"
-    ) -> tuple[Labels | None, Array | None]:
+    ) -> tuple[Supervision | None, Array | None]:
         # Counting the rows of a Dask collection can take a pass.
         n_rows = A.shape[0] if checked_supervision(self, y) else 0
         return labels_of(self, y, n_rows, weights, A, presumed=presumed)
 
-    def _fit(self, A: Matrix | Stream, weights: Array | None, labels: Labels | None = None) -> None:
+    def _fit(
+        self, A: Matrix | Stream, weights: Array | None, labels: Supervision | None = None
+    ) -> None:
         constraints = constraints_of(self)
         fit, self.alpha_ = fit_selector(A, request_of(self, constraints.goal, weights), labels)
         self._store(fit)

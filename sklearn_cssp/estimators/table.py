@@ -13,7 +13,7 @@ from .._containers.frames import column_labels, converted, in_their_places, rela
 from .._core import Goal
 from .._numeric.blas import Array
 from .._selection.glm import resolved_loss
-from .._targets import Features, Y, read_y
+from .._targets import Predictors, Targets, read_y
 from .._warn import warn
 from ..tables import LevelRule, Rebuilder, Table, TableFit, as_table, read_table
 from ..tables.report import findings, warn_of_choice, warn_of_drops, warn_of_reading
@@ -229,7 +229,7 @@ class TableSelector(SelectorMixin, Transformer):
         supervision = checked_supervision(self, y)
         presumed = presumed_type(self, presumed)
 
-        def read(y: Any, n_rows: int, weights: Array | None, features: Features) -> Y:
+        def read(y: Any, n_rows: int, weights: Array | None, features: Predictors) -> Targets:
             return read_y(
                 y, n_rows, self.target_type, weights, features, takes_gaps=True, presumed=presumed
             )

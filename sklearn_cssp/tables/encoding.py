@@ -11,7 +11,7 @@ from .._containers.columns import Column, less_origin
 from .._numeric import blas
 from .._numeric.blas import Array, mm
 from .._numeric.memory import block_length, slices
-from .._targets import Targets, Y, encoded
+from .._targets import TargetMatrix, Targets, encoded
 from ..matrices.weights import effective_rows, total_weight
 from .coders import Coder, LevelCoder, LevelRule, NumberCoder, as_levels, level_coder, number_coder
 from .profiles import Profile
@@ -30,16 +30,16 @@ _CODERS = {cls.__name__: cls for cls in (Coder, NumberCoder, LevelCoder)}
 
 
 @dataclass(frozen=True)
-class TargetCoder:
+class ClippedTargetEncoder:
     """y as columns of about the size of the others, with NaN in its gaps."""
 
     #: For each target: what clips it, unless it is classes.
     fences: list[NumberCoder | None]
-    targets: Targets
+    targets: TargetMatrix
     size: float
 
     @classmethod
-    def fit(cls, sample: Block, is_clipped: list[bool]) -> "TargetCoder":
+    def fit(cls, sample: Block, is_clipped: list[bool]) -> "ClippedTargetEncoder":
         assert sample.y is not None
         fences: list[NumberCoder | None] = []
         for column, clips in zip((t.column for t in sample.y.targets), is_clipped, strict=True):
@@ -58,11 +58,11 @@ class TargetCoder:
     def width(self) -> int:
         return self.targets.columns.shape[1]
 
-    def __call__(self, y: Y) -> Array:
+    def __call__(self, y: Targets) -> Array:
         return self.targets.of(_clipped(self.fences, y)) * self.size
 
-    def values(self, y: Y) -> list[tuple[Array, bool]]:
-        """As `Targets.decoded` has them, but clipped."""
+    def values(self, y: Targets) -> list[tuple[Array, bool]]:
+        """As `TargetMatrix.decoded` has them, but clipped."""
         decoded = self.targets.decoded(self.targets.of(_clipped(self.fences, y)))
         origins = (0 if fence is None else fence.origin for fence in self.fences)
         return [
@@ -71,19 +71,19 @@ class TargetCoder:
         ]
 
 
-def _clipped(fences: list[NumberCoder | None], y: Y) -> Y:
+def _clipped(fences: list[NumberCoder | None], y: Targets) -> Targets:
     targets = list(y.targets)
     for j, coder in enumerate(fences):
         if coder is not None:
             values = coder.offsets(column := targets[j].column).clip(coder.low, coder.high)
             targets[j] = replace(targets[j], column=replace(column, values=values))
-    return Y(tuple(targets))
+    return Targets(tuple(targets))
 
 
 @dataclass(frozen=True)
 class Encoding:
     coders: list[Coder]
-    y: TargetCoder | None = None
+    y: ClippedTargetEncoder | None = None
 
     @classmethod
     def fit(cls, table: Table, rule: LevelRule, *, nonlinear: bool, is_counted: bool) -> "Encoding":
@@ -93,7 +93,7 @@ class Encoding:
         y = (
             None
             if sample.y is None
-            else TargetCoder.fit(sample, [is_counted] * len(sample.y.targets))
+            else ClippedTargetEncoder.fit(sample, [is_counted] * len(sample.y.targets))
         )
         targets = (
             np.zeros((len(sample), 0))
@@ -137,7 +137,7 @@ class Encoding:
             fence is not None and not _are_predicted(fence, target.column, numbers, sample.shares)
             for fence, target in zip(self.y.fences, sample.y.targets, strict=True)
         ]
-        return replace(self, y=TargetCoder.fit(sample, is_clipped))
+        return replace(self, y=ClippedTargetEncoder.fit(sample, is_clipped))
 
     def state(self) -> dict[int, dict[str, Any]]:
         """The coders as plain values."""

@@ -11,7 +11,7 @@ from .._containers.foreign import is_foreign
 from .._containers.numbers import numeric_array
 from .._core import Goal
 from .._numeric.blas import Array
-from .._selection.glm import Outcomes, explained_deviances
+from .._selection.glm import GLMTargets, explained_deviances
 from .coders import LevelRule
 from .encoding import Encoding
 from .held_out import Rebuilder, explained_variances, relative
@@ -63,7 +63,9 @@ class TableFit:
         if not goal.supervision:
             return choice, 0.0
         if loss != "squared_error":
-            outcomes = Outcomes.of(self._targets_of(self.table.sample), self.moments.weights, loss)
+            outcomes = GLMTargets.of(
+                self._targets_of(self.table.sample), self.moments.weights, loss
+            )
             choice.use_loss(outcomes, is_sample=self.table.is_sampled)
             return choice, choice.loss_alpha(count, alpha, is_path=is_path)
         if not isinstance(alpha, str):

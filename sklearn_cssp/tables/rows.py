@@ -11,7 +11,7 @@ from .._containers.columns import Column, joined
 from .._containers.foreign import is_foreign
 from .._containers.frames import is_frame, is_lazy_frame, native
 from .._numeric.blas import Array
-from .._targets import Y
+from .._targets import Targets
 from ..matrices.dask_blocks import is_dask
 
 Part = TypeVar("Part")
@@ -23,7 +23,7 @@ class Block:
     weights: Array | None
     #: Where its rows are in the table.
     positions: Array
-    y: Y | None = None
+    y: Targets | None = None
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -65,7 +65,7 @@ def _scattered(positions: Array, seed: int) -> Array:
     return bits / 2.0**64
 
 
-class Rows(Protocol):
+class TableRows(Protocol):
     def reduce(self, leaf: Callable[[Block], Part], merge: Callable[[Part, Part], Part]) -> Part:
         """One pass. The parts are merged in the order of their blocks."""
 

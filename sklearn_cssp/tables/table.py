@@ -10,13 +10,13 @@ import numpy as np
 from .._containers.columns import read_columns
 from .._containers.frames import column_labels
 from .._numeric.blas import Array
-from .._targets import Features, Y
+from .._targets import Predictors, Targets
 from ..matrices.weights import Tally, checked_weights
 from .identifiers import with_identity
 from .lazy import LazyRows
 from .profiles import Profile, summed
 from .reading import Reading, Strays
-from .rows import Block, InMemory, Rows, is_lazy, stacked
+from .rows import Block, InMemory, TableRows, is_lazy, stacked
 
 # What is not a sum over the rows is fitted on this many, or on 8 for each column, if the table has
 # over twice as many. More would steady the estimates of gaps, and slow every round of them.
@@ -25,7 +25,7 @@ _SAMPLE_ROWS = 10_000
 _MOST_WITNESSES = 2000
 
 #: From y, the number of its rows, their weights and their features.
-YReader = Callable[[Any, int, Array | None, Features], Y]
+YReader = Callable[[Any, int, Array | None, Predictors], Targets]
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Table:
     headers: list[str] | None
     readings: list[Reading]
     strays: list[Strays]
-    rows: Rows
+    rows: TableRows
     #: Of the rows that count.
     tally: Tally
     profiles: list[Profile]
@@ -204,7 +204,7 @@ def _counted(n_columns: int, needs_y: bool, block: Block) -> Block:
     return block if is_known.all() else replace(block, weights=block.shares * is_known)
 
 
-def _prepared(readings: list[Reading], y: Y | None, needs_y: bool, block: Block) -> Block:
+def _prepared(readings: list[Reading], y: Targets | None, needs_y: bool, block: Block) -> Block:
     block = as_read(readings, block)[0]
     n = len(readings)
     if y is None:

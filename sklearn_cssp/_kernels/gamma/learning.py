@@ -18,8 +18,8 @@ from ..._numeric.blas import Array
 from ..._progress import stage
 from ...matrices.kernels.kernel_functions import Kernel
 from ...matrices.kernels.kernel_parameters import degree_of
+from .distinct_rows import DistinctRows
 from .likelihood import Likelihood
-from .observations import Observations
 from .separations import ByFeature, Common, Separations
 from .units import with_units
 
@@ -53,7 +53,7 @@ class _Point:
 
 
 def learnt_scales(
-    kernel: Kernel, sample: Observations, rng: np.random.Generator
+    kernel: Kernel, sample: DistinctRows, rng: np.random.Generator
 ) -> tuple[Array, bool]:
     """What to multiply each feature by, under a gamma of 1; and whether all share one gamma."""
     sample, m = _with_landmarks_first(sample.thinned(_ROWS, rng), rng)
@@ -98,8 +98,8 @@ def _are_classes(targets: Array) -> bool:
 
 
 def _with_landmarks_first(
-    sample: Observations, rng: np.random.Generator
-) -> tuple[Observations, int]:
+    sample: DistinctRows, rng: np.random.Generator
+) -> tuple[DistinctRows, int]:
     firsts, weights = sample.distinct_points()
     # With every row a landmark, features that do not matter would be used to fit the noise.
     count = int(np.clip(len(firsts) // 2, _FEWEST_LANDMARKS, _LANDMARKS))

@@ -17,7 +17,7 @@ from ..._numeric.memory import slices
 from ..._targets import gap_patterns
 from ..._threads import in_threads
 from ...matrices.kernels.kernel_functions import Kernel
-from .observations import Observations
+from .distinct_rows import DistinctRows
 from .separations import Separations, kernel_and_slopes
 
 # The rows of one task: so few that they stay in the cache, and that several threads have work.
@@ -38,7 +38,7 @@ class _Term:
 
 
 class Likelihood:
-    def __init__(self, kernel: Kernel, sample: Observations, n_landmarks: int) -> None:
+    def __init__(self, kernel: Kernel, sample: DistinctRows, n_landmarks: int) -> None:
         """The first rows of the sample are the landmarks."""
         self._kernel = kernel
         self.n_landmarks = n_landmarks

@@ -12,8 +12,8 @@ from ..._threads import own_threads
 from ...matrices.kernels.bandwidth import warn_of_bandwidth
 from ...matrices.kernels.kernel_functions import KERNELS, Kernel
 from ...matrices.kernels.kernel_parameters import make_kernel
+from .distinct_rows import DistinctRows
 from .learning import learnt_scales
-from .observations import Observations
 from .rare_rows import favours_of
 
 # Copies are looked for among so many rows.
@@ -49,7 +49,7 @@ class KernelRecipe:
         weights: Array | None,
         targets: Array | None = None,
         seed: int = 0,
-        sample: Observations | None = None,
+        sample: DistinctRows | None = None,
     ) -> Kernel:
         """For the rows that count. Where it `learns`, it needs their targets or their `sample`."""
         named = self.named
@@ -72,7 +72,7 @@ class KernelRecipe:
             rows, weights = rows_in_proportion(
                 len(targets), weights, _MOST_ROWS, rng.spawn(1)[0], favours
             )
-            sample = Observations.of(points[rows], targets[rows], weights)
+            sample = DistinctRows.of(points[rows], targets[rows], weights)
         sample = replace(sample, points=kernel.cast(sample.points))
         with own_threads(self.n_jobs):
             scales, is_common = learnt_scales(kernel, sample, rng)

@@ -9,7 +9,7 @@ from ..._numeric import precision
 from ..._numeric.blas import Array
 from ...matrices import as_matrix
 from ...matrices.kernels.kernel_functions import DISTANCE_KERNELS, Kernel
-from .observations import Observations
+from .distinct_rows import DistinctRows
 
 # A wild value lies beyond the range of all but this share at each end, by more than that range.
 _TAIL = 0.02
@@ -26,7 +26,7 @@ def without_wild_values(points: Any) -> Any:
     return np.clip(X, low - reach, high + reach, out=X)
 
 
-def with_units(kernel: Kernel, sample: Observations) -> tuple[Any, list[Array]]:
+def with_units(kernel: Kernel, sample: DistinctRows) -> tuple[Any, list[Array]]:
     """X as the separations take it, and for each way a factor for each feature.
 
     The standard deviation suits measurements. The range suits pixels and indicators, where it keeps

@@ -10,7 +10,7 @@ from ..._numeric import blas, precision
 from ..._numeric.blas import Array, mm
 from ..._selection.columns.fold import explained_variance
 from ..._selection.columns.request import Request
-from ..._targets import Labels
+from ..._targets import Supervision
 from ...matrices import Matrix
 from ...matrices.kernels.samples import Samples
 from ...matrices.weights import total_weight, weighted_rows
@@ -100,7 +100,7 @@ def fit_landmark_fold(
     data: Matrix | Samples,
     recipe: KernelRecipe,
     request: Request,
-    labels: Labels | None,
+    labels: Supervision | None,
     counts: list[int],
 ) -> LandmarkFold | RefittedFold:
     """For ascending counts."""

@@ -6,7 +6,7 @@ from typing import Any
 from ..._core.counting import clip_count, search_smallest_count, warn_if_missed
 from ..._numeric import precision
 from ..._selection.columns.request import Request
-from ..._targets import Labels
+from ..._targets import Supervision
 from ...matrices import Matrix
 from ...matrices.kernels.samples import Samples
 from ..gamma import KernelRecipe
@@ -22,7 +22,7 @@ def fit_landmarks(
     data: Matrix | Samples,
     recipe: KernelRecipe,
     request: Request,
-    labels: Labels | None,
+    labels: Supervision | None,
     landmarks: Any,
 ) -> KernelFit:
     """`data` is a precomputed kernel or the samples; `landmarks` is None, row indices or points."""

@@ -13,7 +13,7 @@ from ..._core.sampling import rows_in_proportion
 from ..._numeric import precision
 from ..._numeric.blas import Array
 from ..._selection.columns.request import Request
-from ..._targets import Labels, Targets, completed, encoded, with_targets
+from ..._targets import Supervision, TargetMatrix, completed, encoded, with_targets
 from ..._warn import warn
 from ...matrices import KernelMatrix, Matrix, as_matrix
 from ...matrices.kernels.kernel_functions import Kernel
@@ -59,7 +59,7 @@ class Training(ABC):
     #: The precomputed kernel, or the samples.
     data: Any
     kernel: Kernel
-    targets: Targets
+    targets: TargetMatrix
     #: Without weights. It has at least the rows that the fit sees.
     K: Matrix
 
@@ -74,7 +74,7 @@ class Training(ABC):
             self.weights = self.weights / self.weights.mean()
         self.ridge: Ridge | None = None
 
-    def _aim_at(self, targets: Array, labels: Labels) -> None:
+    def _aim_at(self, targets: Array, labels: Supervision) -> None:
         """The targets are those of the rows that the fit sees."""
         targets = completed(targets, self.weights, self._rough_features)
         # A sample's loss is that much smaller, and its kernel is in a unit of its own.
@@ -153,7 +153,7 @@ class Training(ABC):
 
 class Precomputed(Training):
     def __init__(
-        self, K: Matrix, recipe: KernelRecipe, request: Request, labels: Labels | None
+        self, K: Matrix, recipe: KernelRecipe, request: Request, labels: Supervision | None
     ) -> None:
         refuse_lazy_kernel(K)
         super().__init__(K.shape[0], None, request)
@@ -184,7 +184,7 @@ class Precomputed(Training):
 
 class OnPoints(Training):
     def __init__(
-        self, data: Samples, recipe: KernelRecipe, request: Request, labels: Labels | None
+        self, data: Samples, recipe: KernelRecipe, request: Request, labels: Supervision | None
     ) -> None:
         most_rows = None if data.is_whole else _sample_size(data.shape, request.count)
         super().__init__(data.shape[0], most_rows, request)
@@ -259,13 +259,13 @@ class OnPoints(Training):
         return precision.double(block.T), kernel.diagonal(points)
 
 
-def is_supervised(labels: Labels | None) -> bool:
+def is_supervised(labels: Supervision | None) -> bool:
     """Otherwise they serve only to learn gamma."""
     return labels is not None and labels.supervision > 0
 
 
 def training_of(
-    data: Matrix | Samples, recipe: KernelRecipe, request: Request, labels: Labels | None
+    data: Matrix | Samples, recipe: KernelRecipe, request: Request, labels: Supervision | None
 ) -> Training:
     if isinstance(data, Matrix):
         return Precomputed(data, recipe, request, labels)

@@ -12,7 +12,7 @@ from scipy.special import log_softmax, softmax
 
 from ..._numeric import precision
 from ..._numeric.blas import Array
-from ..gamma import Observations
+from ..gamma import DistinctRows
 
 # The logarithms of the power and the softness for which the data has no say, and their limits.
 _USUAL = np.log([1.0, 0.1])
@@ -41,7 +41,7 @@ def probabilities(scores: Array, n_classes: int, shape: Array) -> Array:
     ).astype(scores.dtype)
 
 
-def calibrated_shape(left_out: list[tuple[Observations, Array]], n_classes: int) -> Array:
+def calibrated_shape(left_out: list[tuple[DistinctRows, Array]], n_classes: int) -> Array:
     """From rows, and the scores that they have when they are left out."""
     scores = np.vstack([_by_class(own, n_classes) for _, own in left_out])
     counts = np.vstack([_class_counts(rows, n_classes) for rows, _ in left_out])
@@ -60,6 +60,6 @@ def calibrated_shape(left_out: list[tuple[Observations, Array]], n_classes: int)
     return np.exp(found.x)
 
 
-def _class_counts(rows: Observations, n_classes: int) -> Array:
+def _class_counts(rows: DistinctRows, n_classes: int) -> Array:
     is_true = _by_class(rows.targets, n_classes) > 0
     return is_true * rows.evidence().repeat(len(is_true) // len(rows))[:, None]

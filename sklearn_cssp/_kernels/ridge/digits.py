@@ -9,9 +9,9 @@ from ..._numeric import blas
 from ..._numeric.blas import Array
 from ..._progress import report
 from ...matrices.kernels.landmark_kernel import LandmarkKernel
-from ..gamma import Observations
+from ..gamma import DistinctRows
 from .direct import Equations
-from .landmarks import Features
+from .landmarks import WhitenedFeatures
 
 _TRIED_ROWS, _TRIED_DIRECTIONS = 1000, 4
 # Features with this share of noise leave an estimate of the equations as good as it is anyway.
@@ -20,7 +20,7 @@ _NOISE_ALLOWED = 0.02
 _ROUNDING_ALLOWED = 4
 
 
-def for_the_estimate(features: Features, sample: Observations) -> LandmarkKernel:
+def for_the_estimate(features: WhitenedFeatures, sample: DistinctRows) -> LandmarkKernel:
     """The last features are the smallest, and so show the most rounding."""
     if sparse.issparse(sample.points) or not features.kernel.can_be_single:
         return features.kernel
@@ -31,7 +31,7 @@ def for_the_estimate(features: Features, sample: Observations) -> LandmarkKernel
 
 
 def for_the_steps(
-    features: Features, sample: Observations, estimate: Equations, n_rows: int, tol: float
+    features: WhitenedFeatures, sample: DistinctRows, estimate: Equations, n_rows: int, tol: float
 ) -> LandmarkKernel:
     """By the predictions of the first models, and by their changes along random steps."""
     rng = np.random.default_rng(0)
@@ -51,7 +51,9 @@ def for_the_steps(
     return replace(features.kernel, is_single=is_enough)
 
 
-def _tried(features: Features, sample: Observations, coefficients: Array) -> tuple[Array, Array]:
+def _tried(
+    features: WhitenedFeatures, sample: DistinctRows, coefficients: Array
+) -> tuple[Array, Array]:
     """The kernel times each column, and the weighted sum of squares of its rounding."""
     exact = features.kernel.times(sample.points, coefficients)
     rough = replace(features.kernel, is_single=True).times(sample.points, coefficients)

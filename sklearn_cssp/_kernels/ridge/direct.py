@@ -10,8 +10,8 @@ from ..._numeric import blas, precision
 from ..._numeric.blas import Array
 from ..._numeric.memory import slices
 from ..._threads import in_threads
-from ..gamma import Observations
-from .landmarks import Features
+from ..gamma import DistinctRows
+from .landmarks import WhitenedFeatures
 from .passes import times_triangle
 
 # The candidates, as shares of the features' variance. The error is flat between neighbours.
@@ -23,7 +23,7 @@ _TASK_ROWS = 256
 
 
 @dataclass(frozen=True)
-class Path:
+class RidgePath:
     """The models for some penalties, in coordinates in which all their equations are diagonal."""
 
     #: From those coordinates to the features and the intercept.
@@ -33,8 +33,8 @@ class Path:
     right_sides: Array
 
     @classmethod
-    def of(cls, gram: Array, k: int, alphas: Array, *, has_intercept: bool) -> "Path":
-        """From one eigendecomposition. `gram` is what `Rows.gram` gives for k features."""
+    def of(cls, gram: Array, k: int, alphas: Array, *, has_intercept: bool) -> "RidgePath":
+        """From one eigendecomposition. `gram` is what `TrainingRows.gram` gives for k features."""
         total = gram[k, k]
         mean = gram[:k, k] / total * has_intercept
         centred = gram[:k, :k] - total * np.outer(mean, mean)
@@ -49,7 +49,7 @@ class Path:
     def models(self, place: int) -> Array:
         return self.basis @ (self.inverses[:, [place]] * self.right_sides)
 
-    def left_out_errors(self, features: Features, sample: Observations) -> Array:
+    def left_out_errors(self, features: WhitenedFeatures, sample: DistinctRows) -> Array:
         """For each penalty, the weighted sum of squares over these rows, which the models saw."""
 
         def errors(rows: slice) -> Array:
@@ -110,8 +110,8 @@ class Equations:
 
 
 def left_out_predictions(
-    features: Features,
-    sample: Observations,
+    features: WhitenedFeatures,
+    sample: DistinctRows,
     models: Array,
     leverages_of: Callable[[Array], Array],
     most: float,
@@ -128,7 +128,7 @@ def left_out_predictions(
     return np.vstack(list(in_threads(predictions, slices(len(sample), _TASK_ROWS))))
 
 
-def _rows_of(features: Features, sample: Observations) -> Array:
+def _rows_of(features: WhitenedFeatures, sample: DistinctRows) -> Array:
     """`[features, 1]`."""
     rows = np.ones((len(sample), len(features.whitening) + 1))
     for part, block in features.kernel.blocks(sample.points):
@@ -136,7 +136,7 @@ def _rows_of(features: Features, sample: Observations) -> Array:
     return rows
 
 
-def _left_out(residuals: Array, leverages: Array, sample: Observations) -> Array:
+def _left_out(residuals: Array, leverages: Array, sample: DistinctRows) -> Array:
     """The residuals once one observation is taken out of the fit."""
     each = np.expand_dims(sample.own_weights, tuple(range(1, leverages.ndim)))
     return residuals / np.maximum(1 - each * leverages, precision.SUM_ROUNDING)

@@ -13,7 +13,7 @@ from ..._core.sampling import rows_in_proportion
 from ..._numeric.blas import Array
 from ..._numeric.memory import require_memory, slices
 from ..._progress import report
-from ..._targets import Y
+from ..._targets import Targets
 from ..._threads import own_threads
 from ...matrices import Matrix
 from ...matrices.dask_blocks import paired
@@ -21,15 +21,15 @@ from ...matrices.kernels.kernel_functions import Kernel, value_dtype
 from ...matrices.kernels.landmark_kernel import LandmarkKernel
 from ...matrices.kernels.samples import Samples, canonical
 from ...matrices.kernels.semidefinite import row_keys
-from ..gamma import KernelRecipe, Observations, favours_of
+from ..gamma import DistinctRows, KernelRecipe, favours_of
 from ..nystrom.decomposition import kernel_problem
 from ..nystrom.precomputed import refuse_lazy_kernel
 from .calibration import calibrated_shape
 from .importances import importances
-from .landmarks import Features, chosen_landmarks, ridge_method, suitable_count
-from .outputs import Outputs
-from .passes import Rows
+from .landmarks import WhitenedFeatures, chosen_landmarks, ridge_method, suitable_count
+from .passes import TrainingRows
 from .solution import SAMPLE_ROWS_EACH, Solver, solve
+from .targets import RidgeTargets
 
 # The sample that is held in memory for all but the passes has so many rows, or so many numbers.
 _SAMPLE_ROWS, _SAMPLE_ENTRIES = 20_000, 2**24
@@ -74,20 +74,20 @@ class RidgeFit:
     needs_double: bool
 
 
-def fit_ridge(data: Matrix | Samples, y: Y, request: RidgeRequest) -> RidgeFit:
+def fit_ridge(data: Matrix | Samples, y: Targets, request: RidgeRequest) -> RidgeFit:
     """`data` is a precomputed kernel or the samples."""
     weights, solver, recipe = request.weights, request.solver, request.recipe
     method = ridge_method(request.method)
     n_rows = len(y) if weights is None else int(np.count_nonzero(weights))
     count = _count(request, n_rows)
-    outputs = Outputs.of(y, weights, center=solver.has_intercept)
+    outputs = RidgeTargets.of(y, weights, center=solver.has_intercept)
     require_memory(
         8 * _N_SQUARES * (count + outputs.width) ** 2, f"A ridge model on {count:,} landmarks"
     )
     K = _checked_kernel(data) if isinstance(data, Matrix) else None
     source = data if isinstance(data, Matrix) else data.source
     samples = Samples(paired(source, y.given, y.heights, outputs.compact_block))
-    rows = Rows(samples, outputs.compact(y), weights, outputs.columns, recipe.n_jobs)
+    rows = TrainingRows(samples, outputs.compact(y), weights, outputs.columns, recipe.n_jobs)
     with own_threads(recipe.n_jobs):
         places, sample = _sample(rows, K, count, solver.seed)
         kernel = recipe.kernel_for(
@@ -103,11 +103,11 @@ def fit_ridge(data: Matrix | Samples, y: Y, request: RidgeRequest) -> RidgeFit:
         else:
             landmarks, indices = _given_landmarks(request.landmarks, None if K else samples)
         report(f"{landmarks.shape[0]:,} landmarks")
-        features = Features.of(kernel, landmarks, K)
+        features = WhitenedFeatures.of(kernel, landmarks, K)
         if K is not None:
             rows, sample, features = _on_landmark_columns(K, rows, sample, features)
         if len(places) == n_rows:
-            rows = Rows.of_sample(sample)
+            rows = TrainingRows.of_sample(sample)
         unit = kernel.amplitude
         own = replace(solver, alpha=solver.alpha and solver.alpha / unit / unit)
         solution = solve(rows, sample, features, own, leaves_out=outputs.n_classes is not None)
@@ -155,8 +155,8 @@ def _given_landmarks(given: Any, samples: Samples | None) -> tuple[Any, Array | 
 
 
 def _on_landmark_columns(
-    K: Matrix, rows: Rows, sample: Observations, features: Features
-) -> tuple[Rows, Observations, Features]:
+    K: Matrix, rows: TrainingRows, sample: DistinctRows, features: WhitenedFeatures
+) -> tuple[TrainingRows, DistinctRows, WhitenedFeatures]:
     """From here on, the points of a precomputed kernel are its values with the landmarks."""
     columns = K.columns(features.kernel.landmarks)
     kernel = replace(features.kernel, landmarks=np.arange(columns.shape[1]))
@@ -172,7 +172,9 @@ def _checked_kernel(K: Matrix) -> Matrix:
     return kernel_problem(K, Options()).K
 
 
-def _sample(rows: Rows, K: Matrix | None, count: int, seed: int) -> tuple[Array, Observations]:
+def _sample(
+    rows: TrainingRows, K: Matrix | None, count: int, seed: int
+) -> tuple[Array, DistinctRows]:
     """Some rows that count, and their observations. With a precomputed K, a point is a row."""
     n, *width = rows.data.shape
     most = _SAMPLE_ROWS
@@ -184,12 +186,12 @@ def _sample(rows: Rows, K: Matrix | None, count: int, seed: int) -> tuple[Array,
     places, weights = rows_in_proportion(n, rows.weights, most, rng, favours)
     if K is not None:
         keys = [key for part in slices(len(places), 256) for key in row_keys(K, places[part])]
-        sample = Observations.of(places, rows.expand(rows.targets[places]), weights, keys)
+        sample = DistinctRows.of(places, rows.expand(rows.targets[places]), weights, keys)
     else:
         is_all = len(places) == n and rows.data.is_whole
         points, compact = rows.data.take_beside(None if is_all else places, rows.targets)
         assert compact is not None
-        sample = Observations.of(points, rows.expand(compact), weights)
+        sample = DistinctRows.of(points, rows.expand(compact), weights)
     if weights is None:
         return places, sample
     given = 1.0 if rows.weights is None else rows.weights[places]

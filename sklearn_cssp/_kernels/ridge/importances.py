@@ -12,7 +12,7 @@ from scipy import sparse
 from ..._numeric.blas import Array
 from ...matrices.kernels.kernel_functions import Kernel
 from ...matrices.row_blocks import stacked_rows
-from ..gamma import Observations
+from ..gamma import DistinctRows
 from ..gamma.separations import ByFeature, kernel_and_slopes
 from ..gamma.units import deviations_of, without_wild_values
 
@@ -22,7 +22,7 @@ _MOST_ROWS, _MOST_SLOPES, _FEWEST_ROWS = 300, 2**17, 20
 _MOST_OUTPUTS = 4
 
 
-def importances(kernel: Kernel, sample: Observations, landmarks: Any, coefficients: Array) -> Array:
+def importances(kernel: Kernel, sample: DistinctRows, landmarks: Any, coefficients: Array) -> Array:
     """The mean of a feature's share of the scales and of the slopes, each times its spread."""
     rng = np.random.default_rng(0)
     points = without_wild_values(sample.points)
@@ -37,7 +37,7 @@ def _shares(values: Array) -> Array:
 
 
 def _typical_slopes(
-    kernel: Kernel, sample: Observations, landmarks: Any, coefficients: Array
+    kernel: Kernel, sample: DistinctRows, landmarks: Any, coefficients: Array
 ) -> Array:
     points = kernel.scaled(stacked_rows([landmarks, sample.points]).astype(np.float64))
     if kernel.is_radial and not sparse.issparse(points):

@@ -14,8 +14,8 @@ from ..._progress import report
 from ..._warn import warn
 from ...matrices.kernels.landmark_kernel import LandmarkKernel
 from .direct import Equations
-from .landmarks import Features
-from .passes import Rows
+from .landmarks import WhitenedFeatures
+from .passes import TrainingRows
 
 # An estimate from fewer rows for each feature leaves too many steps.
 _FEWEST_ROWS_EACH = 4
@@ -40,8 +40,8 @@ def best_fold(
 
 
 def conjugate_gradients(
-    rows: Rows,
-    features: Features,
+    rows: TrainingRows,
+    features: WhitenedFeatures,
     estimate: Equations,
     kernel: LandmarkKernel,
     limits: tuple[float, int],

@@ -15,7 +15,7 @@ from ...matrices import DenseMatrix, KernelMatrix, Matrix
 from ...matrices.kernels.kernel_functions import Kernel
 from ...matrices.kernels.landmark_kernel import LandmarkKernel
 from ...matrices.kernels.semidefinite import weighted_sample
-from ..gamma import Observations
+from ..gamma import DistinctRows
 from ..nystrom.centres import CENTRES_NEED_POINTS, cluster_centres
 from ..nystrom.decomposition import check_definite, kernel_problem
 from ..nystrom.landmarks import LANDMARK_METHODS, LandmarkMethod, landmark_method
@@ -55,7 +55,7 @@ def suitable_count(n_rows: int) -> int:
 def chosen_landmarks(
     method: LandmarkMethod,
     kernel: Kernel,
-    sample: Observations,
+    sample: DistinctRows,
     precomputed: Matrix | None,
     count: int,
     seed: int,
@@ -94,7 +94,7 @@ def chosen_landmarks(
 
 
 @dataclass(frozen=True)
-class Features:
+class WhitenedFeatures:
     """`kernel(x) @ whitening`, on which the penalty is the plain sum of squares."""
 
     #: The landmarks that are independent, by their places among all.
@@ -104,7 +104,7 @@ class Features:
     whitening: Array
 
     @classmethod
-    def of(cls, kernel: Kernel, landmarks: Any, precomputed: Matrix | None) -> "Features":
+    def of(cls, kernel: Kernel, landmarks: Any, precomputed: Matrix | None) -> "WhitenedFeatures":
         if precomputed is None:
             K = KernelMatrix.in_own_unit(kernel, kernel.cast(landmarks, np.float64))
             block = K.rows(np.arange(K.shape[0]))

@@ -17,7 +17,7 @@ from ..._progress import stage
 from ..._threads import in_threads, own_threads
 from ...matrices.kernels.landmark_kernel import LandmarkKernel
 from ...matrices.kernels.samples import Samples
-from ..gamma import Observations
+from ..gamma import DistinctRows
 
 # The rows that are added to a Gram matrix at once, and the order of the tiles that threads share.
 _PANEL_ROWS = 4096
@@ -59,7 +59,7 @@ def _picked(expand: Callable[[Array], Array], columns: Array | slice, compact: A
 
 
 @dataclass(frozen=True)
-class Rows:
+class TrainingRows:
     data: Samples
     targets: Array
     weights: Array | None
@@ -68,10 +68,10 @@ class Rows:
     n_jobs: int | None
 
     @classmethod
-    def of_sample(cls, sample: Observations) -> "Rows":
+    def of_sample(cls, sample: DistinctRows) -> "TrainingRows":
         return cls(Samples(sample.points), sample.targets, sample.weights, np.asarray, None)
 
-    def only(self, columns: Array | slice) -> "Rows":
+    def only(self, columns: Array | slice) -> "TrainingRows":
         """For columns that have the same gaps, as the passes need it."""
         return replace(self, expand=partial(_picked, self.expand, columns))
 

@@ -10,12 +10,12 @@ from ..._numeric.blas import Array
 from ..._progress import report
 from ..._targets import gap_patterns
 from ...matrices.kernels.landmark_kernel import LandmarkKernel
-from ..gamma import Observations
+from ..gamma import DistinctRows
 from . import digits
-from .direct import Equations, Path, candidate_alphas, left_out_predictions
+from .direct import Equations, RidgePath, candidate_alphas, left_out_predictions
 from .iterative import best_fold, conjugate_gradients
-from .landmarks import Features
-from .passes import Rows
+from .landmarks import WhitenedFeatures
+from .passes import TrainingRows
 
 SOLVERS = ("auto", "direct", "cg")
 # The rows that are left out in turn. More would steady the penalty, at the price of a direct solve.
@@ -48,11 +48,16 @@ class Solution:
     solver: str
     n_steps: int
     #: On request: some rows, and what is predicted for each when it is left out.
-    left_out: list[tuple[Observations, Array]]
+    left_out: list[tuple[DistinctRows, Array]]
 
 
 def solve(
-    rows: Rows, sample: Observations, features: Features, solver: Solver, *, leaves_out: bool
+    rows: TrainingRows,
+    sample: DistinctRows,
+    features: WhitenedFeatures,
+    solver: Solver,
+    *,
+    leaves_out: bool,
 ) -> Solution:
     """The sample is of those rows, with its targets as columns. Each counts where it is known."""
     counted = rows.targets if rows.weights is None else rows.targets[rows.weights > 0]
@@ -75,7 +80,11 @@ def solve(
 
 
 def _solve(
-    rows: Rows, sample: Observations, features: Features, solver: Solver, leaves_out: bool
+    rows: TrainingRows,
+    sample: DistinctRows,
+    features: WhitenedFeatures,
+    solver: Solver,
+    leaves_out: bool,
 ) -> Solution:
     """For targets that have the same gaps."""
     k = len(features.kernel)
@@ -116,30 +125,35 @@ def _solve(
 
 
 def _equations(
-    rows: Rows, features: Features, kernel: LandmarkKernel, fold: int, alpha: float, solver: Solver
+    rows: TrainingRows,
+    features: WhitenedFeatures,
+    kernel: LandmarkKernel,
+    fold: int,
+    alpha: float,
+    solver: Solver,
 ) -> Equations:
     gram = rows.gram(kernel, features.whitening, fold, solver.seed)
     return Equations.of(gram, len(kernel), alpha, has_intercept=solver.has_intercept)
 
 
 def _alpha_of_sample(
-    sample: Observations, features: Features, solver: Solver, rng: np.random.Generator
+    sample: DistinctRows, features: WhitenedFeatures, solver: Solver, rng: np.random.Generator
 ) -> float:
     if solver.alpha is not None:
         return solver.alpha
     sample = replace(sample, own_weights=sample.weights / sample.counts)
     judged = sample.thinned(_LEFT_OUT_ROWS, rng)
-    return _best_alpha(Rows.of_sample(sample), judged, features, solver)[0]
+    return _best_alpha(TrainingRows.of_sample(sample), judged, features, solver)[0]
 
 
 def _best_alpha(
-    rows: Rows, judged: Observations, features: Features, solver: Solver
-) -> tuple[float, int, Path]:
+    rows: TrainingRows, judged: DistinctRows, features: WhitenedFeatures, solver: Solver
+) -> tuple[float, int, RidgePath]:
     """By the error on left-out rows; and its place on the path of all candidates."""
     k = len(features.kernel)
     gram = rows.gram(features.kernel, features.whitening)
     alphas = candidate_alphas(gram, k, len(judged), has_intercept=solver.has_intercept)
-    path = Path.of(gram, k, alphas, has_intercept=solver.has_intercept)
+    path = RidgePath.of(gram, k, alphas, has_intercept=solver.has_intercept)
     errors = path.left_out_errors(features, judged)
     place = int(np.flatnonzero(errors <= errors.min() * (1 + _AS_GOOD))[-1])
     report(f"alpha={alphas[place]:.3g} has the least error on left-out rows")

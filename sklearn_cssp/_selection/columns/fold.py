@@ -9,7 +9,7 @@ from ..._numeric import precision
 from ..._numeric.blas import Array
 from ..._qr.held_out import HeldOutLeastSquares
 from ..._qr.projection import standardized
-from ..._targets import Labels, Targets, Y, encoded, gap_patterns
+from ..._targets import Supervision, TargetMatrix, Targets, encoded, gap_patterns
 from ...matrices import DenseMatrix, Matrix
 from ...matrices.weights import total_weight, weighted_rows
 from ..glm import explained_deviances
@@ -25,11 +25,11 @@ from .selection import checked_request, supervised
 class ColumnFold:
     A: Matrix
     request: Request
-    labels: Labels | None
+    labels: Supervision | None
     #: For each count, ascending.
     sets: list[Array]
 
-    def scores(self, held_out: Matrix, y: Y | None, weights: Array | None) -> list[float]:
+    def scores(self, held_out: Matrix, y: Targets | None, weights: Array | None) -> list[float]:
         """With labels, the share of their loss that is explained; else minus X's error."""
         union = np.unique(np.concatenate(self.sets))
         subsets = [np.searchsorted(union, columns) for columns in self.sets]
@@ -54,8 +54,8 @@ class ColumnFold:
 
 def explained_variance(
     columns: tuple[Array, Array],
-    targets: Targets,
-    y: Y,
+    targets: TargetMatrix,
+    y: Targets,
     subsets: list[tuple[Array, Array | None]],
     weights: tuple[Array | None, Array | None],
 ) -> list[float]:
@@ -85,7 +85,9 @@ def _at(rows: Any, mask: Array) -> Any:
     return rows if rows is None or mask.all() else rows[mask]
 
 
-def fit_fold(A: Matrix, request: Request, labels: Labels | None, counts: list[int]) -> ColumnFold:
+def fit_fold(
+    A: Matrix, request: Request, labels: Supervision | None, counts: list[int]
+) -> ColumnFold:
     """For ascending counts. The squared error has one penalty: that for the middle one."""
     request = replace(request, count=counts[-1], tol=None)
     request.allowed_count(A.n_columns, counts[0])

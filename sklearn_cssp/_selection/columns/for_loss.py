@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ..._targets import Targets
+from ..._targets import TargetMatrix
 from ...matrices import Matrix
 from ...matrices.access import is_out_of_core
 from ...matrices.row_blocks import sample_of_rows
 from ...matrices.weights import effective_rows
 from ..exchange.compression import Compression
-from ..glm import Design, LossChoice, Outcomes
+from ..glm import Design, GLMTargets, LossChoice
 from .problem import Problem
 from .request import Request
 
@@ -22,7 +22,7 @@ _MOST_SCORES, _MOST_ENTRIES = 10**6, 2**24
 _ROWS_FOR_EACH_CLASS = 10
 
 
-def loss_choice(A: Matrix, request: Request, targets: Targets, loss: str) -> LossChoice:
+def loss_choice(A: Matrix, request: Request, targets: TargetMatrix, loss: str) -> LossChoice:
     n_rows, width = targets.columns.shape
     is_sparse = not is_out_of_core(A) and sparse.issparse(A.native_rows(np.arange(1)))
     most = min(_MOST_SCORES // width, _MOST_ROWS if is_sparse else _MOST_ENTRIES // A.n_columns)
@@ -30,7 +30,7 @@ def loss_choice(A: Matrix, request: Request, targets: Targets, loss: str) -> Los
     rows, Y, weights = sample_of_rows(
         A, targets.columns, request.weights, most, request.options.seed
     )
-    outcomes = Outcomes.of(targets.decoded(Y), weights, loss)
+    outcomes = GLMTargets.of(targets.decoded(Y), weights, loss)
     design = Design.of(rows.native_rows(np.arange(len(Y))), outcomes.row_weights)
     n_counted = n_rows if request.weights is None else int(np.count_nonzero(request.weights))
     n_observed = effective_rows(weights, len(Y))

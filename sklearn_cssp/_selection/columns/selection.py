@@ -13,7 +13,7 @@ from ..._core.options import Options
 from ..._numeric import precision
 from ..._numeric.blas import Array
 from ..._numeric.memory import with_remedy
-from ..._targets import Labels, completed, with_targets
+from ..._targets import Supervision, completed, with_targets
 from ...matrices import Matrix, as_matrix
 from ...matrices.access import is_computed_on_demand
 from ..glm import LossChoice
@@ -107,7 +107,7 @@ def select_columns(
 
 
 def fit_selector(
-    A: Matrix | Stream, request: Request, labels: Labels | None = None
+    A: Matrix | Stream, request: Request, labels: Supervision | None = None
 ) -> tuple[ColumnFit, float]:
     """The fit, and the ridge penalty that it had."""
     alpha, choice = 0.0, None
@@ -137,7 +137,7 @@ class Supervised(NamedTuple):
 
 
 def supervised(
-    A: Matrix, request: Request, labels: Labels, count: int | None, *, is_path: bool = False
+    A: Matrix, request: Request, labels: Supervision, count: int | None, *, is_path: bool = False
 ) -> Supervised:
     """The penalty is chosen for `count`, if need be."""
     goal = replace(request.goal, supervision=labels.supervision)

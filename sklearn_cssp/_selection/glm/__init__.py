@@ -4,14 +4,14 @@ from .choice import LossChoice
 from .design import Design
 from .held_out import explained_deviances
 from .naming import LOSSES, PRESUMED_TYPES, resolved_loss
-from .outcomes import Outcomes
+from .targets import GLMTargets
 
 __all__ = [
     "LOSSES",
     "PRESUMED_TYPES",
     "Design",
+    "GLMTargets",
     "LossChoice",
-    "Outcomes",
     "explained_deviances",
     "resolved_loss",
 ]

@@ -12,9 +12,9 @@ from ..exchange.column_model import ColumnModel
 from ..exchange.search import rough_steps
 from .design import Design
 from .objective import Fit, Objective
-from .outcomes import Outcomes
 from .penalty import cross_validated_alpha, is_surely_less, tried_alphas
 from .search import LossSearch
+from .targets import GLMTargets
 
 # On a path, a model with more coefficients only grows: exchanges would take seconds, and gain
 # least.
@@ -25,7 +25,7 @@ _ROUNDS_FOR_TWO_STARTS = 15
 
 class LossChoice:
     def __init__(
-        self, design: Design, outcomes: Outcomes, goal: Goal, n_rows: float, *, is_sample: bool
+        self, design: Design, outcomes: GLMTargets, goal: Goal, n_rows: float, *, is_sample: bool
     ) -> None:
         """Of the goal, only the constraints, the groups and the supervision count."""
         self._groups = groups = goal.groups or Groups(np.arange(len(design.offsets)))

@@ -7,7 +7,7 @@ from ..._numeric.blas import Array, mm
 from ...matrices.weights import effective_rows
 from .design import Design
 from .objective import Fit, Objective
-from .outcomes import Outcomes
+from .targets import GLMTargets
 
 # A model with more coefficients is fitted roughly, which moves its score by a few thousandths.
 _MOST_SETTLED = 200
@@ -28,8 +28,8 @@ def explained_deviances(
     shares = [
         np.ones(len(C)) if w is None else w for C, w in zip(columns, row_weights, strict=True)
     ]
-    training = Outcomes.of(targets[0], shares[0], loss)
-    held_out = Outcomes.of(targets[1], shares[1], loss, like=training)
+    training = GLMTargets.of(targets[0], shares[0], loss)
+    held_out = GLMTargets.of(targets[1], shares[1], loss, like=training)
     n_seen = len(columns[0])
     weights = np.append(training.row_weights, np.zeros(len(columns[1])))
     both = Design.of(np.vstack(columns), weights)

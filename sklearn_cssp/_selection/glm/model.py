@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, mm
-from .outcomes import Outcomes
+from .targets import GLMTargets
 
 # Up to this share of the value, what a quadratic promises is near what a fit gains.
 _QUADRATIC_HOLDS = 0.1
@@ -25,7 +25,7 @@ _SOLVED = 0.02
 
 @dataclass(frozen=True)
 class Model:
-    outcomes: Outcomes
+    outcomes: GLMTargets
     #: A column of ones, and the chosen columns.
     Z: Array
     #: A row for each of those, and a column for each output.

@@ -1,13 +1,13 @@
 """Which loss a name stands for, given y."""
 
-from ..._targets import Y
+from ..._targets import Targets
 
 LOSSES = ("auto", "squared_error", "log_loss", "poisson")
 #: How a loss reads whole numbers in y.
 PRESUMED_TYPES = {"log_loss": "classes", "poisson": "continuous"}
 
 
-def resolved_loss(name: str, y: Y) -> str:
+def resolved_loss(name: str, y: Targets) -> str:
     """It refuses a y that the loss cannot take."""
     are_classes = [target.is_classes for target in y.targets]
     if name == "auto":

@@ -12,8 +12,8 @@ from ..exchange.group_state import GroupState, Term, independent_span
 from ..exchange.ranking import prospects
 from .design import Design
 from .model import Model
-from .outcomes import Outcomes
 from .scores import candidate_terms, rough_gains
+from .targets import GLMTargets
 
 # A move must gain this share of the loss that one group accounts for on average. Less would be
 # within what the fits are sure of.
@@ -23,7 +23,7 @@ _LEAST_GAIN = 2e-3
 @dataclass(frozen=True)
 class Objective:
     design: Design
-    outcomes: Outcomes
+    outcomes: GLMTargets
     groups: Groups
     #: What each group is charged for what its many columns fit by chance.
     prices: Array

@@ -5,8 +5,8 @@ import numpy as np
 from ..._core.folds import N_FOLDS, inner_folds
 from ..._numeric.blas import Array, mm
 from ..._progress import stage
-from .outcomes import Outcomes
 from .search import LossSearch
+from .targets import GLMTargets
 
 # A penalty of so many rows' worth, in all or for each coefficient of a column, keeps the fit of
 # separable classes finite and quick, and hardly moves any other.
@@ -25,7 +25,7 @@ _SAME = 1e-3
 _SURE = 2
 
 
-def tried_alphas(outcomes: Outcomes, n_rows: float, count: int, n_candidates: int) -> list[float]:
+def tried_alphas(outcomes: GLMTargets, n_rows: float, count: int, n_candidates: int) -> list[float]:
     """The usual one, and on a small table weaker ones, which suit a clear signal.
 
     The usual one is strong where few rows must single out many groups among many.

@@ -8,7 +8,7 @@ from ..._core import Goal, Options
 from ..._numeric.blas import Array
 from ..._selection.columns import Request
 from ..._selection.glm import LOSSES, PRESUMED_TYPES, resolved_loss
-from ..._targets import TARGET_TYPES, Features, Labels, Y, read_y
+from ..._targets import TARGET_TYPES, Predictors, Supervision, Targets, read_y
 from ..._warn import warn
 
 _LARGEST_ALPHA = 1e100
@@ -58,11 +58,11 @@ def labels_of(
     y: Any,
     n_rows: int,
     weights: Array | None,
-    X: Features,
+    X: Predictors,
     presumed: str,
     *,
     learns_gamma: bool = False,
-) -> tuple[Labels | None, Array | None]:
+) -> tuple[Supervision | None, Array | None]:
     """None where y is not used; and the weights, with 0 for a row that has no y.
 
     It records `target_type_`.
@@ -73,12 +73,12 @@ def labels_of(
     y = recorded_y(estimator, y, n_rows, weights, X, presumed_type(estimator, presumed))
     loss = resolved_loss(getattr(estimator, "loss", "squared_error"), y)
     y.warn_if_doubtful()
-    return Labels(y, supervision, estimator.alpha, loss), y.counted(weights)
+    return Supervision(y, supervision, estimator.alpha, loss), y.counted(weights)
 
 
 def recorded_y(
-    estimator: Any, y: Any, n_rows: int, weights: Array | None, X: Features, presumed: str
-) -> Y:
+    estimator: Any, y: Any, n_rows: int, weights: Array | None, X: Predictors, presumed: str
+) -> Targets:
     """It records `target_type_`. Only gamma gets this far without a y."""
     if y is None:
         raise ValueError(

@@ -12,16 +12,18 @@ from ..._checks import check_real
 from ..._containers.columns import Column
 from ..._containers.frames import is_lazy_frame
 from ..._numeric.blas import Array
-from ..._targets import Target, Y, gathered_columns, read_y
+from ..._targets import Target, Targets, gathered_columns, read_y
 from ..._warn import listed, warn
 from ...matrices.dask_blocks import gathered_blocks
 
 
-def read_quantities(y: Any, n_rows: int, weights: Array | None) -> Y:
+def read_quantities(y: Any, n_rows: int, weights: Array | None) -> Targets:
     return read_y(y, n_rows, "continuous", weights, None)
 
 
-def read_classes(y: Any, n_rows: int, weights: Array | None, target_type: str) -> tuple[Y, Array]:
+def read_classes(
+    y: Any, n_rows: int, weights: Array | None, target_type: str
+) -> tuple[Targets, Array]:
     """One set of classes, or several targets that all have the labels 0 and 1; and the labels."""
     columns = gathered_columns(y, n_rows)
     if target_type == "auto" and any(map(_has_fractions, columns[0])):
@@ -104,7 +106,9 @@ def true_codes(y: Any, shape: tuple[int, ...], labels: Array) -> tuple[Array, Ar
     return codes, ~np.column_stack([column.missing for column in read])
 
 
-def class_weights(class_weight: Any, y: Y, labels: Array, weights: Array | None) -> Array | None:
+def class_weights(
+    class_weight: Any, y: Targets, labels: Array, weights: Array | None
+) -> Array | None:
     """The weights, times the factor of each row's class."""
     if class_weight is None:
         return weights

@@ -7,9 +7,9 @@ from typing import Any
 from ..._containers.frames import take_rows
 from ..._numeric.blas import Array
 from ..._selection.columns import Request, fit_fold
-from ..._targets import Labels
+from ..._targets import Supervision
 from ...matrices import Matrix, as_matrix
-from .protocol import CountRange, Path, column_range, kept_columns
+from .protocol import CountRange, FoldPath, column_range, kept_columns
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class ColumnFolds:
     X: Any
     A: Matrix
     request: Request
-    labels: Labels | None
+    labels: Supervision | None
 
     @property
     def weights(self) -> Array | None:
@@ -27,7 +27,7 @@ class ColumnFolds:
     def count_range(self, n_training_rows: int) -> CountRange:
         return column_range(*self.request.count_limits(self.A.n_columns), n_training_rows)
 
-    def path(self, train: Array, test: Array, counts: list[int]) -> Path:
+    def path(self, train: Array, test: Array, counts: list[int]) -> FoldPath:
         request = replace(self.request, weights=take_rows(self.weights, train))
         labels = self.labels and self.labels.at(train)
         fold = fit_fold(as_matrix(self.A.native_rows(train)), request, labels, counts)
@@ -38,4 +38,4 @@ class ColumnFolds:
             return fold.scores(rows, y, take_rows(self.weights, test))
 
         features = partial(kept_columns, self.selector, self.X, (train, test), fold.sets)
-        return Path(scores, features, fold.sets)
+        return FoldPath(scores, features, fold.sets)

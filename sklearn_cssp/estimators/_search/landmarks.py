@@ -10,11 +10,11 @@ from ..._kernels.gamma import KernelRecipe
 from ..._kernels.nystrom import fit_landmark_fold
 from ..._numeric.blas import Array
 from ..._selection.columns import Request
-from ..._targets import Labels
+from ..._targets import Supervision
 from ...matrices import Matrix, as_matrix
 from ...matrices.kernels.samples import Samples
 from .._arguments.output import as_output
-from .protocol import CountRange, Path
+from .protocol import CountRange, FoldPath
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class LandmarkFolds:
     data: Matrix | Samples
     recipe: KernelRecipe
     request: Request
-    labels: Labels | None
+    labels: Supervision | None
 
     @property
     def weights(self) -> Array | None:
@@ -39,7 +39,7 @@ class LandmarkFolds:
             return Samples(self.data.take(rows))
         return as_matrix(self.data.native_rows(rows)[:, train])
 
-    def path(self, train: Array, test: Array, counts: list[int]) -> Path:
+    def path(self, train: Array, test: Array, counts: list[int]) -> FoldPath:
         request = replace(self.request, weights=take_rows(self.weights, train))
         labels = self.labels and self.labels.at(train)
         fold = fit_landmark_fold(self._at(train, train), self.recipe, request, labels, counts)
@@ -53,4 +53,4 @@ class LandmarkFolds:
                 yield tuple(map(partial(as_output, self.transformer, names=names), pair, tables))
 
         y = self.labels.y.at(test) if self.labels else None
-        return Path(partial(fold.scores, held_out, y, take_rows(self.weights, test)), features)
+        return FoldPath(partial(fold.scores, held_out, y, take_rows(self.weights, test)), features)

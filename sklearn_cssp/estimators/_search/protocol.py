@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._containers.frames import take_rows
 from ..._numeric.blas import Array
-from ..._targets import Labels
+from ..._targets import Supervision
 from .._arguments.output import as_output
 
 
@@ -18,7 +18,7 @@ class CountRange(NamedTuple):
     most: int
 
 
-class Path(NamedTuple):
+class FoldPath(NamedTuple):
     """One fold's results for ascending counts."""
 
     #: Gives the held-out least-squares score of each count.
@@ -33,7 +33,7 @@ class Folds(Protocol):
     """All rows as a transformer has read them, from which each fold takes its own."""
 
     @property
-    def labels(self) -> Labels | None: ...
+    def labels(self) -> Supervision | None: ...
 
     @property
     def weights(self) -> Array | None:
@@ -41,7 +41,7 @@ class Folds(Protocol):
 
     def count_range(self, n_training_rows: int) -> CountRange: ...
 
-    def path(self, train: Array, test: Array, counts: list[int]) -> Path:
+    def path(self, train: Array, test: Array, counts: list[int]) -> FoldPath:
         """What it chooses depends on the training rows alone."""
 
 
@@ -62,7 +62,7 @@ def column_range(least: int, most: int, n_training_rows: int) -> CountRange:
 def kept_columns(
     selector: Any, X: Any, parts: tuple[Array, Array], sets: list[Array]
 ) -> Iterator[tuple[Any, ...]]:
-    """`Path.features` for a selector, from the user's own container."""
+    """`FoldPath.features` for a selector, from the user's own container."""
     default = np.array([f"x{j}" for j in range(selector.n_features_in_)], object)
     names = getattr(selector, "feature_names_in_", default)
     tables = [take_rows(X, rows) for rows in parts]

@@ -7,9 +7,9 @@ from typing import Any
 from ..._checks import check_room
 from ..._core import Goal
 from ..._numeric.blas import Array
-from ..._targets import Labels
+from ..._targets import Supervision
 from ...tables import Table
-from .protocol import CountRange, Path, column_range, kept_columns
+from .protocol import CountRange, FoldPath, column_range, kept_columns
 
 
 @dataclass(frozen=True)
@@ -20,9 +20,9 @@ class TableFolds:
     goal: Goal
 
     @property
-    def labels(self) -> Labels | None:
+    def labels(self) -> Supervision | None:
         y = self.table.block.y
-        return None if y is None else Labels(y, self.goal.supervision)
+        return None if y is None else Supervision(y, self.goal.supervision)
 
     @property
     def weights(self) -> Array | None:
@@ -32,7 +32,7 @@ class TableFolds:
         most = len(self.table.readings) - len(self.goal.excluded)
         return column_range(len(self.goal.included), most, n_training_rows)
 
-    def path(self, train: Array, test: Array, counts: list[int]) -> Path:
+    def path(self, train: Array, test: Array, counts: list[int]) -> FoldPath:
         check_room(counts[0], len(self.goal.included), "columns")
         fit = self.selector._encoded(self.table.at(train), is_counted=True)
         if fit.gram is None:
@@ -42,4 +42,6 @@ class TableFolds:
         choice, alpha = fit.counted(self.goal, asked, counts[len(counts) // 2], loss, is_path=True)
         sets = choice.path(counts, alpha, asked)
         scores = partial(fit.held_out_scores, sets, self.table.block.at(test), loss)
-        return Path(scores, partial(kept_columns, self.selector, self.X, (train, test), sets), sets)
+        return FoldPath(
+            scores, partial(kept_columns, self.selector, self.X, (train, test), sets), sets
+        )

@@ -18,7 +18,7 @@ from ..._selection.columns.problem import Problem, prepare
 from ..._selection.columns.request import Request
 from ..._selection.columns.shrinkage import choose_alpha
 from ..._selection.exchange.compression import Compression
-from ..._selection.glm import Design, LossChoice, Outcomes
+from ..._selection.glm import Design, GLMTargets, LossChoice
 from ..._selection.registry import MOST_ACCURATE
 from ...matrices import DenseMatrix
 from ...matrices.weights import effective_rows
@@ -64,7 +64,7 @@ class CountedChoice:
         )
         self._loss: LossChoice | None = None
 
-    def use_loss(self, outcomes: Outcomes, *, is_sample: bool) -> None:
+    def use_loss(self, outcomes: GLMTargets, *, is_sample: bool) -> None:
         """For the sample's targets. A gap holds its column's mean, as it would for a model."""
         moments, sources = self._moments, self.table.sources[: self.table.width]
         design = Design.of(moments.numbers[:, sources], outcomes.row_weights)

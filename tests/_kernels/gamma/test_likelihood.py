@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, sparse
 
 from sklearn_cssp import KernelMatrix
-from sklearn_cssp._kernels.gamma import Observations
+from sklearn_cssp._kernels.gamma import DistinctRows
 from sklearn_cssp._kernels.gamma.likelihood import Likelihood
 from sklearn_cssp._kernels.gamma.separations import ByFeature, Common
 from sklearn_cssp.matrices.kernels.kernel_parameters import degree_of
@@ -18,7 +18,7 @@ M = 12
 
 def objective(name, extra, X, Y, weights):
     kernel = KernelMatrix(X, name, gamma=1.0, kernel_params=extra).kernel
-    likelihood = Likelihood(kernel, Observations.of(X, Y, weights), M)
+    likelihood = Likelihood(kernel, DistinctRows.of(X, Y, weights), M)
 
     def at(point, is_common=False):
         scaled = X * np.exp((POINT if is_common else point)[1:] / degree_of(name))
@@ -71,7 +71,7 @@ def test_copies_are_observations_only_where_they_come_by_chance(container):
     bits = (np.arange(32)[:, None] >> np.arange(5)) % 2.0
     y = gaussian((32, 1), seed=1)
     for X, counts in ((measured, 1), (bits, copies)):
-        repeated = Observations.of(container(X.repeat(copies, 0)), y.repeat(copies, 0), None)
-        for each in (repeated, Observations.of(container(X), y, copies * 1.0)):
+        repeated = DistinctRows.of(container(X.repeat(copies, 0)), y.repeat(copies, 0), None)
+        for each in (repeated, DistinctRows.of(container(X), y, copies * 1.0)):
             assert_array_equal(each.weights, copies)
             assert_array_equal(each.counts, counts)

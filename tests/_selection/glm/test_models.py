@@ -9,7 +9,7 @@ from sklearn.linear_model import LogisticRegression, PoissonRegressor
 from sklearn.preprocessing import scale
 
 from sklearn_cssp._core.groups import Groups
-from sklearn_cssp._selection.glm import Design, Outcomes
+from sklearn_cssp._selection.glm import Design, GLMTargets
 from sklearn_cssp._selection.glm.objective import Objective
 from sklearn_cssp._selection.glm.scores import Wald
 
@@ -32,7 +32,7 @@ TARGETS["mixed"] = [
 
 
 def objective_for(name, data=X, weights=None):
-    outcomes = Outcomes.of(TARGETS[name], np.ones(M) if weights is None else weights, name)
+    outcomes = GLMTargets.of(TARGETS[name], np.ones(M) if weights is None else weights, name)
     n = data.shape[1]
     return Objective(
         Design.of(data, outcomes.row_weights), outcomes, Groups(np.arange(n)), np.zeros(n)

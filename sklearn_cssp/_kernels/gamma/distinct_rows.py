@@ -31,7 +31,7 @@ def _distinct_rows(keys: Iterable[Hashable]) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
-class Observations:
+class DistinctRows:
     points: Any
     #: With NaN in the gaps.
     targets: Array
@@ -51,7 +51,7 @@ class Observations:
     @classmethod
     def of(
         cls, points: Any, targets: Array, weights: Array | None, keys: list[bytes] | None = None
-    ) -> "Observations":
+    ) -> "DistinctRows":
         """The weights are positive. `keys` tell points apart that are not numbers of their own."""
         sites = _distinct_rows(keys or point_keys(points))[1]
         rows, codes = _distinct_rows(zip(sites.tolist(), map(bytes, targets + 0), strict=True))
@@ -68,10 +68,10 @@ class Observations:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def at(self, places: Array | slice) -> "Observations":
-        return Observations(*(field[places] for field in vars(self).values()))
+    def at(self, places: Array | slice) -> "DistinctRows":
+        return DistinctRows(*(field[places] for field in vars(self).values()))
 
-    def thinned(self, most: int, rng: np.random.Generator) -> "Observations":
+    def thinned(self, most: int, rng: np.random.Generator) -> "DistinctRows":
         """About so many, the heavy and the rare ones above all, with the same mean weight."""
         if len(self) <= most:
             return self

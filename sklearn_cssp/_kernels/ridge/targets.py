@@ -8,27 +8,27 @@ import numpy as np
 from ..._containers.columns import less_origin
 from ..._numeric import precision
 from ..._numeric.blas import Array
-from ..._targets import Y
+from ..._targets import Targets
 
 _FOUR_DIGITS = 1e-4
 
 
 @dataclass(frozen=True)
-class Outputs:
+class RidgeTargets:
     """A quantity is `offset + unit * column`. A class is 1 where it holds, and -1 elsewhere.
 
     The compact form has one column for each target, with the codes of classes and NaN in the gaps.
     """
 
     #: Of no rows, to read the blocks of a lazy y as the whole was read.
-    reader: Y
+    reader: Targets
     offsets: Array
     units: Array
     #: Above 2, each has a column. None for quantities.
     n_classes: int | None
 
     @classmethod
-    def of(cls, y: Y, weights: Array | None, *, center: bool) -> "Outputs":
+    def of(cls, y: Targets, weights: Array | None, *, center: bool) -> "RidgeTargets":
         width = len(y.targets)
         offsets, units = np.zeros(width), np.ones(width)
         if (labels := y.targets[0].column.labels) is not None:
@@ -68,7 +68,7 @@ class Outputs:
     def width(self) -> int:
         return self.n_classes if self.n_classes and self.n_classes > 2 else len(self.units)
 
-    def compact(self, y: Y) -> Array:
+    def compact(self, y: Targets) -> Array:
         values = np.empty((len(y), len(y.targets)))
         for j, target in enumerate(y.targets):
             less_origin(target.column.values, self.offsets[j], values[:, j])

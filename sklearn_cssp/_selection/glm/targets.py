@@ -17,7 +17,7 @@ class Part(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Outcomes:
+class GLMTargets:
     parts: list[Part]
     Y: Array
     #: For each row, or each entry where a target has gaps. Those of a full target sum to 1.
@@ -31,8 +31,8 @@ class Outcomes:
         targets: list[tuple[Array, bool]],
         weights: Array,
         loss: str,
-        like: "Outcomes | None" = None,
-    ) -> "Outcomes":
+        like: "GLMTargets | None" = None,
+    ) -> "GLMTargets":
         """Each target is its columns, with NaN in gaps, and whether they indicate classes.
 
         A quantity gets a scale of its own, or that of the training rows that it is `like`.
@@ -70,7 +70,7 @@ class Outcomes:
         weights = self.weights.max(axis=1)
         return weights / weights.sum()
 
-    def at(self, rows: Array) -> "Outcomes":
+    def at(self, rows: Array) -> "GLMTargets":
         weights = self.weights[rows]
         Y = np.asfortranarray(self.Y[rows])
         return replace(self, Y=Y, weights=weights / (weights.max(axis=1).sum() or 1.0))
