@@ -1,9 +1,10 @@
-"""What a selection is for."""
+"""What a selection is for: the columns it may use, what they reconstruct, and how closely."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from .._checks import check_real
 from .._numeric.blas import Array
 from ..matrices import Matrix
 from .groups import Groups
@@ -11,6 +12,20 @@ from .groups import Groups
 
 def no_columns() -> Array:
     return np.zeros(0, np.intp)
+
+
+def relative_tolerance(tol: float | None, atol: float | None, norm: float) -> float | None:
+    """The looser of `tol` and `atol / norm`, where `norm` is the matrix's Frobenius norm.
+
+    It checks `atol`. Without `atol` it is `tol`. With `atol`, a result of 1 means that the matrix
+    is negligible: no columns are needed.
+    """
+    check_real("atol", atol, 0, optional=True)
+    if atol is None:
+        return tol
+    if norm <= atol:
+        return 1.0
+    return max(float(tol or 0.0), float(atol) / float(norm))
 
 
 @dataclass(frozen=True)
