@@ -82,22 +82,22 @@ def rows_in_proportion(
     weights: Array | None,
     most: int,
     rng: np.random.Generator,
-    favours: Array | None = None,
+    oversampling: Array | None = None,
 ) -> tuple[Array, Array | None]:
-    """About `most` of the rows that count, ascending, with weights of the mean that those have.
+    """An importance sample of about `most` rows of positive weight, ascending, and its weights.
 
-    A row that is favoured is so many times as likely to be drawn, and weighs so much less.
+    A row is drawn with a chance in proportion to its weight times its `oversampling` factor. Its
+    new weight is the old one over that chance, rescaled so that the mean weight is as before.
     """
     if weights is None:
-        if favours is None or n_rows <= most:
+        if oversampling is None or n_rows <= most:
             return np.sort(rng.choice(n_rows, min(most, n_rows), replace=False)), None
         weights = np.ones(n_rows)
     rows = np.flatnonzero(weights)
     if len(rows) <= most:
         return rows, weights[rows]
-    drawn, chances = draw_in_proportion(
-        weights[rows] * (1 if favours is None else favours[rows]), most, rng
-    )
+    priorities = weights[rows] if oversampling is None else weights[rows] * oversampling[rows]
+    drawn, chances = draw_in_proportion(priorities, most, rng)
     shares = weights[rows[drawn]] / chances
     return rows[drawn], shares * (weights[rows].mean() / shares.mean())
 

@@ -19,7 +19,7 @@ from .._numeric.memory import require_memory
 from .._warn import listed, warn
 from ..matrices import Matrix, as_matrix
 from ..matrices.dask_blocks import gathered_blocks, paired
-from ..matrices.row_blocks import sample_of_rows
+from ..matrices.row_blocks import drawn_rows, sample_of_rows
 from ..matrices.weights import effective_rows
 from .kind import Sampler, guess_kind
 
@@ -414,9 +414,8 @@ def _sample(
 ) -> tuple[Matrix, Array, Array]:
     assert X is not None
     if not isinstance(X, Matrix):
-        rows = np.flatnonzero(weights)
-        if len(rows) > _MOST_ROWS:
-            rows = np.sort(np.random.default_rng(0).choice(rows, _MOST_ROWS, replace=False))
+        share = _MOST_ROWS / max(np.count_nonzero(weights), 1)
+        rows = drawn_rows(np.arange(len(weights)), weights, share, 0)
         return as_matrix(X(rows)), codes[rows], weights[rows]
     most = int(np.clip(_MOST_ENTRIES // X.n_columns, _FEWEST_ROWS, _MOST_ROWS))
     carrier = paired(X, y, heights, partial(_codes_of, classes, j))

@@ -74,6 +74,20 @@ def stacked_rows(blocks: Sequence[Any]) -> Any:
     return np.vstack(blocks)
 
 
+def drawn_rows(positions: Array, weights: Array, share: float, seed: int) -> Array:
+    """The places of about `share` of the rows of positive weight, each drawn independently.
+
+    A row's random number is a hash of its position in the whole table, so the sample is the same
+    however the blocks are cut. The hash is Steele, Lea and Flood's SplitMix.
+    """
+    if share >= 1:
+        return np.flatnonzero(weights > 0)
+    bits = (positions.astype(np.uint64) + np.uint64(seed % 2**63)) * np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
+    return np.flatnonzero((bits / 2.0**64 < share) & (weights > 0))
+
+
 def sample_of_rows(
     A: Matrix, extra: Array, weights: Array | None, most: int, seed: int
 ) -> tuple[Matrix, Array, Array]:
@@ -92,8 +106,7 @@ def _sample_block(
     share: float, seed: int, all_weights: Array, block: Matrix, start: int, extra: Array
 ) -> list[tuple[Any, Array, Array]]:
     weights = rows_of(all_weights, block, start)
-    is_drawn = np.random.default_rng([seed, start]).random(len(extra)) < share
-    rows = np.flatnonzero(is_drawn & (weights > 0))
+    rows = drawn_rows(start + np.arange(len(extra)), weights, share, seed)
     return [(block.native_rows(rows), extra[rows], weights[rows])]
 
 

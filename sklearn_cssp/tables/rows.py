@@ -13,6 +13,7 @@ from .._containers.frames import is_frame, is_lazy_frame, native
 from .._numeric.blas import Array
 from .._targets import Targets
 from ..matrices.dask_blocks import is_dask
+from ..matrices.row_blocks import drawn_rows
 
 Part = TypeVar("Part")
 
@@ -43,10 +44,8 @@ class Block:
 
     def drawn(self, share: float, seed: int) -> "Block":
         """About that share of the rows that count: the same ones, however the blocks are cut."""
-        is_drawn = self.shares > 0
-        if share < 1:
-            is_drawn &= _scattered(self.positions, seed) < share
-        return self if is_drawn.all() else self.at(np.flatnonzero(is_drawn))
+        rows = drawn_rows(self.positions, self.shares, share, seed)
+        return self if len(rows) == len(self) else self.at(rows)
 
 
 def stacked(blocks: list[Block]) -> Block:
@@ -55,14 +54,6 @@ def stacked(blocks: list[Block]) -> Block:
     has_weights = any(block.weights is not None for block in blocks)
     weights = np.concatenate([block.shares for block in blocks]) if has_weights else None
     return Block(columns, weights, np.concatenate([block.positions for block in blocks]))
-
-
-def _scattered(positions: Array, seed: int) -> Array:
-    """Uniform numbers that depend on nothing else, by Steele, Lea and Flood's SplitMix."""
-    bits = (positions.astype(np.uint64) + np.uint64(seed % 2**63)) * np.uint64(0x9E3779B97F4A7C15)
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
-    return bits / 2.0**64
 
 
 class TableRows(Protocol):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._core.sampling import draw_in_proportion
+from ..._core.sampling import rows_in_proportion
 from ..._numeric import precision
 from ..._numeric.blas import Array
 from ...matrices.kernels.samples import point_keys
@@ -75,9 +75,9 @@ class DistinctRows:
         """About so many, the heavy and the rare ones above all, with the same mean weight."""
         if len(self) <= most:
             return self
-        places, chances = draw_in_proportion(self.weights * self.favours, most, rng)
+        places, weights = rows_in_proportion(len(self), self.weights, most, rng, self.favours)
+        assert weights is not None
         drawn = self.at(places)
-        weights = drawn.weights / chances
         weights *= self.weights.sum() / self.counts.sum() * drawn.counts.sum() / weights.sum()
         return replace(drawn, weights=weights)
 
