@@ -174,14 +174,21 @@ def invert_upper(upper: Array) -> Array:
     return np.full_like(upper, np.inf) if singular else inverse
 
 
-def cholesky(gram: Array) -> Array:
-    """R with `RᴴR = gram`, or with the least share added to its diagonal that rounding needs."""
-    jitter = 0.0
-    while len(gram) and jitter < 1:
-        shifted = gram + np.diag(jitter * np.abs(gram.diagonal())) if jitter else gram
-        factor, failed = lapack("potrf", gram.dtype)(shifted)
+def cholesky(gram: Array, jitter: float = 0.0, scales: Array | float | None = None) -> Array:
+    """The upper triangular R with `RᴴR = gram + jitter · diag(scales)`.
+
+    The scales are the diagonal of `gram` by default. The jitter grows until the factor exists.
+    """
+    if scales is None:
+        scales = np.abs(gram.diagonal())
+    while len(gram):
+        shifted = gram.copy(order="F")
+        shifted[np.diag_indices(len(gram))] += jitter * scales
+        factor, failed = lapack("potrf", gram.dtype)(shifted, overwrite_a=True)
         if not failed:
             return factor
+        if jitter >= 1:
+            break
         jitter = max(100 * jitter, 100 * float(np.finfo(gram.dtype).eps))
     return np.diag(np.sqrt(np.abs(gram.diagonal())))
 

@@ -46,13 +46,8 @@ def _variances(covariance: Array) -> Array:
 
 
 def inverse_covariance(covariance: Array, ridge: float) -> Array:
-    while True:
-        factor, failed = lapack("potrf", covariance.dtype)(
-            covariance + np.diag(ridge * _variances(covariance))
-        )
-        if not failed:
-            return blas.mirrored(lapack("potri", factor.dtype)(factor)[0])
-        ridge = max(10 * ridge, FORMULA_ROUNDING)
+    factor = blas.cholesky(covariance, ridge, _variances(covariance))
+    return blas.mirrored(lapack("potri", factor.dtype)(factor)[0])
 
 
 def _ridge(covariance: Array, n_rows: float) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._core.groups import Groups
 from ..._numeric import blas
-from ..._numeric.blas import Array, lapack, mm
+from ..._numeric.blas import Array, mm
 from ..._numeric.precision import JITTER
 from ..covariance import Covariance
 from ..encoding import Encoding
@@ -131,12 +131,7 @@ def swept(gram: Array, columns: Array, jitter: float = JITTER) -> Array:
     result = gram.copy()
     if len(columns) == 0:
         return result
-    factor, failed = lapack("potrf", gram.dtype)(
-        gram[np.ix_(columns, columns)] + jitter * np.eye(len(columns))
-    )
-    if failed:
-        return swept(gram, columns, max(10 * jitter, JITTER))
-    root = blas.invert_upper(factor)
+    root = blas.invert_upper(blas.cholesky(gram[np.ix_(columns, columns)], jitter, 1.0))
     coordinates = mm(root.T, gram[columns])
     result -= blas.gram(coordinates)
     result[columns] = coefficients = mm(root, coordinates)
