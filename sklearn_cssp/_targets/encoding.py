@@ -1,7 +1,7 @@
 """Classes and quantities as columns to reconstruct."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -12,10 +12,11 @@ from .._core.moments import Sums, ridge_predictions
 from .._numeric import precision
 from .._numeric.blas import Array
 from .._numeric.memory import require_memory
-from ..matrices import DenseMatrix, Matrix
+from ..matrices import Matrix
 from ..matrices.dask_blocks import paired
 from ..matrices.weights import effective_rows, total_weight
 from .reading import Target, Targets
+from .scaling import Scaling
 
 
 @dataclass(frozen=True)
@@ -24,23 +25,23 @@ class _TargetEncoder:
     classes: Array | None
     #: Taken off in y's own type, since a float cannot hold a timestamp's last digits.
     origin: Any = 0
-    unit: float = 1.0
-    #: Taken off before the mean, so that a constant becomes exactly zero.
-    first: Array | float = 0.0
-    mean: Array | float = 0.0
-    norm: float = 1.0
+    scaling: Scaling = field(default_factory=Scaling)
 
     def __call__(self, column: Column) -> Array:
         if self.classes is None:
             values = less_origin(column.values, self.origin)[:, None]
         else:
             values = column.values[:, None] == self.classes
-        columns = values / self.unit
-        columns -= self.first
-        columns -= self.mean
-        columns /= self.norm
+        columns = values / self.scaling.unit
+        columns -= self.scaling.first
+        columns -= self.scaling.rest
+        columns /= self.scaling.spread
         columns[column.missing] = np.nan
         return columns
+
+    def inverse(self, columns: Array) -> Array:
+        unit, first, rest, spread = self.scaling
+        return (columns * spread + rest + first) * unit + self.origin
 
 
 @dataclass(frozen=True)
@@ -65,8 +66,8 @@ class TargetMatrix:
         """For each target: its values or its classes' indicators, and whether it is classes."""
         parts = np.hsplit(columns, np.cumsum(self.widths)[:-1])
         return [
-            ((part * e.norm + e.mean + e.first) * e.unit + e.origin, e.classes is not None)
-            for part, e in zip(parts, self._encodings, strict=True)
+            (encoder.inverse(part), encoder.classes is not None)
+            for part, encoder in zip(parts, self._encodings, strict=True)
         ]
 
     def encoder(self, y: Targets) -> Callable[[Any], Array]:
@@ -120,19 +121,9 @@ def _fit_encoding(target: Target, center: bool, weights: Array | None) -> _Targe
         encoding = _TargetEncoder(
             None, column.values[0] if center and column.values.dtype.kind in "iu" else 0
         )
-    columns = encoding(column)
-    unit = precision.power_of_two(precision.largest_entry(columns), columns.dtype)
-    columns /= unit
-    encoding = replace(encoding, unit=unit)
-    if center:
-        first = columns[0 if weights is None else weights.argmax()].copy()
-        columns -= first
-        encoding = replace(encoding, first=first, mean=np.average(columns, 0, weights))
-        columns -= encoding.mean
-    energy = DenseMatrix(columns).weighted(weights).squared_norm
-    return replace(
-        encoding, norm=(energy * total / total_weight(weights, len(column))) ** 0.5 or 1.0
-    )
+    scaling = Scaling.of(encoding(column), weights, center=center)
+    norm = scaling.spread * total**0.5 or 1.0
+    return replace(encoding, scaling=scaling._replace(spread=norm))
 
 
 def gap_patterns(*parts: Array) -> Iterator[tuple[Array | slice, list[Array]]]:

@@ -9,6 +9,7 @@ from ..._containers.columns import less_origin
 from ..._numeric import precision
 from ..._numeric.blas import Array
 from ..._targets import Targets
+from ..._targets.scaling import mean_and_deviation
 
 _FOUR_DIGITS = 1e-4
 
@@ -37,14 +38,10 @@ class RidgeTargets:
         for j, target in enumerate(y.targets):
             if not (is_known := ~target.column.missing & (shares > 0)).any():
                 raise ValueError(f"Column {j} of y has no value in any row that counts. Drop it.")
-            values = target.column.values[is_known].astype(np.float64)
-            unit = precision.power_of_two(precision.largest_entry(values), np.float64)
-            values /= unit
-            mean = values[0] + np.average(values - values[0], 0, shares[is_known]) if center else 0
-            spread = np.average((values - mean) ** 2, 0, shares[is_known]) ** 0.5
-            offsets[j] = mean * unit
+            values = target.column.values[is_known]
+            offsets[j], deviation = mean_and_deviation(values, shares[is_known], center=center)
             # A power of two, so that the order of the rows has no bearing on the columns' digits.
-            units[j] = precision.power_of_two(float(spread), np.float64) * unit
+            units[j] = precision.power_of_two(deviation or abs(offsets[j]), np.float64)
         return cls(y.at(slice(0)), offsets, units, None)
 
     def in_users_units(self, models: Array) -> Array:

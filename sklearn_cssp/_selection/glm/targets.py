@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._numeric import precision
 from ..._numeric.blas import Array
+from ..._targets.scaling import mean_and_deviation
 from .losses import BinaryLogLoss, Loss, MultinomialLogLoss, PoissonLoss, SquaredError
 
 
@@ -172,15 +173,15 @@ def _scales(parts: list[Part], Y: Array, shares: Array) -> tuple[Array, Array]:
     """A count gets the mean 1, and another quantity the variance 1."""
     origins = np.zeros(Y.shape[1])
     sizes = np.ones(Y.shape[1])
-    shares = np.broadcast_to(shares / np.maximum(shares.sum(axis=0), precision.TINY), Y.shape)
-    for loss, own in parts:
-        means = (Y[:, own] * shares[:, own]).sum(axis=0)
-        if isinstance(loss, PoissonLoss):
-            sizes[own] = means
-        elif isinstance(loss, SquaredError):
-            origins[own] = means
-            reach = np.maximum(np.abs(Y[:, own] - means).max(axis=0), precision.TINY)
-            sizes[own] = reach * (((Y[:, own] - means) / reach) ** 2 * shares[:, own]).sum(0) ** 0.5
+    shares = np.broadcast_to(shares, Y.shape)
+    for loss, outputs in parts:
+        if not isinstance(loss, PoissonLoss | SquaredError):
+            continue
+        for j in range(outputs.start, outputs.stop):
+            if not shares[:, j].any():
+                continue
+            mean, deviation = mean_and_deviation(Y[:, j], shares[:, j], center=True)
+            origins[j], sizes[j] = (0, mean) if isinstance(loss, PoissonLoss) else (mean, deviation)
     return origins, np.where(sizes > 0, sizes, 1)
 
 
