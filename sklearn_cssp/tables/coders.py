@@ -9,9 +9,9 @@ from scipy.interpolate import BSpline
 
 from .._containers.columns import Column, less_origin, small_codes
 from .._containers.text.labels import level_of
+from .._core.fences import fences_of
 from .._numeric import precision
 from .._numeric.blas import Array, mm
-from .fences import fences_of
 from .profiles import Profile
 
 # In a short column, a level is rare only below this share of the rows too.
