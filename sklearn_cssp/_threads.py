@@ -1,6 +1,6 @@
 """Threads for the work that BLAS does not run, and for work that is cut into blocks by hand."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
@@ -18,20 +18,6 @@ _limiting = Lock()
 _pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
 #: Whether BLAS is held to one thread for this code, which may be running in several.
 is_threaded: ContextVar[bool] = ContextVar("is_threaded", default=False)
-
-
-def map_in_threads(
-    function: Callable[[Item], Result], items: Sequence[Item], n_jobs: int | None
-) -> Iterator[Result]:
-    """The results in order."""
-    is_serial = n_jobs == 1 or is_threaded.get()
-    workers = 1 if is_serial else min(effective_n_jobs(n_jobs), len(items))
-    if workers <= 1:
-        yield from map(function, items)
-        return
-    # joblib's own pool polls every 10 ms, which is as long as a whole sketch or kernel block.
-    with ThreadPoolExecutor(workers) as pool:
-        yield from pool.map(function, items)
 
 
 @cache
@@ -80,8 +66,21 @@ def own_threads(n_jobs: int | None) -> Iterator[None]:
         yield
 
 
-def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """The results in order. Outside of `own_threads`, or inside another task, one at a time."""
-    pool = _pool.get()
+def in_threads(
+    function: Callable[[Item], Result], items: Iterable[Item], n_jobs: int | None = None
+) -> Iterator[Result]:
+    """`map`, in the threads of `own_threads`, or outside of that in `n_jobs` new ones.
+
+    With `n_jobs=1`, or when a task of `own_threads` calls this, the items run one at a time.
+    """
     items = list(items)
-    return map(function, items) if pool is None or len(items) < 2 else pool.map(function, items)
+    pool = _pool.get()
+    workers = 1 if is_threaded.get() else effective_n_jobs(n_jobs)
+    if n_jobs == 1 or len(items) < 2 or (pool is None and workers == 1):
+        yield from map(function, items)
+    elif pool is not None:
+        yield from pool.map(function, items)
+    else:
+        # joblib's own pool polls every 10 ms, which is as long as a whole sketch or kernel block.
+        with ThreadPoolExecutor(min(workers, len(items))) as pool:
+            yield from pool.map(function, items)

@@ -12,7 +12,7 @@ from .._checks import Seed, check_integer, check_n_jobs, draw_seed
 from .._containers.numbers import numeric_array
 from .._numeric.blas import Array, add_product
 from .._numeric.memory import require_memory, slices
-from .._threads import map_in_threads
+from .._threads import in_threads
 from ..matrices import Matrix, as_matrix
 
 Item = TypeVar("Item")
@@ -126,7 +126,7 @@ class Sketch(_Operator, ABC):
     ) -> Iterator[Array]:
         """Results in order. The items never depend on `n_jobs`, so neither do the sums."""
         is_small = n_entries < _FEWEST_ENTRIES_FOR_THREADS
-        return map_in_threads(function, items, 1 if is_small else self.n_jobs)
+        return in_threads(function, items, 1 if is_small else self.n_jobs)
 
     def _sample(self, population: int) -> Array:
         """d of `population` rows, repeating none before all are used."""

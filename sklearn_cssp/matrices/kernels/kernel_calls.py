@@ -10,7 +10,7 @@ from sklearn.metrics.pairwise import additive_chi2_kernel, kernel_metrics, manha
 from ..._numeric import precision
 from ..._numeric.blas import Array
 from ..._numeric.memory import slices
-from ..._threads import map_in_threads
+from ..._threads import in_threads
 
 # Below this many entries, threads cost more than they save.
 _FEWEST_ENTRIES_FOR_THREADS = 2**15
@@ -55,7 +55,7 @@ def called_block(
     n = b.shape[0]
     if a.shape[0] * n < _FEWEST_ENTRIES_FOR_THREADS:
         return on_part(slice(None))
-    return np.hstack(list(map_in_threads(on_part, list(slices(n, -(-n // _N_PARTS))), n_jobs)))
+    return np.hstack(list(in_threads(on_part, list(slices(n, -(-n // _N_PARTS))), n_jobs)))
 
 
 def kernel_distances(function: str, a: Any, b: Any) -> Array:
