@@ -29,7 +29,9 @@ def on_host(data: Any) -> Any:
     """A NumPy array for an array of another library. Anything else stays as it is."""
     if not is_foreign(data):
         return data
-    data, xp = data.detach() if hasattr(data, "detach") else data, namespace(data)
+    xp = namespace(data)
+    if hasattr(data, "detach"):
+        data = data.detach()
     if xp.isdtype(data.dtype, "real floating") and xp.finfo(data.dtype).bits < 32:
         data = xp.astype(data, xp.float32)  # NumPy has no bfloat16
     try:
@@ -90,6 +92,7 @@ def require_finite_on_device(array: Any) -> None:
 
 def placed_on_device(chosen: Any, positions: Array, n_columns: int) -> Any:
     """The chosen columns in their places, with zeros in all others."""
-    xp, sources = namespace(chosen), np.full(n_columns, len(positions))
+    xp = namespace(chosen)
+    sources = np.full(n_columns, len(positions))
     sources[positions] = np.arange(len(positions))
     return take_on_device(xp.concat([chosen, xp.zeros_like(chosen[:, :1])], axis=1), sources, 1)

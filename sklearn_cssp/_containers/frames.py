@@ -18,27 +18,37 @@ from .._numeric.blas import Array
 from .foreign import is_foreign, placed_on_device, take_on_device
 
 
+def _is_array(data: Any) -> bool:
+    """Asked first, because narwhals takes longer to say no than LAPACK to factor a small array."""
+    return isinstance(data, np.ndarray)
+
+
 def is_pandas(data: Any) -> bool:
     """A frame or a series, of pandas or of a library that imitates it in memory."""
+    if _is_array(data):
+        return False
     return dependencies.is_pandas_like_dataframe(data) or dependencies.is_pandas_like_series(data)
 
 
 def is_frame(data: Any) -> bool:
-    """One that is in memory."""
-    return dependencies.is_into_dataframe(data)
+    """Whether this is a data frame in memory."""
+    return not _is_array(data) and dependencies.is_into_dataframe(data)
 
 
 def is_series(data: Any) -> bool:
-    return dependencies.is_into_series(data)
+    return not _is_array(data) and dependencies.is_into_series(data)
 
 
 def is_lazy_frame(data: Any) -> bool:
+    if _is_array(data):
+        return False
     return dependencies.is_polars_lazyframe(data) or dependencies.is_dask_dataframe(data)
 
 
 def native(data: Any) -> Any:
-    """Arrow's single batches in the chunked forms that narwhals takes, and its own unwrapped."""
-    if (arrow := sys.modules.get("pyarrow")) is not None:
+    """The data in a container that narwhals takes: chunked for Arrow, unwrapped for its own."""
+    arrow = sys.modules.get("pyarrow")
+    if arrow is not None:
         if isinstance(data, arrow.RecordBatch):
             return arrow.Table.from_batches([data])
         if isinstance(data, arrow.Array):
@@ -48,6 +58,8 @@ def native(data: Any) -> Any:
 
 def column_labels(data: Any) -> Array | None:
     """The labels of a frame, lazy or not, of whatever type. None for anything else."""
+    if _is_array(data):
+        return None
     if dependencies.is_pyarrow_table(data):
         labels = data.column_names
     elif dependencies.is_polars_lazyframe(data):
@@ -72,7 +84,7 @@ def relabelled(frame: Any, labels: Sequence[Any]) -> Any:
 
 
 def wrapped(frame: Any) -> Any:
-    """As narwhals' frame, with the columns' positions as their names."""
+    """A narwhals frame of the same columns, named by their positions."""
     return nw.from_native(relabelled(frame, [str(j) for j in range(frame.shape[1])]))
 
 
@@ -88,15 +100,17 @@ def take_columns(frame: Any, positions: Array) -> Any:
 
 
 def indexable(data: Any) -> Any:
-    """Something of which `take_rows` can take rows."""
-    if sparse.issparse(data := native(data)):
+    """The data in a container that `take_rows` accepts."""
+    data = native(data)
+    if sparse.issparse(data):
         return data.tocsr()
     return data if data is None or hasattr(data, "__getitem__") else np.asarray(data)
 
 
 def take_rows(data: Any, rows: Array) -> Any:
-    """Of whatever holds rows, in a container of the same kind."""
-    if (data := native(data)) is None:
+    """Some rows of a list, an array, a frame or a series, in a container of the same kind."""
+    data = native(data)
+    if data is None:
         return None
     if isinstance(data, list | tuple | range):
         return [data[i] for i in rows]
@@ -106,7 +120,8 @@ def take_rows(data: Any, rows: Array) -> Any:
         return data.tocsr()[rows]
     if is_pandas(data):
         return data.iloc[rows]
-    if (labels := column_labels(data)) is not None:
+    labels = column_labels(data)
+    if labels is not None:
         return relabelled(wrapped(data)[rows].to_native(), labels.tolist())
     if is_series(data):
         return nw.from_native(data, series_only=True)[rows].to_native()
@@ -122,16 +137,15 @@ def in_their_places(chosen: Any, positions: Array, labels: Any) -> Any:
         placed[:, positions] = chosen
         return placed
     if is_pandas(chosen):
-        return relabelled(
-            relabelled(chosen, positions.tolist()).reindex(columns=range(len(labels))), labels
-        )
+        by_position = relabelled(chosen, positions.tolist())
+        return relabelled(by_position.reindex(columns=range(len(labels))), labels)
     known = {place: nw.col(str(j)) for j, place in enumerate(positions.tolist())}
     columns = (known.get(j, nw.lit(None)).alias(str(j)) for j in range(len(labels)))
     return relabelled(wrapped(chosen).select(*columns).to_native(), labels)
 
 
 def converted(frame: Any, library: str) -> Any:
-    """As a "pandas" or "polars" frame, with the nearest type for each column."""
+    """The frame in the library "pandas" or "polars", with the nearest type for each column."""
     labels = column_labels(frame)
     assert labels is not None
     if type(frame).__module__.partition(".")[0] == library:

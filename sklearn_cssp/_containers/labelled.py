@@ -1,4 +1,4 @@
-"""An argument with a value for each column: one that carries labels goes by them, or is refused."""
+"""Arguments with a value for each column. Those with labels are matched to X's by label."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,14 +11,15 @@ from .frames import is_pandas
 
 
 def keys_of(values: Any) -> list[Any] | None:
-    """Those of a mapping or a pandas series."""
+    """The keys of a mapping or the index of a pandas series. None for anything else."""
     has_keys = isinstance(values, Mapping) or (is_pandas(values) and values.ndim == 1)
     return list(values.keys()) if has_keys else None
 
 
 def in_order_of(values: Any, labels: Array | None) -> Array | None:
     """The values of a mapping or a pandas series whose keys are these labels, or None."""
-    if (keys := keys_of(values)) is None or labels is None or len(keys) != len(labels):
+    keys = keys_of(values)
+    if keys is None or labels is None or len(keys) != len(labels):
         return None
     if keys == list(labels):
         return np.fromiter((value for _, value in values.items()), object, len(keys))
@@ -32,9 +33,11 @@ def by_label(
     name: str, values: Any, n: int, labels: Array | None, what: str = "column", others: str = ""
 ) -> Array | None:
     """The values in X's order. None if they carry no labels, and so go by position."""
-    if (keys := keys_of(values)) is None:
+    keys = keys_of(values)
+    if keys is None:
         return None
-    if (ordered := in_order_of(values, np.arange(n) if labels is None else labels)) is not None:
+    ordered = in_order_of(values, np.arange(n) if labels is None else labels)
+    if ordered is not None:
         return ordered
     # A series that was never given an index, or lost some rows of it, only counts its values.
     is_counting = all(map(is_integer, keys)) and keys == sorted(keys)

@@ -1,4 +1,4 @@
-"""Containers as arrays of numbers, and what that would lose without a word: masks and dates."""
+"""Containers as arrays of numbers. Masks and dates, which that would silently lose, are refused."""
 
 import datetime
 from typing import Any
@@ -12,6 +12,11 @@ from .foreign import on_host
 from .frames import column_labels, is_frame, is_lazy_frame, is_pandas, native, wrapped
 
 DATE_TYPES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
+
+
+def is_numeric_array(data: Any) -> bool:
+    """Whether this is a plain NumPy array of numbers, which can hide neither masks nor dates."""
+    return type(data) is np.ndarray and data.dtype.kind in "fciub"
 
 
 def unmasked_dtype(data: Any) -> Any:
@@ -32,8 +37,9 @@ def refuse_masked(data: Any, name: str = "The input") -> None:
 
 
 def refuse_dates(data: Any) -> None:
-    """As numbers they would be in an arbitrary unit, and NaT would be a huge one."""
-    if (labels := column_labels(data)) is not None:
+    """Raise on dates or durations: as numbers their unit is arbitrary, and NaT is huge."""
+    labels = column_labels(data)
+    if labels is not None:
         dtypes = data.dtypes if hasattr(data, "iloc") else wrapped(data).schema.dtypes()
         dates = [label for label, dtype in zip(labels, dtypes, strict=True) if _is_time(dtype)]
         where = f" in the columns {dates}" if dates else None
@@ -80,7 +86,10 @@ def frame_values(data: Any) -> Any:
 
 def numeric_array(data: Any) -> Array:
     """`np.asarray`, for data that is nothing but numbers."""
-    refuse_masked(data := frame_values(native(on_host(data))))
+    if is_numeric_array(data):
+        return data
+    data = frame_values(native(on_host(data)))
+    refuse_masked(data)
     refuse_dates(data)
     array = np.asarray(data)
     if array is not data:

@@ -19,17 +19,22 @@ def machine_bytes() -> float:
 
 
 def available_bytes() -> float:
-    """The same, or what is left under a limit on this process, as `ulimit -v` sets one."""
-    with suppress(ImportError):
-        import resource
+    """The machine's memory, or less under a limit on this process, as `ulimit -v` sets one."""
+    limits = _process_limits()
+    if not any(limits):
+        return machine_bytes()
+    left = [limit - used for limit, used in zip(limits, _used_bytes(), strict=True) if limit]
+    return min(machine_bytes(), *left)
 
-        soft = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
-        if any(limits := [max(limit, 0) * (limit != resource.RLIM_INFINITY) for limit in soft]):
-            left = (
-                limit - used for limit, used in zip(limits, _used_bytes(), strict=True) if limit
-            )
-            return min(machine_bytes(), *left)
-    return machine_bytes()
+
+def _process_limits() -> list[int]:
+    """The soft limits on this process's address space and on its data. Zero stands for none."""
+    try:
+        import resource
+    except ImportError:
+        return [0, 0]
+    limits = [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    return [0 if limit == resource.RLIM_INFINITY else max(limit, 0) for limit in limits]
 
 
 def _used_bytes() -> tuple[int, int]:
@@ -41,7 +46,7 @@ def _used_bytes() -> tuple[int, int]:
 
 
 def physical_bytes() -> int:
-    """Zero where the system does not tell."""
+    """The machine's physical memory. Zero where the system does not tell."""
     with suppress(AttributeError, ValueError, OSError):
         pages, page_size = os.sysconf("SC_PHYS_PAGES"), os.sysconf("SC_PAGE_SIZE")
         if pages > 0 and page_size > 0:

@@ -27,7 +27,7 @@ def slices(total: int, length: int) -> Iterator[slice]:
 
 @contextmanager
 def with_remedy(remedy: str) -> Iterator[None]:
-    """What a `WorkspaceError` advises. The outermost holds: it is the call that the user made."""
+    """Set the advice of a `WorkspaceError`. The outermost, that of the user's call, holds."""
     token = _remedy.set(_remedy.get() or remedy)
     try:
         yield
@@ -40,8 +40,12 @@ def with_remedy(remedy: str) -> Iterator[None]:
 
 
 def require_memory(n_bytes: float, what: str, remedy: str | None = None) -> None:
-    """`remedy` is for a cause that only the user's own argument can have brought about."""
-    if n_bytes > (available := available_bytes()):
+    """Raise a `WorkspaceError` if so many bytes are not to be had.
+
+    `remedy` replaces the usual advice, where an argument of the user's is the only cause.
+    """
+    available = available_bytes()
+    if n_bytes > available:
         remedy = remedy or _remedy.get() or "Use a smaller input, or float32."
         raise WorkspaceError(
             f"{what} needs {n_bytes / 1e9:,.1f} GB of dense workspace, and this process can have "

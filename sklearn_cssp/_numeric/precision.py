@@ -1,5 +1,7 @@
 """Every threshold that separates signal from rounding. Each is a share of some size."""
 
+import math
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,7 @@ FOR_TABLES = "To choose columns of a table with text, dates or gaps as it is, us
 TIE = 1e-9
 #: What a long sum may differ by, when it is taken in another order.
 SUM_ROUNDING = 1e-12
-#: The same for a short formula.
+#: What the result of a short formula may differ by, when it is rearranged.
 FORMULA_ROUNDING = 1e-14
 #: A squared residual below this share of the largest column's is a Gram matrix's own rounding.
 GRAM_FLOOR = 1e-13
@@ -24,7 +26,7 @@ JITTER = 1e-10
 RESOLVED_BY_SQUARES = 1e-9
 #: Above this share of the total, an error is resolved in single precision, at twice the speed.
 RESOLVED_IN_SINGLE = 1e-5
-#: The share of the total below which a column is left out there, so that no product overflows.
+#: In single precision, a column below this share of the total is left out, lest products overflow.
 SINGLE_FLOOR = 1e-14
 #: A square that updates have brought down to this share of itself is computed anew.
 DOWNDATE_LIMIT = 1e-6
@@ -36,6 +38,7 @@ LEAST_PENALTY = 1e-8
 TINY = 1e-300
 
 
+@cache
 def working_dtype(dtype: Any) -> np.dtype[Any]:
     """Single precision stays; every other kind of number is read in double precision."""
     dtype = np.dtype(dtype)
@@ -58,6 +61,7 @@ def like(a: Array, dtype: Any) -> Array:
     return a.astype(np.result_type(real, np.complex64) if a.dtype.kind == "c" else real, copy=False)
 
 
+@cache
 def epsilon(dtype: Any) -> float:
     return float(np.finfo(dtype).eps)
 
@@ -90,7 +94,8 @@ def squares_are_safe(squared_norm: float, dtype: Any) -> bool:
 def power_of_two(size: float, dtype: Any) -> float:
     """A unit near `size` by which division is exact."""
     reach = np.finfo(dtype).maxexp - 4
-    return float(2.0 ** int(np.clip(np.frexp(size)[1], -reach, reach))) if size else 1.0
+    exponent = math.frexp(size)[1]
+    return 2.0 ** max(-reach, min(exponent, reach))
 
 
 def largest_entry(a: Array) -> float:

@@ -9,13 +9,14 @@ from sklearn.utils.validation import validate_data
 
 from ..._containers.foreign import on_host, require_finite_on_device
 from ..._containers.frames import is_frame, is_pandas, native
-from ..._containers.numbers import frame_values, refuse_dates, refuse_masked
+from ..._containers.numbers import frame_values, is_numeric_array, refuse_dates, refuse_masked
 from ..._numeric.precision import FOR_TABLES
 from ...matrices import Matrix, as_matrix
 from ...matrices.dask_blocks import is_dask
 from ...matrices.row_blocks import is_large_memmap
 from .names import check_features, check_other_labels
 
+_FLOATS = [np.float64, np.float32]
 _COMPLEX = (
     "Complex data not supported by the estimators. The functions in sklearn_cssp.linalg take it."
 )
@@ -31,10 +32,10 @@ def read_matrix(estimator: Any, X: Any, *, reset: bool, check_finite: bool = Fal
 
     NaN and infinity are by default left to the first pass that reads the entries anyway.
     """
-    if not is_read_in_place(X := on_host(X)):
-        floats = [np.float64, np.float32]
+    X = on_host(X)
+    if not is_read_in_place(X) and (check_finite or not _is_float_matrix(X)):
         options = {"accept_sparse": ["csr", "csc"], "ensure_all_finite": check_finite}
-        return as_matrix(read_array(estimator, X, reset=reset, dtype=floats, **options))
+        return as_matrix(read_array(estimator, X, reset=reset, dtype=_FLOATS, **options))
     matrix = as_matrix(X)
     if matrix.dtype.kind == "c":
         raise ValueError(_COMPLEX)
@@ -43,16 +44,23 @@ def read_matrix(estimator: Any, X: Any, *, reset: bool, check_finite: bool = Fal
     return matrix
 
 
+def _is_float_matrix(X: Any) -> bool:
+    """Whether scikit-learn's `check_array` would return X as it is, after some 50 calls."""
+    return is_numeric_array(X) and X.dtype in _FLOATS and X.ndim == 2 and X.size > 0
+
+
 def check_on_device(estimator: Any, X: Any) -> None:
-    """What `read_matrix` checks, for an array of another library that stays where it is."""
+    """Check the entries and features of another library's array, without copying it."""
     require_finite_on_device(X)
     check_features(estimator, X, X.shape[1], reset=False)
 
 
 def read_array(estimator: Any, X: Any, *, reset: bool, **options: Any) -> Any:
     """scikit-learn's validation, with what it misses, and messages that name a remedy."""
-    refuse_masked(X := native(X), "X")
-    refuse_dates(values := frame_values(X))
+    X = native(X)
+    refuse_masked(X, "X")
+    values = frame_values(X)
+    refuse_dates(values)
     check_other_labels(estimator, X, reset=reset)
     try:
         if is_pandas(X) or not is_frame(X):

@@ -33,9 +33,10 @@ class _Header:
 
 @cache
 def _reads_names_of(library: str) -> Callable[[list[Any]], Any]:
-    """What makes a table of one row whose names this scikit-learn reads."""
+    """A function from labels to a one-row table whose names the installed scikit-learn reads."""
     frame = partial(_one_row, library)
-    validate_data(probe := BaseEstimator(), frame(["a"]), skip_check_array=True)
+    probe = BaseEstimator()
+    validate_data(probe, frame(["a"]), skip_check_array=True)
     return frame if hasattr(probe, "feature_names_in_") else _Header
 
 
@@ -52,7 +53,8 @@ def _one_row(library: str, labels: list[Any]) -> Any:
 def check_features(estimator: Any, X: Any, n_features: int, *, reset: bool) -> None:
     """scikit-learn's check of the features' names and number, without reading X."""
     header: Any = np.zeros((1, n_features), bool)
-    if (labels := column_labels(X)) is not None:
+    labels = column_labels(X)
+    if labels is not None:
         library = "pandas" if hasattr(X, "iloc") else type(X).__module__.partition(".")[0]
         header = _reads_names_of(library)(labels.tolist())
     validate_data(estimator, header, reset=reset, skip_check_array=True)
@@ -65,20 +67,21 @@ def check_other_labels(estimator: Any, X: Any, *, reset: bool) -> None:
         vars(estimator).pop("_labels", None)
         if labels is not None and not all(isinstance(label, str) for label in labels):
             estimator._labels = labels
-    elif labels is not None and list(labels) != list(
-        fitted := getattr(estimator, "_labels", labels)
-    ):
-        if _is_reordered(labels, fitted):
-            raise ValueError(
-                "X has the column labels that were seen in fit, but in another order. Put them in "
-                "the order of the fit."
-            )
-        if not set(labels).isdisjoint(fitted) and list(labels) != list(range(len(labels))):
-            warn("X has other column labels than were seen in fit. Its columns go by position.")
+        return
+    fitted = getattr(estimator, "_labels", None)
+    if labels is None or fitted is None or list(labels) == list(fitted):
+        return
+    if _is_reordered(labels, fitted):
+        raise ValueError(
+            "X has the column labels that were seen in fit, but in another order. Put them in "
+            "the order of the fit."
+        )
+    if not set(labels).isdisjoint(fitted) and list(labels) != list(range(len(labels))):
+        warn("X has other column labels than were seen in fit. Its columns go by position.")
 
 
 def labels_seen(estimator: Any) -> Array | None:
-    """Those of the frame that it was fitted on, of whatever type."""
+    """The column labels of the frame that the estimator was fitted on, of whatever type."""
     return getattr(estimator, "feature_names_in_", getattr(estimator, "_labels", None))
 
 
@@ -98,9 +101,8 @@ def in_fitted_order(estimator: Any, Z: Any) -> Any:
         expected = estimator._labels[estimator.selected_columns_]
         known = estimator._labels
     else:
-        if hasattr(estimator, "_labels") and _is_reordered(
-            labels, estimator._labels[estimator.selected_columns_]
-        ):
+        fitted = getattr(estimator, "_labels", None)
+        if fitted is not None and _is_reordered(labels, fitted[estimator.selected_columns_]):
             warn("The labels 0, 1, ... of X are taken as positions, not as those seen in fit.")
         return Z
     if list(labels) == list(expected):

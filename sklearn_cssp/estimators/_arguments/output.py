@@ -9,19 +9,20 @@ from ..._containers.frames import column_labels
 
 
 def own_output(estimator: Any) -> str | None:
-    """What its `set_output` was given, if anything."""
+    """The container that the estimator's own `set_output` was given, if any."""
     return getattr(estimator, "_sklearn_output_config", {}).get("transform")
 
 
 def output_library(estimator: Any) -> str | None:
-    """ "pandas" or "polars", or None where the estimator decides."""
+    """The library asked for, "pandas" or "polars", or None where the estimator decides."""
     library = own_output(estimator) or get_config()["transform_output"]
     return None if library == "default" else library
 
 
 def as_output(estimator: Any, Z: Any, X: Any, names: Any) -> Any:
     """What `set_output` makes of the result Z for the rows X, outside of `transform`."""
-    if (library := output_library(estimator)) is None or column_labels(Z) is not None:
+    library = output_library(estimator)
+    if library is None or column_labels(Z) is not None:
         return Z
     frame = import_module(library).DataFrame
     if library == "polars":
