@@ -1,4 +1,8 @@
-"""How many columns: the search for a tolerance, and the warnings about counts."""
+"""How many columns: the searches for the count that meets a tolerance, and warnings about counts.
+
+A tolerance is a contract. A fit aims at `reachable(tol, rounding)`, and its driver ends with
+`warn_if_missed`, unless the user's own limit on the count came first.
+"""
 
 import math
 from collections.abc import Callable
@@ -14,16 +18,34 @@ from ..exceptions import RankWarning
 _FIRST_COUNT = 8
 # Counts that differ by this share are not worth another attempt.
 _SAME_COUNT = 0.01
+# At the level of rounding, errors that differ by this factor are not worth more columns.
+_SAME_ERROR = 1.02
+# The least error that is aimed at, as a share of the error that an exact fit may show.
+_LEAST_AIM = 1 / 8
 
 
 class Attempt(Protocol):
+    """A fit with some number of columns."""
+
     @property
-    def error(self) -> float: ...
+    def error(self) -> float:
+        """The relative error."""
+
     @property
-    def is_exhausted(self) -> bool: ...
+    def is_exhausted(self) -> bool:
+        """Whether it has more columns than the numerical rank."""
 
 
 Fit = TypeVar("Fit", bound=Attempt)
+
+
+def reachable(tol: float, rounding: float) -> float:
+    """The error to aim at for `tol`, where an exact fit may show an error of `rounding`.
+
+    `tol=0` asks for an exact fit. All positive tolerances that are hopeless share one aim, so that
+    the tighter of two never gives the larger error.
+    """
+    return max(tol, _LEAST_AIM * rounding) if tol else rounding
 
 
 def search_smallest_count(
@@ -35,13 +57,15 @@ def search_smallest_count(
     shorten: Callable[[Fit, float], tuple[Fit, int]] | None = None,
     nested: bool = False,
 ) -> Fit:
-    """The fit of the smallest count found with `error <= tol`, from the least to the most `counts`.
+    """The fit of the smallest count found with `error <= tol`, by doubling and then bisection.
 
-    It stops quietly at the user's `limit`. Where `tol` is out of reach, it warns, and finds the
-    smallest count within `rounding` of the best error. `shorten` cuts a fit down to the first
-    pivots that reach an error.
+    `counts` are the least and the most to try. The search stops quietly at the user's `limit`.
+    Where `tol` is out of reach, it finds the smallest count with about the least error, and warns.
+    `shorten` cuts a fit down to the first pivots that reach an error, and gives their count. For a
+    `nested` method, that makes the bisection needless.
     """
     least, most = counts
+    aim = reachable(tol, rounding)
     fits: dict[int, Fit] = {}
 
     def error_with(count: int) -> float:
@@ -49,33 +73,37 @@ def search_smallest_count(
         report(f"{count} components leave an error of {fits[count].error:.3g}")
         return fits[count].error
 
-    count, was_exhausted = min(max(least, _FIRST_COUNT), most), False
-    while error_with(count) > tol:
-        if count == limit and not fits[count].is_exhausted:
-            return fits[count]
+    def shortened(count: int) -> tuple[Fit, int]:
+        return (fits[count], count) if shorten is None else shorten(fits[count], aim)
+
+    count = min(max(least, _FIRST_COUNT), most)
+    least_error, was_exhausted = math.inf, False
+    while error_with(count) > aim:
+        fit = fits[count]
+        if count == limit and not fit.is_exhausted:
+            return fit
         # One exhausted fit may only have chosen badly, so it takes two to give up.
-        if count == most or (was_exhausted and fits[count].is_exhausted):
-            best = min(fit.error for fit in fits.values())
-            warn_if_missed(best, tol, rounding)
-            tol = best + rounding
+        is_stalled = was_exhausted and fit.is_exhausted and fit.error > least_error / 2
+        least_error = min(least_error, fit.error)
+        if count == most or is_stalled:
+            aim = min(least_error + rounding, _SAME_ERROR * least_error)
             break
-        count, was_exhausted = min(2 * count, most), fits[count].is_exhausted
-    if fits[count].is_exhausted:  # a dependent column is not worth what it saves in rounding
-        tol = max(tol, rounding)
-    count = min(tried for tried, fit in fits.items() if fit.error <= tol)
+        count, was_exhausted = min(2 * count, most), fit.is_exhausted
+    count = min(tried for tried, fit in fits.items() if fit.error <= aim)
     failed = max([least - 1, *(tried for tried in fits if tried < count)])
-    fit, count = (fits[count], count) if shorten is None else shorten(fits[count], tol)
+    fit, count = shortened(count)
 
     # A leading part is nearly as good as a run of its own, so the answer is then close below.
     stride = 1 if shorten is not None else most
     while not nested and count - failed > 1:
         fits.clear()
         trial = max(count - stride, (count + failed) // 2)
-        if error_with(trial) > tol:
+        if error_with(trial) > aim:
             failed = trial
         else:
-            fit, count = (fits[trial], trial) if shorten is None else shorten(fits[trial], tol)
+            fit, count = shortened(trial)
             stride *= 2
+    warn_if_missed(fit.error, tol, rounding)
     return fit
 
 
@@ -88,39 +116,53 @@ def refine_count(
 ) -> Fit:
     """The fit of about the smallest count with `error <= tol`, by secant steps from a guess.
 
-    `slope_of` estimates by how much one more column lowers the error's logarithm. If the result
-    misses `tol`, it has the most `counts`, or more columns would add nothing.
+    The steps solve `log(error(count) / tol) = 0`. `slope_of` estimates by how much one more column
+    lowers that logarithm. If the result misses `tol`, it has the most `counts`, or it is the best
+    of the fits up to one that showed that more columns add nothing.
     """
-    failed, enough = counts[0] - 1, counts[1] + 1
-    count, best, earlier = min(max(guess, counts[0]), counts[1]), None, None
+    least, most = counts
+    failed, enough = least - 1, most + 1
+    count = min(max(guess, least), most)
+    met: Fit | None = None
+    closest: Fit | None = None
+    earlier_count, earlier_excess = count, 0.0
     while True:
         fit = attempt(count)
         report(f"{count} components leave an error of {fit.error:.3g}")
         excess = math.log(max(fit.error, precision.TINY) / max(tol, precision.TINY))
         if excess <= 0:
-            enough, best = count, fit
-        elif best is None and (count == counts[1] or fit.is_exhausted):
-            return fit
+            enough, met = count, fit
         else:
             failed = count
+        if met is None:
+            if count == most and not fit.is_exhausted:
+                return fit
+            has_gained = closest is None or _SAME_ERROR * fit.error < closest.error
+            closest = fit if closest is None or has_gained else closest
+            if count == most or (fit.is_exhausted and not has_gained):
+                return closest
+
         slope = slope_of(fit)
-        if earlier and abs(count - earlier[0]) > 2:  # over fewer counts it would be noise
-            slope = max((earlier[1] - excess) / (count - earlier[0]), slope / 4)
-        step, earlier = (
-            min(max(excess / max(slope, precision.TINY), -count / 2), count),
-            (count, excess),
-        )
-        step = min(step, -1.0) if fit.is_exhausted and excess <= 0 else step
+        if abs(count - earlier_count) > 2:  # over fewer counts a secant would be noise
+            secant = (earlier_excess - excess) / (count - earlier_count)
+            slope = max(secant, slope / 4)
+        earlier_count, earlier_excess = count, excess
+        step = min(max(excess / max(slope, precision.TINY), -count / 2), count)
+        if fit.is_exhausted and excess <= 0:
+            step = min(step, -1.0)
+
         slack = max(int(_SAME_COUNT * count), 1)
-        if best is not None and (
-            enough - failed <= slack or (excess <= 0 and step > 0.5 - slack - (slack > 1))
-        ):
-            return best
+        least_useful_step = 0.5 if slack == 1 else slack + 0.5
+        is_settled = enough - failed <= slack or (excess <= 0 and -step < least_useful_step)
+        if met is not None and is_settled:
+            return met
         # Where a few more columns do not matter, aim past the threshold, to land beyond it.
-        count = min(max(count + math.ceil(step + (slack - 1) / 2), failed + 1), enough - 1)
+        count += math.ceil(step + (slack - 1) / 2)
+        count = min(max(count, failed + 1), enough - 1)
 
 
 def clip_count(count: int | None, available: int, what: str = "columns") -> int | None:
+    """The count, or with a warning the number that is available, if that is smaller."""
     if count is not None and count > available:
         warn(
             f"Asked for {count} {what}, but there are only {available} to choose from. "
@@ -140,9 +182,14 @@ def warn_if_dependent(count: int, rank: int, what: str = "columns") -> None:
 
 
 def warn_if_missed(error: float, tol: float, rounding: float) -> None:
-    if error > max(tol, rounding):
-        warn(
-            f"tol={tol:g} was not reached: the least error found is {error:.3g}. Raise tol, lift "
-            "the other limits on the choice, or try another method.",
-            ConvergenceWarning,
-        )
+    """Warn if the error is above `tol`. `tol=0` allows the `rounding` of an exact fit."""
+    if error <= (tol or rounding):
+        return
+    if error <= rounding:
+        remedy = "That is the level of rounding in this dtype. Raise tol."
+    else:
+        remedy = "Raise tol, lift the other limits on the choice, or try another method."
+    warn(
+        f"tol={tol:g} was not reached: the least error found is {error:.3g}. {remedy}",
+        ConvergenceWarning,
+    )
