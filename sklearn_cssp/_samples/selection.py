@@ -1,4 +1,13 @@
-"""The driver of the sample selector."""
+"""The driver of the sample selector.
+
+With φᵢ for row i or its kernel features, and wᵢ its weight, the chosen rows S are to lower
+
+    Σᵢ wᵢ distance(φᵢ, span of φ_S)²,
+
+which is column subset selection on the transpose. Once S spans all rows that is zero, and further
+rows lower `Σᵢ wᵢ min_s ‖φᵢ - φ_s‖²` instead: Arthur and Vassilvitskii, "k-means++: the advantages
+of careful seeding". With classes, each gets its share of the count and is a problem of its own.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -25,16 +34,16 @@ _BLOCK_ENTRIES = 2**22
 
 
 class SampleFit(NamedTuple):
-    #: The most important first.
+    #: The chosen rows, the most important first.
     pivots: Array
-    #: For each of those, the weight of the rows to which it is the nearest.
+    #: For each pivot, the weight of the rows to which it is the nearest.
     weights: Array
     error_curve: Array
     method: str
 
 
 def fit_samples(space: Space, request: Request, classes: Array | None) -> SampleFit:
-    """`classes` numbers the class of each row, if the count is to be shared among them."""
+    """Choose rows. `classes` numbers each row's class, if the count is to be shared among them."""
     method = resolve_method(request.method, MOST_ACCURATE, Goal(), space.matrix)
     n = len(space)
     included = request.goal.included
@@ -56,7 +65,7 @@ def fit_samples(space: Space, request: Request, classes: Array | None) -> Sample
         if isinstance(space, KernelSpace):
             space.check()
         parts = [
-            _within(space, rows, replace(request, count=int(k)), method)
+            _choose_among(space, rows, replace(request, count=int(k)), method)
             for rows, k in zip(strata, counts, strict=True)
             if k
         ]
@@ -78,7 +87,7 @@ def fit_samples(space: Space, request: Request, classes: Array | None) -> Sample
 
 
 def _shared_out(count: int, strata: list[Array], weights: Array, included: Array) -> Array:
-    """In proportion to the classes' weights, after the included rows and one for each class."""
+    """Each class's count: at least 1 and its included rows, and otherwise by its weight."""
     sizes = np.array([len(rows) for rows in strata])
     rows = np.concatenate(strata)
     owners = np.repeat(np.arange(len(strata)), sizes)
@@ -91,12 +100,15 @@ def _shared_out(count: int, strata: list[Array], weights: Array, included: Array
     )
     winners = owners[np.argsort(-claims.round(9), kind="stable")[: count - counts.sum()]]
     counts += np.bincount(winners, minlength=len(strata))
-    if n_left_out := np.count_nonzero(counts == 0):
+    n_left_out = np.count_nonzero(counts == 0)
+    if n_left_out:
         warn(f"{n_left_out} of the {len(strata)} classes get no row. Ask for more rows.")
     return counts
 
 
-def _within(space: Space, rows: Array, request: Request, method: Method) -> tuple[Array, Array]:
+def _choose_among(
+    space: Space, rows: Array, request: Request, method: Method
+) -> tuple[Array, Array]:
     """The pivots among these rows, and the weight that each stands for."""
     assert request.count is not None
     included = request.goal.included
@@ -107,12 +119,9 @@ def _within(space: Space, rows: Array, request: Request, method: Method) -> tupl
     if method is BY_DISTANCE:
         coverage = farthest_points(space.order_geometry(), request.count, goal)
     else:
-        is_settled = request.count == len(goal.included)
-        pivots = (
-            goal.included
-            if is_settled
-            else space.spanning(replace(request, goal=goal, weights=weights), method)
-        )
+        pivots = goal.included
+        if len(pivots) < request.count:
+            pivots = space.spanning(replace(request, goal=goal, weights=weights), method)
         coverage = Coverage(space.geometry())
         coverage.add(pivots[: request.count])
         _cover(coverage, request.count, weights, request.options.rng())
@@ -135,10 +144,11 @@ def _cover(coverage: Coverage, count: int, weights: Array | None, rng: np.random
     if not coverage.chosen:
         coverage.add(np.zeros(1, np.intp))
     with stage("covering the rows", count - len(coverage.chosen)) as advance:
-        while room := count - len(coverage.chosen):
-            n_picks = int(
-                np.clip(min(_BLOCK_ENTRIES // (n * n_trials), len(coverage.chosen) // 8), 1, room)
-            )
+        while len(coverage.chosen) < count:
+            room = count - len(coverage.chosen)
+            # Several rows share one draw of trials, as long as they change the distances little.
+            affordable = _BLOCK_ENTRIES // (n * n_trials)
+            n_picks = int(np.clip(min(affordable, len(coverage.chosen) // 8), 1, room))
             trials = draw_without_replacement(shares * coverage.distances, n_picks * n_trials, rng)
             if len(trials) == 0:  # only copies are left
                 trials = np.setdiff1d(np.arange(n), coverage.chosen)[:room]

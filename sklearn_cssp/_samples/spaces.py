@@ -1,5 +1,11 @@
-"""Rows as points: their distances, the choice of those that span the others, and its error."""
+"""Rows as points: their distances, the choice of those that span the others, and its error.
 
+A `PlainSpace` takes the rows as they are. A `KernelSpace` takes their features φ under a kernel,
+and knows only `K = φ φᵀ`. There the squared distance of all rows from the span of some is the trace
+error of the Nyström approximation on those.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -24,12 +30,12 @@ from ..matrices.kernels.radial import RADIAL_KERNELS
 from ..matrices.kernels.semidefinite import weighted_sample
 from ..sketching.orthogonal import factor_of_gram, thin_qr
 
-# The mean of a kernel's features is taken from this many rows.
-_CENTRE_ROWS = 256
+# The mean of a kernel's features is taken from this many rows, a few at a time.
+_CENTRE_ROWS, _CENTRE_BLOCK = 256, 16
 
 
 def _spanning_columns(A: Matrix, request: Request, method: Method) -> Array:
-    """The included ones, then the method's. Fewer than asked for where they span all of A."""
+    """The included columns, then the method's. They are fewer than asked for if they span A."""
     assert request.count is not None
     problem = prepare(A, request)
     included = request.goal.included
@@ -37,7 +43,8 @@ def _spanning_columns(A: Matrix, request: Request, method: Method) -> Array:
         return method(problem.matrix, request.count, request.options, request.goal)
     count = min(request.count, A.shape[0] + len(included))
     pivots = method(problem.matrix, count, request.options, request.goal)
-    if (ordered := independent_first(problem, pivots)).rank < min(count, A.shape[0]):
+    ordered = independent_first(problem, pivots)
+    if ordered.rank < min(count, A.shape[0]):
         ordered = replace_dependent(problem, pivots, count)
     return in_order_without_repeats(included, ordered.pivots[: ordered.rank])
 
@@ -51,8 +58,12 @@ def _in_order(C: Array, level: float) -> tuple[Array, Array, Array]:
         return Q, R, places
     left = C.copy(order="F")
     kept: list[int] = []
-    while len(kept) < len(C) and len(new := np.flatnonzero(blas.squared_norms(left) > floor**2)):
-        kept.append(j := int(new[0]))
+    while len(kept) < len(C):
+        independent = np.flatnonzero(blas.squared_norms(left) > floor**2)
+        if len(independent) == 0:
+            break
+        j = int(independent[0])
+        kept.append(j)
         direction = left[:, [j]] / blas.squared_norm(left[:, j]) ** 0.5
         blas.add_product(left, direction, mm(direction.T, left), -1.0)
         left[:, : j + 1] = 0
@@ -62,6 +73,7 @@ def _in_order(C: Array, level: float) -> tuple[Array, Array, Array]:
 
 
 def _curve(energies: Array, places: Array, count: int, left: float) -> Array:
+    """The relative error after each of `count` rows, of which those at `places` gain `energies`."""
     gains = np.zeros(count)
     gains[places] = energies
     return relative(left + blas.tail_sums(gains[1:]), left + energies.sum())
@@ -84,7 +96,7 @@ class PlainSpace:
     order_geometry = geometry
 
     def workspace(self, count: int) -> float:
-        """In bytes."""
+        """The bytes that choosing `count` rows needs."""
         return 24.0 * count * self.matrix.shape[1]
 
     def spanning(self, request: Request, method: Method) -> Array:
@@ -125,13 +137,17 @@ class _KernelGeometry(Geometry):
         return precision.double(self._K.columns(points))
 
     def with_centre(self) -> Array:
-        rows = np.arange(0, n := len(self.lengths), -(-n // _CENTRE_ROWS))
-        sums = [self.with_all(rows[part]).sum(axis=1) for part in slices(len(rows), 16)]
+        return self._mean_over_some_rows(self.with_all)
+
+    def _mean_over_some_rows(self, columns_for: Callable[[Array], Array]) -> Array:
+        n = len(self.lengths)
+        rows = np.arange(0, n, -(-n // _CENTRE_ROWS))
+        sums = [columns_for(rows[part]).sum(axis=1) for part in slices(len(rows), _CENTRE_BLOCK)]
         return np.sum(sums, axis=0) / len(rows)
 
 
 class _DistanceGeometry(_KernelGeometry):
-    """For a kernel that falls with a distance: the same order, where its values would underflow."""
+    """The distances that a kernel falls with. They order rows even where its values underflow."""
 
     def __init__(self, K: Matrix, distances: "Distances") -> None:
         super().__init__(K)
@@ -149,18 +165,17 @@ class _DistanceGeometry(_KernelGeometry):
         return self._distances.between(points, points)
 
     def with_centre(self) -> Array:
-        """Where the kernel cannot tell, the distances from some rows do."""
+        """The products with the mean; or if their least is tied, minus the mean distances."""
         products = super().with_centre()
         if np.count_nonzero(products < products.min() + precision.HALF_DIGITS) == 1:
             return products
-        rows = np.arange(0, n := len(self.lengths), -(-n // _CENTRE_ROWS))
-        sums = np.sum([self.distances(rows[at]).sum(axis=1) for at in slices(len(rows), 16)], 0)
-        return -sums / (np.max(sums) or 1.0)
+        distances = self._mean_over_some_rows(self.distances)
+        return -distances / (np.max(distances) or 1.0)
 
 
 @dataclass(frozen=True)
 class Distances:
-    """What one of the `DISTANCE_KERNELS` falls with."""
+    """The distances between points that one of the `DISTANCE_KERNELS` falls with."""
 
     function: str
     points: Matrix
@@ -190,12 +205,10 @@ class KernelSpace:
         return 32.0 * count * count
 
     def order_geometry(self) -> Geometry:
-        """For the nearest and the farthest rows, which need only the order of the distances."""
-        return (
-            self.geometry()
-            if self.distances is None
-            else _DistanceGeometry(self.matrix, self.distances)
-        )
+        """A geometry in which only the order of the distances is right, but that always is."""
+        if self.distances is None:
+            return self.geometry()
+        return _DistanceGeometry(self.matrix, self.distances)
 
     def geometry(self) -> Geometry:
         return _KernelGeometry(self.matrix)

@@ -67,20 +67,20 @@ class SampleSelector(Estimator):
     selected_rows_ : ndarray of shape (n_components_,)
         The positions of the chosen rows, ascending.
     sample_indices_ : ndarray of shape (n_components_,)
-        The same, under imbalanced-learn's name.
+        ``selected_rows_`` under imbalanced-learn's name.
     pivots_ : ndarray of shape (n_components_,)
-        The same, the included ones and then the most important first.
+        The positions of the chosen rows: the included ones, then the others by importance.
     weights_ : ndarray of shape (n_components_,)
         For each of ``selected_rows_``, how many rows it stands for: those to which it is the
         nearest, within its class if they are stratified. With `sample_weight`, their total weight.
     n_components_ : int
         How many rows were chosen.
     reconstruction_error_ : float
-        The relative Frobenius error of rebuilding all rows from the chosen ones. With a kernel it
-        is that of their features. That is the square root of the trace error, which
-        :class:`NystromARP` reports under the same name.
+        The relative Frobenius error of rebuilding all rows from the chosen ones. With a kernel,
+        it is measured in the kernel's feature space, where it is the square root of the trace
+        error that :class:`NystromARP` reports.
     error_curve_ : ndarray of shape (n_components_,)
-        That error after each of ``pivots_``.
+        The error with only the first 1, 2, ... of ``pivots_``.
     $gamma_
     $target_type_
     $seen
@@ -204,7 +204,7 @@ class SampleSelector(Estimator):
             y.warn_if_doubtful()
             weights = y.counted(weights)
             targets = encoded(y, True, weights).columns
-        # A row of weight zero is no evidence of the data's scale.
+        # A row of weight zero says nothing about the data's scale.
         rows = None if weights is None else np.flatnonzero(weights)
         counted, weights, targets = (
             part if rows is None or part is None else part[rows]
@@ -301,7 +301,8 @@ def representative_split(
     check_flag("shuffle", shuffle)
     _refuse_lazy(*arrays)
     arrays = tuple(map(indexable, arrays))
-    check_consistent_length(*arrays, stratify := indexable(stratify))
+    stratify = indexable(stratify)
+    check_consistent_length(*arrays, stratify)
     n = arrays[0].shape[0] if hasattr(arrays[0], "shape") else len(arrays[0])
     chooser = SampleSelector(3 * n // 4) if selector is None else clone(selector)
     n_test = None if test_size is None else _n_rows("test_size", test_size, n, math.ceil)
@@ -309,7 +310,8 @@ def representative_split(
         chooser.n_components = _n_rows("train_size", train_size, n, math.floor)
     elif n_test is not None:
         chooser.n_components = n - n_test
-    if is_integer(count := chooser.n_components) and (not 0 < count < n or n_test == 0):
+    count = chooser.n_components
+    if is_integer(count) and (not 0 < count < n or n_test == 0):
         raise ValueError(
             f"{count} training rows of {n} would leave one part empty. Change the sizes."
         )

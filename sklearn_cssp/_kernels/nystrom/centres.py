@@ -1,4 +1,9 @@
-"""The centres of k-means as landmarks: Zhang, Tsang and Kwok's choice."""
+"""The centres of k-means as landmarks.
+
+They lower `Σᵢ wᵢ minⱼ ‖xᵢ - cⱼ‖²` for rows xᵢ with weights wᵢ, which bounds the error of the
+Nyström approximation on the centres cⱼ: Zhang, Tsang and Kwok, "Improved Nyström low-rank
+approximation and error analysis".
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -20,13 +25,14 @@ _ITERATIONS = 20
 def cluster_centres(
     kernel: Kernel, points: Any, count: int, seed: int, weights: Array | None
 ) -> Array:
-    """Those of the largest clusters first. Each feature counts as much as it does in the kernel."""
+    """The centres, largest cluster first. Each feature counts as much as it does in the kernel."""
     if points.dtype.kind != "f":
         raise ValueError(
             "method='kmeans' takes means of rows, so the kernel must take rows of floats. Convert "
             "X, or use another method."
         )
-    if (scales := kernel.scales) is not None:
+    scales = kernel.scales
+    if scales is not None:
         centres = cluster_centres(
             replace(kernel, scales=None), kernel.scaled(points), count, seed, weights
         )

@@ -1,4 +1,12 @@
-"""The Nyström approximation `K ≈ K[:, J] K[J, J]⁺ K[J, :]` of a semidefinite matrix."""
+"""The Nyström approximation `K ≈ K[:, J] K[J, J]⁺ K[J, :]` of a semidefinite matrix.
+
+J holds the landmarks. With the Cholesky factorization `K[J, J] = RᴴR`, the approximation is `F Fᴴ`
+for `F = K[:, J] R⁻¹`, and its relative trace error is `trace(K - F Fᴴ) / trace(K)`. See Williams
+and Seeger, "Using the Nyström method to speed up kernel machines".
+
+This module runs a method for a count or a tolerance, replaces landmarks that depend on others, and
+falls back to uniform ones where K turns out to be indefinite.
+"""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -35,6 +43,8 @@ _DEFINITENESS_SAMPLE = 48
 _ASYMMETRY = 1e-3
 # The landmarks of an indefinite kernel, for which no error can be aimed at, if no count is given.
 _INDEFINITE_COUNT = 100
+# So many rows are compared at a time in the search for distinct ones.
+_COMPARED_ROWS = 256
 
 
 class Nystrom(NamedTuple):
@@ -111,6 +121,8 @@ def nystrom(
 
 @dataclass(frozen=True)
 class NystromFit:
+    """The landmarks in pivot order, of which the first `rank` are independent, and their factor."""
+
     pivots: Array
     rank: int
     factor: Array
@@ -141,6 +153,7 @@ class NystromFit:
 def kernel_problem(
     K: Matrix, options: Options, ridge: Ridge | None = None, weights: Array | None = None
 ) -> KernelProblem:
+    """Check K and the options' basis, and read the diagonal."""
     n = K.shape[0]
     if K.shape != (n, n):
         raise ValueError(f"A kernel matrix must be square, got shape {K.shape}.")
@@ -153,21 +166,23 @@ def kernel_problem(
 def fit_nystrom(
     problem: KernelProblem, count: int | None, tol: float | None, method: LandmarkMethod
 ) -> NystromFit:
+    """Choose landmarks until `count` or `tol` is reached; with neither, up to the rank of K."""
     n = problem.K.shape[0]
     count = clip_count(problem.options.basis.default_count(count, tol), n, "landmarks")
     try:
         check_definite(problem)
-        if tol is not None or count is None:
-            return _by_accuracy(problem, count, tol, method)
-        fit = _attempt(problem, count, method)
+        if tol is not None:
+            return _for_tolerance(problem, count, tol, method)
+        fit = _attempt(problem, count, method) if count else _up_to_rank(problem, method)
     except IndefiniteError:
         count = count or min(n, _INDEFINITE_COUNT)
         return _indefinite_fit(problem, _with_distinct_rows(problem, np.zeros(0, np.intp), count))
-    warn_if_dependent(count, fit.rank, "landmarks")
+    warn_if_dependent(len(fit.pivots), fit.rank, "landmarks")
     return fit
 
 
 def fit_given(problem: KernelProblem, landmarks: Array) -> NystromFit:
+    """The approximation on exactly these rows of K."""
     try:
         check_definite(problem)
         fit = _assemble(_factored(problem, landmarks, len(landmarks)), landmarks)
@@ -194,70 +209,85 @@ def landmark_sets(
 
 
 def check_definite(problem: KernelProblem) -> None:
+    """Raise `IndefiniteError` if a small principal block has a negative eigenvalue."""
     K = problem.K
-    n = problem.K.shape[0]
+    n = K.shape[0]
     if is_known_definite(K):
         return
     sample = np.random.default_rng(0).choice(n, min(n, _DEFINITENESS_SAMPLE), replace=False)
     sample = np.union1d(sample, [problem.diagonal.real.argmin()])
     block = K.block(sample, sample)
-    if precision.largest_entry(block - adjoint(block)) > _ASYMMETRY * precision.largest_entry(
-        block
-    ):
+    asymmetry = precision.largest_entry(block - adjoint(block))
+    if asymmetry > _ASYMMETRY * precision.largest_entry(block):
         raise ValueError("The kernel matrix is not symmetric. For a general matrix, use cur.")
     require_definite(block)
 
 
-def _by_accuracy(
-    problem: KernelProblem, limit: int | None, tol: float | None, method: LandmarkMethod
+def _for_tolerance(
+    problem: KernelProblem, limit: int | None, tol: float, method: LandmarkMethod
 ) -> NystromFit:
+    """As few landmarks as leave the relative trace error `tol`, and at most `limit`."""
     most = problem.options.basis.limit(limit or problem.K.shape[0])
-
-    def shorten(fit: NystromFit, error: float) -> tuple[NystromFit, int]:
-        reached = np.flatnonzero(fit.error_curve <= error)
-        count = max(min(reached[0] + 1 if len(reached) else most, fit.rank), 1)
-        return fit.leading(count), count
-
     rounding = precision.rank_level(problem.K.dtype)
     # With labels, what the search lowers is not the error that a tolerance is about.
-    if tol is not None and method.choose and (not method.until or problem.ridge):
+    if method.choose and (not method.until or problem.ridge):
         attempt = partial(_attempt, problem, method=method)
         return search_smallest_count(
-            attempt, tol, (1, most), limit, rounding, shorten, method.nested
+            attempt, tol, (1, most), limit, rounding, _shortened, method.nested
         )
     cholesky = problem.cholesky(most, grows=True)
-    if (
-        tol is not None
-        and method.until
-        and len(found := method.until(problem, most, max(tol, rounding)))
-    ):
-        cholesky.extend(found)
-    if method.build:
-        method.build(cholesky, problem.options.rng(), tol or 0.0)
-    else:
-        cholesky.pivot(tol or 0.0)
-    pivots = np.array(cholesky.pivots, np.intp)
-    if method.choose and tol is None:  # the factor was only to find the numerical rank
-        fit = _attempt(problem, max(len(pivots), 1), method)
-    else:
-        fit = _completed(problem, pivots, max(len(pivots), 1), cholesky)
-    fit, count = shorten(fit, -1.0 if tol is None else tol)
-    if tol is None:
-        warn_if_dependent(count, fit.rank, "landmarks")
-    elif count != limit:
+    if method.until:
+        cholesky.extend(method.until(problem, most, max(tol, rounding)))
+    _grow(problem, cholesky, method, tol)
+    fit, count = _shortened(_from_cholesky(problem, cholesky), tol)
+    if count != limit:
         warn_if_missed(fit.error, tol, rounding)
     return fit
 
 
+def _up_to_rank(problem: KernelProblem, method: LandmarkMethod) -> NystromFit:
+    """As many landmarks as the numerical rank of K."""
+    cholesky = problem.cholesky(problem.options.basis.limit(problem.K.shape[0]), grows=True)
+    _grow(problem, cholesky, method, 0.0)
+    if method.choose:  # the factor only served to find the rank
+        fit = _attempt(problem, max(len(cholesky.pivots), 1), method)
+    else:
+        fit = _from_cholesky(problem, cholesky)
+    return fit.leading(max(fit.rank, 1))
+
+
+def _grow(
+    problem: KernelProblem, cholesky: PartialCholesky, method: LandmarkMethod, tol: float
+) -> None:
+    """Add pivots down to `tol`, by the method's own rule or else by diagonal pivoting."""
+    if method.build:
+        method.build(cholesky, problem.options.rng(), tol)
+    else:
+        cholesky.pivot(tol)
+
+
+def _shortened(fit: NystromFit, tol: float) -> tuple[NystromFit, int]:
+    """The fewest leading landmarks that reach `tol`, or all independent ones, and their count."""
+    reached = np.flatnonzero(fit.error_curve <= tol)
+    needed = reached[0] + 1 if len(reached) else fit.rank
+    count = max(min(needed, fit.rank), 1)
+    return fit.leading(count), count
+
+
+def _from_cholesky(problem: KernelProblem, cholesky: PartialCholesky) -> NystromFit:
+    pivots = np.array(cholesky.pivots, np.intp)
+    return _completed(problem, pivots, max(len(pivots), 1), cholesky)
+
+
 def _attempt(problem: KernelProblem, count: int, method: LandmarkMethod) -> NystromFit:
+    """Exactly `count` landmarks by the method."""
     pivots, cholesky = method.run(problem, count)
     return _completed(problem, pivots, count, cholesky)
 
 
 def _factored(problem: KernelProblem, pivots: Array, count: int) -> PartialCholesky:
     cholesky = problem.cholesky(count)
-    if len(pivots):
-        cholesky.extend(pivots)
+    cholesky.extend(pivots)
     return cholesky
 
 
@@ -273,9 +303,8 @@ def _completed(
         cholesky = _factored(problem, pivots, count)
         cholesky.pivot()
     cholesky.drop_overshoot()
-    return _assemble(
-        cholesky, _with_distinct_rows(problem, np.array(cholesky.pivots, np.intp), count)
-    )
+    independent = np.array(cholesky.pivots, np.intp)
+    return _assemble(cholesky, _with_distinct_rows(problem, independent, count))
 
 
 def _with_distinct_rows(problem: KernelProblem, chosen: Array, count: int) -> Array:
@@ -285,7 +314,7 @@ def _with_distinct_rows(problem: KernelProblem, chosen: Array, count: int) -> Ar
     K = problem.K
     order = in_order_without_repeats(chosen, problem.shuffled(problem.options.rng()))
     first_of: dict[bytes, int] = {}
-    for part in slices(len(order), 256):
+    for part in slices(len(order), _COMPARED_ROWS):
         for key, index in zip(row_keys(K, order[part]), order[part], strict=True):
             first_of.setdefault(key, index)
         if len(first_of) >= count:
@@ -294,6 +323,7 @@ def _with_distinct_rows(problem: KernelProblem, chosen: Array, count: int) -> Ar
 
 
 def _assemble(cholesky: PartialCholesky, landmarks: Array) -> NystromFit:
+    """The landmarks that are no pivots of `cholesky` come last, and get features of zero."""
     B = cholesky.B
     rank = len(cholesky.pivots)
     count = len(landmarks)
@@ -307,6 +337,7 @@ def _assemble(cholesky: PartialCholesky, landmarks: Array) -> NystromFit:
 
 
 def _indefinite_fit(problem: KernelProblem, pivots: Array) -> NystromFit:
+    """Whiten by `|K[J, J]|^(-1/2)`, which has the magnitudes of the eigenvalues."""
     warn(
         "The kernel is not positive semidefinite, so no features reproduce it and pivoting has no "
         "error to lower. Using uniform landmarks (unless given) and the magnitudes of the "
@@ -316,9 +347,8 @@ def _indefinite_fit(problem: KernelProblem, pivots: Array) -> NystromFit:
     values, vectors = eigh(precision.double(K.block(pivots, pivots)), check_finite=False)
     sizes = np.abs(values)
     kept = sizes > precision.rank_level(K.dtype) * sizes.max()
-    whitening = mm(vectors[:, kept] / np.sqrt(sizes[kept]), adjoint(vectors[:, kept])).astype(
-        K.dtype
-    )
+    vectors = vectors[:, kept]
+    whitening = mm(vectors / np.sqrt(sizes[kept]), adjoint(vectors)).astype(K.dtype)
     factor = mm(K.columns(pivots), whitening)
     error = trace_curve(problem.diagonal, factor)[-1]
     return NystromFit(

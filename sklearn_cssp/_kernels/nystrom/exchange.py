@@ -1,10 +1,17 @@
 """The default landmarks: a search among the pivots of a larger Cholesky factor.
 
-For landmarks within that pool the factor gives the trace error exactly, up to a constant, so one
-Gram product is all that the search costs in the number of rows.
+Randomly pivoted Cholesky gives a pool P of candidates and a factor B with `K ≈ BᴴB`, which is exact
+in the columns P. For landmarks J within P, and Π the projection on the span of `B[:, J]`,
+
+    trace(K - K[:, J] K[J, J]⁺ K[J, :]) = trace(K - BᴴB) + ‖(I - Π) B‖².
+
+The first term is constant, and the second is the error of column subset selection on B, which
+`Search` lowers. It depends on the n rows of K only through `B Bᴴ`, so one Gram product is all that
+the search costs in n. This method is our own.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,31 +22,35 @@ from ..._numeric import blas, precision
 from ..._numeric.blas import Array, adjoint
 from ..._selection.exchange.column_model import ColumnModel
 from ..._selection.exchange.search import Search, by_importance, rough_steps
-from ...matrices.kernels.semidefinite import roughened, weighted_sample
+from ...matrices.kernels.semidefinite import in_single_precision, weighted_sample
 from .partial_cholesky import PartialCholesky
 from .problem import KernelProblem
 from .supervised import supervised_pool
 
-# The rows that stand for many. Fewer are faster, and let the search fit the sample.
+# The size of the sample that stands for many rows. A smaller one is faster, but gets overfitted.
 _FEWEST_SAMPLED_ROWS = 8000
 _ROWS_FOR_EACH_CANDIDATE = 12
 # A pool that leaves less of the trace than this is not resolved in single precision.
-_RESOLVED_ROUGHLY = 1e-4
+_RESOLVED_IN_SINGLE = 1e-4
 # A pool for a tolerance is made for this many times the pivots that reach it by themselves.
 _SPARE = 1.25
 
 
 @dataclass(frozen=True)
 class Pool:
+    """The candidates for landmarks, and the relative trace error of any subset of them."""
+
     pivots: Array
-    #: Of the relative trace error, without what all pivots together leave.
+    #: The part of that error which depends on the subset.
     model: ColumnModel
+    #: The constant part, which all pivots together leave.
     left: float
     #: Whether a sample stood for the rows.
     is_sampled: bool
 
 
 def exchange(problem: KernelProblem, rank: int) -> Array:
+    """Up to `rank` independent landmarks, the most important first."""
     if problem.ridge is not None:
         pivots, models = supervised_pool(problem, problem.ridge, rank)
         search = _search(models)
@@ -60,9 +71,8 @@ def exchange(problem: KernelProblem, rank: int) -> Array:
     search.improve()
     # The pool's own first pivots are those of randomly pivoted Cholesky.
     is_beaten = len(search) < rank or blas.squared_norm(pool.model.targets[rank:]) < search.error
-    return pool.pivots[
-        by_importance([pool.model], np.arange(rank) if is_beaten else search.chosen, 0)
-    ]
+    chosen = np.arange(rank) if is_beaten else search.chosen
+    return pool.pivots[by_importance([pool.model], chosen, 0)]
 
 
 def exchange_given(problem: KernelProblem, rank: int, given: Array) -> Array:
@@ -71,7 +81,8 @@ def exchange_given(problem: KernelProblem, rank: int, given: Array) -> Array:
     factor.extend(given)
     fixed = np.arange(len(factor.pivots))
     factor.sample(problem.options.rng())
-    if len((pool := _as_pool(factor)).pivots) <= len(fixed):
+    pool = _as_pool(factor)
+    if len(pool.pivots) <= len(fixed):
         return pool.pivots
     search = Search([pool.model], np.ones(len(pool.pivots), bool), fixed, problem.options.rng())
     search.grow(rank - len(given) + len(fixed))
@@ -80,10 +91,12 @@ def exchange_given(problem: KernelProblem, rank: int, given: Array) -> Array:
 
 
 def exchange_until(problem: KernelProblem, most: int, tol: float) -> Array:
+    """The fewest landmarks that reach `tol`, and some spare ones if a sample stood for the rows."""
     pool = build_pool(problem, most, tol)
     if len(pool.pivots) == 0:
         return pool.pivots
-    search, allowed = _search([pool.model]), max(tol - pool.left, 0.0)
+    search = _search([pool.model])
+    allowed = max(tol - pool.left, 0.0)
     search.grow(most, allowed)
     search.improve()
     search.fit_within(allowed, most)
@@ -114,35 +127,27 @@ def _search(models: list[ColumnModel]) -> Search:
 
 
 def build_pool(problem: KernelProblem, rank: int, tol: float = 0.0) -> Pool:
-    """For `rank` landmarks, or with a tolerance for as many as it seems to need, up to `rank`."""
-    if (
-        (not tol or tol > 4 * _RESOLVED_ROUGHLY)
-        and problem.K.dtype == np.float64
-        and (K := roughened(problem.K))
-    ):
-        rough = KernelProblem(K, problem.diagonal.astype(K.dtype), problem.options)
-        if pool := _sampled_pool(rough, rank, tol, _RESOLVED_ROUGHLY):
-            return pool
-    pool = _sampled_pool(problem, rank, tol, 0.0)
-    assert pool is not None
-    return pool
+    """A pool for `rank` landmarks or, with a tolerance, for as many of those as it will need."""
+    if problem.K.dtype == np.float64 and (not tol or tol > 4 * _RESOLVED_IN_SINGLE):
+        K = in_single_precision(problem.K)
+        if K is not None:
+            single = KernelProblem(K, problem.diagonal.astype(K.dtype), problem.options)
+            with suppress(_UnresolvedError):
+                return _sampled_pool(single, rank, tol, _RESOLVED_IN_SINGLE)
+    return _sampled_pool(problem, rank, tol, 0.0)
 
 
-def _sampled_pool(problem: KernelProblem, rank: int, tol: float, resolved: float) -> Pool | None:
-    """On all rows or, where there are many, on a weighted sample. None if it is not `resolved`."""
-    rng, rows = problem.options.rng(), None
+class _UnresolvedError(Exception):
+    """The trace error fell below what single precision resolves before the pool was full."""
+
+
+def _sampled_pool(problem: KernelProblem, rank: int, tol: float, resolution: float) -> Pool:
+    """A pool from all rows or from a sample. `resolution` is the least error that K can show."""
+    rng = problem.options.rng()
+    rows = None
     if problem.K.shape[0] >= 2 * _sample_size(problem, 1 if tol else rank):
-        # What a short factor leaves marks the rare rows, which a uniform sample would miss.
-        scout = problem.cholesky(-(-rank // 2), grows=bool(tol))
-        scout.sample(rng, max(3 * tol, 10 * resolved))
-        if resolved and not tol and len(scout.pivots) < scout.limit:
-            return None
-        size = _sample_size(problem, min(2 * len(scout.pivots), rank) if tol else rank)
-        weights, found = scout.weights, np.array(scout.pivots, np.intp)
-        del scout
-        importance = weights / (weights.mean() or 1.0) + 0.5
-        importance[found] = np.inf
-        if len(weights) >= 2 * size:
+        importance, size = _importance_of_rows(problem, rank, tol, resolution, rng)
+        if len(importance) >= 2 * size:
             rows, chances = draw_in_proportion(importance, size, rng)
             factors = (chances**-0.5).astype(problem.diagonal.real.dtype)
             sample = weighted_sample(problem.K, rows, factors)
@@ -153,11 +158,30 @@ def _sampled_pool(problem: KernelProblem, rank: int, tol: float, resolved: float
         factor.sample(rng, tol)
         needed = min(int(_SPARE * factor.count_for(tol)), rank)
         factor.limit = min(max(problem.pool_size(needed), len(factor.pivots)), factor.limit)
-    factor.sample(rng, resolved)
-    if resolved and len(factor.pivots) < factor.limit:
-        return None
+    factor.sample(rng, resolution)
+    if resolution and len(factor.pivots) < factor.limit:
+        raise _UnresolvedError
     pool = _as_pool(factor)
     return pool if rows is None else replace(pool, pivots=rows[pool.pivots], is_sampled=True)
+
+
+def _importance_of_rows(
+    problem: KernelProblem, rank: int, tol: float, resolution: float, rng: np.random.Generator
+) -> tuple[Array, int]:
+    """The rows' relative chances of being sampled, and the size of the sample.
+
+    The residuals of a short factor mark the rare rows, which a uniform sample would miss. Two
+    thirds of the sample follow them, and one third is uniform.
+    """
+    short = problem.cholesky(-(-rank // 2), grows=bool(tol))
+    short.sample(rng, max(3 * tol, 10 * resolution))
+    if resolution and not tol and len(short.pivots) < short.limit:
+        raise _UnresolvedError
+    residuals = short.open_residuals
+    importance = residuals / (residuals.mean() or 1.0) + 0.5
+    importance[short.pivots] = np.inf
+    expected_count = min(2 * len(short.pivots), rank) if tol else rank
+    return importance, _sample_size(problem, expected_count)
 
 
 def _sample_size(problem: KernelProblem, rank: int) -> int:
@@ -165,7 +189,10 @@ def _sample_size(problem: KernelProblem, rank: int) -> int:
 
 
 def _as_pool(factor: PartialCholesky) -> Pool:
-    pivots, B, trace = np.array(factor.pivots, np.intp), factor.B, factor.trace or 1.0
+    """The targets of the pool's model are a square root of `B Bᴴ`, which stands for all of B."""
+    pivots = np.array(factor.pivots, np.intp)
+    B = factor.B
+    trace = factor.trace or 1.0
     choices = precision.double(B[:, pivots]) / trace**0.5
     targets = choices
     if len(pivots):

@@ -32,12 +32,11 @@ class FeatureMap:
         return not np.tril(self.whitening, -1).any()
 
     def _batches(self, X: Any) -> Iterator[tuple[slice, Points, Array]]:
+        """For each batch of X: its rows, their points, and their features."""
         # The whitening amplifies rounding, by as much as the precision of the fit allowed.
         dtype = np.result_type(self.whitening, value_dtype(X))
-        landmarks, whitening = (
-            self.kernel.cast(self.landmarks, dtype),
-            np.asfortranarray(self.whitening, dtype),
-        )
+        landmarks = self.kernel.cast(self.landmarks, dtype)
+        whitening = np.asfortranarray(self.whitening, dtype)
         origin = None if sparse.issparse(X) else self.kernel.origin(landmarks)
         landmarks = self.kernel.points(landmarks, origin)
         width = max(len(whitening), 0 if sparse.issparse(X) or X.ndim == 1 else X.shape[1])
@@ -63,7 +62,8 @@ class FeatureMap:
         fine = in_precision_for(X, self.whitening)
         if fine is None or callable(self.kernel.function):
             return beside(X, self._features(on_host(X)), result_dtype(X))
-        xp, whitening = namespace(X), beside(X, self.whitening * self.kernel.amplitude, fine.dtype)
+        xp = namespace(X)
+        whitening = beside(X, self.whitening * self.kernel.amplitude, fine.dtype)
         landmarks = self.landmarks.toarray() if sparse.issparse(self.landmarks) else self.landmarks
         landmarks = landmarks.astype(np.float32 if fine.dtype == xp.float32 else np.float64)
         blocks = [block @ whitening for block in kernel_blocks(self.kernel, fine, landmarks)]
@@ -80,7 +80,7 @@ class FeatureMap:
         return float(self.error_curve(X, weights)[-1])
 
     def error_curve(self, X: Samples, weights: Array | None) -> Array:
-        """The relative trace error on X after each feature. One pass."""
+        """The relative trace error on X after each feature, from one pass over X."""
         sums = X.sum_over_blocks(self._trace_sums, weights)
         if not self._is_triangular:  # such features do not improve one by one
             sums[:-2] = 0

@@ -20,70 +20,82 @@ from .decomposition import landmark_sets
 from .from_data import by_method
 from .landmarks import landmark_method
 from .partial_cholesky import independent_pivots, pivot_floors
+from .problem import Ridge
 from .training import KernelFit, Training, is_supervised, training_of
 
 
 class LandmarkFold:
-    """The kernel is computed once, between all rows and every landmark that any count has."""
+    """A set of landmarks for each count. The kernel is computed once, for the union of the sets."""
 
     def __init__(self, training: Training, sets: list[Array]) -> None:
         self._training = training
         union = np.unique(np.concatenate(sets))
         self._union = training.places[union]
-        self._C = training.block(training.data, self._union)[0]
-        within = training.K.block(self._union, self._union)
+        self._K_nm = training.block(training.data, self._union)[0]
+        K_mm = training.K.block(self._union, self._union)
         floors = pivot_floors(training.K.diagonal()[training.places])[union]
         #: For each count, its independent landmarks within the union, and their Cholesky factor.
         self._subsets: list[tuple[Array, Array]] = []
-        for subset in (np.searchsorted(union, landmarks) for landmarks in sets):
-            order, R = (
-                independent_pivots(within[np.ix_(subset, subset)], floors[subset])
-                if len(subset)
-                else (subset, within[:0, :0])
-            )
-            self._subsets.append((subset[order], precision.double(R)))
+        for landmarks in sets:
+            subset = np.searchsorted(union, landmarks)
+            R = K_mm[np.ix_(subset, subset)]
+            if len(subset):
+                order, R = independent_pivots(R, floors[subset])
+                subset = subset[order]
+            self._subsets.append((subset, precision.double(R)))
 
     def features(self, held_out: Any) -> Iterator[tuple[Array, ...]]:
-        """For each count, those of the training rows and of the held-out ones."""
-        blocks = self._C, self._training.block(held_out, self._union)[0]
+        """The features of the training rows and of the held-out rows, count by count."""
+        blocks = self._K_nm, self._training.block(held_out, self._union)[0]
         for subset, R in self._subsets:
             whitening = blas.invert_upper(R) * self._training.kernel.amplitude
             yield tuple(
-                mm(C[:, subset], whitening) if len(subset) else np.zeros((len(C), 1))
-                for C in blocks
+                mm(block[:, subset], whitening) if len(subset) else np.zeros((len(block), 1))
+                for block in blocks
             )
 
     def scores(self, held_out: Any, y: Any, weights: Array | None) -> list[float]:
-        """With labels `explained_variance` of the ridge model; otherwise the estimator's score."""
-        C, diagonal = self._training.block(held_out, self._union)
-        if (ridge := self._training.ridge) is not None:
-            both = self._training.request.weights, weights
-            alpha = ridge.alpha * total_weight(both[0], len(self._C)) / len(ridge.targets)
-            subsets = [(subset, alpha**0.5 * R) for subset, R in self._subsets]
-            return explained_variance((self._C, C), self._training.targets, y, list(subsets), both)
+        """Each count's score: with labels that of the ridge model, or else the estimator's own."""
+        block, diagonal = self._training.block(held_out, self._union)
+        if self._training.ridge is not None:
+            return self._explained_variances(self._training.ridge, block, y, weights)
         if diagonal is None:
-            K = held_out.promoted(np.float64).weighted(weights)
-            scaled = self.features(held_out)
-            errors = (
-                K.residual_norms(weighted_rows(Z, weights), training.T).sum()
-                / (K.squared_norm or 1.0)
-                for training, Z in scaled
-            )
-            return [-(float(error) ** 0.5) for error in errors]
-        if weights is not None:
-            C = C * np.sqrt(weights)[:, None]
-            diagonal = diagonal * weights
-        short = shorten(C)
-        trace = float(np.abs(diagonal).sum(dtype=np.float64)) or 1.0
-        energies = (
-            blas.squared_norm(blas.divide_by_triangle(short[:, subset], R))
-            for subset, R in self._subsets
+            return [-error for error in self._frobenius_errors(held_out, weights)]
+        return [-error for error in self._trace_errors(block, diagonal, weights)]
+
+    def _explained_variances(
+        self, ridge: Ridge, block: Array, y: Any, weights: Array | None
+    ) -> list[float]:
+        training_weights = self._training.request.weights
+        alpha = ridge.alpha * total_weight(training_weights, len(self._K_nm)) / len(ridge.targets)
+        subsets = [(subset, alpha**0.5 * R) for subset, R in self._subsets]
+        targets = self._training.targets
+        return explained_variance(
+            (self._K_nm, block), targets, y, list(subsets), (training_weights, weights)
         )
-        return [-abs(1 - energy / trace) for energy in energies]
+
+    def _frobenius_errors(self, held_out: Matrix, weights: Array | None) -> Iterator[float]:
+        """The relative errors of a precomputed test kernel, which has no diagonal."""
+        K = held_out.promoted(np.float64).weighted(weights)
+        for Z_train, Z_test in self.features(held_out):
+            left = K.residual_norms(weighted_rows(Z_test, weights), Z_train.T).sum()
+            yield float(left / (K.squared_norm or 1.0)) ** 0.5
+
+    def _trace_errors(
+        self, block: Array, diagonal: Array, weights: Array | None
+    ) -> Iterator[float]:
+        if weights is not None:
+            block = block * np.sqrt(weights)[:, None]
+            diagonal = diagonal * weights
+        short = shorten(block)
+        trace = float(np.abs(diagonal).sum(dtype=np.float64)) or 1.0
+        for subset, R in self._subsets:
+            reproduced = blas.squared_norm(blas.divide_by_triangle(short[:, subset], R))
+            yield abs(1 - reproduced / trace)
 
 
 class RefittedFold:
-    """For a method that has no path, or a kernel that is indefinite: a fit for each count."""
+    """One fit for each count, where the method has no path or the kernel is indefinite."""
 
     def __init__(self, training: Training, fits: list[KernelFit]) -> None:
         self._training = training
@@ -103,9 +115,10 @@ def fit_landmark_fold(
     labels: Supervision | None,
     counts: list[int],
 ) -> LandmarkFold | RefittedFold:
-    """For ascending counts."""
+    """Choose landmarks among a fold's training rows, for each of the ascending `counts`."""
     method = landmark_method(request.method, has_points=True, has_targets=is_supervised(labels))
     training = training_of(data, recipe, replace(request, count=counts[-1], tol=None), labels)
-    if (sets := landmark_sets(training.problem, counts, method)) is not None:
+    sets = landmark_sets(training.problem, counts, method)
+    if sets is not None:
         return LandmarkFold(training, sets)
     return RefittedFold(training, [by_method(training, method, count, None) for count in counts])

@@ -16,6 +16,8 @@ from .training import KernelFit, Training, is_supervised, training_of
 
 # How often a sample's tolerance is tightened because all rows together missed it.
 _MOST_TIGHTENINGS = 3
+# Each time, it aims at this share of the tolerance.
+_MARGIN = 0.9
 
 
 def fit_landmarks(
@@ -25,7 +27,10 @@ def fit_landmarks(
     labels: Supervision | None,
     landmarks: Any,
 ) -> KernelFit:
-    """`data` is a precomputed kernel or the samples; `landmarks` is None, row indices or points."""
+    """Fit `NystromARP` to a precomputed kernel or to samples.
+
+    `landmarks` are the user's own, as row indices or as points. If they are None, a method chooses.
+    """
     method = landmark_method(request.method, has_points=True, has_targets=is_supervised(labels))
     if landmarks is not None:
         labels = replace(labels, supervision=0.0) if labels and recipe.learns else None
@@ -39,11 +44,11 @@ def fit_landmarks(
 def by_method(
     training: Training, method: LandmarkMethod, count: int | None, tol: float | None
 ) -> KernelFit:
-    fit = (
-        _on_rows(training, method, count, tol)
-        if method.takes_rows
-        else _on_centres(training, count, tol)
-    )
+    """Choose the landmarks by a method, and record the name of the one that ran."""
+    if method.takes_rows:
+        fit = _on_rows(training, method, count, tol)
+    else:
+        fit = _on_centres(training, count, tol)
     return replace(fit, method=fit.method or method.name)
 
 
@@ -53,13 +58,14 @@ def _on_rows(
     def attempt(aim: float | None) -> KernelFit:
         return training.from_problem(fit_nystrom(training.problem, count, aim, method))
 
-    fit = attempt(aim := tol)
+    aim = tol
+    fit = attempt(aim)
     if training.rows is None or tol is None:
         return fit
     for _ in range(_MOST_TIGHTENINGS):
         if not aim or fit.error <= tol or len(fit.positions) == count:
             break
-        aim *= 0.9 * tol / fit.error
+        aim *= _MARGIN * tol / fit.error
         fit = attempt(aim)
     if len(fit.positions) != count:
         warn_if_missed(fit.error, tol, 10 * precision.rank_level(training.K.dtype))

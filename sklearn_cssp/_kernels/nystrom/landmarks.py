@@ -1,4 +1,11 @@
-"""The methods that choose Nyström landmarks, and their table."""
+"""The methods that choose Nyström landmarks, and their table.
+
+Three of them start from an orthonormal basis V of about the k leading eigenvectors of K. "leverage"
+draws row i in proportion to `‖V[i]‖²`. "arp" and "osinsky" are sections 5.1 and 5.2 of Cortinovis
+and Kressner, "Adaptive randomized pivoting for column subset selection, DEIM, and low-rank
+approximation". Their trace error is at most `(k + 1) trace((I - V Vᴴ) K (I - V Vᴴ))`: on average
+for "arp", and always for "osinsky".
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -73,14 +80,16 @@ def _uniform(problem: KernelProblem, rank: int) -> Array:
 
 @dataclass(frozen=True)
 class LandmarkMethod:
+    """A method has `choose` or `build`, unless its landmarks are new points."""
+
     name: str
     #: Gives pivots for a count, which are then factored.
     choose: Callable[[KernelProblem, int], Array] | None = None
-    #: In its place: builds the factor as it chooses, and stops at a tolerance by itself.
+    #: Builds the factor as it chooses, and stops at a tolerance by itself.
     build: Callable[[PartialCholesky, np.random.Generator, float], None] | None = None
-    #: Like `choose`, for a tolerance after the count. It may give some pivots more than that needs.
+    #: Gives pivots for a largest count and a tolerance, perhaps a few more than are needed.
     until: Callable[[KernelProblem, int, float], Array] | None = None
-    #: Its own way of going from one count to the next.
+    #: Gives pivots for each of some ascending counts, faster than a run for each would.
     path: Callable[[KernelProblem, list[int]], Iterator[Array]] | None = None
     #: Whether the first pivots of a long run are those of a shorter one.
     nested: bool = False
@@ -88,7 +97,7 @@ class LandmarkMethod:
 
     @property
     def takes_rows(self) -> bool:
-        """Other landmarks are new points, which a kernel matrix alone cannot give."""
+        """Whether the landmarks are rows, and not new points, which K alone cannot give."""
         return self.choose is not None or self.build is not None
 
     def run(self, problem: KernelProblem, count: int) -> tuple[Array, PartialCholesky | None]:
@@ -96,7 +105,8 @@ class LandmarkMethod:
         if self.choose:
             return self.choose(problem, count), None
         assert self.build
-        self.build(cholesky := problem.cholesky(count), problem.options.rng(), 0.0)
+        cholesky = problem.cholesky(count)
+        self.build(cholesky, problem.options.rng(), 0.0)
         return np.array(cholesky.pivots, np.intp), cholesky
 
 

@@ -1,4 +1,12 @@
-"""A Cholesky factorization of a semidefinite matrix that grows by chosen pivots."""
+"""A Cholesky factorization `K ≈ BᴴB` of a semidefinite matrix, which grows by chosen pivots.
+
+With the residual `E = K - BᴴB`, a block of pivots S adds the rows `R⁻ᴴ E[S, :]` to B, where
+`E[S, S] = RᴴR`. Only the diagonal of E is stored. There are two rules for the pivots:
+
+- `pivot` takes the largest entry of that diagonal: Fine and Scheinberg, "Efficient SVM training
+  using low-rank kernel representations".
+- `sample` draws in proportion to it: Chen, Epperly, Tropp and Webber, "Randomly pivoted Cholesky".
+"""
 
 import numpy as np
 from scipy.linalg import eigvalsh
@@ -15,6 +23,10 @@ from ...matrices.kernels.semidefinite import is_known_definite, write_rows
 # Larger blocks make faster products, but more of their proposals are rejected.
 _PROPOSALS = 160
 _FIRST_CAPACITY = 256
+# A residual this many floors below zero is reason to test the kernel for a negative eigenvalue.
+_SUSPICIOUS_FLOORS = 1e4
+# Pivots have amplified noise where the negative residuals make up this share of the error.
+_OVERSHOOT_SHARE = 0.1
 
 
 class IndefiniteError(Exception):
@@ -22,6 +34,7 @@ class IndefiniteError(Exception):
 
 
 def require_definite(block: Array) -> None:
+    """Raise `IndefiniteError` unless the block is semidefinite up to rounding."""
     values = eigvalsh(precision.double(block), check_finite=False)
     level = max(precision.cancellation_level(np.float64), 100 * precision.epsilon(block.dtype))
     if values[0] < -level * values[-1]:
@@ -49,7 +62,7 @@ def independent_pivots(block: Array, floors: Array) -> tuple[Array, Array]:
 
 
 def _by_diagonal_pivoting(block: Array) -> tuple[Array, Array]:
-    """Down to a residual of 1. A pivot that lies in the span of the later ones is left out."""
+    """Pivoted Cholesky down to a residual of 1, without pivots that the later ones span."""
     # The floors are this far above rounding, where a distance is no longer even approximate.
     limit = precision.rank_level(np.float64) / precision.epsilon(np.float64)
     while block.diagonal().real.max() > 1:
@@ -64,15 +77,18 @@ def _by_diagonal_pivoting(block: Array) -> tuple[Array, Array]:
 
 
 class PartialCholesky:
-    """`K ≈ BᴴB` through `pivots`, with the diagonal of what is left."""
+    """`K ≈ BᴴB` through at most `limit` pivots. If it `grows`, memory is taken as it is needed."""
 
     def __init__(self, K: Matrix, diagonal: Array, limit: int, *, grows: bool = False) -> None:
-        self.K, self.limit = K, min(limit, K.shape[0])
+        self.K = K
+        self.limit = min(limit, K.shape[0])
         self.pivots: list[int] = []
+        #: The diagonal of `K - BᴴB`.
         self.residuals = diagonal.real.astype(np.float64)
-        self.trace, self.floors = float(self.residuals.sum()), pivot_floors(diagonal)
+        self.trace = float(self.residuals.sum())
+        self.floors = pivot_floors(diagonal)
         self._rounding = float(self.floors.sum())
-        self._suspicious = -1e4 * float(self.floors.max())
+        self._suspicious = -_SUSPICIOUS_FLOORS * float(self.floors.max())
         self._B = np.empty((0, K.shape[0]), K.dtype)
         self._reserve(min(self.limit, _FIRST_CAPACITY) if grows else self.limit)
 
@@ -81,17 +97,17 @@ class PartialCholesky:
         return self._B[: len(self.pivots)]
 
     @property
-    def weights(self) -> Array:
+    def open_residuals(self) -> Array:
+        """The residuals of the rows that can still be pivots, and zero for the others."""
         return self.residuals * (self.residuals > self.floors)
 
     def wants_more(self, tol: float) -> bool:
-        left = np.maximum(self.residuals, 0).sum()
-        return (
-            len(self.pivots) < self.limit and left > tol * self.trace and bool(self.weights.any())
-        )
+        """Whether the relative trace error is above `tol`, and another pivot can be taken."""
+        is_short = np.maximum(self.residuals, 0).sum() > tol * self.trace
+        return len(self.pivots) < self.limit and is_short and bool(self.open_residuals.any())
 
     def count_for(self, tol: float) -> int:
-        """How many of the pivots so far leave that relative trace error."""
+        """How many of the pivots so far are needed for the relative trace error `tol`."""
         left = np.abs(self.residuals).sum() + blas.tail_sums(blas.squared_norms(self.B.T))
         return min(int(np.count_nonzero(left > tol * self.trace)), len(self.pivots))
 
@@ -101,16 +117,20 @@ class PartialCholesky:
 
     def extend(self, indices: Array, block: Array | None = None) -> None:
         """Add those of the pivots that are independent. `block` is their residual block."""
+        if len(indices) == 0:
+            return
         block = self.residual_block(indices) if block is None else block
         order, R = independent_pivots(block, self.floors[indices])
-        added, done = indices[order], len(self.pivots)
+        added = indices[order]
+        done = len(self.pivots)
         if done + len(added) > len(self._B):
             self._reserve(min(self.limit, max(2 * done, done + len(added))))
         new = self._B[done : done + len(added)]
         write_rows(self.K, added, new)
         blas.add_product(new, adjoint(self.B[:, added]), self.B, -1.0)
         blas.divide_by_pivoted_triangle(new.T, R.conj())
-        new[:, self.pivots], new[:, added] = 0, R
+        new[:, self.pivots] = 0
+        new[:, added] = R
         self.pivots.extend(added.tolist())
         self.residuals -= blas.squared_norms(new)
         self.residuals[self.pivots] = 0
@@ -122,8 +142,10 @@ class PartialCholesky:
         """Randomly pivoted Cholesky, in blocks of proposals that are thinned by rejection."""
         with stage("randomly pivoted Cholesky", self.limit) as advance:
             while self.wants_more(tol):
-                before, room = len(self.pivots), self.limit - len(self.pivots)
-                proposals = draw_with_replacement(self.weights, min(_PROPOSALS, 2 * room + 8), rng)
+                before = len(self.pivots)
+                room = self.limit - before
+                n_proposals = min(_PROPOSALS, 2 * room + 8)
+                proposals = draw_with_replacement(self.open_residuals, n_proposals, rng)
                 distinct, places = np.unique(proposals, return_inverse=True)
                 block = self.residual_block(distinct)[np.ix_(places, places)]
                 self.residuals[proposals] = block.diagonal().real
@@ -138,23 +160,29 @@ class PartialCholesky:
         """Diagonal pivoting."""
         with stage("diagonal pivoting", self.limit) as advance:
             while self.wants_more(tol):
-                before, weights = len(self.pivots), self.weights
-                floor = float(self.floors[weights > 0].max())
-                n_candidates = min(_PROPOSALS, len(weights) // 8)
+                before = len(self.pivots)
+                residuals = self.open_residuals
+                floor = float(self.floors[residuals > 0].max())
+                n_candidates = min(_PROPOSALS, len(residuals) // 8)
                 room = self.limit - before
-                self.extend(next_pivots(weights, self.residual_block, n_candidates, room, floor))
+                self.extend(next_pivots(residuals, self.residual_block, n_candidates, room, floor))
                 advance(len(self.pivots) - before)
 
     def drop_overshoot(self) -> None:
         """Undo the last pivots where they were noise in K's entries, which they then amplify."""
-        residuals, kept = self.residuals.copy(), len(self.pivots)
-        least = np.abs(residuals).sum()
-        if -residuals[residuals < 0].sum() <= max(least / 10, self._rounding):
+        residuals = self.residuals.copy()
+        kept = len(self.pivots)
+        least_error = np.abs(residuals).sum()
+        overshoot = -residuals[residuals < 0].sum()
+        if overshoot <= max(_OVERSHOOT_SHARE * least_error, self._rounding):
             return
         for count in range(kept - 1, 0, -1):
             residuals += blas.abs2(self._B[count])
-            if (error := np.abs(residuals).sum()) < least:
-                least, kept, self.residuals = error, count, residuals.copy()
+            error = np.abs(residuals).sum()
+            if error < least_error:
+                least_error = error
+                kept = count
+                self.residuals = residuals.copy()
         del self.pivots[kept:]
 
     def _reserve(self, capacity: int) -> None:

@@ -47,16 +47,13 @@ class PrecomputedMap:
 
     def on_device(self, K: Any) -> Any:
         """The features of another library's array."""
-        fine, xp = (
-            in_precision_for(take_on_device(K, self.landmarks, 1), self.normalization),
-            namespace(K),
-        )
+        xp = namespace(K)
+        fine = in_precision_for(take_on_device(K, self.landmarks, 1), self.normalization)
         if fine is None:
             return beside(K, self(DenseMatrix(on_host(K))), result_dtype(K))
         self._warn_if_too_coarse(np.dtype(np.float32 if K.dtype == xp.float32 else np.float64))
-        return xp.astype(
-            fine @ beside(K, self.normalization.T, fine.dtype), result_dtype(K), copy=False
-        )
+        features = fine @ beside(K, self.normalization.T, fine.dtype)
+        return xp.astype(features, result_dtype(K), copy=False)
 
     def error(self, K: Matrix, weights: Array | None) -> float:
         """The trace error; or the Frobenius error of a test kernel, which has no diagonal."""
@@ -72,7 +69,7 @@ class PrecomputedMap:
         return float(np.sqrt(left / (scaled.squared_norm or 1.0)))
 
     def _has_training_rows(self, K: Matrix) -> bool:
-        """Up to float32's rounding, in which either may have been given."""
+        """Whether the landmarks' rows of K are those of the fit, up to the rounding of float32."""
         level = precision.epsilon(np.float32) * self.rows.largest_entry()
         return precision.largest_entry(K.rows(self.landmarks) - self.rows.toarray()) <= level
 

@@ -10,12 +10,15 @@ from ..._numeric.blas import Array
 from ...matrices import Matrix
 from .partial_cholesky import PartialCholesky
 
+# The pivots of a pool beyond the count. More lower the error, at the square of the pool's size.
+_FEWEST_SPARE, _MOST_SPARE = 120, 400
+
 
 @dataclass(frozen=True)
 class Ridge:
-    """The model that the features are for."""
+    """The ridge regression for which landmarks are chosen from labels."""
 
-    #: Centred, a row for each of the kernel's.
+    #: Centred, with one row for each row of the kernel.
     targets: Array
     #: Its penalty, in the kernel's own unit.
     alpha: float
@@ -25,6 +28,8 @@ class Ridge:
 
 @dataclass(frozen=True)
 class KernelProblem:
+    """What a landmark method is given. With `ridge`, it is to choose for that model."""
+
     K: Matrix
     diagonal: Array
     options: Options
@@ -35,17 +40,16 @@ class KernelProblem:
     def shuffled(self, rng: np.random.Generator) -> Array:
         """All rows, in the order in which a uniform draw from their copies would meet them."""
         n = self.K.shape[0]
-        return (
-            rng.permutation(n)
-            if self.weights is None
-            else draw_without_replacement(self.weights, n, rng)
-        )
+        if self.weights is None:
+            return rng.permutation(n)
+        return draw_without_replacement(self.weights, n, rng)
 
     def cholesky(self, limit: int, *, grows: bool = False) -> PartialCholesky:
         return PartialCholesky(self.K, self.diagonal, limit, grows=grows)
 
     def pool_size(self, rank: int) -> int:
-        return self.options.size(rank, rank + int(np.clip(rank // 2, 120, 400)))
+        """How many candidates `rank` landmarks are chosen from."""
+        return self.options.size(rank, rank + int(np.clip(rank // 2, _FEWEST_SPARE, _MOST_SPARE)))
 
     def pool(self, rank: int, rng: np.random.Generator) -> PartialCholesky:
         """A randomly pivoted Cholesky factor with pivots to spare."""

@@ -1,4 +1,7 @@
-"""The trace error: the share of a kernel's diagonal that the features do not reproduce."""
+"""The trace error: the share of a kernel's diagonal that the features do not reproduce.
+
+With zᵢ the features of row i and wᵢ its weight, it is `Σ wᵢ |Kᵢᵢ - ‖zᵢ‖²| / Σ wᵢ |Kᵢᵢ|`.
+"""
 
 import numpy as np
 
@@ -13,7 +16,8 @@ def trace_sums(diagonal: Array, features: Array, weights: Array | None = None) -
     """
     diagonal = diagonal.real.astype(np.float64)
     if weights is not None:
-        diagonal, features = diagonal * weights, features * np.sqrt(weights)[:, None]
+        diagonal = diagonal * weights
+        features = features * np.sqrt(weights)[:, None]
     left = np.abs(diagonal - blas.squared_norms(features.T)).sum()
     return np.append(blas.squared_norms(features), [left, np.abs(diagonal).sum()])
 
@@ -24,5 +28,6 @@ def trace_errors(energies: Array, left: float, trace: float) -> Array:
 
 
 def trace_curve(diagonal: Array, features: Array, weights: Array | None = None) -> Array:
+    """The relative trace error after each column of `features`."""
     sums = trace_sums(diagonal, features, weights)
     return trace_errors(sums[:-2], *sums[-2:])

@@ -20,7 +20,7 @@ from .names import check_features, check_other_labels
 
 
 def kernel_recipe(estimator: Any, X: Any = None) -> KernelRecipe:
-    """X is what the fit has read, by whose names a gamma that has labels goes."""
+    """The estimator's kernel arguments. A gamma with labels is put in the order of X's columns."""
     gamma = estimator.gamma
     if X is not None and hasattr(estimator, "n_features_in_"):
         ordered = by_label("gamma", gamma, estimator.n_features_in_, column_labels(X))
@@ -31,7 +31,9 @@ def kernel_recipe(estimator: Any, X: Any = None) -> KernelRecipe:
 
 def read_samples(estimator: Any, X: Any, kernel: Any, *, reset: bool) -> Any:
     """The precomputed kernel, or the samples. A callable gets them as the user has them."""
-    if not callable(kernel) or is_read_in_place(X := on_host(X)):
+    if callable(kernel):
+        X = on_host(X)
+    if not callable(kernel) or is_read_in_place(X):
         matrix = read_matrix(estimator, X, reset=reset, check_finite=True)
         return matrix if kernel == "precomputed" else Samples(matrix)
     if is_table_of_numbers(X) and (reset or estimator.components_.dtype != object):
@@ -47,11 +49,15 @@ def read_samples(estimator: Any, X: Any, kernel: Any, *, reset: bool) -> Any:
 
 
 def checked_landmarks(estimator: Any, shape: tuple[int, ...]) -> Any:
+    """The user's own landmarks for an X of this shape: None, row indices, points or objects."""
     if estimator.landmarks is None:
         return None
-    refuse_masked(given := on_host(estimator.landmarks), "landmarks")
-    if len(shape) == 1 and not all(map(is_integer, objects := as_objects(given))):
-        return objects
+    given = on_host(estimator.landmarks)
+    refuse_masked(given, "landmarks")
+    if len(shape) == 1:
+        objects = as_objects(given)
+        if not all(map(is_integer, objects)):
+            return objects
     if len(shape) == 2 and np.ndim(given) == 2 and estimator.kernel != "precomputed":
         points = check_array(given, accept_sparse="csr", input_name="landmarks")
         names = column_labels(given), getattr(estimator, "feature_names_in_", None)

@@ -13,7 +13,7 @@ from ...exceptions import RankWarning
 from .kernel_functions import DISTANCE_KERNELS, Kernel
 from .kernel_parameters import gamma_in_data_units
 
-# The rows that are judged, and those among which their neighbours are first looked for.
+# So many rows are judged. Their neighbours are looked for in a small block first, then in all rows.
 _JUDGED = 96
 _FIRST_BLOCK = 256
 _BLOCK = 2**15
@@ -23,8 +23,10 @@ _NARROW, _WIDE = 1e-2, 1e-4
 
 
 def warn_of_bandwidth(kernel: Kernel, X: Any) -> None:
-    """X holds the rows that count, as the kernel takes them."""
-    if (gamma := gamma_in_data_units(kernel)) is None or (n := X.shape[0]) < 3:
+    """Warn of a kernel that is too wide or too narrow for the rows X, which are already cast."""
+    gamma = gamma_in_data_units(kernel)
+    n = X.shape[0]
+    if gamma is None or n < 3:
         return
     judged, spread = (
         np.unique(np.linspace(0, n - 1, k).astype(int)) for k in (_JUDGED, _FIRST_BLOCK)

@@ -60,10 +60,12 @@ class KernelMatrix(ComputedMatrix):
     ) -> None:
         if kernel == "precomputed":
             raise ValueError("A precomputed kernel needs no KernelMatrix: pass the array itself.")
-        if keys := keys_of(gamma):
+        keys = keys_of(gamma)
+        if keys:
             ordered = by_label("gamma", gamma, len(keys), column_labels(X))
             gamma = gamma if ordered is None else ordered
-        refuse_masked(X := frame_values(native(X)), "X")
+        X = frame_values(native(X))
+        refuse_masked(X, "X")
         if callable(kernel) and not is_table_of_numbers(X):
             X = as_objects(X)
         else:
@@ -75,15 +77,17 @@ class KernelMatrix(ComputedMatrix):
 
     @classmethod
     def in_own_unit(cls, kernel: Kernel, X: Any) -> Self:
-        """The matrix over the kernel's squared amplitude, which cannot overflow."""
+        """The kernel matrix divided by `kernel.amplitude²`, so that it cannot overflow."""
         matrix = cls.__new__(cls)
         matrix._set_up(kernel, X, 1.0)
         return matrix
 
     def _set_up(self, kernel: Kernel, X: Any, amplitude: float) -> None:
-        self.kernel, self._amplitude = kernel, amplitude
+        self.kernel = kernel
+        self._amplitude = amplitude
         self._points = kernel.points(X, kernel.origin(X))
-        self.shape, self.dtype = (X.shape[0], X.shape[0]), self._points.dtype
+        self.shape = (X.shape[0], X.shape[0])
+        self.dtype = self._points.dtype
 
     def _in_unit(self, values: Array) -> Array:
         return values if self._amplitude == 1 else values * self._amplitude * self._amplitude

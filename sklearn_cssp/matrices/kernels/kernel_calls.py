@@ -30,6 +30,7 @@ def called_block(
     b: Any,
     n_jobs: int | None,
 ) -> Array:
+    """The kernel between each sample of `a` and each of `b`. Threads share the samples of `b`."""
     if isinstance(function, str):
         named = kernel_metrics()[function]
         a = _for_compiled_code(a)
@@ -65,6 +66,7 @@ def kernel_distances(function: str, a: Any, b: Any) -> Array:
 
 
 def called_diagonal(function: Any, parameters: dict[str, Any], a: Any) -> Array:
+    """A callable kernel's value for each sample with itself."""
     if not is_kernel_object(function):
         return _as_numbers([function(x, x, **parameters) for x in _each_sample(a)])
 

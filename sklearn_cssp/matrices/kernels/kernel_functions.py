@@ -1,4 +1,9 @@
-"""Kernels between two sets of points, at any scale and any distance from the origin."""
+"""Kernels between two sets of points, at any scale and any distance from the origin.
+
+A radial kernel needs `-‖a - b‖² = 2 a·b - ‖a‖² - ‖b‖²`, which one matrix product gives for all
+pairs. That difference cancels for points far from the origin. So the origin is moved amid the
+points, and the entries that would still lose their digits are computed again from `a - b`.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -27,12 +32,14 @@ KERNELS = {
     "polynomial": ("gamma", "degree", "coef0"),
     "sigmoid": ("gamma", "coef0"),
 }
-#: Those that are 1 at a distance of zero, and fall with it.
+#: The kernels that are 1 at a distance of zero, and fall with it.
 DISTANCE_KERNELS = (*RADIAL_KERNELS, "laplacian", "chi2")
 PRODUCT_KERNELS = ("linear", "cosine", "poly", "polynomial", "sigmoid")
 # Points whose squared lengths are this few bandwidths lose nothing to cancellation. With many
 # features, moving them would then only cost a copy as large as the kernel block.
 _NEAR, _MANY_FEATURES = 3, 64
+# The origin is the median of about this many points.
+_ORIGIN_SAMPLE = 128
 
 
 def value_dtype(samples: Any) -> np.dtype[Any]:
@@ -46,7 +53,7 @@ def squared_lengths(points: Any) -> Array:
 
 
 def _with_unit_rows(points: Any) -> Any:
-    """scikit-learn's `normalize` would take short rows for zero."""
+    """The rows at unit length. scikit-learn's `normalize` would take short rows for zero."""
     lengths = np.sqrt(squared_lengths(points))
     factors = 1 / np.where(lengths > 0, lengths, 1)[:, None]
     return points.multiply(factors).tocsr() if sparse.issparse(points) else points * factors
@@ -67,7 +74,7 @@ class Kernel:
     """
 
     function: str | Callable[..., Any]
-    #: For f, so `gamma` is in the scaled unit.
+    #: The parameters of f, so `gamma` is in the scaled unit.
     parameters: dict[str, Any]
     unit: float = 1.0
     n_jobs: int | None = None
@@ -77,7 +84,7 @@ class Kernel:
 
     @property
     def state(self) -> dict[str, Any]:
-        """What an estimator stores of it."""
+        """The fields that an estimator stores, from which the kernel can be made again."""
         return {name: value for name, value in vars(self).items() if name != "n_jobs"}
 
     @property
@@ -86,7 +93,7 @@ class Kernel:
 
     @property
     def smoothness(self) -> float:
-        """Of a radial kernel."""
+        """The Matérn kernel's nu, which is infinite for the RBF kernel."""
         return self.parameters.get("nu", np.inf)
 
     @property
@@ -125,7 +132,7 @@ class Kernel:
         """A point amid X, about which squared distances do not cancel."""
         if not self.is_radial or sparse.issparse(X):
             return None
-        sample = self.scaled(X[:: max(1, len(X) // 128)])
+        sample = self.scaled(X[:: max(1, len(X) // _ORIGIN_SAMPLE)])
         with np.errstate(over="ignore"):
             is_near_zero = squared_lengths(sample).max() * self.parameters["gamma"] < _NEAR
         return None if is_near_zero and X.shape[1] >= _MANY_FEATURES else np.median(sample, axis=0)
@@ -176,35 +183,44 @@ class Kernel:
         """The RBF or Matérn kernel. Dense points can be given a C-ordered buffer for it."""
         nu = self.smoothness
         with np.errstate(over="ignore", invalid="ignore"):
-            if sparse.issparse(a.X) or sparse.issparse(b.X):
-                exponents = _inner_products(a.spread * 2, b.spread)
-                exponents -= a.lengths[:, None]
-                exponents -= b.lengths
-            elif b.is_used_in_place:
-                exponents = np.empty((len(a), len(b)), b.X.dtype) if out is None else out
-                np.subtract(-a.lengths[:, None], b.lengths, out=exponents)
-                blas.add_product(exponents, a.X, b.X.T, 2 * rate_of(self.parameters))
-            else:
-                # With the squared lengths as extra coordinates, one product gives the exponent.
-                exponents = np.empty((len(a), len(b)), a.dual.dtype) if out is None else out
-                blas.add_product(exponents, a.dual, b.lifted.T, keep=0.0)
-            eps = precision.epsilon(exponents.dtype)
-            for i in a.far_rows:
-                excess = a.lengths[i] / cancelling_length(a.dtype)
-                least = -negligible_exponent(nu, excess) - 64 * eps * a.lengths[i]
-                near = np.flatnonzero(~(exponents[i] < least))
-                self._subtract_exactly(exponents, a, b, np.full_like(near, i), near)
-            if nu == 0.5:  # its peak is so sharp that it shows the root of the rounding
-                limits = -precision.cancellation_level(exponents.dtype) * a.lengths[:, None]
-                self._subtract_exactly(exponents, a, b, *np.nonzero(exponents > limits))
+            exponents = self._exponents_by_product(a, b, out)
+            self._mend_cancelled(exponents, a, b)
             if nu < np.inf and (len(a.far_rows) or not b.lengths.max(initial=0) < BEYOND_REACH):
                 np.fmax(exponents, -BEYOND_REACH, out=exponents)
         return to_values(exponents, nu)
 
+    def _exponents_by_product(self, a: "Points", b: "Points", out: Array | None) -> Array:
+        """`-rate ‖a - b‖²` for all pairs, from their inner products."""
+        if sparse.issparse(a.X) or sparse.issparse(b.X):
+            exponents = _inner_products(a.spread * 2, b.spread)
+            exponents -= a.lengths[:, None]
+            exponents -= b.lengths
+        elif b.is_used_in_place:
+            exponents = np.empty((len(a), len(b)), b.X.dtype) if out is None else out
+            np.subtract(-a.lengths[:, None], b.lengths, out=exponents)
+            blas.add_product(exponents, a.X, b.X.T, 2 * rate_of(self.parameters))
+        else:
+            exponents = np.empty((len(a), len(b)), a.dual.dtype) if out is None else out
+            blas.add_product(exponents, a.dual, b.lifted.T, keep=0.0)
+        return exponents
+
+    def _mend_cancelled(self, exponents: Array, a: "Points", b: "Points") -> None:
+        """Compute again those exponents whose rounding would show in the kernel."""
+        nu = self.smoothness
+        rounding = 64 * precision.epsilon(exponents.dtype)
+        for i in a.far_rows:
+            excess = a.lengths[i] / cancelling_length(a.dtype)
+            least = -negligible_exponent(nu, excess) - rounding * a.lengths[i]
+            near = np.flatnonzero(~(exponents[i] < least))
+            self._subtract_exactly(exponents, a, b, np.full_like(near, i), near)
+        if nu == 0.5:  # its peak is so sharp that it shows the root of the rounding
+            limits = -precision.cancellation_level(exponents.dtype) * a.lengths[:, None]
+            self._subtract_exactly(exponents, a, b, *np.nonzero(exponents > limits))
+
     def _subtract_exactly(
         self, exponents: Array, a: "Points", b: "Points", rows: Array, columns: Array
     ) -> None:
-        """Redo these entries, where the product has cancelled."""
+        """Write the exponents at `(rows, columns)` from the differences of the points."""
         is_sparse = sparse.issparse(a.X) or sparse.issparse(b.X)
         wrap = sparse.csr_array if is_sparse else np.asarray
         width = a.X.size // len(a) + 1
@@ -218,11 +234,13 @@ class Points:
     """Rows of a dense or CSR array, with what a radial kernel needs of them computed once."""
 
     def __init__(self, kernel: Kernel, X: Any, origin: Array | None) -> None:
-        self.kernel, self.X, self.origin = kernel, X, origin
+        self.kernel = kernel
+        self.X = X
+        self.origin = origin
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        """That of the kernel's values."""
+        """The dtype of the kernel's values."""
         return value_dtype(self.X)
 
     def __len__(self) -> int:
@@ -237,32 +255,35 @@ class Points:
 
     @cached_property
     def spread(self) -> Any:
+        """The points in bandwidths from the origin: `√rate (x - origin)`."""
         centered = self.X if self.origin is None else self.X - self.origin
         return centered * self.X.dtype.type(rate_of(self.kernel.parameters) ** 0.5)
 
     @cached_property
     def lengths(self) -> Array:
+        """The squared lengths of the rows of `spread`."""
         if self.is_used_in_place:
             return squared_lengths(self.X) * self.dtype.type(rate_of(self.kernel.parameters))
         return squared_lengths(self.spread)
 
     @cached_property
     def lifted(self) -> Array:
+        """`[s, 1, ‖s‖²]` for each row s of `spread`."""
         lifted = np.column_stack([self.spread, np.ones_like(self.lengths), self.lengths])
         self.spread = lifted[:, :-2]
         return lifted
 
     @cached_property
     def dual(self) -> Array:
-        """Its product with `lifted` is the exponent."""
+        """`[2 s, -‖s‖², -1]`, whose product with the `lifted` form of t is `-‖s - t‖²`."""
         return np.column_stack([2 * self.spread, -self.lengths, np.full_like(self.lengths, -1)])
 
     @cached_property
     def far_rows(self) -> Array:
-        """Those so far from the origin that a product cancels."""
+        """The rows that are so far from the origin that a product cancels."""
         return np.flatnonzero(~(self.lengths < cancelling_length(self.dtype)))
 
 
 def cancelling_length(dtype: Any) -> float:
-    """From this squared length on, in bandwidths, an exponent by products loses too much."""
+    """The squared length, in bandwidths, from which an exponent by products loses too much."""
     return precision.rank_level(dtype) / precision.epsilon(dtype) / 8

@@ -31,7 +31,10 @@ def make_kernel(
     n_jobs: int | None,
     weights: Array | None = None,
 ) -> Kernel:
-    """`named` holds gamma, coef0 and degree, which override `extra` unless they are None."""
+    """Check the arguments, and work out a gamma that is given as a rule from X and its weights.
+
+    `named` holds gamma, coef0 and degree, which override `extra` unless they are None.
+    """
     check_n_jobs(n_jobs)
     if extra is not None and not isinstance(extra, Mapping):
         raise ValueError(f"kernel_params must be a dict or None, got {extra!r}.")
@@ -47,32 +50,12 @@ def make_kernel(
     check_choice("kernel, unless it is a callable or 'precomputed',", function, KERNELS)
     if sparse.issparse(X) and "chi2" in function:
         raise TypeError(f"kernel={function!r} does not support sparse data. Pass a dense array.")
-    values = {"gamma": 1.0 if function == "chi2" else 1 / X.shape[1], "degree": 3, "coef0": 1}
-    values["nu"] = 1.5
-    if function == "matern" and (unknown := set(extra or {}) - set(values)):
-        raise ValueError(f"kernel='matern' takes 'nu' in kernel_params, got {quoted(unknown)}.")
-    values |= {name: value for name, value in (extra or {}).items() if value is not None} | given
+    values = _checked_values(function, X.shape[1], given, extra or {})
     gamma = values["gamma"]
     scales = None
-    if isinstance(gamma, str):
-        if gamma == "learn" and "gamma" in KERNELS[function]:
-            raise ValueError(
-                "gamma='learn' needs y. Fit NystromARP or NystromRidge with it, and pass their "
-                "gamma_."
-            )
-        check_choice("gamma, unless it is a number,", gamma, GAMMA_RULES)
-    elif np.ndim(gamma):
+    if not isinstance(gamma, str) and np.ndim(gamma):
         scales = _checked_gammas(gamma, X.shape[1]) ** (1 / degree_of(function))
         values["gamma"] = 1.0
-    else:
-        check_real("gamma", gamma, 0)
-    if function == "matern" and (np.ndim(values["nu"]) or values["nu"] not in SMOOTHNESSES):
-        raise ValueError(
-            f"nu must be 0.5, 1.5 or 2.5, got {values['nu']!r}. For another, pass "
-            "sklearn.gaussian_process.kernels.Matern as the kernel."
-        )
-    check_real("degree", values["degree"], 1)
-    check_real("coef0", values["coef0"], -np.inf)
 
     parameters = {name: values[name] for name in KERNELS[function]}
     is_adaptive = "gamma" in parameters and isinstance(gamma, str)
@@ -87,6 +70,36 @@ def make_kernel(
     return Kernel(function, parameters, unit, n_jobs, scales if "gamma" in parameters else None)
 
 
+def _checked_values(
+    function: str, n_features: int, given: dict[str, Any], extra: Mapping[str, Any]
+) -> dict[str, Any]:
+    """A named kernel's gamma, degree, coef0 and nu, with defaults for those that are not given."""
+    default_gamma = 1.0 if function == "chi2" else 1 / n_features
+    values: dict[str, Any] = {"gamma": default_gamma, "degree": 3, "coef0": 1, "nu": 1.5}
+    unknown = set(extra) - set(values)
+    if function == "matern" and unknown:
+        raise ValueError(f"kernel='matern' takes 'nu' in kernel_params, got {quoted(unknown)}.")
+    values |= {name: value for name, value in extra.items() if value is not None} | given
+    gamma = values["gamma"]
+    if isinstance(gamma, str):
+        if gamma == "learn" and "gamma" in KERNELS[function]:
+            raise ValueError(
+                "gamma='learn' needs y. Fit NystromARP or NystromRidge with it, and pass their "
+                "gamma_."
+            )
+        check_choice("gamma, unless it is a number,", gamma, GAMMA_RULES)
+    elif not np.ndim(gamma):
+        check_real("gamma", gamma, 0)
+    if function == "matern" and (np.ndim(values["nu"]) or values["nu"] not in SMOOTHNESSES):
+        raise ValueError(
+            f"nu must be 0.5, 1.5 or 2.5, got {values['nu']!r}. For another, pass "
+            "sklearn.gaussian_process.kernels.Matern as the kernel."
+        )
+    check_real("degree", values["degree"], 1)
+    check_real("coef0", values["coef0"], -np.inf)
+    return values
+
+
 def _checked_gammas(given: Any, n_features: int) -> Array:
     gammas = np.asarray(given)
     if gammas.shape != (n_features,):
@@ -94,10 +107,11 @@ def _checked_gammas(given: Any, n_features: int) -> Array:
             f"gamma has shape {gammas.shape}. It must be one number, or one for each of the "
             f"{n_features} features."
         )
-    is_real = gammas.dtype.kind in "fiu" or all(isinstance(value, Real) for value in gammas)
-    if not (is_real and np.isfinite(gammas := gammas.astype(np.float64)).all()) or gammas.min() < 0:
-        raise ValueError(f"Each gamma must be a finite number of at least 0, got {given!r}.")
-    return gammas
+    if gammas.dtype.kind in "fiu" or all(isinstance(value, Real) for value in gammas):
+        gammas = gammas.astype(np.float64)
+        if np.isfinite(gammas).all() and gammas.min() >= 0:
+            return gammas
+    raise ValueError(f"Each gamma must be a finite number of at least 0, got {given!r}.")
 
 
 def gamma_in_data_units(kernel: Kernel) -> float | Array | None:
@@ -143,7 +157,8 @@ def _median_distance(matrix: Any, function: str, weights: Array | None) -> float
         distances = pdist(sample, "cityblock")
     else:
         distances = pdist(sample, "sqeuclidean")
-    if not (apart := distances > 0).any():
+    apart = distances > 0
+    if not apart.any():
         return 0.0
     if weights is None:
         return float(np.median(distances[apart]))

@@ -1,7 +1,14 @@
 """The kernels that fall with the Euclidean distance: RBF, and Matérn of a given smoothness.
 
-Each is a function of the exponent `-rate * distance²`. Matérn's kernel tends to the RBF kernel of
-the same gamma as its smoothness nu grows, so the RBF kernel has an infinite one here.
+Each is a function of the exponent `-r²`, where `r² = rate * distance²`:
+
+    RBF       exp(-r²)                   rate = gamma
+    nu = 1/2  exp(-r)                    rate = 4 nu gamma
+    nu = 3/2  exp(-r) (1 + r)
+    nu = 5/2  exp(-r) (1 + r + r² / 3)
+
+Matérn's kernel tends to the RBF kernel of the same gamma as its smoothness nu grows, so the RBF
+kernel has an infinite nu here.
 """
 
 from typing import Any
@@ -24,12 +31,12 @@ def rate_of(parameters: dict[str, Any]) -> float:
 
 
 def negligible_exponent(nu: float, excess: float) -> float:
-    """Beyond minus this, the kernel is so flat that `excess` times the usual rounding is lost."""
+    """The r² beyond which the kernel is too flat to show `excess` times the usual rounding."""
     return 40.0 if nu == np.inf else float(np.log(excess) + 2) ** 2
 
 
 def to_values(exponents: Array, nu: float) -> Array:
-    """In their place. They are contiguous, and for Matérn's kernel not `BEYOND_REACH`."""
+    """Overwrite contiguous exponents with the kernel. For Matérn's, r² is within `BEYOND_REACH`."""
     if nu == np.inf:
         return np.exp(exponents, out=exponents)
     flat = exponents.ravel("K")
@@ -45,13 +52,14 @@ def to_values(exponents: Array, nu: float) -> Array:
 
 
 def values_and_slopes(squares: Array, nu: float) -> tuple[Array, Array]:
-    """Of `gamma * distance²`, which they overwrite: the kernel, and its derivative."""
+    """The kernel and its derivative by `squares = gamma * distance²`, which is overwritten."""
     np.abs(squares, out=squares)
     if nu == np.inf:
         values = np.exp(np.negative(squares, out=squares), out=squares)
         return values, -values
     r = np.sqrt(np.multiply(squares, 4 * nu, out=squares), out=squares)
-    decay = np.exp(decay := -r, out=decay)
+    decay = np.negative(r)
+    np.exp(decay, out=decay)
     if nu == 0.5:  # at a distance of zero nothing depends on gamma
         return decay, np.divide(-decay, r, out=np.zeros_like(r), where=r > 0)
     if nu == 1.5:

@@ -65,7 +65,8 @@ def point_keys(points: Any) -> list[bytes]:
         if points[:1].nbytes <= _LONGEST_KEY:
             return [*map(bytes, np.ascontiguousarray(points + 0))]
         return [blake2b((row + 0).tobytes()).digest() for row in points]
-    (points := points.copy()).eliminate_zeros()
+    points = points.copy()
+    points.eliminate_zeros()
     spans = map(slice, points.indptr[:-1], points.indptr[1:])
     return [points.indices[span].tobytes() + points.data[span].tobytes() for span in spans]
 
@@ -82,6 +83,8 @@ def _rows_beside(rows: Array, raw: Any, start: int, extra: Array) -> list[tuple[
 
 
 class Samples:
+    """One way to take, map and sum samples, whether they are in memory or come in blocks."""
+
     def __init__(self, data: Any) -> None:
         """`data` is a `Matrix`, an array, a sparse matrix or a vector of objects."""
         self._blocks = data if isinstance(data, RowBlockMatrix) else None
@@ -124,7 +127,7 @@ class Samples:
         return canonical(self._blocks.raw_rows(np.arange(self.shape[0]) if rows is None else rows))
 
     def take_beside(self, rows: Array | None, extra: Array | None) -> tuple[Any, Array | None]:
-        """`take` for ascending rows, with those of `extra` that belong to them, in one pass."""
+        """The samples at the ascending `rows`, and the same rows of `extra`, in one pass."""
         if self._blocks is None or rows is None or extra is None:
             return self.take(rows), extra if rows is None or extra is None else extra[rows]
         parts = self._blocks.reduce_raw_blocks_beside(
@@ -136,7 +139,7 @@ class Samples:
     def sum_over_blocks(
         self, function: Callable[[Any, Any], Array], weights: Array | None
     ) -> Array:
-        """The function gets each block with its weights."""
+        """The sum of `function(block, its weights)` over the blocks."""
         if self._blocks is None:
             return function(self._data, weights)
         return self._blocks.reduce_raw_blocks(
@@ -148,7 +151,7 @@ class Samples:
     def sum_beside(
         self, function: Callable[..., Array], extra: Array, weights: Array | None
     ) -> Array:
-        """The function gets each block with its rows of `extra`, its weights, and its start."""
+        """The sum of `function(block, its rows of extra, its weights, its start)`."""
         if self._blocks is None:
             return function(self._data, extra, weights, 0)
         leaf = partial(_on_canonical, function, weights)
@@ -157,7 +160,7 @@ class Samples:
         )
 
     def map_blocks(self, function: Callable[[Any], Array], width: int, dtype: Any) -> Any:
-        """Lazy where the samples are."""
+        """`function` of each block, stacked. The result is lazy if the samples are."""
         if self._blocks is None:
             return function(self._data)
         return self._blocks.map_rows(lambda raw: function(canonical(raw)), width, dtype)

@@ -14,9 +14,12 @@ from .kernel import KernelMatrix
 from .radial import rate_of, to_values
 from .samples import point_keys
 
+# An entry of exp(-25) is far below the rounding of single precision, and far above its underflow.
 _LEAST_EXPONENT = -25
 # The squared length, in bandwidths, up to which single precision keeps two digits of an entry.
 _FARTHEST = 3e4
+# So many rows are computed at a time where they cannot be written in place.
+_WRITTEN_ROWS = 128
 
 
 class _WeightedSample(EntryMatrix):
@@ -25,14 +28,16 @@ class _WeightedSample(EntryMatrix):
             return K.block(rows[i], rows[j]) * factors[i, None] * factors[j]
 
         super().__init__(entries, (len(rows), len(rows)), K.dtype)
-        self.whole, self.indices, self.factors = K, rows, factors
+        self.whole = K
+        self.indices = rows
+        self.factors = factors
 
 
-class RoughRadial(ComputedMatrix):
-    """A radial kernel in single precision and with no care for far points: enough to choose by.
+class SingleRadial(ComputedMatrix):
+    """A radial kernel in single precision, which is accurate enough to choose landmarks by.
 
-    The squared lengths are extra coordinates. For the RBF kernel they take in the logarithms of the
-    rows' factors.
+    `lifted` is as in `Points`. Entry (i, j) is multiplied by `factors[i] * factors[j]`. The RBF
+    kernel has the logarithms of those in its squared lengths instead, where they cost nothing.
     """
 
     def __init__(self, lifted: Array, nu: float, factors: Array | None = None) -> None:
@@ -60,19 +65,19 @@ class RoughRadial(ComputedMatrix):
             out *= self._factors[columns]
         return out
 
-    def weighted_sample(self, rows: Array, factors: Array) -> "RoughRadial":
+    def weighted_sample(self, rows: Array, factors: Array) -> "SingleRadial":
         lifted = self._lifted[rows]
         if self._nu < np.inf:
             factors = factors if self._factors is None else factors * self._factors[rows]
-            return RoughRadial(lifted, self._nu, factors.astype(self.dtype))
+            return SingleRadial(lifted, self._nu, factors.astype(self.dtype))
         lifted[:, -1] -= np.log(factors)
-        return RoughRadial(lifted, self._nu)
+        return SingleRadial(lifted, self._nu)
 
 
-def roughened(K: Matrix) -> RoughRadial | None:
-    """K at about twice the speed, for a radial kernel of dense points that has a round peak."""
+def in_single_precision(K: Matrix) -> SingleRadial | None:
+    """K at about twice the speed, if it is a smooth radial kernel of dense points; or else None."""
     if isinstance(K, _WeightedSample):
-        whole = roughened(K.whole)
+        whole = in_single_precision(K.whole)
         return whole and whole.weighted_sample(K.indices, K.factors)
     if (
         not isinstance(K, KernelMatrix)
@@ -91,30 +96,28 @@ def roughened(K: Matrix) -> RoughRadial | None:
     else:
         lifted[:, :-2] = points.spread
     lifted[:, -2], lifted[:, -1] = 1, points.lengths
-    return RoughRadial(lifted, K.kernel.smoothness)
+    return SingleRadial(lifted, K.kernel.smoothness)
 
 
 def weighted_sample(K: Matrix, rows: Array, factors: Array) -> Matrix:
-    """Some rows of K and the same columns, each times its factor."""
-    return (
-        K.weighted_sample(rows, factors)
-        if isinstance(K, RoughRadial)
-        else _WeightedSample(K, rows, factors)
-    )
+    """`D K[rows, rows] D` for the diagonal matrix D of `factors`, computed on demand."""
+    if isinstance(K, SingleRadial):
+        return K.weighted_sample(rows, factors)
+    return _WeightedSample(K, rows, factors)
 
 
 def is_known_definite(K: Matrix) -> bool:
     """Whether K is positive semidefinite by construction."""
     if isinstance(K, _WeightedSample):
         return is_known_definite(K.whole)
-    return isinstance(K, RoughRadial) or (
+    return isinstance(K, SingleRadial) or (
         isinstance(K, KernelMatrix) and K.kernel.is_known_definite
     )
 
 
 def write_rows(K: Matrix, indices: Array, out: Array) -> None:
     """`K.rows` into a C-ordered buffer, since touching fresh memory is dear."""
-    if isinstance(K, RoughRadial):
+    if isinstance(K, SingleRadial):
         K.fill(indices, slice(None), out)
         return
     if isinstance(K, KernelMatrix) and K.kernel.is_radial and len(indices):
@@ -122,7 +125,7 @@ def write_rows(K: Matrix, indices: Array, out: Array) -> None:
         if not sparse.issparse(points.X):
             K.kernel.radial(points[indices], points, out)
             return
-    for part in slices(len(indices), 128):
+    for part in slices(len(indices), _WRITTEN_ROWS):
         out[part] = K.rows(indices[part])
 
 

@@ -9,7 +9,7 @@ from sklearn.metrics.pairwise import pairwise_kernels
 
 from sklearn_cssp import KernelMatrix, NystromARP, SampleSelector
 from sklearn_cssp.linalg import NYSTROM_METHODS
-from sklearn_cssp.matrices.kernels.semidefinite import roughened, weighted_sample
+from sklearn_cssp.matrices.kernels.semidefinite import in_single_precision, weighted_sample
 
 each_nu = pytest.mark.parametrize("nu", [0.5, 1.5, 2.5])
 each_container = pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
@@ -50,7 +50,9 @@ def test_another_smoothness_is_refused(nu):
 
 def test_the_rough_kernel_of_the_search_keeps_weights():
     X, rows, factors = gaussian((30, 3)), np.arange(0, 30, 2), np.linspace(0.5, 2, 15)
-    rough = roughened(weighted_sample(KernelMatrix(X, "matern", gamma=0.3), rows, factors))
+    rough = in_single_precision(
+        weighted_sample(KernelMatrix(X, "matern", gamma=0.3), rows, factors)
+    )
     assert_allclose(rough.toarray(), matern(X[rows], 0.3) * np.outer(factors, factors), atol=1e-4)
 
 
