@@ -56,8 +56,6 @@ def exchange(problem: KernelProblem, rank: int) -> Array:
         search = _search(models)
         search.grow(rank)
         search.improve()
-        if len(search) == rank:  # landmarks that help only as a pair are common here
-            search.shake(max(rank // 4, 6))
         return pivots[by_importance(models, search.chosen, 0, is_greedy=True)]
     pool = build_pool(problem, rank)
     if len(pool.pivots) <= rank:
