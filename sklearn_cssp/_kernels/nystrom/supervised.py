@@ -1,7 +1,14 @@
-"""A pool of landmarks, with the loss of ridge regression on the features of any subset of it.
+"""A pool of m candidates, with the loss of ridge regression on the features of any subset of it.
 
-With C the kernel between all rows and the pool, that loss is least squares with the Gram matrix
-`CᵀC + alpha K(pool, pool)`, so it is column selection with targets. C is only ever a block of rows.
+Let K_nm be the kernel between the n rows and the pool, with its columns centred, and K_mm the
+kernel within the pool. Ridge regression on the Nyström features of the landmarks J has the loss
+
+    min over c of  ‖y - K_nm[:, J] c‖² + alpha cᵀ K_mm[J, J] c.
+
+That is least squares on columns with the Gram matrix `K_nmᵀ K_nm + alpha K_mm`, so choosing J is
+column selection with targets, as in Smola and Bartlett, "Sparse greedy Gaussian process
+regression". The trace error is of the same form, with the Gram matrix K_mm. Both need only sums
+over the rows, so K_nm is computed a block of rows at a time.
 """
 
 import numpy as np
@@ -21,7 +28,9 @@ _MOST_ROWS, _ROWS_FOR_EACH_CANDIDATE = 50_000, 25
 # The share of the rows that judges how smooth the fit to the targets should be.
 _HELD_OUT, _FEWEST_HELD_OUT = 0.2, 8
 # The multiples of the penalty that are tried for that. Each costs a factorization of the pool.
-_TEACHER_FACTORS = (1, 10, 100, 1e3, 1e4, 1e6)
+_PENALTY_FACTORS = (1, 10, 100, 1e3, 1e4, 1e6)
+# The bounds on the pool's size, and on the multiplications for its Gram matrix.
+_SMALLEST_POOL, _LARGEST_POOL, _MOST_WORK = 1000, 2000, 4e10
 # The trace keeps this share under full supervision, to choose where the labels have no more to say.
 _LEAST_TRACE_SHARE = 100 * precision.LEAST_PENALTY
 
@@ -29,43 +38,44 @@ _LEAST_TRACE_SHARE = 100 * precision.LEAST_PENALTY
 def supervised_pool(
     problem: KernelProblem, ridge: Ridge, rank: int
 ) -> tuple[Array, list[ColumnModel]]:
-    """The candidates, and the trace error and the loss of their subsets, weighted."""
-    K = problem.K
+    """The candidates, and the two terms of the objective: the trace error and the ridge loss."""
     n = problem.K.shape[0]
     rng = problem.options.rng()
     size = min(problem.options.size(rank, _pool_size(rank, n)), n)
     require_memory(128 * size**2, f"A pool of {size} landmarks")
     pool = _candidates(problem, rank, size, rng)
     rows = rng.permutation(n)[: max(_MOST_ROWS, _ROWS_FOR_EACH_CANDIDATE * size)]
-    within = precision.double(K.block(pool, pool))
+    K_mm = precision.double(problem.K.block(pool, pool))
+
+    # The sums are taken about an estimate of the columns' means, so that they do not cancel.
     roots = np.ones(n) if problem.weights is None else np.sqrt(problem.weights)
-    origin = np.append(
-        mm(roots[pool], within) / (roots[pool] ** 2).sum(), np.zeros(ridge.targets.shape[1])
-    )
-    parts = [
+    means = mm(roots[pool], K_mm) / (roots[pool] ** 2).sum()
+    origin = np.append(means, np.zeros(ridge.targets.shape[1]))
+    held_out, training = (
         _sums(problem, ridge, part, roots, pool, origin)
         for part in np.split(rows, [int(_HELD_OUT * len(rows))])
-    ]
-    whole = parts[0] + parts[1]
+    )
+    whole = held_out + training
 
     # Nothing but rounding holds the fit together without a penalty.
-    least = precision.rank_level(K.dtype) * float(np.abs(problem.diagonal).mean()) * len(rows)
+    level = precision.rank_level(problem.K.dtype)
+    least = level * float(np.abs(problem.diagonal).mean()) * len(rows)
     alpha = max(ridge.alpha * whole.weight / n, least)
     gram = whole.gram_about(whole.mean)
-    overlaps = _smoothed_overlaps(gram, parts[0], parts[1], within, alpha)
+    overlaps = _smoothed_overlaps(gram, held_out, training, K_mm, alpha)
     overlaps *= np.sqrt(ridge.supervision / (np.trace(gram[size:, size:]) or 1.0))
-    loss = _model(gram[:size, :size] + alpha * within, overlaps, precision.rank_level(np.float64))
+    loss = _model(gram[:size, :size] + alpha * K_mm, overlaps, precision.rank_level(np.float64))
 
     trace = float(np.abs(problem.diagonal[rows]).sum()) or 1.0
     overlaps = factor_of_gram(whole.gram_about(-origin)[:size, :size]).T
     overlaps *= np.sqrt(max(1 - ridge.supervision, _LEAST_TRACE_SHARE) / trace)
-    return pool, [_model(within, overlaps, precision.rank_level(K.dtype)), loss]
+    return pool, [_model(K_mm, overlaps, level), loss]
 
 
 def _pool_size(rank: int, n: int) -> int:
     """More candidates always help a little, but the work is their square times the rows."""
-    affordable = min(2000, (4e10 / min(n, _MOST_ROWS)) ** 0.5)
-    return int(max(min(12 * rank, affordable), 2.5 * rank, 1000))
+    affordable = min(_LARGEST_POOL, (_MOST_WORK / min(n, _MOST_ROWS)) ** 0.5)
+    return int(max(min(12 * rank, affordable), 2.5 * rank, _SMALLEST_POOL))
 
 
 def _candidates(problem: KernelProblem, rank: int, size: int, rng: np.random.Generator) -> Array:
@@ -81,7 +91,7 @@ def _candidates(problem: KernelProblem, rank: int, size: int, rng: np.random.Gen
 def _sums(
     problem: KernelProblem, ridge: Ridge, rows: Array, roots: Array, pool: Array, origin: Array
 ) -> Sums:
-    """Over these rows of `[C, targets]`, less the origin."""
+    """The weighted sums and Gram matrix of these rows of `[K_nm, targets] - origin`."""
     sums = Sums.empty(len(origin))
     with stage("kernel of the pool", len(rows)) as advance:
         for part in slices(len(rows), max(block_length(8 * len(origin), 2**25), 64)):
@@ -93,31 +103,30 @@ def _sums(
     return sums
 
 
-def _ridge_weights(gram: Array, within: Array, alpha: float) -> Array:
+def _coefficients(gram: Array, K_mm: Array, alpha: float) -> Array:
     """The coefficients of the targets on the whole pool."""
-    size = len(within)
-    system = gram[:size, :size] + alpha * within
+    size = len(K_mm)
+    system = gram[:size, :size] + alpha * K_mm
     # Repeated rows make it singular, and a penalty at the level of its rounding changes no fit.
     system[range(size), range(size)] *= 1 + size * precision.epsilon(system.dtype)
     return blas.solve_semidefinite(system, gram[:size, size:])
 
 
 def _smoothed_overlaps(
-    gram: Array, held_out: Sums, training: Sums, within: Array, alpha: float
+    gram: Array, held_out: Sums, training: Sums, K_mm: Array, alpha: float
 ) -> Array:
-    """`Cᵀy`, for a y that is itself a ridge fit, as smooth as held-out rows say that it should be.
+    """`K_nmᵀ y`, with y replaced by a ridge fit that is as smooth as held-out rows favour.
 
     Among thousands of candidates, some would fit the noise of a few rows by chance.
     """
-    size = len(within)
+    size = len(K_mm)
     seen, unseen = training.gram_about(training.mean), held_out.gram_about(training.mean)
     least_loss = np.inf
     best = 1.0
-    for factor in _TEACHER_FACTORS if held_out.weight >= _FEWEST_HELD_OUT else ():
-        weights = _ridge_weights(seen, within, factor * alpha)
-        loss = float(
-            (weights * (mm(unseen[:size, :size], weights) - 2 * unseen[:size, size:])).sum()
-        )
+    for factor in _PENALTY_FACTORS if held_out.weight >= _FEWEST_HELD_OUT else ():
+        c = _coefficients(seen, K_mm, factor * alpha)
+        # This is the held-out squared error, less the constant ‖y‖².
+        loss = float((c * (mm(unseen[:size, :size], c) - 2 * unseen[:size, size:])).sum())
         if not loss < least_loss:
             break
         least_loss = loss
@@ -125,7 +134,7 @@ def _smoothed_overlaps(
     if best == 1:
         return gram[:size, size:].copy()
     # These are the targets of which a fit with the model's own penalty is that smoother fit.
-    return mm(gram[:size, :size] + alpha * within, _ridge_weights(gram, within, best * alpha))
+    return mm(gram[:size, :size] + alpha * K_mm, _coefficients(gram, K_mm, best * alpha))
 
 
 def _model(gram: Array, overlaps: Array, level: float) -> ColumnModel:

@@ -1,4 +1,8 @@
-"""The kernel of the training data with its targets: from points, or precomputed."""
+"""The kernel of the training data with its targets: from points, or precomputed.
+
+Weights w enter as `D K D` with `D = diag(√w)`, whose trace error is the weighted one of K. The
+methods choose on that matrix, and a `Training` turns their result back into a feature map for K.
+"""
 
 from abc import ABC, abstractmethod
 from contextlib import suppress
@@ -30,18 +34,22 @@ from .precomputed import PrecomputedMap, refuse_lazy_kernel
 from .problem import KernelProblem, Ridge
 from .trace_error import trace_curve
 
-# A matrix in row blocks is fitted on this many rows, or on 20 for each landmark if that is more.
-_SAMPLE_ROWS = 50_000
+# A matrix in row blocks is fitted on a sample: up to this many rows, unless the count needs more.
+_SAMPLE_ROWS, _ROWS_FOR_EACH_LANDMARK = 50_000, 20
+# With a tolerance and no count, work is sized for this many landmarks.
+_PRESUMED_COUNT = 100
 
 
 @dataclass(frozen=True)
 class KernelFit:
+    """All that `NystromARP` stores of a fit."""
+
     map: FeatureMap
     #: In pivot order: the landmarks' rows in X, or their places among the user's points.
     positions: Array
     rank: int
     error_curve: Array
-    #: Those of the training data, where the fit computed them anyway.
+    #: The features of the training data, where the fit computed them anyway.
     features: Array | None = None
     has_indices: bool = True
     method: str | None = None
@@ -56,26 +64,28 @@ class KernelFit:
 
 
 class Training(ABC):
+    """The data of one fit, as a `problem` for the landmark methods."""
+
     #: The precomputed kernel, or the samples.
     data: Any
     kernel: Kernel
     targets: TargetMatrix
-    #: Without weights. It has at least the rows that the fit sees.
+    #: The kernel matrix without weights. It has at least the rows that the fit sees.
     K: Matrix
 
     def __init__(self, n_rows: int, most_rows: int | None, request: Request) -> None:
         self.n_rows = n_rows
         self.request = request
-        #: Those that the fit sees, unless that is all of them, and their weights.
+        #: The rows that the fit sees, or None for all, and their weights.
         self.rows, self._given_weights = _rows_to_fit(n_rows, most_rows, request)
-        #: The same, 1 on average.
+        #: Their weights, rescaled to a mean of 1.
         self.weights = self._given_weights
         if self.weights is not None:
             self.weights = self.weights / self.weights.mean()
         self.ridge: Ridge | None = None
 
     def _aim_at(self, targets: Array, labels: Supervision) -> None:
-        """The targets are those of the rows that the fit sees."""
+        """Set `ridge`, from the targets of the rows that the fit sees."""
         targets = completed(targets, self.weights, self._rough_features)
         # A sample's loss is that much smaller, and its kernel is in a unit of its own.
         alpha = float(labels.alpha) * len(targets) / total_weight(self.request.weights, self.n_rows)
@@ -83,10 +93,10 @@ class Training(ABC):
         self.ridge = Ridge(weighted_rows(targets, self.weights), alpha, float(labels.supervision))
 
     def _rough_features(self, targets: Array, weights: Array, most: int) -> Array:
+        """Features by randomly pivoted Cholesky, from which gaps in the targets are filled."""
         K = weighted_sample(self.K, self.places, np.ones(len(self.places), self.K.dtype))
-        factor = kernel_problem(K, Options()).cholesky(
-            min(2 * (self.request.count or 100) + 50, most)
-        )
+        count = min(2 * (self.request.count or _PRESUMED_COUNT) + 50, most)
+        factor = kernel_problem(K, Options()).cholesky(count)
         with suppress(IndefiniteError):
             factor.sample(self.request.options.rng())
         return factor.B.T
@@ -109,6 +119,7 @@ class Training(ABC):
         return kernel_problem(K, options, self.ridge, self.weights)
 
     def from_problem(self, fit: NystromFit) -> KernelFit:
+        """Turn a fit to `problem` into a feature map for the kernel without weights."""
         if self.weights is None:
             return self._from_rows(fit)
         whitening = (fit.whitening * np.sqrt(self.weights[fit.pivots, None])).astype(self.K.dtype)
@@ -116,7 +127,7 @@ class Training(ABC):
         return replace(self._from_rows(fit), features=None)
 
     def on_given(self, landmarks: Any) -> KernelFit:
-        """They are rows of K."""
+        """The fit on the user's own landmarks, which are row indices of K."""
         problem = kernel_problem(self.K, self.request.options)
         fit = fit_given(problem, landmarks)
         if self.weights is not None:
@@ -125,7 +136,7 @@ class Training(ABC):
         return self._from_rows(fit)
 
     def _from_rows(self, fit: NystromFit) -> KernelFit:
-        """The pivots count the rows of K."""
+        """The feature map of a fit whose pivots are row indices of K."""
         feature_map = FeatureMap(self.kernel, self._landmarks(fit.pivots), fit.whitening)
         features = fit.factor if self.kernel.amplitude == 1 else fit.factor * self.kernel.amplitude
         return KernelFit(
@@ -134,10 +145,10 @@ class Training(ABC):
 
     @abstractmethod
     def check_kernel(self) -> None:
-        """Warn if it tells no rows apart."""
+        """Warn if the kernel tells no rows apart."""
 
     def map_of(self, fit: KernelFit) -> Any:
-        """What gives the features of data of this kind, and their error."""
+        """The object that computes the features of data of this kind, and their error."""
         return fit.map
 
     @abstractmethod
@@ -170,7 +181,7 @@ class Precomputed(Training):
         return self.K.native_rows(rows)
 
     def check_kernel(self) -> None:
-        """It has no gamma to name."""
+        """A precomputed kernel has no gamma to warn of."""
 
     def map_of(self, fit: KernelFit) -> PrecomputedMap:
         return PrecomputedMap(fit.positions, as_matrix(fit.map.landmarks), fit.map.whitening.T)
@@ -217,7 +228,7 @@ class OnPoints(Training):
         return self._measured(self.points, fit, self.rows)
 
     def on_given(self, landmarks: Any) -> KernelFit:
-        """They are rows of the data, or points."""
+        """The fit on the user's own landmarks, which are row indices of the data, or points."""
         if landmarks.ndim == 2 or landmarks.dtype == object:
             return self._on_points(canonical(landmarks), None)
         if self.rows is not None:
@@ -237,7 +248,10 @@ class OnPoints(Training):
         return self._measured(given, fit_given(problem, np.arange(given.shape[0])), indices)
 
     def _measured(self, points: Any, fit: NystromFit, indices: Array | None) -> KernelFit:
-        """With the error on all of the data. The pivots count `points`, which are those rows."""
+        """The feature map of a fit to `points`, with its error on all of the data.
+
+        `indices` says which rows of the data the points are, if they are rows.
+        """
         feature_map = FeatureMap(self.kernel, points[fit.pivots], fit.whitening)
         curve = feature_map.error_curve(self.data, self.request.weights)
         if indices is not None and self.data.rows_moved:
@@ -260,7 +274,7 @@ class OnPoints(Training):
 
 
 def is_supervised(labels: Supervision | None) -> bool:
-    """Otherwise they serve only to learn gamma."""
+    """Whether the labels choose the landmarks, and do not merely serve to learn gamma."""
     return labels is not None and labels.supervision > 0
 
 
@@ -273,6 +287,7 @@ def training_of(
 
 
 def _rows_to_fit(m: int, most: int | None, request: Request) -> tuple[Array | None, Array | None]:
+    """About `most` of the m rows, none of weight zero, and their weights. None stands for all."""
     weights = request.weights
     count = request.count or 0
     rng = request.options.rng().spawn(1)[0]
@@ -284,12 +299,12 @@ def _rows_to_fit(m: int, most: int | None, request: Request) -> tuple[Array | No
     if len(rows) < count and (weights % 1 == 0).all():
         # Repeated rows would give as many features as were asked for.
         copies = np.minimum(weights[rows], count).astype(np.intp)
-        rows, shares = rows.repeat(copies), (shares / copies).repeat(copies)
+        return rows.repeat(copies), (shares / copies).repeat(copies)
     return rows, shares
 
 
 def _sample_size(shape: tuple[int, ...], count: int | None) -> int:
-    """Few enough rows to be far below the input's size."""
+    """The rows to sample from input in blocks: a small share of it, within a bound on entries."""
     m, n = shape
     affordable = min(max(m // 32, 2**20 // n), 2**24 // n, _SAMPLE_ROWS)
-    return min(m, max(affordable, 20 * (count or 100)))
+    return min(m, max(affordable, _ROWS_FOR_EACH_LANDMARK * (count or _PRESUMED_COUNT)))
