@@ -14,7 +14,7 @@ from .sampling import in_order_without_repeats
 
 @dataclass(frozen=True)
 class Groups:
-    """Where only costs were given, each column is a group of its own."""
+    """A partition of the columns. Where only costs were given, each is a group of its own."""
 
     #: The group of each column. They are numbered from 0, and none is empty.
     of_column: Array
@@ -46,12 +46,12 @@ class Groups:
 
     @property
     def evening_factors(self) -> Array:
-        """For each column. They give a group the weight of its average column."""
+        """A factor for each column, which gives its group the weight of one average column."""
         return self.sizes[self.of_column] ** -0.5
 
     @cached_property
     def relative_costs(self) -> Array:
-        """Positive and at most 1, to divide gains by."""
+        """The costs over the largest one, kept above zero so that gains can be divided by them."""
         if self.costs is None:
             return np.ones(len(self))
         return np.maximum(self.costs / (self.costs.max() or 1.0), precision.SUM_ROUNDING)
@@ -63,7 +63,7 @@ class Groups:
         return in_order_without_repeats(self.of_column[columns]).tolist()
 
     def spend(self, groups: Sequence[int] | Array) -> float:
-        """Summed in the order in which a user would, so that rounding never tops the budget."""
+        """Their total cost, summed in a user's order, so that rounding never tops the budget."""
         return (
             0.0 if self.costs is None else float(self.costs[np.sort(groups).astype(np.intp)].sum())
         )
@@ -94,11 +94,11 @@ class Groups:
         return int(min(count, n_cheapest, 4 * self.budget / typical + 1 if typical else count))
 
     def expected_columns(self, count: int) -> int:
-        """The same for their columns."""
+        """A generous guess at how many columns the groups within the budget have."""
         return max(int(np.sort(self.sizes)[::-1][: self.expected_count(count)].sum()), 1)
 
     def among(self, columns: Array) -> "Groups":
-        """For a matrix of these columns alone."""
+        """The groups of a matrix that holds these columns alone."""
         kept, renumbered = np.unique(self.of_column[columns], return_inverse=True)
         costs = None if self.costs is None else self.costs[kept]
         return replace(self, of_column=renumbered, costs=costs)

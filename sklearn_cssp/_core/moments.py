@@ -10,7 +10,7 @@ from .._numeric.blas import Array, mm
 
 @dataclass
 class Sums:
-    """Of rows that are taken about some point near their mean, so that nothing cancels."""
+    """Σw, Σw·x and Σw·xxᵀ over rows x, shifted near their mean so that nothing cancels."""
 
     weight: float
     total: Array
@@ -26,7 +26,7 @@ class Sums:
         self.add_weighted(rows if (weights == 1).all() else rows * roots[:, None], roots)
 
     def add_weighted(self, rows: Array, roots: Array) -> None:
-        """Of rows that are already times the roots of their weights."""
+        """Add rows that have already been multiplied by the `roots` of their weights."""
         self.weight += float((roots**2).sum())
         self.total += mm(roots, rows)
         self.upper += blas.gram_upper(rows)
@@ -46,21 +46,20 @@ class Sums:
         return blas.mirrored(self.upper / self.weight) - np.outer(self.mean, self.mean)
 
 
-def ridge_coefficients(within: Array, overlaps: Array, alpha: float) -> Array:
-    """From the centred columns' Gram matrix, and their products with what they are to predict.
+def ridge_coefficients(gram: Array, overlaps: Array, alpha: float) -> Array:
+    """`(CᵀC + alpha · diag(CᵀC))⁻¹ CᵀY` for centred columns C, from `CᵀC` and the overlaps `CᵀY`.
 
-    `alpha` is the penalty on each, as a share of its variance. The least one makes dependent
-    columns share their coefficient.
+    Even a tiny `alpha` makes dependent columns share their coefficient.
     """
     if overlaps.size == 0:
         return overlaps.copy()
-    return blas.solve_semidefinite(within + np.diag(alpha * within.diagonal()), overlaps)
+    return blas.solve_semidefinite(gram + np.diag(alpha * gram.diagonal()), overlaps)
 
 
 def ridge_predictions(
     gram: Array, chosen: Array, predicted: slice, rows: Array, alpha: float
 ) -> Array:
-    """For other rows, which hold the chosen columns about the training mean."""
+    """Predictions for new `rows` of the chosen columns, which are centred on the training mean."""
     return mm(
         rows, ridge_coefficients(gram[np.ix_(chosen, chosen)], gram[chosen, predicted], alpha)
     )

@@ -11,7 +11,8 @@ from .._numeric.blas import Array, abs2, mm, pivoted_cholesky
 
 def first_best(scores: Array, tie_breaker: Array | None = None) -> int:
     """The largest score; among equals the largest `tie_breaker`, then the lowest index."""
-    best = float(scores[place := int(scores.argmax())])
+    place = int(scores.argmax())
+    best = float(scores[place])
     tied = scores >= best - precision.TIE * abs(best)
     if np.count_nonzero(tied) == 1:
         return place

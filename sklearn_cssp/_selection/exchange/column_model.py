@@ -1,4 +1,9 @@
-"""One term of the error that a search lowers, on a matrix of few rows."""
+"""One term of the error that a search lowers, on a matrix of few rows.
+
+For chosen columns C the term is `min over W of ‖T − C W‖²`, in the Frobenius norm. T holds the
+targets, the columns themselves, or both. Each column may have some *own energy*: it stands for a
+diagonal matrix stacked below the columns, as in ridge regression, which is never formed.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -72,7 +77,7 @@ class ColumnModel:
         return blas.squared_norm(self._counted) + self.counts_columns * float(self.own_energy.sum())
 
     def scaled(self, factor: float) -> "ColumnModel":
-        """With its errors times the factor."""
+        """The model whose errors are `factor` times as large."""
         root = factor**0.5
         values = self.singular_values
         return ColumnModel(
@@ -95,7 +100,10 @@ class ColumnModel:
         return mm(self._counted, Y) if self.singular_values is None else self.times_counted(Y)
 
     def rotated(self, rank: int) -> "ColumnModel":
-        """The same model with products that are free, accurate for up to `rank` columns."""
+        """The model in the basis of T's left singular vectors, accurate for `rank` columns.
+
+        A product with T is then a scaling of rows.
+        """
         T = self._counted
         if T.shape[1] < len(T) and not self.counts_columns:
             return self
@@ -120,18 +128,15 @@ class ColumnModel:
             return Span(chosen, block, block[:0], block[:0], self.total)
         own = np.diag(np.sqrt(self.own_energy[chosen])) if self.has_own_energy else block[:0]
         is_triangle = len(chosen) == d and not len(own) and not np.tril(block, -1).any()
-        both, R = (
-            (np.eye(d, dtype=block.dtype), block)
-            if is_triangle
-            else thin_qr(np.vstack([block, own]))
-        )
+        if is_triangle:
+            both, R = np.eye(d, dtype=block.dtype), block
+        else:
+            both, R = thin_qr(np.vstack([block, own]))
         Q, own_rows = np.asfortranarray(both[:d]), both[d:]
 
         def left_of(T: Array, B: Array) -> float:
-            energy = blas.squared_norm(T)
-            if (
-                rough := energy - blas.squared_norm(B)
-            ) > 100 * precision.RESOLVED_BY_SQUARES * self.total:
+            rough = blas.squared_norm(T) - blas.squared_norm(B)
+            if rough > 100 * precision.RESOLVED_BY_SQUARES * self.total:
                 return rough
             residual = blas.add_product(T.copy(order="K"), Q, B, -1.0)
             return blas.squared_norm(residual) + blas.squared_norm(mm(own_rows, B))
@@ -139,9 +144,8 @@ class ColumnModel:
         error = left_of(self._counted, adjoint(self.times_counted(Q)))
         if self.counts_columns and self.has_own_energy:
             # With their own directions, the chosen columns leave nothing of themselves.
-            error += np.delete(self.own_energy, chosen).sum() - left_of(
-                block, mm(adjoint(Q), block)
-            )
+            error -= left_of(block, mm(adjoint(Q), block))
+            error += np.delete(self.own_energy, chosen).sum()
         return Span(chosen, Q, own_rows, R, max(float(error), 0.0))
 
     def residuals(self, span: Span, block: Array) -> tuple[Array, Array]:
@@ -149,15 +153,14 @@ class ColumnModel:
         Q = span.Q
         B = mm(adjoint(Q), block)
         E = blas.add_product(block, Q, B, -1.0)
-        if (
-            span.error < 2 * norm_trust(block.dtype) * self.total
-        ):  # what rounding left in the span would dominate
+        if span.error < 2 * norm_trust(block.dtype) * self.total:
+            # What rounding left in the span would dominate, so it is projected out again.
             again = mm(adjoint(Q), E) - mm(adjoint(span.own_rows), mm(span.own_rows, B))
             E, B = blas.add_product(E, Q, again, -1.0), B + again
         return B, E
 
     def tableau(self, span: Span, others: Array) -> Tableau:
-        """For the chosen columns, followed by the `others`."""
+        """The tableau of the chosen columns, followed by the `others`."""
         k, pool = len(span.chosen), np.concatenate([span.chosen, others])
         both, own = np.empty((2, len(pool), len(pool)), self.columns.dtype), self.own_energy[pool]
         S, H = both
@@ -196,7 +199,7 @@ class ColumnModel:
         return Tableau(both, np.maximum(noise, self.floor), span.error)
 
     def coarsened(self, span: Span) -> tuple["ColumnModel", Span, float]:
-        """Both in single precision if that resolves the error, and the error's unit there."""
+        """Model and span in single precision, if that resolves the error, and the error's unit."""
         sizes = blas.abs2(span.R.diagonal())
         if (
             span.error <= precision.RESOLVED_IN_SINGLE * self.total
@@ -214,7 +217,7 @@ class ColumnModel:
 
     @cached_property
     def in_single_precision(self) -> "ColumnModel":
-        """The model over the root of its total."""
+        """The model in single precision, scaled so that its total is 1."""
         unit = (self.total or 1.0) ** 0.5
         columns = np.empty(
             self.columns.shape, precision.like(self.columns[:0], np.float32).dtype, "F"

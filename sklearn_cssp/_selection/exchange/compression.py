@@ -1,4 +1,9 @@
-"""A matrix and a goal as the model that a search runs on: as few rows as keep the geometry."""
+"""A matrix and a goal as the model that a search runs on: as few rows as keep the geometry.
+
+The error of a set of columns depends only on their inner products. So a tall A can be replaced by
+the R of its QR factorization, which is exact. A large A is replaced by `B = QᴴA`, with Q from a
+randomized range finder, and what `A − Q B` leaves of each column becomes its own energy.
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -64,7 +69,7 @@ def with_ridge(model: ColumnModel, penalties: Array) -> list[ColumnModel]:
 
 
 def sparse_models(A: Matrix, goal: Goal) -> list[SparseModel]:
-    """As `Compression.models`, on a sparse A itself."""
+    """The terms of the error on a sparse A itself, with no compression."""
     floor = (precision.rank_level(A.dtype) * (goal.largest_norm(A) or 1.0)) ** 2
     A = A.promoted(np.float64)
     model = partial(SparseModel, A, floor=floor)
@@ -79,7 +84,7 @@ def sparse_models(A: Matrix, goal: Goal) -> list[SparseModel]:
 
 
 def is_searched_sparse(A: Matrix, goal: Goal, options: Options, rank: int) -> bool:
-    """Whether that is quicker than a compression. One that the user has sized is kept to."""
+    """Whether to search a sparse A itself: where that is quicker, and no `sketch_size` is set."""
     if not is_sparse(A) or A.dtype.kind == "c" or options.sketch_size is not None:
         return False
     size = compression_size(rank)
@@ -98,11 +103,12 @@ class Compression:
         self.is_exact = False
 
     def serves(self, rank: int) -> bool:
+        """Whether it has the rows to judge sets of `rank` columns."""
         size = self._options.size(rank, compression_size(rank))
         return self.is_exact or len(self._B) >= max(rank, 0.8 * size)
 
     def extend(self, rank: int) -> None:
-        """Make it serve for `rank` columns."""
+        """Grow Q and B until they can judge sets of `rank` columns."""
         A, options, (m, n) = self.A, self._options, self.A.shape
         if self.serves(rank):
             return

@@ -1,4 +1,12 @@
-"""The default method: a greedy start, or Osinsky's where that is safer, improved by exchanges."""
+"""The default method: a greedy start and Osinsky's, each improved by exchanges.
+
+It looks for the k columns C of A with the least
+
+    (1 − s) ‖A − C C⁺ A‖² / ‖A‖²  +  s ‖Y − C C⁺ Y‖² / ‖Y‖²,
+
+where Y holds the targets and s is the supervision. This module decides on which model of A to
+search, and from which starts. `search.py` makes the moves.
+"""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -7,7 +15,7 @@ import numpy as np
 
 from ..._core.goal import Goal
 from ..._core.options import Options
-from ..._core.sampling import in_order_without_repeats
+from ..._core.sampling import first_best, in_order_without_repeats
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array
 from ..._qr.partial import PartialQR
@@ -22,9 +30,9 @@ from .compression import (
     weighted_targets,
 )
 from .search import FEW_COLUMNS, Search, by_importance, needs_pool, pool_size
-from .starts import blocked_start, careful_start, leading_directions
+from .starts import Leading, blocked_start, careful_start, leading_directions
 
-# Up to this count a second start gains more than shaking does, for the same time.
+# Up to this count, the two starts end in local optima that differ enough to try both.
 _FEW_CHOSEN = 64
 # Beyond this many columns, a second start would double the time of the whole fit.
 _MOST_FOR_TWO_STARTS = 1200
@@ -32,6 +40,8 @@ _MOST_FOR_TWO_STARTS = 1200
 _EXCHANGES_SAVE = 1.06
 # Each costs a pass over the matrix, and brings a compression's count closer to the least.
 _MOST_CALIBRATIONS = 4
+# A calibrated search aims just below the error allowed, so that a near miss needs no further pass.
+_MARGIN = 0.9995
 # The share of the total down to which the Gram matrices of a sparse search tell sets apart.
 _RESOLVED_SPARSE = 100 * precision.RESOLVED_BY_SQUARES
 
@@ -47,8 +57,9 @@ class Exchange:
     """Good sets of columns of one matrix, each started from the one before."""
 
     def __init__(self, A: Matrix, options: Options, goal: Goal) -> None:
-        self.A, self.options, self._compression = A, options, Compression(A, options)
-        # They take their places, but the search needs a set that is independent.
+        self.A, self.options = A, options
+        self._compression = Compression(A, options)
+        #: Included columns that depend on the others. They count, but stay out of the search.
         self._idle = _dependent_included(A, goal)
         kept = goal.included[~np.isin(goal.included, self._idle)]
         self.goal = replace(goal, included=kept, excluded=np.append(goal.excluded, self._idle))
@@ -90,7 +101,7 @@ class Exchange:
         return bool(self._is_sparse) or self._compression.is_exact
 
     def _models(self, most: int) -> tuple[list[Any], bool]:
-        """And whether a search needs a pool."""
+        """The terms of the error for up to `most` columns, and whether a search needs a pool."""
         if self._is_sparse:
             return sparse_models(self.A, self.goal), True
         self._compression.extend(most)
@@ -130,7 +141,8 @@ class Exchange:
     def greedy_count(self, allowed_error: float, most: int) -> int:
         """How many columns greedy selection needs for that error, less what exchanges will save."""
         is_fine = allowed_error < 10 * precision.RESOLVED_BY_SQUARES * self.A.squared_norm
-        self._depth, most = min(self.A.shape) if is_fine else 0, most - len(self._idle)
+        self._depth = min(self.A.shape) if is_fine else 0
+        most -= len(self._idle)
         may_be_sparse = allowed_error > 2 * _RESOLVED_SPARSE * self.A.squared_norm and (
             is_searched_sparse(self.A, self.goal, self.options, LEAST_SPARSE_COUNT)
         )
@@ -167,71 +179,68 @@ class Exchange:
                 true_error = self.error_on_matrix(search.chosen)
                 if aim != allowed_error and true_error <= allowed_error:
                     break
-                aim = 0.9995 * allowed_error * search.error / (true_error or 1.0)
+                aim = _MARGIN * allowed_error * search.error / (true_error or 1.0)
             search.fit_within(aim, most)
             if self._is_exact:
                 break
         return np.append(search.chosen, self._idle)
 
     def _from_scratch(self, search: Search, count: int) -> Array:
+        """Search from each start that is worth its time, and keep the best result."""
         model, goal, n = search.models[0], self.goal, self.A.shape[1]
-        is_greedy, self._is_greedy = self._is_greedy, False
         if count >= n - len(goal.excluded):
+            self._is_greedy = False
             search.grow(count)
             return search.chosen
-        greedy = search.chosen
-        outcomes: list[_Outcome] = []
-
-        def improve() -> None:
-            start, start_error = search.chosen, search.error
-            if len(start) == count:
-                search.improve()
-                if count > _FEW_CHOSEN:
-                    search.shake(count // 4)
-            outcomes.append(_Outcome(start, start_error, search.chosen, search.error))
-
-        def improve_from(start: Array) -> None:
-            search.move_to(start)
-            if len(start) == count and search.is_independent():
-                improve()
-
-        def improve_greedy() -> None:
-            if not (is_greedy and np.array_equal(search.chosen, greedy)):
-                search.restart(goal.included)
-            search.shrink(count)
-            search.grow(count)
-            improve()
-
         if self._is_sparse or _has_few_targets(goal, n, count):
-            improve_greedy()
-        else:
-            leading = leading_directions(model, count, self.options.seed)
-            is_unsupervised, rounding = goal.targets is None, model.floor * n
-            if n <= FEW_COLUMNS or leading.left_energy <= rounding:
-                safe = careful_start(model, leading, goal)
-                if is_unsupervised and search.error_of(safe) <= rounding:
-                    return safe  # any basis is exact, and Osinsky's is well conditioned
-                improve_greedy()
-                improve_from(safe)
-            else:
-                if goal.n_targets not in (0, count) or _second_start_is_cheap(search, count):
-                    improve_greedy()
-                improve_from(blocked_start(model, leading, goal, self.options.rng()))
-                if not outcomes:
-                    improve_greedy()
-                osinsky_bound = (count + 1) * leading.left_energy
-                if is_unsupervised and min(outcome.error for outcome in outcomes) > osinsky_bound:
-                    improve_from(careful_start(model, leading, goal))
-        least = min(outcome.error for outcome in outcomes)
-        best = next(outcome for outcome in outcomes if outcome.error <= least * (1 + precision.TIE))
-        if not np.array_equal(best.found, search.chosen):
-            search.restart(best.found)
-        return self._confirmed(
-            best.found, min(outcomes, key=lambda outcome: outcome.start_error).start
-        )
+            return self._best_of(search, self._from_greedy(search, count))
+
+        leading = leading_directions(model, count, self.options.seed)
+        rounding = model.floor * n
+        if n > FEW_COLUMNS and leading.left_energy > rounding:
+            return self._best_of(search, self._among_many_columns(search, count, leading))
+
+        osinsky = careful_start(model, leading, goal)
+        if goal.targets is None and search.error_of(osinsky) <= rounding:
+            self._is_greedy = False
+            return osinsky  # any basis is exact, and Osinsky's is well conditioned
+        outcomes = self._from_greedy(search, count) + _from_start(search, osinsky, count)
+        return self._best_of(search, outcomes)
+
+    def _among_many_columns(self, search: Search, count: int, leading: Leading) -> list[_Outcome]:
+        """Search from a quick form of Osinsky's start, and from the others only where needed."""
+        model, goal = search.models[0], self.goal
+        outcomes = []
+        # Osinsky's start serves the columns themselves, or as many targets as there are places.
+        if goal.n_targets not in (0, count) or _second_start_is_cheap(search, count):
+            outcomes += self._from_greedy(search, count)
+        self._is_greedy = False
+        start = blocked_start(model, leading, goal, self.options.rng())
+        outcomes += _from_start(search, start, count)
+        if not outcomes:
+            outcomes += self._from_greedy(search, count)
+        osinsky_bound = (count + 1) * leading.left_energy
+        if goal.targets is None and min(outcome.error for outcome in outcomes) > osinsky_bound:
+            outcomes += _from_start(search, careful_start(model, leading, goal), count)
+        return outcomes
+
+    def _from_greedy(self, search: Search, count: int) -> list[_Outcome]:
+        if not self._is_greedy:
+            search.restart(self.goal.included)
+        self._is_greedy = False
+        search.shrink(count)
+        search.grow(count)
+        return [_improved(search, count)]
+
+    def _best_of(self, search: Search, outcomes: list[_Outcome]) -> Array:
+        found = outcomes[first_best(-np.array([outcome.error for outcome in outcomes]))].found
+        if not np.array_equal(found, search.chosen):
+            search.restart(found)
+        best_start = min(outcomes, key=lambda outcome: outcome.start_error).start
+        return self._confirmed(found, best_start)
 
     def _confirmed(self, found: Array, start: Array) -> Array:
-        """A compression can misjudge, so A itself has the last word."""
+        """The better of the two sets on A itself, since a compression can misjudge."""
         if self._is_exact or set(found) == set(start):
             return found
         return min(found, start, key=self.error_on_matrix)
@@ -250,7 +259,7 @@ class Exchange:
         return error
 
     def ordered(self, columns: Array) -> Array:
-        """A set from `at`, the most important first."""
+        """A set that `at` returned, with the most important column first."""
         if self._search is None:
             return columns
         others = columns[~np.isin(columns, self._idle)]
@@ -271,8 +280,21 @@ def exchange_until(
     return exchange.ordered(exchange.within(allowed_error, most))
 
 
+def _from_start(search: Search, start: Array, count: int) -> list[_Outcome]:
+    """The outcome of a search from these columns; none if they are too few, or dependent."""
+    search.move_to(start)
+    return [_improved(search, count)] if len(start) == count and search.is_independent() else []
+
+
+def _improved(search: Search, count: int) -> _Outcome:
+    start, start_error = search.chosen, search.error
+    if len(start) == count:
+        search.improve()
+    return _Outcome(start, start_error, search.chosen, search.error)
+
+
 def _has_few_targets(goal: Goal, n_columns: int, count: int) -> bool:
-    """The leading directions of many columns say little about a few targets, or penalised ones."""
+    """Whether the targets are so few, or penalised, that leading directions say little of them."""
     are_few = goal.n_targets < max(count / 4, 4) or goal.penalties is not None
     return goal.supervision == 1 and n_columns > FEW_COLUMNS and are_few
 

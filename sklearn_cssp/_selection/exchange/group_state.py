@@ -120,21 +120,21 @@ class Term:
     def _take_in(self, waiting: list[int]) -> None:
         tableau = self.tableau
         while waiting:
-            place = waiting[tableau.g[waiting].argmax()] if waiting[1:] else waiting[0]
+            place = waiting[tableau.norms[waiting].argmax()] if waiting[1:] else waiting[0]
             waiting.remove(place)
-            if tableau.g[place] > tableau.least[place]:
+            if tableau.norms[place] > tableau.floors[place]:
                 tableau.move(place)
                 continue
             self._idle.append(place)
             # Too small to be trusted, and yet too large for rounding.
-            rounding = max(precision.RESOLVED_IN_SINGLE * tableau.least[place], self.floor)
-            self._is_doubtful |= tableau.g[place] > rounding
+            rounding = max(precision.RESOLVED_IN_SINGLE * tableau.floors[place], self.floor)
+            self._is_doubtful |= tableau.norms[place] > rounding
 
     def drop(self, columns: Array) -> None:
         for place in self.places[columns].tolist():
             if place in self._idle:
                 self._idle.remove(place)
-            elif self.tableau.g[place] < 0:
+            elif self.tableau.norms[place] < 0:
                 self.tableau.move(place)
             else:
                 self._is_doubtful = True
@@ -145,7 +145,7 @@ class Term:
         """Where idle columns would step in, it overstates the loss."""
         entries = self.tableau.entries
         places = self.places[leaving.columns]
-        is_in = leaving.is_filled & (self.tableau.g[places] < 0)
+        is_in = leaving.is_filled & (self.tableau.norms[places] < 0)
         owners = np.nonzero(is_in)[0]
         rows = entries[:, places[is_in]]
         own = rows[:, :, places[is_in]] * (owners == owners[:, None])
@@ -169,17 +169,17 @@ class Term:
         """Of adding each group, after each leaving one if there are any; and whether it is new."""
         tableau = self.tableau
         places = self.places[batch.columns]
-        least = tableau.least[places]
+        least = tableau.floors[places]
         if places.shape[1] == 1:
             at = places[:, 0]
-            S, H = tableau.g[at], tableau.f[at]
+            S, H = tableau.norms[at], tableau.overlaps[at]
             if freed is not None:
                 rows, overlaps = freed.rows[:, :, at], freed.overlaps[:, :, at]
                 S = S + np.einsum("irj,irj->ij", rows, rows)
                 H = H + 2 * np.einsum("irj,irj->ij", rows, overlaps)
             return H / np.maximum(S, least[:, 0]), least[:, 0] < S
         if not self.counts:
-            return np.zeros(len(places)), (tableau.g[places] > least).any(axis=1)
+            return np.zeros(len(places)), (tableau.norms[places] > least).any(axis=1)
         both = tableau.entries[:, places[:, :, None], places[:, None]]
         S, H = both * (batch.is_filled[:, :, None] & batch.is_filled[:, None])
         if freed is not None:
@@ -203,7 +203,7 @@ class Term:
         if len(others) < len(active) or len(active) == 0:
             return len(active) > 0
         weights = self.tableau.entries[0][np.ix_(active, others)]
-        weights = weights / np.sqrt(-self.tableau.g[active, None])
+        weights = weights / np.sqrt(-self.tableau.norms[active, None])
         weights = weights[:, blas.squared_norms(weights) > self.floor]
         return weights.size == 0 or null_space(weights.T, _WEAK).size > 0
 

@@ -1,4 +1,9 @@
-"""Which of very many columns are worth a place in a tableau."""
+"""Which of very many columns are worth a place in a tableau.
+
+A tableau of n columns has n² entries. So one pass over the model works out only each column's gain
+of being added and its best exchange, by the formulas of `tableau.py`. The *pool* of candidates
+takes the best of both.
+"""
 
 from typing import NamedTuple
 
@@ -22,40 +27,44 @@ class _Gains:
     """What a tableau of all columns would hold in its diagonals and its chosen rows."""
 
     def __init__(self, model: ColumnModel, span: Span) -> None:
-        self.model, self.span, self.unit = model, span, _ = model.coarsened(span)
+        model, span, self.unit = model.coarsened(span)
+        self.model, self.span = model, span
         self.inverse = blas.invert_upper(span.R)
         counted = model.times_counted(mm(span.Q, adjoint(self.inverse)))
         self.weighted_duals = adjoint(model.counted_times(counted))
-        lengths, own = blas.squared_norms(self.inverse.T), model.own_energy[span.chosen]
-        self.g = -lengths
-        self.f = blas.squared_norms(counted) + model.counts_columns * own * lengths * (
-            2 - own * lengths
-        )
+        dual_norms = blas.squared_norms(self.inverse.T)
+        own = model.own_energy[span.chosen] * dual_norms
+        self.norms = -dual_norms
+        self.overlaps = blas.squared_norms(counted) + model.counts_columns * own * (2 - own)
 
     def of(self, part: slice, leaving: slice | None) -> tuple[Array, Array, Array | None]:
         """Squared residuals, gains of adding, and a row of gains of exchanges for each column."""
         model, own = self.model, self.model.own_energy[part]
         B, E = model.residuals(self.span, model.columns[:, part].copy(order="F"))
-        g, f = blas.squared_norms(E) + own, blas.squared_norms(model.times_counted(E))
+        norms = blas.squared_norms(E) + own
+        overlaps = blas.squared_norms(model.times_counted(E))
         if model.has_own_energy:
-            g += blas.squared_norms(mm(self.span.own_rows, B))
-            f += model.counts_columns * own * (2 * g - own)
-        adding = np.divide(f * self.unit, g, out=np.full(len(g), -np.inf), where=g > model.floor)
+            norms += blas.squared_norms(mm(self.span.own_rows, B))
+            overlaps += model.counts_columns * own * (2 * norms - own)
+        adding = np.full(len(norms), -np.inf)
+        np.divide(overlaps * self.unit, norms, out=adding, where=norms > model.floor)
         if leaving is None:
-            return g, adding, None
-        # Each column's best partner is then found along contiguous memory.
-        W, M = (np.empty((len(self.g[leaving]), len(g)), B.dtype, "F") for _ in range(2))
+            return norms, adding, None
+        chosen = self.norms[leaving], self.overlaps[leaving]
+        others = np.maximum(norms, model.floor), overlaps
+        # In Fortran's order, each column's best partner is found along contiguous memory.
+        W, M = (np.empty((len(chosen[0]), len(norms)), B.dtype, "F") for _ in range(2))
         blas.add_product(W, self.inverse[leaving], B, keep=0.0)
         blas.add_product(M, self.weighted_duals[leaving], E, keep=0.0)
         if model.counts_columns and model.has_own_energy:
             M += W * own
-        others = np.maximum(g, model.floor), f
-        return g, adding, exchange_gains(W, M, (self.g[leaving], self.f[leaving]), others).T
+        return norms, adding, exchange_gains(W, M, chosen, others).T
 
 
 class Prospects(NamedTuple):
-    """For each column."""
+    """What each column would gain by entering the chosen set."""
 
+    #: Its squared residual, and the gain of adding it.
     residuals: Array
     adding: Array
     #: The gain of its best exchange, in some unit, and the place of the column that would leave.
@@ -73,11 +82,8 @@ def prospects(models: list[ColumnModel], spans: list[Span], leaving: slice | Non
         for term in terms:
             residuals[part], gains, more = term.of(part, leaving)
             adding[part] += gains
-            swaps = (
-                more
-                if swaps is None or more is None
-                else swaps + more * (term.unit / terms[0].unit)
-            )
+            if more is not None:
+                swaps = more if swaps is None else swaps + more * (term.unit / terms[0].unit)
         if swaps is not None:
             partners[part] = swaps.argmax(axis=1)
             best[part] = swaps[np.arange(len(swaps)), partners[part]]
@@ -87,14 +93,15 @@ def prospects(models: list[ColumnModel], spans: list[Span], leaving: slice | Non
 def promising_groups(
     models: list[ColumnModel], spans: list[Span], groups: Groups, is_open: Array, n_columns: int
 ) -> Array:
-    """Of about so many columns in all, by what their columns would gain one at a time."""
+    """Open groups with about `n_columns` in all, ranked by their columns' separate gains."""
     # Terms whose spans have other columns cannot be added up exchange by exchange.
     counted = [pair for pair in zip(models, spans, strict=True) if pair[0].total]
     each = [prospects([m], [s], slice(None) if len(s.chosen) else None) for m, s in counted]
-    is_new = prospects(models[:1], spans[:1], None).adding > -np.inf if not models[0].total else 1
-    adding = sum(np.maximum(found.adding, 0) for found in each) * is_new + np.zeros(
-        len(groups.of_column)
-    )
+    adding = np.zeros(len(groups.of_column))
+    for found in each:
+        adding += np.maximum(found.adding, 0)
+    if not models[0].total:  # the first term only says which columns are independent
+        adding *= prospects(models[:1], spans[:1], None).adding > -np.inf
     gains = np.bincount(groups.of_column, adding)
     scores = [gains, gains / groups.relative_costs]
     candidates = np.flatnonzero(is_open)
@@ -105,9 +112,8 @@ def promising_groups(
         orders.append(groups.of_column[hopeful[_by_turns(each[-1].partners[hopeful])]])
     turns = np.concatenate([np.arange(len(order)) for order in orders])
     merged = in_order_without_repeats(np.concatenate(orders)[np.argsort(turns, kind="stable")])
-    return merged[
-        : max(np.searchsorted(np.cumsum(groups.sizes[merged]), n_columns), _FEWEST_GROUPS)
-    ]
+    n_groups = np.searchsorted(np.cumsum(groups.sizes[merged]), n_columns)
+    return merged[: max(n_groups, _FEWEST_GROUPS)]
 
 
 def promising_columns(
@@ -126,6 +132,7 @@ def promising_columns(
 def pool_of(
     found: Prospects, is_open: Array, count: int, rng: np.random.Generator, *, for_growth: bool
 ) -> Array:
+    """Open columns: a quarter by their gain of being added, the rest for exchanges or variety."""
     residuals, adding, best, partners = found
     candidates = np.flatnonzero(is_open)
     by_gain = _largest(adding, candidates, count)

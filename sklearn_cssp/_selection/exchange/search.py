@@ -2,6 +2,9 @@
 
 The error is a sum of terms, each a `ColumnModel` of the same columns. The search runs on their
 tableaux: of all columns where those are few, and otherwise of a pool that is renewed in rounds.
+
+Growing is forward selection, and shrinking is backward elimination. Improving is local search: it
+replaces one chosen column by another for as long as that lowers the error.
 """
 
 from collections.abc import Iterable
@@ -37,6 +40,8 @@ _MOST_SHAKES = 3
 _FULL_SEARCH_EVERY = 1.5
 # Counts that differ by this share are not worth another round.
 _SAME_COUNT = 0.01
+# Exchanges win back a part of what one column fewer loses, but at least this power of it lasts.
+_LASTING_LOSS = 0.3
 # Beyond this many steps, updates in blocks are faster than looking back at all earlier steps.
 _MOST_LOOKED_AHEAD = 400
 # A larger set is ordered by the lengths of its residuals: greedy order would cost too much.
@@ -68,17 +73,25 @@ class Search:
 
         `fixed` columns are in for good. `pool` limits the candidates that a tableau holds.
         """
-        self.models, self._allowed, self._n_fixed = models, allowed, len(fixed)
-        self._rng, self.pool_size = rng, pool
+        self.models = models
+        self.pool_size = pool
+        self._allowed = allowed
+        self._n_fixed = len(fixed)
+        self._rng = rng
         self._floor = max(model.floor for model in models)
         self.restart(fixed)
 
     def restart(self, chosen: Array) -> None:
-        """From independent columns, of which the fixed ones come first."""
-        self._pool, self._places = np.array(chosen, np.intp), list(range(len(chosen)))
+        """Start anew from independent columns, of which the fixed ones come first."""
+        #: The columns that the tableaux hold, and the places of the chosen ones among them.
+        self._pool = np.array(chosen, np.intp)
+        self._places = list(range(len(chosen)))
         self._tableaux: list[Tableau] = []
         self._known_spans: list[Span] | None = None
-        self._room, self._unit = 0, 1.0
+        #: How many more columns growth may take from this pool.
+        self._room = 0
+        #: The tableaux give errors in multiples of this.
+        self._unit = 1.0
 
     @property
     def chosen(self) -> Array:
@@ -89,7 +102,7 @@ class Search:
 
     @property
     def error(self) -> float:
-        if not self._tableaux or self._is_stale:
+        if self._needs_tableaux:
             return sum(span.error for span in self._spans())
         return self._unit * sum(tableau.error for tableau in self._tableaux)
 
@@ -115,19 +128,14 @@ class Search:
         """Add the best column at each step, until there are `count` or the error is allowed."""
         with stage("adding columns", count - len(self)) as advance:
             while len(self) < count and (allowed_error == 0 or self.error > allowed_error):
-                if not self._tableaux or self._is_stale or self._room == 0:
+                if self._needs_tableaux or self._room == 0:
                     self._rebuild(for_growth=True)
                     if self.error <= self._floor:
                         break
-                gains = (
-                    self._sum(tableau.adding_gains() for tableau in self._tableaux) + self._barred
-                )
-                j = (
-                    first_best(gains, self._tableaux[0].g)
-                    if len(gains) and gains.max() > -np.inf
-                    else None
-                )
-                if j is not None:
+                gains = self._sum(tableau.adding_gains() for tableau in self._tableaux)
+                gains = gains + self._barred
+                if gains.max(initial=-np.inf) > -np.inf:
+                    j = first_best(gains, self._tableaux[0].norms)
                     self._places.append(j)
                     self._move(j)
                     self._room -= 1
@@ -138,7 +146,7 @@ class Search:
                     self._room = 0
 
     def grow_quickly(self, count: int) -> None:
-        """`grow`, with less work for each step and more for whatever comes next."""
+        """Grow to `count` without updating the tableau, which the next step must then rebuild."""
         if len(self.models) == 1 and self.pool_size is None and count <= _MOST_LOOKED_AHEAD:
             self._rebuild(for_growth=True)
             places = self._tableaux[0].greedy_sequence(count - len(self), self._floor)
@@ -148,11 +156,11 @@ class Search:
     def shrink(self, count: int, allowed_error: float = np.inf) -> None:
         """Drop the cheapest column at each step, down to `count`, while the error is allowed."""
         while len(self) > max(count, self._n_fixed):
-            if not self._tableaux or self._is_stale:
+            if self._needs_tableaux:
                 self._rebuild()
             places = np.array(self._places[self._n_fixed :])
             losses = self._sum(tableau.dropping_losses(places) for tableau in self._tableaux)
-            cheapest = int(losses.argmin())
+            cheapest = first_best(-losses)
             if not self.error + self._unit * float(losses[cheapest]) <= allowed_error:
                 return
             self._move(self._places.pop(self._n_fixed + cheapest))
@@ -165,10 +173,8 @@ class Search:
         best, least_error = self.chosen, np.inf
         with stage("rounds of exchanges", _MOST_ROUNDS) as advance:
             for _ in range(_MOST_ROUNDS):
-                is_renewed = (
-                    not self._tableaux
-                    or self._is_stale
-                    or (self.pool_size is not None and self._is_searched)
+                is_renewed = self._needs_tableaux or (
+                    self.pool_size is not None and self._is_searched
                 )
                 if is_renewed:
                     self._rebuild()
@@ -208,35 +214,33 @@ class Search:
                 block //= 2
 
     def fit_within(self, allowed_error: float, most: int) -> None:
-        """From an improved set of about the right size to the smallest with an allowed error."""
+        """Go from an improved set of about the right size to the smallest with an allowed error."""
         for _ in range(_MOST_ROUNDS):
             before, error = len(self), self.error
             self.grow(most, allowed_error)
             self.shrink(1, allowed_error)
-            if abs(len(self) - before) <= before * _SAME_COUNT:
+            change = abs(len(self) - before)
+            if change <= before * _SAME_COUNT:
                 break
-            self.improve(_worth_a_round(error, self.error, abs(len(self) - before)))
-        while (
-            max(self._n_fixed, 1) < len(self) < 1 / _SAME_COUNT
-            and (error := self.error) <= allowed_error
-        ):
-            enough = self.chosen
+            self.improve(_worth_a_round(error, self.error, change))
+        # In a small set each column matters, so try to do with one fewer.
+        while max(self._n_fixed, 1) < len(self) < 1 / _SAME_COUNT and self.error <= allowed_error:
+            enough, error = self.chosen, self.error
             self.shrink(len(self) - 1)
-            # Exchanges win back a part of what one column fewer loses, but never most of it.
-            if self.error**0.3 * error**0.7 <= allowed_error:
+            if error * (self.error / (error or 1.0)) ** _LASTING_LOSS <= allowed_error:
                 self.improve(_worth_a_round(error, self.error, 1))
             if not self.error <= allowed_error:
                 return self.move_to(enough)
 
     def move_to(self, chosen: Array) -> None:
-        """`restart`, but on the present tableaux where they can get there."""
+        """Make these the chosen columns, by moves in the present tableaux where that is safe."""
         places = np.full(len(self._allowed), -1)
         places[self._pool] = np.arange(len(self._pool))
         wanted = places[chosen].tolist()
-        if not self._tableaux or self._is_stale or -1 in wanted:
+        if self._needs_tableaux or -1 in wanted:
             return self.restart(chosen)
         for place in sorted(set(wanted) - set(self._places)):
-            if not all(t.g[place] > 100 * t.least[place] for t in self._tableaux):
+            if not all(t.norms[place] > 100 * t.floors[place] for t in self._tableaux):
                 return self.restart(chosen)
             self._move(place)
         for place in sorted(set(self._places) - set(wanted)):
@@ -246,9 +250,10 @@ class Search:
         self._places = wanted
 
     def move_on(self, count: int, *, is_rough: bool) -> None:
-        """To a good set of another size. If it `is_rough`, only the newcomers' neighbours move."""
+        """Go to a good set of another size. If it `is_rough`, only newcomers' neighbours move."""
         self.shrink(count)
-        while is_rough and (before := len(self)) < count:
+        while is_rough and len(self) < count:
+            before = len(self)
             self.grow(before + 1)
             if len(self) == before:
                 break
@@ -258,11 +263,11 @@ class Search:
             self.improve()
 
     def _improve_around_last(self) -> None:
-        """A cheap `improve`: try only the columns that the last one to enter overlaps most."""
-        if len(self) <= self._n_fixed + 1 or not self._tableaux or self._is_stale:
+        """Try to exchange only the columns that the last one to enter overlaps most."""
+        if len(self) <= self._n_fixed + 1 or self._needs_tableaux:
             return
         tableau, places = self._tableaux[0], np.array(self._places[self._n_fixed : -1])
-        overlaps = np.abs(tableau.rows(self._places[-1])[0, places]) ** 2 / -tableau.g[places]
+        overlaps = np.abs(tableau.rows(self._places[-1])[0, places]) ** 2 / -tableau.norms[places]
         for position in np.argsort(-overlaps)[:_NEIGHBOURS]:
             self._try_exchange(self._n_fixed + position, self._least_gain)
 
@@ -271,12 +276,13 @@ class Search:
         return _LEAST_GAIN * self.error / self._unit / len(self)
 
     def _exchange_within_pool(self) -> None:
+        """In each sweep, try the chosen columns in the order of their best exchange's gain."""
         self._is_searched = True
         for _ in range(_MOST_ROUNDS):
             before, places = self.error, np.array(self._places[self._n_fixed :])
             least_gain = self._least_gain
             blocks = zip(*(t.rough_exchange_gains(places) for t in self._tableaux), strict=True)
-            barred = self._barred.astype(self._tableaux[0].g.dtype)
+            barred = self._barred.astype(self._tableaux[0].norms.dtype)
             best = 2 * np.concatenate([self._sum((*gains, barred)).max(axis=1) for gains in blocks])
             for position in np.argsort(-best, kind="stable")[: np.count_nonzero(best > least_gain)]:
                 self._try_exchange(self._n_fixed + position, least_gain)
@@ -296,7 +302,7 @@ class Search:
             for tableau, row in pairs:
                 tableau.move(leaving, row)
             self._barred[leaving] = 0
-            self._places[position] = first_best(gains, self._tableaux[0].g)
+            self._places[position] = first_best(gains, self._tableaux[0].norms)
             self._move(self._places[position])
 
     def _move(self, place: int) -> None:
@@ -313,18 +319,24 @@ class Search:
     def _is_stale(self) -> bool:
         return any(tableau.is_stale for tableau in self._tableaux)
 
+    @property
+    def _needs_tableaux(self) -> bool:
+        return not self._tableaux or self._is_stale
+
     def _rebuild(self, *, for_growth: bool = False) -> None:
-        chosen, is_open = self.chosen, self._allowed.copy()
-        is_open[chosen], self._tableaux = False, []
+        """Make fresh tableaux of the chosen columns and of all others, or of a new pool."""
+        chosen = self.chosen
+        is_open = self._allowed.copy()
+        is_open[chosen] = False
+        self._tableaux = []  # their memory is needed for the new ones
         spans = list(self._spans())
         size = self.pool_size
         is_sparse = isinstance(self.models[0], SparseModel)
         if size is None:
             others = np.flatnonzero(is_open)
         else:
-            leaving = (
-                None if for_growth or len(chosen) == self._n_fixed else slice(self._n_fixed, None)
-            )
+            may_leave = not for_growth and len(chosen) > self._n_fixed
+            leaving = slice(self._n_fixed, None) if may_leave else None
             screen = promising_sparse_columns if is_sparse else promising_columns
             others = np.sort(screen(self.models, spans, is_open, size, leaving, self._rng))
         models, self._unit = self.models, 1.0
@@ -334,7 +346,9 @@ class Search:
         self._tableaux = [
             model.tableau(span, others) for model, span in zip(models, spans, strict=True)
         ]
-        self._pool, self._places = np.concatenate([chosen, others]), list(range(len(chosen)))
+        self._pool = np.concatenate([chosen, others])
+        self._places = list(range(len(chosen)))
+        #: Added to the gains, so that a column that is in cannot enter.
         self._barred = np.where(np.arange(len(self._pool)) < len(chosen), -np.inf, 0)
         # A pool that growth has picked over no longer stands for all columns.
         self._room = len(others) if size is None else size // 3
@@ -345,7 +359,7 @@ class Search:
 
 
 def rough_steps(counts: list[int]) -> list[bool]:
-    """For ascending counts, which need no full search because an earlier one was close."""
+    """Which of the ascending counts need no full search, because an earlier one was close."""
     searched, are_rough = 0, []
     for count in counts:
         are_rough.append(count < min(_FULL_SEARCH_EVERY * searched, counts[-1]))
@@ -354,7 +368,7 @@ def rough_steps(counts: list[int]) -> list[bool]:
 
 
 def _worth_a_round(before: float, after: float, n_columns: int) -> float:
-    """Toward a tolerance, a gain matters only beside what one column is worth."""
+    """The least gain of a round toward a tolerance: a part of what one column is worth."""
     step = 1 - (min(before, after) / (max(before, after) or 1.0)) ** (1 / n_columns)
     return max(_LEAST_POOL_GAIN, step / 4)
 

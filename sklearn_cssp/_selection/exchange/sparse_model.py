@@ -37,7 +37,7 @@ class SparseModel:
     def __init__(
         self, A: Matrix, targets: Array, *, counts_columns: bool, own_energy: Array, floor: float
     ) -> None:
-        """A is in double precision. The others are as in `ColumnModel`."""
+        """A is in double precision. `ColumnModel` describes the other arguments."""
         self.A = A
         self.shape = A.shape
         self.targets = targets
@@ -62,14 +62,15 @@ class SparseModel:
         overlaps = blas.gram(self._with_targets[:, columns])
         if not self.counts_columns:
             return overlaps
-        if len(new := np.setdiff1d(columns, self._known)):
+        new = np.setdiff1d(columns, self._known)
+        if len(new):
             self._learn(np.flatnonzero(np.isin(self._known, columns)), new)
         order = np.argsort(self._known)
         places = order[np.searchsorted(self._known, columns, sorter=order)]
         return overlaps + self._known_overlaps[np.ix_(places, places)]
 
     def _learn(self, kept: Array, new: Array) -> None:
-        """Each column costs two products with A, so those of the last pool are kept."""
+        """Add the overlaps of new columns. Each costs two products with A, so old ones are kept."""
         self._known = known = np.append(self._known[kept], new)
         overlaps = np.empty((len(known), len(known)))
         overlaps[: len(kept), : len(kept)] = self._known_overlaps[np.ix_(kept, kept)]
@@ -112,7 +113,7 @@ class SparseModel:
             S[k:, :k] = S[:k, k:].T
 
         def swept(rows: Array) -> Array:
-            """From products with the columns to those with their duals and their residuals."""
+            """Turn products with the columns into products with their duals and residuals."""
             rows[:, k:] -= mm(rows[:, :k], S[:k, k:])
             rows[:, :k] = -mm(rows[:, :k], S[:k, :k])
             return rows
@@ -124,7 +125,7 @@ class SparseModel:
         return Tableau(both, floors, span.error)
 
     def rough_prospects(self, span: GramSpan, rng: np.random.Generator) -> tuple[Array, Array]:
-        """For every column, about its squared residual and what adding it would gain."""
+        """Estimates, from random probes, of each column's squared residual and gain of adding."""
         A, k = self.A, len(span.chosen)
         norms = A.squared_column_norms + self.own_energy
         targets = self.targets.copy()
@@ -143,7 +144,7 @@ class SparseModel:
         return residuals, overlaps / np.maximum(residuals, max(self.floor, precision.TINY))
 
     def prospects(self, span: GramSpan, leaving: slice) -> Prospects:
-        """Exactly, where only the targets count."""
+        """The exact prospects of all columns, for a model in which only the targets count."""
         A, n = self.A, self.shape[1]
         norms = A.squared_column_norms + self.own_energy
         root = blas.invert_upper(span.R)
@@ -156,12 +157,14 @@ class SparseModel:
             B = mm(root.T, with_chosen[:, part])
             missed = self._with_targets[:, part] - mm(captured, B)
             least = np.maximum(precision.HALF_DIGITS * norms[part], self.floor)
-            g = np.maximum(norms[part] - blas.squared_norms(B), least)
-            f = blas.squared_norms(missed) * (g > least)
+            residuals = np.maximum(norms[part] - blas.squared_norms(B), least)
+            is_resolved = residuals > least
+            overlaps = blas.squared_norms(missed) * is_resolved
             W = mm(root[leaving], B)
-            swaps = exchange_gains(W, mm(duals.T, missed) * (g > least), diagonals, (g, f))
-            found.residuals[part] = g
-            found.adding[part] = f / g
+            M = mm(duals.T, missed) * is_resolved
+            swaps = exchange_gains(W, M, diagonals, (residuals, overlaps))
+            found.residuals[part] = residuals
+            found.adding[part] = overlaps / residuals
             found.exchanging[part] = swaps.max(axis=0)
             found.partners[part] = swaps.argmax(axis=0)
         return found
@@ -175,7 +178,7 @@ def promising_sparse_columns(
     leaving: slice | None,
     rng: np.random.Generator,
 ) -> Array:
-    """As `promising_columns`. Where exchanges are dear to rank, additions stand for them."""
+    """A pool for sparse models. Where exchanges are dear to rank, additions stand for them."""
     if leaving and not models[0].counts_columns and len(spans[0].chosen) <= _MOST_FOR_EXCHANGES:
         exact = models[-1].prospects(spans[-1], leaving)
         return pool_of(exact, is_open, count, rng, for_growth=False)

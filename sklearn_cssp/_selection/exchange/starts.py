@@ -2,6 +2,10 @@
 
 Greedy selection commits to the columns that serve the leading directions. Osinsky's looks at all
 k directions at once, and exchanges from it tend to end in a better local optimum.
+
+With V a basis of the k leading right singular vectors of A, and E = A − A V Vᴴ, it takes the column
+j with the least `‖E[:, j]‖ / ‖V[j]‖`, and eliminates it from both. The squared error is then at
+most k + 1 times that of E. See Osinsky, "Close to optimal column approximation using a single SVD".
 """
 
 from typing import NamedTuple
@@ -30,7 +34,7 @@ class Leading(NamedTuple):
     """A basis V of the columns' leading directions, and what each column has outside of it."""
 
     V: Array
-    #: In any unit, in which the squared norms that follow count `unit` times.
+    #: The residual E, and the squared norms of its columns. Those are in multiples of `unit`.
     left: Array
     left_norms: Array
     unit: float = 1.0
@@ -72,50 +76,48 @@ def _computed(model: ColumnModel, rank: int, seed: int) -> Leading:
 
 
 def careful_start(model: ColumnModel, leading: Leading, goal: Goal) -> Array:
-    """With the guarantee, at a pass over the model for each column."""
-    V = (
-        leading.V
-        if leading.V.dtype == model.columns.dtype
-        else thin_qr(precision.double(leading.V))[0]
-    )
+    """Osinsky's choice among all columns, with its bound. Each costs a pass over the model."""
+    V = leading.V
+    if V.dtype != model.columns.dtype:
+        V = thin_qr(precision.double(V))[0]
     return osinsky_on(DenseMatrix(model.columns), V, goal, model.own_energy)
 
 
 def blocked_start(
     model: ColumnModel, leading: Leading, goal: Goal, rng: np.random.Generator
 ) -> Array:
-    """The same rule among likely columns, by a tableau in single precision. It may stop short.
+    """Osinsky's choice among likely columns, by a tableau in single precision. It may stop short.
 
     With the projector on V as S, and the Gram matrix of what V leaves as H, Osinsky's next column
     is the one with the least `H[j, j] / S[j, j]`, and his update is the tableau's own.
     """
     V, left, left_norms, _ = leading
-    (n, rank), leverage, free = V.shape, blas.squared_norms(V.T), goal.free(len(V))
-    size, unit = max(_CANDIDATES * rank, _FEWEST_CANDIDATES), float(left_norms.sum()) or 1.0
+    n, rank = V.shape
+    leverage = blas.squared_norms(V.T)
+    free = goal.free(n)
+    size = max(_CANDIDATES * rank, _FEWEST_CANDIDATES)
+    unit = float(left_norms.sum()) or 1.0
     pool = np.flatnonzero(free)
     if len(pool) > 1.5 * size:
         merit = free * leverage / (left_norms + precision.RESOLVED_BY_SQUARES * unit)
         best = np.sort(np.argpartition(-merit, size // 2)[: size // 2])
-        pool = in_order_without_repeats(best, draw_without_replacement(free * leverage, size, rng))[
-            :size
-        ]
+        drawn = draw_without_replacement(free * leverage, size, rng)
+        pool = in_order_without_repeats(best, drawn)[:size]
     pool = np.concatenate([goal.included, pool[free[pool]]])
     parts = adjoint(V[pool]), left[:, pool] / unit**0.5
     both = np.array([adjoint(blas.gram(precision.like(part, np.float32))) for part in parts])
     both[1, range(len(pool)), range(len(pool))] += model.own_energy[pool] / leading.unit / unit
-    tableau, chosen = (
-        Tableau(both, np.full(len(pool), precision.DOWNDATE_LIMIT / n), 0.0),
-        list(range(len(goal.included))),
-    )
+    tableau = Tableau(both, np.full(len(pool), precision.DOWNDATE_LIMIT / n), 0.0)
+    chosen = list(range(len(goal.included)))
     for j in chosen:
-        if tableau.g[j] > tableau.least[j]:
+        if tableau.norms[j] > tableau.floors[j]:
             tableau.move(j)
     while len(chosen) < rank:
         scores = np.divide(
-            tableau.g,
-            np.maximum(tableau.f, 0) + precision.HALF_DIGITS / n,
-            out=np.zeros_like(tableau.g),
-            where=tableau.g > tableau.least,
+            tableau.norms,
+            np.maximum(tableau.overlaps, 0) + precision.HALF_DIGITS / n,
+            out=np.zeros_like(tableau.norms),
+            where=tableau.norms > tableau.floors,
         )
         if not scores.max() > 0:
             break

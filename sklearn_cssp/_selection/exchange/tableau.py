@@ -6,6 +6,9 @@ orthogonal to all other chosen columns. With T what is to be reconstructed, a ta
     S = [[-inverse Gram matrix, coefficients], [coefficientsᴴ, Gram matrix of the residuals]]
     H = (TᴴV)ᴴ (TᴴV).
 
+Their diagonals are called `norms` and `overlaps`: ‖v‖², negated for a column that is in, and
+‖Tᴴv‖². Adding one column lowers the squared error by its overlap over its norm.
+
 Moving any set X in or out then lowers the squared error by `trace(S[X, X]⁻¹ H[X, X])`, and is one
 step of Gauss-Jordan elimination: the sweep operator of stepwise regression. A step changes S by
 rank one and H by rank two. Those changes wait until a block of them makes a matrix product, and
@@ -38,7 +41,7 @@ def exchange_gains(
 ) -> Array:
     """Half the gain of each exchange, from a block of S and of H. Overwrites both.
 
-    `chosen` and `others` are the diagonals `(g, f)` along the block's rows and its columns.
+    `chosen` and `others` are the pairs `(norms, overlaps)` along the block's rows and its columns.
     """
     if W.dtype.kind == "c":
         gains, sizes = (W.conj() * M).real.copy(order="K"), abs2(W)
@@ -55,16 +58,22 @@ def exchange_gains(
 class Tableau:
     def __init__(self, both: Array, floors: Array, error: float) -> None:
         """`both` is S and H, stacked. A squared residual up to its column's floor is rounding."""
-        self._both, n = both, both.shape[1]
-        self.g, self.f = (part.diagonal().real.copy() for part in both)
+        n = both.shape[1]
+        self._both = both
+        self.norms, self.overlaps = (part.diagonal().real.copy() for part in both)
         self._trust = norm_trust(both.dtype)
-        self.least = np.maximum(floors, self._trust * self.g).astype(self.g.dtype)
+        self.floors = np.maximum(floors, self._trust * self.norms).astype(self.norms.dtype)
         self.error = self._peak_error = error
         # Step t has its multipliers F in row 2t, and in row 2t + 1 the Y of `H -= FᴴY + YᴴF`.
         self._steps = np.empty((2 * _BLOCK, n), both.dtype)
-        self._pivots = np.empty(_BLOCK, self.g.dtype)
+        self._pivots = np.empty(_BLOCK, self.norms.dtype)
         self._weights = np.zeros((2, 2 * _BLOCK), both.dtype)
-        self._n_steps, self._has_cancelled = 0, False
+        self._n_steps = 0
+        self._has_cancelled = False
+
+    @property
+    def g(self) -> Array:
+        return self.norms
 
     def copy(self) -> "Tableau":
         self._catch_up()
@@ -75,7 +84,10 @@ class Tableau:
         """S and H as they are now."""
         if self._n_steps:
             self._catch_up()
-        np.einsum("kii->ki", self._both)[:] = self.g, self.f  # a move does not write its own
+        np.einsum("kii->ki", self._both)[:] = (
+            self.norms,
+            self.overlaps,
+        )  # a move does not write its own
         return self._both
 
     @property
@@ -89,12 +101,12 @@ class Tableau:
         return self._trust**0.57 * self._peak_error
 
     def adding_gains(self) -> Array:
-        """Minus infinity for a column that is in, or whose residual cannot be trusted."""
-        gains = np.full_like(self.g, -np.inf)
-        return np.divide(self.f, self.g, out=gains, where=self.g > self.least)
+        """The gain of adding each column: -inf if it is in, or its residual cannot be trusted."""
+        gains = np.full_like(self.norms, -np.inf)
+        return np.divide(self.overlaps, self.norms, out=gains, where=self.norms > self.floors)
 
     def dropping_losses(self, chosen: Array) -> Array:
-        return self.f[chosen] / -self.g[chosen]
+        return self.overlaps[chosen] / -self.norms[chosen]
 
     def rows(self, j: int) -> Array:
         """Row j of S and of H as they are now."""
@@ -108,46 +120,51 @@ class Tableau:
         return self._both[:, j] - blas.mm_of_few_rows(weights, steps)
 
     def gains_in_place_of(self, i: int, rows: Array) -> Array:
-        """For a chosen column and its `rows`. The entries of chosen columns mean nothing."""
-        weights, scale = rows[0], -1 / self.g[i]
-        sizes = self.g + scale * abs2(weights)
+        """The gain of exchanging the chosen column i, given its `rows`, for each other one."""
+        weights, scale = rows[0], -1 / self.norms[i]
+        sizes = self.norms + scale * abs2(weights)
         gains = (
-            self.f + (2 * scale) * (weights.conj() * rows[1]).real - (scale * self.f[i]) * self.g
+            self.overlaps
+            + (2 * scale) * (weights.conj() * rows[1]).real
+            - (scale * self.overlaps[i]) * self.norms
         )
-        return np.divide(gains, sizes, out=np.full_like(gains, -np.inf), where=sizes > self.least)
+        return np.divide(gains, sizes, out=np.full_like(gains, -np.inf), where=sizes > self.floors)
 
     def rough_exchange_gains(self, chosen: Array) -> Iterator[Array]:
-        """Half of the same for many chosen columns, in blocks, but with no test against noise."""
+        """Half the gains of all exchanges of the chosen, in blocks, with no test against noise."""
         self._catch_up()
-        others = np.maximum(self.g, self.least), self.f * (self.g > self.least)
-        for part in slices(len(chosen), max(8, _CACHED_ENTRIES // len(self.g))):
+        others = np.maximum(self.norms, self.floors), self.overlaps * (self.norms > self.floors)
+        for part in slices(len(chosen), max(8, _CACHED_ENTRIES // len(self.norms))):
             rows = chosen[part]
             W, M = self._both[0].take(rows, axis=0), self._both[1].take(rows, axis=0)
-            yield exchange_gains(W, M, (self.g[rows], self.f[rows]), others)
+            yield exchange_gains(W, M, (self.norms[rows], self.overlaps[rows]), others)
 
     def greedy_sequence(self, count: int, least_error: float) -> list[int]:
         """The columns that greedy steps would add, while they can be trusted. Changes nothing."""
         self._catch_up()
-        g, f, error, sequence = self.g.copy(), self.f.copy(), self.error, []
-        steps = np.empty((count, 2, len(g)), self._both.dtype)
-        weights, gains = np.zeros((2, count, 2), self._both.dtype), np.empty_like(g)
+        norms, overlaps = self.norms.copy(), self.overlaps.copy()
+        error = self.error
+        sequence = []
+        steps = np.empty((count, 2, len(norms)), self._both.dtype)
+        weights, gains = np.zeros((2, count, 2), self._both.dtype), np.empty_like(norms)
         least_error = max(least_error, self._least_trusted_error)
         for t in range(count):
             gains.fill(-1)
-            j = first_best(np.divide(f, g, out=gains, where=g > self.least), g)
+            j = first_best(np.divide(overlaps, norms, out=gains, where=norms > self.floors), norms)
             if gains[j] < 0 or error <= least_error:
                 break
             # Here a step holds F and Y times the root of its pivot, and over that root.
             column = steps[:t, :, j].conj()
             weights[0, :t, 0], weights[1, :t] = column[:, 0], column[:, ::-1]
             past = blas.mm_of_few_rows(
-                weights[:, :t].reshape(2, -1), steps[:t].reshape(2 * t, len(g))
+                weights[:, :t].reshape(2, -1), steps[:t].reshape(2 * t, len(norms))
             )
-            F, Y = np.multiply(self._both[:, j] - past, g[j] ** -0.5, out=steps[t])
+            F, Y = np.multiply(self._both[:, j] - past, norms[j] ** -0.5, out=steps[t])
             Y -= F * (gains[j] / 2)
-            g -= abs2(F)
-            f -= 2 * (F.conj() * Y).real
-            g[j], error = 0, error - gains[j]
+            norms -= abs2(F)
+            overlaps -= 2 * (F.conj() * Y).real
+            norms[j] = 0
+            error -= gains[j]
             sequence.append(j)
         return sequence
 
@@ -156,14 +173,16 @@ class Tableau:
         if self._n_steps == _BLOCK:
             self._catch_up()
         rows = self.rows(j) if rows is None else rows
-        at, pivot, energy = 2 * self._n_steps, self.g[j], self.f[j]
+        at = 2 * self._n_steps
+        pivot, energy = self.norms[j], self.overlaps[j]
         F, Y = self._steps[at], self._steps[at + 1]
         np.divide(rows[0], pivot, out=F)
         half = F * (energy / 2)
         np.subtract(rows[1], half, out=Y)
-        before, self.g = self.g, self.g - (F.conj() * rows[0]).real
-        self.f -= 2 * (F.conj() * Y).real
-        self.g[j], self.f[j] = -1 / pivot, energy / pivot / pivot
+        before = self.norms
+        self.norms = before - (F.conj() * rows[0]).real
+        self.overlaps -= 2 * (F.conj() * Y).real
+        self.norms[j], self.overlaps[j] = -1 / pivot, energy / pivot / pivot
 
         # The column's own row is replaced, not corrected.
         np.subtract(Y, half, out=rows[1])
@@ -175,13 +194,16 @@ class Tableau:
         self.error -= float(energy / pivot)
         if pivot < 0:
             # Dropping one of some nearly dependent columns cancels most of the others' duals.
-            n_cancelled = int(np.count_nonzero((before < 0) & (self.g > self._trust * before)))
+            n_cancelled = int(np.count_nonzero((before < 0) & (self.norms > self._trust * before)))
             self._has_cancelled |= n_cancelled > 1  # j itself is one
             self._peak_error = max(self._peak_error, self.error)
-            np.maximum(self.least, self._trust * self.g, out=self.least)
+            np.maximum(self.floors, self._trust * self.norms, out=self.floors)
 
     def _catch_up(self) -> None:
-        steps, n_steps, self._n_steps = self._steps[: 2 * self._n_steps], self._n_steps, 0
+        """Apply the steps that are waiting to S and H."""
+        n_steps = self._n_steps
+        steps = self._steps[: 2 * n_steps]
+        self._n_steps = 0
         if n_steps:
             F, crossed = steps[::2].copy(), steps[np.arange(2 * n_steps) ^ 1]
             blas.add_product(self._both[0], adjoint(F), F * self._pivots[:n_steps, None], -1.0)
