@@ -33,7 +33,7 @@ class KernelModel(Estimator):
     random_state: Any
 
     def _read_y(self, y: Any, n_rows: int, weights: Array | None) -> tuple[Targets, Array | None]:
-        """And the weights of the fit. It records what is known of y."""
+        """Return y as it is read and the weights of the fit, and store what is known of y."""
         raise NotImplementedError
 
     def _check_count(self) -> None:
@@ -43,7 +43,8 @@ class KernelModel(Estimator):
             check_integer("n_components", self.n_components)
 
     def _solver(self) -> Solver:
-        if is_chosen := isinstance(self.alpha, str):
+        is_chosen = isinstance(self.alpha, str)
+        if is_chosen:
             check_choice("alpha, unless it is a number,", self.alpha, ("auto",))
         else:
             check_real("alpha", self.alpha, 0, np.finfo(np.float64).max)
@@ -109,7 +110,7 @@ class KernelModel(Estimator):
         return self._importances
 
     def _scores(self, X: Any) -> Any:
-        """A column for each output."""
+        """The models' values on X, with a column for each output."""
         check_is_fitted(self)
         kernel = Kernel(**self._kernel, n_jobs=self.n_jobs)
         data = read_samples(self, X, kernel.function, reset=False)

@@ -278,7 +278,8 @@ class NystromRidgeClassifier(ClassifierMixin, KernelModel):
         self
         """
         with self._fitting():
-            self._shape: Any = self._fit(X, y, sample_weight).shape
+            # Released pickles hold the calibration under this name.
+            self._shape: Any = self._fit(X, y, sample_weight).calibration
         return self
 
     def _read_y(self, y: Any, n_rows: int, weights: Array | None) -> tuple[Targets, Array | None]:
@@ -333,7 +334,7 @@ class NystromRidgeClassifier(ClassifierMixin, KernelModel):
             For several targets, that of a yes in each. Lazy for Dask input.
         """
         scores = self._scores(X)
-        finish = partial(probabilities, n_classes=len(self._labels), shape=self._shape)
+        finish = partial(probabilities, n_classes=len(self._labels), calibration=self._shape)
         return _by_blocks(finish, scores)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:

@@ -1,9 +1,14 @@
 """Probabilities from a ridge classifier's scores.
 
-A score of s estimates the probability `(s + 1) / 2`, but may leave the range. So that is bent
-softly to stay above zero, raised to a power, and divided by its sum over the classes. The power and
-the softness are fitted. They are the same for all classes, so the best score stays the most likely.
-The bend is a hyperbola, whose long tail keeps one wild score from deciding the fit.
+A score s estimates the probability q = (s + 1) / 2, but q may leave the range from 0 to 1. So the
+probability of a class is taken in proportion to
+
+    (q + sqrt(q² + softness²)) ^ power.
+
+The base is a hyperbola that bends q to stay above zero, and whose long tail keeps one wild score
+from deciding the fit. The *calibration* is the pair of the power and the softness. It maximises the
+likelihood of the labels under their leave-one-out scores, as in Platt, "Probabilistic outputs for
+support vector machines". All classes share it, so the best score stays the most likely.
 """
 
 import numpy as np
@@ -21,9 +26,9 @@ _LIMITS = [np.log([0.05, 100.0]), np.log([0.0002, 5.0])]
 _PRECISION = 0.3
 
 
-def _logits(scores: Array, shape: Array) -> tuple[Array, Array]:
-    """And their derivatives by the logarithm of the softness."""
-    power, softness = shape
+def _logits(scores: Array, calibration: Array) -> tuple[Array, Array]:
+    """The logits, and their derivatives by the logarithm of the softness."""
+    power, softness = calibration
     raw = (scores + 1) / (2 * softness)
     return power * np.arcsinh(raw), -power * raw / np.hypot(raw, 1)
 
@@ -33,16 +38,16 @@ def _by_class(columns: Array, n_classes: int) -> Array:
     return columns if n_classes > 2 else np.column_stack([-columns.ravel(), columns.ravel()])
 
 
-def probabilities(scores: Array, n_classes: int, shape: Array) -> Array:
-    """Of each class. For several yes-or-no targets, of each one's yes."""
-    each = softmax(_logits(_by_class(scores.astype(np.float64), n_classes), shape)[0], axis=1)
-    return (
-        each if n_classes > 2 or scores.shape[1] == 1 else each[:, 1].reshape(scores.shape)
-    ).astype(scores.dtype)
+def probabilities(scores: Array, n_classes: int, calibration: Array) -> Array:
+    """The probability of each class. For several yes-or-no targets, that of each one's yes."""
+    logits = _logits(_by_class(scores.astype(np.float64), n_classes), calibration)[0]
+    each = softmax(logits, axis=1).astype(scores.dtype)
+    is_multilabel = n_classes == 2 and scores.shape[1] > 1
+    return each[:, 1].reshape(scores.shape) if is_multilabel else each
 
 
-def calibrated_shape(left_out: list[tuple[DistinctRows, Array]], n_classes: int) -> Array:
-    """From rows, and the scores that they have when they are left out."""
+def fitted_calibration(left_out: list[tuple[DistinctRows, Array]], n_classes: int) -> Array:
+    """The power and the softness, from rows and their leave-one-out scores."""
     scores = np.vstack([_by_class(own, n_classes) for _, own in left_out])
     counts = np.vstack([_class_counts(rows, n_classes) for rows, _ in left_out])
     total = counts.sum()
@@ -61,5 +66,6 @@ def calibrated_shape(left_out: list[tuple[DistinctRows, Array]], n_classes: int)
 
 
 def _class_counts(rows: DistinctRows, n_classes: int) -> Array:
+    """How many observations each row is worth, in the column of its class."""
     is_true = _by_class(rows.targets, n_classes) > 0
     return is_true * rows.evidence().repeat(len(is_true) // len(rows))[:, None]

@@ -21,7 +21,10 @@ _ROUNDING_ALLOWED = 4
 
 
 def for_the_estimate(features: WhitenedFeatures, sample: DistinctRows) -> LandmarkKernel:
-    """The last features are the smallest, and so show the most rounding."""
+    """The kernel, in the precision that the sketch of the normal equations needs.
+
+    The last features are tried. They are the smallest, and so show the most rounding.
+    """
     if sparse.issparse(sample.points) or not features.kernel.can_be_single:
         return features.kernel
     sample = sample.thinned(_TRIED_ROWS, np.random.default_rng(0))
@@ -33,7 +36,10 @@ def for_the_estimate(features: WhitenedFeatures, sample: DistinctRows) -> Landma
 def for_the_steps(
     features: WhitenedFeatures, sample: DistinctRows, estimate: Equations, n_rows: int, tol: float
 ) -> LandmarkKernel:
-    """By the predictions of the first models, and by their changes along random steps."""
+    """The kernel, in the precision that the steps of conjugate gradients need.
+
+    The predictions of the starting models are tried, and their changes along random steps.
+    """
     rng = np.random.default_rng(0)
     sample = sample.thinned(_TRIED_ROWS, rng)
     models = estimate.solve(estimate.right_sides)

@@ -1,4 +1,17 @@
-"""Ridge models from a Gram matrix, and what they predict for a row that is left out."""
+"""Ridge models from a Gram matrix, and what they predict for a row that is left out.
+
+With A = [Z, 1] for the k features Z, the weights W and D = diag(1, ..., 1, 0), the model β solves
+the normal equations
+
+    (AᵀWA + alpha D) β = AᵀWy.
+
+Were row i left out of the fit, its residual would be
+
+    (yᵢ - aᵢᵀβ) / (1 - wᵢ hᵢ),    with the leverage hᵢ = aᵢᵀ (AᵀWA + alpha D)⁻¹ aᵢ.
+
+One eigendecomposition of the centred ZᵀWZ gives both for every alpha, as in Rifkin and Lippert,
+"Notes on regularized least squares".
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,11 +27,11 @@ from ..gamma import DistinctRows
 from .landmarks import WhitenedFeatures
 from .passes import times_triangle
 
-# The candidates, as shares of the features' variance. The error is flat between neighbours.
+# The alphas to try, as shares of the features' variance. The error is flat between neighbours.
 _ALPHA_SHARES = 10.0 ** np.arange(-14, 1.1, 0.25)
 # So many of the weakest serve only a model with many rows for each feature, such as a linear one of
 # columns in different units. One that can fit every row would show their rounding alone.
-_N_WEAKEST = 16
+_N_WEAKEST, _MANY_ROWS_EACH = 16, 10
 _TASK_ROWS = 256
 
 
@@ -30,6 +43,7 @@ class RidgePath:
     basis: Array
     #: A column for each penalty: the inverse of the diagonal.
     inverses: Array
+    #: AᵀWy in those coordinates, with a column for each target.
     right_sides: Array
 
     @classmethod
@@ -50,20 +64,22 @@ class RidgePath:
         return self.basis @ (self.inverses[:, [place]] * self.right_sides)
 
     def left_out_errors(self, features: WhitenedFeatures, sample: DistinctRows) -> Array:
-        """For each penalty, the weighted sum of squares over these rows, which the models saw."""
+        """For each penalty, the weighted sum of the squared leave-one-out residuals.
+
+        The sample must be among the rows of the Gram matrix.
+        """
+        weights = sample.evidence()
+        size, n_alphas = self.inverses.shape
+        all_models = (self.inverses[:, :, None] * self.right_sides[:, None]).reshape(size, -1)
 
         def errors(rows: slice) -> Array:
             some = sample.at(rows)
-            P = _rows_of(features, some) @ self.basis
-            leverages = (P * P) @ self.inverses
-            fitted = (P @ scaled).reshape(len(P), len(self.inverses.T), -1)
-            left = _left_out(some.targets[:, None] - fitted, leverages[..., None], some)
-            return np.einsum("i,iat,iat->a", weights[rows], left, left)
+            A = _design(features, some) @ self.basis
+            leverages = (A * A) @ self.inverses
+            fitted = (A @ all_models).reshape(len(A), n_alphas, -1)
+            residuals = _left_out(some.targets[:, None] - fitted, leverages[..., None], some)
+            return np.einsum("i,iat,iat->a", weights[rows], residuals, residuals)
 
-        weights = sample.evidence()
-        scaled = (self.inverses[:, :, None] * self.right_sides[:, None]).reshape(
-            len(self.basis), -1
-        )
         return np.sum(list(in_threads(errors, slices(len(sample), _TASK_ROWS))), axis=0)
 
     def leverages(self, place: int, rows: Array) -> Array:
@@ -71,16 +87,17 @@ class RidgePath:
 
 
 def candidate_alphas(gram: Array, k: int, n_rows: int, *, has_intercept: bool) -> Array:
+    """The penalties to try, ascending."""
     energy = gram.diagonal()[:k].sum()
     variance = energy - has_intercept * blas.squared_norm(gram[:k, k].copy()) / gram[k, k]
-    shares = _ALPHA_SHARES[0 if n_rows > 10 * k else _N_WEAKEST :]
+    shares = _ALPHA_SHARES[0 if n_rows > _MANY_ROWS_EACH * k else _N_WEAKEST :]
     # Below the Gram matrix's rounding, a penalty would keep nothing apart.
     return np.maximum(shares * (variance if energy else 1), precision.FORMULA_ROUNDING * energy)
 
 
 @dataclass(frozen=True)
 class Equations:
-    """The normal equations for one penalty, factored."""
+    """The normal equations for one penalty, factored as RᵀR."""
 
     R: Array
     right_sides: Array
@@ -90,7 +107,7 @@ class Equations:
 
     @classmethod
     def of(cls, gram: Array, k: int, alpha: float, *, has_intercept: bool) -> "Equations":
-        """It overwrites `gram`."""
+        """From what `TrainingRows.gram` gives for k features, which is overwritten."""
         penalties = np.append(np.full(k, alpha), 0)
         if not has_intercept:
             gram[k] = gram[:, k] = 0
@@ -116,20 +133,23 @@ def left_out_predictions(
     leverages_of: Callable[[Array], Array],
     most: float,
 ) -> Array:
-    """For each row, that of the model which was fitted without it."""
+    """What the models would predict for each row, were they fitted without it.
+
+    `most` is a cap on each row's wᵢ hᵢ.
+    """
 
     def predictions(rows: slice) -> Array:
         some = sample.at(rows)
-        Z = _rows_of(features, some)
-        residuals = some.targets - Z @ models
-        leverages = np.minimum(leverages_of(Z), most / some.own_weights)
+        A = _design(features, some)
+        residuals = some.targets - A @ models
+        leverages = np.minimum(leverages_of(A), most / some.own_weights)
         return some.targets - _left_out(residuals, leverages[:, None], some)
 
     return np.vstack(list(in_threads(predictions, slices(len(sample), _TASK_ROWS))))
 
 
-def _rows_of(features: WhitenedFeatures, sample: DistinctRows) -> Array:
-    """`[features, 1]`."""
+def _design(features: WhitenedFeatures, sample: DistinctRows) -> Array:
+    """The sample's rows of A."""
     rows = np.ones((len(sample), len(features.whitening) + 1))
     for part, block in features.kernel.blocks(sample.points):
         times_triangle(block.T, features.whitening, rows[part, :-1])

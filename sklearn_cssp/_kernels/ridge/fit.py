@@ -24,7 +24,7 @@ from ...matrices.kernels.semidefinite import row_keys
 from ..gamma import DistinctRows, KernelRecipe, favours_of
 from ..nystrom.decomposition import kernel_problem
 from ..nystrom.precomputed import refuse_lazy_kernel
-from .calibration import calibrated_shape
+from .calibration import fitted_calibration
 from .importances import importances
 from .landmarks import WhitenedFeatures, chosen_landmarks, ridge_method, suitable_count
 from .passes import TrainingRows
@@ -67,8 +67,8 @@ class RidgeFit:
     solver: str
     n_steps: int
     #: For classes, what `probabilities` takes.
-    shape: Array | None
-    #: With a gamma for each feature.
+    calibration: Array | None
+    #: None unless the kernel has a gamma for each feature.
     importances: Array | None
     #: Whether predictions in single precision would lose what the model tells.
     needs_double: bool
@@ -113,9 +113,9 @@ def fit_ridge(data: Matrix | Samples, y: Targets, request: RidgeRequest) -> Ridg
         solution = solve(rows, sample, features, own, leaves_out=outputs.n_classes is not None)
         models = np.zeros((landmarks.shape[0] + 1, outputs.width))
         models[np.append(features.places, -1)] = features.on_kernel(solution.models)
-        shape = None
+        calibration = None
         if outputs.n_classes is not None:
-            shape = calibrated_shape(solution.left_out, outputs.n_classes)
+            calibration = fitted_calibration(solution.left_out, outputs.n_classes)
         ranks = None
         if kernel.scales is not None:
             ranks = importances(kernel, sample, landmarks, models[:-1])
@@ -129,7 +129,7 @@ def fit_ridge(data: Matrix | Samples, y: Targets, request: RidgeRequest) -> Ridg
         _one_if_equal(solution.alphas, unit) if solver.alpha is None else solver.alpha,
         solution.solver,
         solution.n_steps,
-        shape,
+        calibration,
         ranks,
         outputs.needs_double,
     )
@@ -212,11 +212,12 @@ def predictions(
     samples = data if isinstance(data, Samples) else Samples(data)
     used = np.flatnonzero(models[:-1].any(axis=1))
     used = used if len(used) else np.zeros(1, np.intp)
+    dtype = np.float64 if needs_double else value_dtype(samples)
     predict = partial(
         _predict,
         LandmarkKernel(kernel, landmarks[used]),
         models[np.append(used, -1)],
-        dtype := np.float64 if needs_double else value_dtype(samples),
+        dtype,
         1 if samples.is_lazy else kernel.n_jobs,
     )
     return samples.map_blocks(predict, models.shape[1], dtype)

@@ -27,18 +27,21 @@ def importances(kernel: Kernel, sample: DistinctRows, landmarks: Any, coefficien
     rng = np.random.default_rng(0)
     points = without_wild_values(sample.points)
     scales = deviations_of(kernel.scaled(points), sample.evidence())
-    some = sample.thinned(int(np.clip(_MOST_SLOPES // len(scales), _FEWEST_ROWS, _MOST_ROWS)), rng)
+    n_rows = int(np.clip(_MOST_SLOPES // len(scales), _FEWEST_ROWS, _MOST_ROWS))
+    some = sample.thinned(n_rows, rng)
     slopes = _shares(scales * _typical_slopes(kernel, some, landmarks, coefficients))
     return slopes if kernel.has_common_gamma else (_shares(scales) + slopes) / 2
 
 
 def _shares(values: Array) -> Array:
-    return values / total if (total := values.sum()) > 0 else np.full(len(values), 1 / len(values))
+    total = values.sum()
+    return values / total if total > 0 else np.full(len(values), 1 / len(values))
 
 
 def _typical_slopes(
     kernel: Kernel, sample: DistinctRows, landmarks: Any, coefficients: Array
 ) -> Array:
+    """For each scaled feature, the weighted norm over the rows of the model's derivative by it."""
     points = kernel.scaled(stacked_rows([landmarks, sample.points]).astype(np.float64))
     if kernel.is_radial and not sparse.issparse(points):
         points = points - np.median(points, axis=0)

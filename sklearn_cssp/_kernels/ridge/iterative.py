@@ -1,8 +1,11 @@
 """Conjugate gradients on the normal equations, preconditioned by an estimate of them.
 
+The equations are (AᵀWA + alpha D) β = AᵀWy, as in `direct`. The estimate has S W^½ A in the place
+of W^½ A, where S is a CountSketch: each of its rows sums a bucket of rows with random signs. The
+estimate's own solution is the start.
+
 This is the KRILL of Díaz, Epperly, Frangella, Tropp and Webber, "Robust, randomized preconditioning
-for kernel ridge regression", with a sketch that can be summed a block at a time. The estimate's own
-solution is the start.
+for kernel ridge regression", with a sketch that can be summed a block at a time.
 """
 
 import numpy as np
@@ -19,24 +22,28 @@ from .passes import TrainingRows
 
 # An estimate from fewer rows for each feature leaves too many steps.
 _FEWEST_ROWS_EACH = 4
+# The forecast of the steps assumes that each leaves at most this share of the error, and that the
+# tolerance is at most this.
+_SLOWEST_RATE, _LOOSEST_TOL = 0.9, 0.3
 
 
-def best_fold(
+def best_bucket_size(
     n_rows: int, kernel: LandmarkKernel, n_targets: int, tol: float, extra_rows: float
 ) -> tuple[int, bool]:
-    """How many rows to sum for the estimate, and whether that beats a direct solve.
+    """How many rows to sum in a bucket, and whether conjugate gradients then beat a direct solve.
 
     `extra_rows` are those whose Gram matrix only the iterative route needs.
     """
     k = len(kernel)
-    if not len(folds := np.arange(2, n_rows // (_FEWEST_ROWS_EACH * k) + 1)):
+    sizes = np.arange(2, n_rows // (_FEWEST_ROWS_EACH * k) + 1)
+    if len(sizes) == 0:
         return 1, False
-    # A step gains a factor of the root of the features over the estimate's rows.
-    rates = np.minimum(np.sqrt(k * folds / n_rows), 0.9)
-    n_passes = 1 + np.log(np.clip(tol, precision.FORMULA_ROUNDING, 0.3)) / np.log(rates)
-    # In multiplications for each entry of the kernel, of which a Gram matrix takes k.
-    costs = k * (1 / folds + extra_rows / n_rows) + n_passes * (kernel.cost + 2 * n_targets)
-    return int(folds[costs.argmin()]), bool(costs.min() < k + kernel.cost)
+    # A step multiplies the error by sqrt(k / buckets).
+    rates = np.minimum(np.sqrt(k * sizes / n_rows), _SLOWEST_RATE)
+    n_passes = 1 + np.log(np.clip(tol, precision.FORMULA_ROUNDING, _LOOSEST_TOL)) / np.log(rates)
+    # The costs are multiplications for each entry of the kernel, of which a Gram matrix takes k.
+    costs = k * (1 / sizes + extra_rows / n_rows) + n_passes * (kernel.cost + 2 * n_targets)
+    return int(sizes[costs.argmin()]), bool(costs.min() < k + kernel.cost)
 
 
 def conjugate_gradients(
@@ -44,13 +51,14 @@ def conjugate_gradients(
     features: WhitenedFeatures,
     estimate: Equations,
     kernel: LandmarkKernel,
-    limits: tuple[float, int],
+    tol: float,
+    most_steps: int,
 ) -> tuple[Array, int]:
-    """The models and the number of steps. The limits are the tolerance and the most steps.
+    """The models and the number of steps.
 
-    It ends when the penalised error is above the least by a share of the tolerance's square.
+    It ends when the objective is within a factor of `1 + tol²` of its minimum. With r the residual
+    of the equations and M their estimate, rᵀM⁻¹r tells how far above the minimum it is.
     """
-    tol, most_steps = limits
     penalties = estimate.penalties[:, None]
     models = estimate.solve(estimate.right_sides)
     sums, errors = rows.residual_sums(kernel, features.on_kernel(models))
@@ -58,11 +66,11 @@ def conjugate_gradients(
     floors = precision.rank_level(np.float64) ** 2 * blas.column_dots(models, estimate.right_sides)
     residuals = features.on_features(sums) - penalties * models
     directions = estimate.solve(residuals)
-    sizes = blas.column_dots(directions, residuals)
+    gaps = blas.column_dots(directions, residuals)
     for n_steps in range(most_steps + 1):
-        excess = float(np.sqrt(np.abs(sizes) / np.maximum(errors, precision.TINY)).max())
+        excess = float(np.sqrt(np.abs(gaps) / np.maximum(errors, precision.TINY)).max())
         report(f"conjugate gradients, step {n_steps}: {excess:.2g} from the solution")
-        if (sizes <= tol**2 * errors + floors).all():
+        if (gaps <= tol**2 * errors + floors).all():
             break
         if n_steps == most_steps:
             warn(
@@ -73,13 +81,13 @@ def conjugate_gradients(
             break
         images = features.on_features(rows.normal_product(kernel, features.on_kernel(directions)))
         images += penalties * directions
-        lengths = _ratio(sizes, blas.column_dots(directions, images))
+        lengths = _ratio(gaps, blas.column_dots(directions, images))
         models += lengths * directions
         residuals -= lengths * images
-        errors -= lengths * sizes
-        scaled = estimate.solve(residuals)
-        before, sizes = sizes, blas.column_dots(scaled, residuals)
-        directions = scaled + _ratio(sizes, before) * directions
+        errors -= lengths * gaps
+        preconditioned = estimate.solve(residuals)
+        before, gaps = gaps, blas.column_dots(preconditioned, residuals)
+        directions = preconditioned + _ratio(gaps, before) * directions
     return models, n_steps
 
 

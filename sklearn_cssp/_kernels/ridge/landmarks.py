@@ -22,6 +22,8 @@ from ..nystrom.landmarks import LANDMARK_METHODS, LandmarkMethod, landmark_metho
 from ..nystrom.partial_cholesky import IndefiniteError, pivot_floors
 from ..nystrom.problem import KernelProblem
 
+# The default count is this factor times the root of the number of rows, within these limits.
+_COUNT_FACTOR, _COUNT_LIMITS = 12, (1000, 3000)
 # A method chooses among this many rows for each landmark, since it stores their features.
 _CANDIDATES_EACH = 3
 _FEWEST_CANDIDATES = 4000
@@ -48,8 +50,8 @@ def ridge_method(name: str) -> LandmarkMethod:
 
 
 def suitable_count(n_rows: int) -> int:
-    """All rows of a small table, and then as the root of their number, as the theory asks."""
-    return int(min(n_rows, np.clip(12 * n_rows**0.5, 1000, 3000)))
+    """The default count. The theory asks that it grow as the root of the number of rows."""
+    return int(min(n_rows, np.clip(_COUNT_FACTOR * n_rows**0.5, *_COUNT_LIMITS)))
 
 
 def chosen_landmarks(
@@ -90,7 +92,8 @@ def chosen_landmarks(
     except IndefiniteError:
         warn(_NOT_DEFINITE)
         pivots = problem.shuffled(options.rng())[:count]
-    return places[np.sort(fill_uniformly(pivots, count, np.ones(len(places), bool), options.rng()))]
+    pivots = fill_uniformly(pivots, count, np.ones(len(places), bool), options.rng())
+    return places[np.sort(pivots)]
 
 
 @dataclass(frozen=True)
@@ -100,7 +103,7 @@ class WhitenedFeatures:
     #: The landmarks that are independent, by their places among all.
     places: Array
     kernel: LandmarkKernel
-    #: Upper triangular.
+    #: R⁻¹, which is upper triangular, for K_mm = RᵀR.
     whitening: Array
 
     @classmethod
@@ -132,5 +135,5 @@ class WhitenedFeatures:
         return np.vstack([self.whitening @ models[:-1], models[-1:]])
 
     def on_features(self, sums: Array) -> Array:
-        """The transpose of that."""
+        """From sums over the kernel's columns to sums over the features: `on_kernel` transposed."""
         return np.vstack([self.whitening.T @ sums[:-1], sums[-1:]])

@@ -20,23 +20,22 @@ from ...matrices.kernels.samples import Samples
 from ..gamma import DistinctRows
 
 # The rows that are added to a Gram matrix at once, and the order of the tiles that threads share.
-_PANEL_ROWS = 4096
-# Rows that are not folded cost so much each that a short task is worth a thread.
-_UNFOLDED_ROWS = 256
-_TILE = 256
+_PANEL_ROWS, _TILE = 4096, 256
+# Rows that are not sketched cost so much each that a short task is worth a thread.
+_UNSKETCHED_ROWS = 256
 
 
 @dataclass(frozen=True)
 class _Block:
     X: Any
-    #: In their compact form.
+    #: In the compact form of `RidgeTargets`.
     targets: Array
     weights: Array | None
     expand: Callable[[Array], Array]
 
     @property
     def weight_unit(self) -> float:
-        """In which the weights are within the range of single precision."""
+        """A unit in which the weights are within the range of single precision."""
         return 1.0 if self.weights is None else float(self.weights.max()) or 1.0
 
     def at(self, rows: slice) -> tuple[Any, Array, Array]:
@@ -60,6 +59,8 @@ def _picked(expand: Callable[[Array], Array], columns: Array | slice, compact: A
 
 @dataclass(frozen=True)
 class TrainingRows:
+    """All rows of X, in memory or in blocks, with their targets and weights."""
+
     data: Samples
     targets: Array
     weights: Array | None
@@ -72,20 +73,23 @@ class TrainingRows:
         return cls(Samples(sample.points), sample.targets, sample.weights, np.asarray, None)
 
     def only(self, columns: Array | slice) -> "TrainingRows":
-        """For columns that have the same gaps, as the passes need it."""
+        """With only these columns of the targets. A pass needs all to have the same gaps."""
         return replace(self, expand=partial(_picked, self.expand, columns))
 
     def _sum(self, task: Callable[..., Array]) -> Array:
         function = partial(_on_block, task, self.expand, 1 if self.data.is_lazy else self.n_jobs)
         return self.data.sum_beside(function, self.targets, self.weights)
 
-    def gram(self, kernel: LandmarkKernel, whitening: Array, fold: int = 1, seed: int = 0) -> Array:
-        """The upper triangle for the weighted rows `[kernel @ whitening, 1, targets]`.
+    def gram(
+        self, kernel: LandmarkKernel, whitening: Array, bucket_size: int = 1, seed: int = 0
+    ) -> Array:
+        """The upper triangle of BᵀWB, for B = `[kernel @ whitening, 1, targets]`.
 
-        A `fold` above 1 gives an estimate for so many times less work: that many rows are summed
-        with random signs first. Unlike a sample, it misses no row that is unlike all others.
+        A `bucket_size` above 1 gives an estimate for so many times less work, by a CountSketch:
+        that many rows are summed with random signs first. Unlike a sample of the rows, it misses
+        no row that is unlike all others.
         """
-        return self._sum(partial(_gram, kernel, whitening, fold, seed))
+        return self._sum(partial(_gram, kernel, whitening, bucket_size, seed))
 
     def residual_sums(self, kernel: LandmarkKernel, models: Array) -> tuple[Array, Array]:
         """`[kernel, 1]ᵀ` times the weighted residuals, and their weighted squares."""
@@ -104,22 +108,23 @@ def times_triangle(block: Array, upper: Array, out: Array) -> None:
 
 
 def _gram(
-    kernel: LandmarkKernel, whitening: Array, fold: int, seed: int, block: _Block, start: int
+    kernel: LandmarkKernel, whitening: Array, bucket_size: int, seed: int, block: _Block, start: int
 ) -> Array:
     k = len(kernel)
-    whitening = whitening.astype(dtype := kernel.dtype, copy=False)
+    dtype = kernel.dtype
+    whitening = whitening.astype(dtype, copy=False)
     width = k + 1 + block.at(slice(1))[1].shape[1]
-
     unit = block.weight_unit
 
-    def folded(rows: slice) -> Array:
+    def sketched(rows: slice) -> Array:
+        """These rows of W^½ B, summed in buckets."""
         X, targets, weights = block.at(rows)
         factors = np.sqrt(weights / unit).astype(dtype)
-        if fold > 1:
+        if bucket_size > 1:
             rng = np.random.default_rng([seed, start + rows.start])
             factors *= rng.choice([-1, 1], len(factors))
         rest = np.column_stack([factors, targets * factors[:, None]])
-        out = np.zeros((-(-len(factors) // fold), width), dtype)
+        out = np.zeros((-(-len(factors) // bucket_size), width), dtype)
         sums = np.zeros((k, len(out)), dtype)
         for part, values in kernel.blocks(X, len(out)):
             values *= factors[part]
@@ -133,11 +138,12 @@ def _gram(
 
     gram = np.zeros((width, width))
     tiles = list(combinations_with_replacement(slices(width, _TILE), 2))
-    length = kernel.block_rows if fold > 1 else _UNFOLDED_ROWS
-    tasks = list(slices(len(block.targets), fold * length))
+    length = kernel.block_rows if bucket_size > 1 else _UNSKETCHED_ROWS
+    tasks = list(slices(len(block.targets), bucket_size * length))
+    tasks_in_a_panel = 2 * -(-_PANEL_ROWS // (2 * length))  # even, to keep two threads busy
     with stage("summing rows", len(tasks)) as advance:
-        for some in slices(len(tasks), 2 * -(-_PANEL_ROWS // (2 * length))):
-            panel = np.vstack(list(in_threads(folded, tasks[some])))
+        for some in slices(len(tasks), tasks_in_a_panel):
+            panel = np.vstack(list(in_threads(sketched, tasks[some])))
             list(in_threads(partial(add_tile, panel), tiles))
             advance(some.stop - some.start)
     gram *= unit
@@ -145,16 +151,16 @@ def _gram(
 
 
 def _residual_sums(
-    kernel: LandmarkKernel, models: Array, share: float, block: _Block, start: int
+    kernel: LandmarkKernel, models: Array, target_factor: float, block: _Block, start: int
 ) -> Array:
-    """With the residuals from that share of the targets."""
+    """The rows of `[kernel, 1]ᵀ W r` and then rᵀWr, for r = target_factor * y - predictions."""
     dtype = kernel.dtype
     unit = block.weight_unit
     coefficients = np.ascontiguousarray(models[:-1], dtype)
 
     def sums_of(rows: slice) -> Array:
         X, targets, weights = block.at(rows)
-        residuals = share * targets - models[-1]
+        residuals = target_factor * targets - models[-1]
         sums = np.zeros((len(models) + 1, models.shape[1]))
         for part, values in kernel.blocks(X):
             residuals[part] -= values.T @ coefficients

@@ -26,16 +26,20 @@ _BLOCKS_IN_A_TASK = 4
 _FARTHEST = 1e5
 # Powers of 2 far below this are slow in single precision, and so are products with them.
 _LEAST_EXPONENT = -60
+# What an entry costs, in multiplications of a matrix product: to read it, or to apply the kernel's
+# formula; and for each feature, where no dense product serves.
+_COST_OF_READING, _COST_OF_FORMULA, _COST_OF_MATERN = 40, 50, 90
+_COST_OF_OTHERS, _COST_IF_SPARSE, _COST_OF_A_FEATURE = 100, 200, 20
 
 
 @dataclass(frozen=True)
 class LandmarkKernel:
-    """In the kernel's own unit. Blocks and tasks do not depend on the number of threads."""
+    """K_nm in the kernel's own unit. Blocks and tasks do not depend on the number of threads."""
 
     kernel: Kernel
     #: Their points. For a precomputed kernel, their columns.
     landmarks: Any
-    #: Only where it `can_be_single`.
+    #: Whether blocks are computed in single precision, which needs `can_be_single`.
     is_single: bool = False
 
     def __len__(self) -> int:
@@ -60,17 +64,17 @@ class LandmarkKernel:
         if callable(kernel.function):
             return np.inf
         if kernel.function == "precomputed":
-            return 40
+            return _COST_OF_READING
         width = self.landmarks.size / len(self)
         if sparse.issparse(self.landmarks):
-            return 200 + 20 * width
+            return _COST_IF_SPARSE + _COST_OF_A_FEATURE * width
         if kernel.is_radial or kernel.function in PRODUCT_KERNELS:
-            return (90 if kernel.function == "matern" else 50) + width
-        return 100 + 20 * width
+            return (_COST_OF_MATERN if kernel.function == "matern" else _COST_OF_FORMULA) + width
+        return _COST_OF_OTHERS + _COST_OF_A_FEATURE * width
 
     @property
     def can_be_single(self) -> bool:
-        """For dense rows."""
+        """Whether single precision is an option for dense rows."""
         return self.kernel.is_radial and self._is_one_product(*[self._beside_dense] * 2)
 
     @cached_property
@@ -127,7 +131,10 @@ class LandmarkKernel:
             yield np.exp2(out, out=out) if nu == np.inf else to_values(out, nu)
 
     def _is_one_product(self, landmarks: Points, points: Points) -> bool:
-        """A model needs fewer digits than a factorization, and so less care for far points."""
+        """Whether one matrix product gives the exponents of a radial kernel accurately enough.
+
+        A model needs fewer digits than a factorization, and so less care for far points.
+        """
         if not self.kernel.is_radial or self.kernel.smoothness < 1:
             return False
         if sparse.issparse(landmarks.X) or sparse.issparse(points.X):
@@ -137,7 +144,7 @@ class LandmarkKernel:
 
     @cached_property
     def _dual(self) -> Array:
-        """For the RBF kernel it gives the exponent of 2, whose powers are faster."""
+        """The landmarks' factor of the exponents. Those of RBF are to base 2, which is faster."""
         dual = self._beside_dense.dual
         return dual / math.log(2) if self.kernel.smoothness == np.inf else dual
 
