@@ -11,6 +11,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from .._numeric.blas import Array
+from .arrow import without_views
 from .foreign import on_host
 from .frames import is_frame, is_pandas, is_series, native, wrapped
 from .numbers import DATE_TYPES
@@ -73,7 +74,7 @@ class Column:
 
 def read_columns(data: Any) -> list[Column]:
     """Of a frame or a two-dimensional array, or the one of a series or a vector."""
-    data = native(on_host(data))
+    data = without_views(native(on_host(data)))
     if hasattr(data, "categories"):  # pandas' Categorical, outside of a series
         data = sys.modules["pandas"].Series(data)
     if is_pandas(data):

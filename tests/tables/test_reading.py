@@ -107,13 +107,14 @@ def test_pandas_types(kind, column):
     [(kind, column.cast(dtype)) for kind, column, dtypes in POLARS_FORMS for dtype in dtypes],
     ids=lambda v: str(getattr(v, "dtype", v)),
 )
-@pytest.mark.parametrize("library", ["polars", "arrow"])
+@pytest.mark.parametrize("library", ["polars", "arrow", "arrow with views"])
 def test_polars_and_arrow_types(kind, column, library):
     twin = [f"level {step}" for step in STEPS] if kind == "category" else TWINS.get(kind, STEPS)
     table = pl.DataFrame({"given": column, "twin": twin})
     first = table[:, :1]
-    if library == "arrow" and column.dtype != pl.Int128:  # Arrow has no such type
-        table, first = table.to_arrow(), first.to_arrow()
+    if library != "polars" and column.dtype != pl.Int128:  # Arrow has no such type
+        convert = pl.DataFrame.to_arrow if library == "arrow" else pa.table
+        table, first = convert(table), convert(first)
     assert_is_twin(table, kind)
     selector = TableSelector(exclude=["twin"]).fit(table)
     assert selector.transform(table).equals(first)
