@@ -1,5 +1,9 @@
+import io
+import re
+
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import decaying, gaussian, svd_error
 from numpy.testing import assert_allclose, assert_array_equal
@@ -7,11 +11,18 @@ from scipy import linalg, sparse
 from sklearn.exceptions import NotFittedError
 from sklearn.metrics.pairwise import rbf_kernel
 
-from sklearn_cssp import ColumnSubsetSelector, NystromARP, SampleSelector, TableSelector
+from sklearn_cssp import (
+    ColumnSubsetSelector,
+    NystromARP,
+    SampleSelector,
+    SubsetSearchCV,
+    TableSelector,
+)
 from sklearn_cssp.plot import (
     ErrorCurveDisplay,
     LandmarkDisplay,
     SelectedColumnsDisplay,
+    SubsetSearchDisplay,
     TableReportDisplay,
 )
 
@@ -88,3 +99,28 @@ def test_a_tables_report():
     assert [report[name].kept for name in names] == sorted(model.get_support(), reverse=True)
     assert display.threshold_line_.get_xdata()[0] == 0.9
     assert len(TableReportDisplay.from_estimator(model, max_columns=6).bars_) == 6
+
+
+def drawn_texts(display):
+    """The strings in an SVG of the figure, in which a formula would be cut into its letters."""
+    file = io.StringIO()
+    with plt.rc_context({"svg.fonttype": "none"}):
+        display.figure_.savefig(file, format="svg")
+    return re.findall(r">([^<>]+)</text>", file.getvalue())
+
+
+@pytest.mark.parametrize("names", [["price_$", "tax_$"], ["$25k-$50k", "a_$_b_$"]], ids=str)
+def test_names_with_dollar_signs_are_drawn_as_they_are(names):
+    table = pd.DataFrame(gaussian((60, 2)), columns=names)
+    selector = TableSelector(include=names).fit(table.assign(total=table @ [2, 1]))
+    report = TableReportDisplay.from_estimator(selector)
+    assert {*names, "by " + ", ".join(names)} <= set(drawn_texts(report))
+    landmarks = LandmarkDisplay.from_estimator(NystromARP(3).fit(table), table)
+    assert set(names) <= set(drawn_texts(landmarks))
+    model = ColumnSubsetSelector(1).fit(table)
+    spectra = SelectedColumnsDisplay.from_estimator(model, table, positions=table.columns)
+    assert set(names) <= set(drawn_texts(spectra))
+    name = " and ".join(names)
+    curve = ErrorCurveDisplay.from_estimator(model, name=name)
+    SubsetSearchDisplay.from_estimator(SubsetSearchCV(model).fit(table), name=name, ax=curve.ax_)
+    assert drawn_texts(curve).count(name) == 2

@@ -18,6 +18,7 @@ _EXACT_ORDER = 2000
 
 
 def _curve(energies: Array, left: float, count: int) -> Array:
+    """The share of the total that ranks 1 to `count` leave. `left` is what lies beyond them all."""
     padded = np.pad(np.sort(energies)[::-1], (0, count - len(energies)))
     return trace_errors(padded, left, left + energies.sum())
 

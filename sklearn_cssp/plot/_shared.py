@@ -1,5 +1,6 @@
 """What the displays share."""
 
+import re
 from typing import Any
 
 from sklearn.utils.validation import check_is_fitted
@@ -8,8 +9,17 @@ from .._containers.frames import column_labels
 from ..estimators._arguments.names import check_features
 from ..matrices import as_matrix
 
+#: Keywords for text from the user's data, in which dollar signs must not start a formula.
+PLAIN_TEXT = {"parse_math": False, "usetex": False}
+
+
+def legend_label(name: str | None) -> str | None:
+    """The name with its dollar signs escaped, so that it stays text when a legend is made anew."""
+    return None if name is None else re.sub(r"(?<!\\)\$", r"\\$", str(name))
+
 
 def axes(ax: Any) -> Any:
+    """The given axes, or those of a new figure."""
     if ax is not None:
         return ax
     try:
@@ -22,6 +32,7 @@ def axes(ax: Any) -> Any:
 
 
 def check_fitted_on(estimator: Any, X: Any) -> None:
+    """Raise unless the estimator is fitted, and X, if given, has the features of that fit."""
     check_is_fitted(estimator)
     if X is None or not hasattr(estimator, "n_features_in_"):
         return

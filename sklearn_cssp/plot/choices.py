@@ -7,7 +7,7 @@ import numpy as np
 from .._numeric.blas import Array
 from ..estimators import NystromARP, SampleSelector
 from ..matrices import as_matrix
-from ._shared import axes, check_fitted_on
+from ._shared import PLAIN_TEXT, axes, check_fitted_on
 
 _MOST_SPECTRA = 50
 _MOST_POINTS = 20_000
@@ -47,8 +47,10 @@ class SelectedColumnsDisplay:
         image_shape: tuple[int, int] | None = None,
         positions: Array | None = None,
     ) -> None:
-        self.pivots, self.samples = pivots, samples
-        self.image_shape, self.positions = image_shape, positions
+        self.pivots = pivots
+        self.samples = samples
+        self.image_shape = image_shape
+        self.positions = positions
 
     @classmethod
     def from_estimator(
@@ -134,6 +136,9 @@ class SelectedColumnsDisplay:
         ax.plot(x, self.samples.T, color="0.6", linewidth=0.6)
         span = ax.get_xaxis_transform()
         self.markers_ = ax.vlines(x[self.pivots], 0, 1, transform=span, **(style | marker_kw))
+        if x.dtype.kind in "OU":  # names, which become the labels of the ticks
+            for label in ax.get_xticklabels():
+                label.set(**PLAIN_TEXT)
         ax.set(xlabel="Column" if self.positions is None else "Position", ylabel="Value")
         ax.legend()
         return self
@@ -160,7 +165,9 @@ class LandmarkDisplay:
     def __init__(
         self, points: Array, landmarks: Array, *, labels: tuple[str, str] = ("x0", "x1")
     ) -> None:
-        self.points, self.landmarks, self.labels = points, landmarks, labels
+        self.points = points
+        self.landmarks = landmarks
+        self.labels = labels
 
     @classmethod
     def from_estimator(
@@ -201,7 +208,8 @@ class LandmarkDisplay:
             raise TypeError(
                 "LandmarkDisplay needs a NystromARP or a SampleSelector that was fitted on points."
             )
-        pair, n = np.array(features), estimator.n_features_in_
+        pair = np.array(features)
+        n = estimator.n_features_in_
         if pair.shape != (2,) or pair.dtype.kind != "i" or not ((pair >= 0) & (pair < n)).all():
             raise ValueError(f"features must be two column indices below {n}, got {features!r}.")
         names = getattr(estimator, "feature_names_in_", [f"x{j}" for j in range(n)])
@@ -232,6 +240,7 @@ class LandmarkDisplay:
         self.scatter_ = ax.scatter(*self.points.T, s=6, color="0.7", label="Data")
         style = {"color": "tab:red", "marker": "x", "label": "Landmarks"} | marker_kw
         self.markers_ = ax.scatter(*self.landmarks.T, **style)
-        ax.set(xlabel=self.labels[0], ylabel=self.labels[1])
+        ax.set_xlabel(self.labels[0], **PLAIN_TEXT)
+        ax.set_ylabel(self.labels[1], **PLAIN_TEXT)
         ax.legend()
         return self

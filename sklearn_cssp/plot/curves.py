@@ -12,7 +12,10 @@ from ..estimators.subset_search import standard_errors
 from ..matrices import KernelMatrix, as_matrix
 from ..matrices.kernels.kernel_functions import Kernel
 from ._best_errors import best_errors, best_trace_errors
-from ._shared import axes, check_fitted_on
+from ._shared import axes, check_fitted_on, legend_label
+
+_MOST_MARKERS = 50
+_RATIO_FOR_LOG_SCALE = 30
 
 
 class ErrorCurveDisplay:
@@ -32,7 +35,7 @@ class ErrorCurveDisplay:
     Attributes
     ----------
     ax_, figure_, line_, bound_line_ : matplotlib objects
-        Set by :meth:`plot`. The last is None without a bound.
+        Set by :meth:`plot`. ``bound_line_`` is None without a bound.
     """
 
     def __init__(
@@ -43,7 +46,10 @@ class ErrorCurveDisplay:
         name: str | None = None,
         ylabel: str = "Relative Frobenius error",
     ) -> None:
-        self.errors, self.lower_bound, self.name, self.ylabel = errors, lower_bound, name, ylabel
+        self.errors = errors
+        self.lower_bound = lower_bound
+        self.name = name
+        self.ylabel = ylabel
 
     @classmethod
     def from_estimator(
@@ -66,7 +72,8 @@ class ErrorCurveDisplay:
             lower bound for a fit without weights. On large input that bound comes from a sketch,
             and lies slightly above the exact one.
         name : str, default=None
-            The label of the curve. None uses the estimator's ``method_``.
+            The label of the curve, as plain text; for a formula, pass ``label``. None uses the
+            estimator's ``method_``.
         ax : matplotlib Axes, default=None
             The axes to draw on. None makes a new figure.
         **line_kw : dict
@@ -83,7 +90,8 @@ class ErrorCurveDisplay:
                 f"{type(estimator).__name__} has no error curve. See TableReportDisplay or "
                 "SubsetSearchDisplay."
             )
-        count, bound = estimator.n_components_, None
+        count = estimator.n_components_
+        bound = None
         is_kernel = isinstance(estimator, NystromARP)
         if X is not None and is_kernel:
             kernel = Kernel(**estimator._kernel)
@@ -96,9 +104,8 @@ class ErrorCurveDisplay:
                 raise ValueError(
                     "There is no lower bound for rows chosen with a kernel. Leave X out."
                 )
-            center, scale = (
-                getattr(estimator, name, None) is not None for name in ("mean_", "scale_")
-            )
+            center = getattr(estimator, "mean_", None) is not None
+            scale = getattr(estimator, "scale_", None) is not None
             bound = best_errors(as_matrix(X), count, center=center, scale=scale)
         ylabel = f"Relative {'trace' if is_kernel else 'Frobenius'} error"
         display = cls(estimator.error_curve_, bound, name=name or estimator.method_, ylabel=ylabel)
@@ -120,15 +127,18 @@ class ErrorCurveDisplay:
             This display, with its attributes set.
         """
         self.ax_ = ax = axes(ax)
-        self.figure_, counts = ax.figure, np.arange(1, len(self.errors) + 1)
-        style = {"label": self.name, "marker": "." if len(counts) <= 50 else None} | line_kw
-        (self.line_,), self.bound_line_ = ax.plot(counts, self.errors, **style), None
+        self.figure_ = ax.figure
+        counts = np.arange(1, len(self.errors) + 1)
+        marker = "." if len(counts) <= _MOST_MARKERS else None
+        style = {"label": legend_label(self.name), "marker": marker} | line_kw
+        (self.line_,) = ax.plot(counts, self.errors, **style)
+        self.bound_line_ = None
         if self.lower_bound is not None:
             (self.bound_line_,) = ax.plot(
                 counts, self.lower_bound, "k--", label="SVD (lower bound)"
             )
         positive = self.errors[self.errors > 0]
-        if len(positive) and positive.max() > 30 * positive.min():
+        if len(positive) and positive.max() > _RATIO_FOR_LOG_SCALE * positive.min():
             ax.set_yscale("log", nonpositive="mask")
         ax.set(xlabel="Number of components", ylabel=self.ylabel)
         ax.xaxis.get_major_locator().set_params(integer=True)
@@ -145,7 +155,7 @@ class SubsetSearchDisplay:
     counts : ndarray of shape (n_counts,)
         The counts that were tried.
     scores : ndarray of shape (n_splits, n_counts)
-        The score of each on each fold.
+        The held-out score of each count on each fold.
     chosen : int
         The chosen count.
     name : str, default="Mean over the folds"
@@ -160,7 +170,10 @@ class SubsetSearchDisplay:
     def __init__(
         self, counts: Array, scores: Array, chosen: int, *, name: str = "Mean over the folds"
     ) -> None:
-        self.counts, self.scores, self.chosen, self.name = counts, scores, chosen, name
+        self.counts = counts
+        self.scores = scores
+        self.chosen = chosen
+        self.name = name
 
     @classmethod
     def from_estimator(
@@ -173,16 +186,16 @@ class SubsetSearchDisplay:
         estimator : SubsetSearchCV
             A fitted search.
         name : str, default="Mean over the folds"
-            The curve's label.
+            The label of the curve, as plain text; for a formula, pass ``label``.
         ax : matplotlib Axes, default=None
-            Where to draw. None makes a new figure.
+            The axes to draw on. None makes a new figure.
         **line_kw : dict
-            Keywords for the curve's line.
+            Keywords for ``Axes.plot``, which draws the curve.
 
         Returns
         -------
         SubsetSearchDisplay
-            The display, drawn.
+            The display, which holds the figure and what was drawn on it.
         """
         if not isinstance(estimator, SubsetSearchCV):
             raise TypeError("SubsetSearchDisplay needs a SubsetSearchCV. See ErrorCurveDisplay.")
@@ -198,21 +211,21 @@ class SubsetSearchDisplay:
         Parameters
         ----------
         ax : matplotlib Axes, default=None
-            Where to draw. None makes a new figure.
+            The axes to draw on. None makes a new figure.
         **line_kw : dict
-            Keywords for the curve's line.
+            Keywords for ``Axes.plot``, which draws the curve.
 
         Returns
         -------
         SubsetSearchDisplay
-            This display.
+            This display, with its attributes set.
         """
         self.ax_ = ax = axes(ax)
-        self.figure_, means = ax.figure, self.scores.mean(axis=0)
+        self.figure_ = ax.figure
+        means = self.scores.mean(axis=0)
         errors = standard_errors(self.scores)
-        (self.line_,) = ax.plot(
-            self.counts, means, **({"label": self.name, "marker": "."} | line_kw)
-        )
+        style = {"label": legend_label(self.name), "marker": "."} | line_kw
+        (self.line_,) = ax.plot(self.counts, means, **style)
         band = {
             "color": self.line_.get_color(),
             "alpha": 0.2,

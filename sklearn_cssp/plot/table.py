@@ -5,14 +5,14 @@ from typing import Any, Self
 
 from .._checks import check_integer
 from ..estimators import ColumnReport, TableSelector
-from ._shared import axes
+from ._shared import PLAIN_TEXT, axes
 
 _COLOURS = {"Kept": "tab:blue", "Dropped": "tab:orange"}
 _LONGEST_REMARK = 45
 
 
 class TableReportDisplay:
-    """For each column of a table, how much of it the kept ones explain, and whether it was kept.
+    """A bar for each column of a table, whose length is its R² on the other kept columns.
 
     Parameters
     ----------
@@ -24,11 +24,12 @@ class TableReportDisplay:
     Attributes
     ----------
     ax_, figure_, bars_, threshold_line_ : matplotlib objects
-        Set by :meth:`plot`. The last is None without a threshold.
+        Set by :meth:`plot`. ``threshold_line_`` is None without a threshold.
     """
 
     def __init__(self, report: list[ColumnReport], threshold: float | None = None) -> None:
-        self.report, self.threshold = report, threshold
+        self.report = report
+        self.threshold = threshold
 
     @classmethod
     def from_estimator(
@@ -57,10 +58,9 @@ class TableReportDisplay:
         if not isinstance(selector, TableSelector):
             raise TypeError("TableReportDisplay needs a TableSelector. See SelectedColumnsDisplay.")
         check_integer("max_columns", max_columns, 2)
-        rows = sorted(
-            selector.report(), key=lambda row: row.r2 if row.r2 >= 0 else -1.0 if row.kept else 2.0
-        )
-        kept, dropped = ([row for row in rows if row.kept == side] for side in (True, False))
+        rows = sorted(selector.report(), key=_place_in_plot)
+        kept = [row for row in rows if row.kept]
+        dropped = [row for row in rows if not row.kept]
         n_kept = min(len(kept), max(max_columns // 2, max_columns - len(dropped)))
         is_counted = selector.n_components is not None or selector.budget is not None
         shown = kept[len(kept) - n_kept :] + dropped[: max_columns - n_kept]
@@ -84,9 +84,11 @@ class TableReportDisplay:
         TableReportDisplay
             This display, with its attributes set.
         """
-        rows, is_new = self.report, ax is None
+        rows = self.report
+        is_new = ax is None
         self.ax_ = ax = axes(ax)
-        self.figure_, places = ax.figure, range(len(rows))
+        self.figure_ = ax.figure
+        places = range(len(rows))
         if is_new:
             self.figure_.set_size_inches(9, 1.6 + 0.22 * len(rows))
         colours = [_COLOURS["Kept" if row.kept else "Dropped"] for row in rows]
@@ -96,12 +98,12 @@ class TableReportDisplay:
             if math.isnan(row.r2):
                 remark = f"{row.kind}, {row.reason}" if row.reason == "not judged" else row.reason
                 ax.text(0.01, place, remark, va="center", color=colour, fontsize="small")
-            elif remark := _remark(row):
-                ax.text(1.02, place, remark, va="center", fontsize="small")
+            elif row.explained_by:
+                ax.text(1.02, place, _remark(row), va="center", fontsize="small", **PLAIN_TEXT)
         labels = [
             row.name + f" ({row.missing:.0%} missing)" * (row.missing >= 0.005) for row in rows
         ]
-        ax.set_yticks(places, labels)
+        ax.set_yticks(places, labels, **PLAIN_TEXT)
         ax.set(xlim=(0, 1), ylim=(len(rows) - 0.4, -0.6), xlabel="R² on the other kept columns")
         for label, colour in _COLOURS.items():
             ax.fill([], [], color=colour, label=label)
@@ -115,8 +117,16 @@ class TableReportDisplay:
         return self
 
 
+def _place_in_plot(row: ColumnReport) -> float:
+    """The R². A column that has none goes first if it is kept, and last if not."""
+    if row.r2 >= 0:
+        return row.r2
+    return -math.inf if row.kept else math.inf
+
+
 def _remark(row: ColumnReport) -> str:
-    text = "by " + ", ".join(row.explained_by) if row.explained_by else ""
-    return (
-        text if len(text) <= _LONGEST_REMARK else text[:_LONGEST_REMARK].rpartition(",")[0] + ", …"
-    )
+    """The columns that explain this one, cut short at a comma."""
+    text = "by " + ", ".join(row.explained_by)
+    if len(text) <= _LONGEST_REMARK:
+        return text
+    return text[:_LONGEST_REMARK].rsplit(",", 1)[0] + ", …"
