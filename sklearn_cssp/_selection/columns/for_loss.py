@@ -1,4 +1,4 @@
-"""A matrix and its labels as the problem of a search for a loss, and back."""
+"""Setting up the search of `glm/` for a matrix and its targets."""
 
 from dataclasses import replace
 
@@ -15,26 +15,28 @@ from ..glm import Design, GLMTargets, LossChoice
 from .problem import Problem
 from .request import Request
 
-# The rows that are searched: within these limits, as many as keep the scores and a dense X to
-# so many entries. More would cost time and memory, and hardly move the choice.
+# The rows that are searched: within these limits, as many as keep the predictions and a dense X
+# to so many entries. More would cost time and memory, and hardly move the choice.
 _FEWEST_ROWS, _MOST_ROWS = 2000, 50_000
-_MOST_SCORES, _MOST_ENTRIES = 10**6, 2**24
+_MOST_PREDICTIONS, _MOST_ENTRIES = 10**6, 2**24
 _ROWS_FOR_EACH_CLASS = 10
 
 
 def loss_choice(A: Matrix, request: Request, targets: TargetMatrix, loss: str) -> LossChoice:
     n_rows, width = targets.columns.shape
     is_sparse = not is_out_of_core(A) and sparse.issparse(A.native_rows(np.arange(1)))
-    most = min(_MOST_SCORES // width, _MOST_ROWS if is_sparse else _MOST_ENTRIES // A.n_columns)
+    most = min(
+        _MOST_PREDICTIONS // width, _MOST_ROWS if is_sparse else _MOST_ENTRIES // A.n_columns
+    )
     most = max(min(most, _MOST_ROWS), _FEWEST_ROWS, _ROWS_FOR_EACH_CLASS * width)
     rows, Y, weights = sample_of_rows(
         A, targets.columns, request.weights, most, request.options.seed
     )
-    outcomes = GLMTargets.of(targets.decoded(Y), weights, loss)
-    design = Design.of(rows.native_rows(np.arange(len(Y))), outcomes.row_weights)
+    glm_targets = GLMTargets.of(targets.decoded(Y), weights, loss)
+    design = Design.of(rows.native_rows(np.arange(len(Y))), glm_targets.row_weights)
     n_counted = n_rows if request.weights is None else int(np.count_nonzero(request.weights))
     n_observed = effective_rows(weights, len(Y))
-    return LossChoice(design, outcomes, request.goal, n_observed, is_sample=len(Y) < n_counted)
+    return LossChoice(design, glm_targets, request.goal, n_observed, is_sample=len(Y) < n_counted)
 
 
 def count_rebuilding(choice: LossChoice, problem: Problem, n_columns: int) -> None:

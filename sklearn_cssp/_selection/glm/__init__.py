@@ -1,4 +1,8 @@
-"""Choosing columns for the loss of the model behind them."""
+"""Choosing columns for a generalized linear model (GLM): logistic or Poisson regression.
+
+`model.py` fits one set of columns, `objective.py` says what a set is judged by, `scores.py`
+estimates the gain of each move, `search.py` makes the moves, and `choice.py` is the driver.
+"""
 
 from .choice import LossChoice
 from .design import Design

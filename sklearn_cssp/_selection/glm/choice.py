@@ -1,4 +1,8 @@
-"""The best groups for a loss, for one count or along a path, from those for the squared error."""
+"""The driver: the best groups for a loss, for one count or along a path of counts.
+
+For one count it searches from two starts, the set that least squares chose and one that forward
+selection grows, and then tries to replace each group of the better result.
+"""
 
 from dataclasses import replace
 
@@ -25,11 +29,15 @@ _ROUNDS_FOR_TWO_STARTS = 15
 
 class LossChoice:
     def __init__(
-        self, design: Design, outcomes: GLMTargets, goal: Goal, n_rows: float, *, is_sample: bool
+        self, design: Design, targets: GLMTargets, goal: Goal, n_rows: float, *, is_sample: bool
     ) -> None:
-        """Of the goal, only the constraints, the groups and the supervision count."""
-        self._groups = groups = goal.groups or Groups(np.arange(len(design.offsets)))
-        self._objective = Objective(design, outcomes, groups, np.zeros(len(groups)))
+        """The goal gives the constraints, the groups and the supervision.
+
+        `n_rows` counts the design's observations, and `is_sample` says that the data has more.
+        """
+        groups = goal.groups or Groups(np.arange(len(design.offsets)))
+        self._groups = groups
+        self._objective = Objective(design, targets, groups, np.zeros(len(groups)))
         self._supervision = goal.supervision
         self._fixed = groups.of(goal.included)
         self._is_free = np.ones(len(groups), bool)
@@ -38,12 +46,14 @@ class LossChoice:
         self._is_sample = is_sample
 
     def count_rebuilding(self, models: list[ColumnModel]) -> None:
-        """Under partial supervision: the terms of X's own error."""
-        outcomes, share = self._objective.outcomes, self._supervision
-        if total := sum(model.total for model in models):
-            factor = outcomes.null_value(outcomes.intercepts) * (1 - share) / share / total
+        """Add the error of reconstructing X to the objective, for partial supervision."""
+        targets = self._objective.targets
+        share = self._supervision
+        total = sum(model.total for model in models)
+        if total:
+            factor = targets.null_loss(targets.intercepts) * (1 - share) / share / total
             terms = tuple(model.scaled(factor) for model in models if model.total)
-            self._objective = replace(self._objective, rebuilding=terms)
+            self._objective = replace(self._objective, reconstruction=terms)
 
     def alpha_for(self, count: int, asked: float | str, seed: int | None = None) -> float:
         """Without any, a fit may not exist, so 0 is "auto" too. Only a seed allows folds."""
@@ -51,18 +61,20 @@ class LossChoice:
             return float(asked)
         n_free = int(self._is_free.sum())
         n_chosen = min(self._groups.expected_count(count) - len(self._fixed), n_free)
-        alphas = tried_alphas(self._objective.outcomes, self._n_rows, n_chosen, n_free)
+        alphas = tried_alphas(self._objective.targets, self._n_rows, n_chosen, n_free)
         if seed is None or len(alphas) == 1 or self._is_sample or not 0 < n_chosen < n_free:
             return alphas[0]
         return cross_validated_alpha(self._search(None, alphas[0]), alphas, count, seed)
 
     def _search(self, near: Fit | None, alpha: float) -> LossSearch:
-        """With Akaike's price for each column of a group beyond the first."""
+        """A search that charges Akaike's penalty for each column of a group beyond the first."""
         objective = self._objective
         if self._groups.sizes.max() > 1:
-            by_chance = objective.outcomes.freedom if near is None else near.model.chance
-            prices = (self._groups.sizes - 1) * by_chance / (1 + alpha) / self._n_rows
-            objective = replace(objective, prices=prices)
+            by_chance = (
+                objective.targets.degrees_of_freedom if near is None else near.model.noise_statistic
+            )
+            size_penalties = (self._groups.sizes - 1) * by_chance / (1 + alpha) / self._n_rows
+            objective = replace(objective, size_penalties=size_penalties)
         return LossSearch(objective, self._fixed, self._is_free)
 
     def _groups_of(self, columns: Array) -> list[int]:
@@ -74,7 +86,7 @@ class LossChoice:
         return search, replace(plain, objective=search.objective)
 
     def best(self, start: Array, count: int, alpha: float) -> Array:
-        """From the columns of `start` to as many groups or a budget's, the most important first."""
+        """Improve on the columns of `start`. Return the result, the most important first."""
         search, first = self._started(start, alpha)
         if self._groups.costs is None:
             count = len(first.chosen)
@@ -88,36 +100,40 @@ class LossChoice:
         return self._groups.columns(search.ordered(fit))
 
     def _better(self, first: Fit, second: Fit) -> Fit:
-        """Past the rank, a set that is grown stays short."""
+        """The second fit if it is clearly better and no smaller, as it can be past the rank."""
         is_full = self._groups.costs is not None or len(second.chosen) >= len(first.chosen)
-        return second if is_full and second.merit < first.aim else first
+        return second if is_full and second.value < first.value_to_beat else first
 
     def _is_surely_better(self, fit: Fit, other: Fit) -> bool:
-        """A sample must not overrule by chance the set that all rows chose."""
+        """Test the gain, so that a sample does not overrule by chance what all rows chose."""
         losses = fit.model.row_losses, other.model.row_losses
-        rest = (other.merit - losses[1].sum()) - (fit.merit - losses[0].sum())
-        shares = self._objective.outcomes.row_weights
+        rest = (other.value - losses[1].sum()) - (fit.value - losses[0].sum())
+        shares = self._objective.targets.row_weights
         return is_surely_less(*losses, shares, np.arange(len(shares)), rest)
 
     def path(self, starts: list[Array], counts: list[int], alpha: float | str) -> list[Array]:
-        """The columns for each of the ascending counts, whose sets for least squares are given."""
+        """The columns for each of the ascending counts. `starts` are those of least squares."""
         sets: list[Array] = []
         fit: Fit | None = None
         with stage("counts", len(counts)) as advance:
             for last in np.flatnonzero(np.logical_not(rough_steps(counts))).tolist():
-                count, n_done = counts[last], len(sets)
-                search = self._search(fit, own_alpha := self.alpha_for(count, alpha))
+                count = counts[last]
+                n_done = len(sets)
+                own_alpha = self.alpha_for(count, alpha)
+                search = self._search(fit, own_alpha)
                 chosen = self._fixed if fit is None else fit.chosen
                 fit = search.grown(search.objective.started(chosen, own_alpha, fit), count)
                 # The counts on the way here have the groups in the order in which they came.
                 found = [fit.chosen[:passed] for passed in counts[n_done:last]]
                 if fit.model.coefficients.size <= _MOST_EXCHANGED:
-                    other = fit.moved_to(self._groups_of(starts[last])).fitted(fit.merit)
+                    other = fit.moved_to(self._groups_of(starts[last])).fitted(fit.value)
                     fit = search.exchanged(self._better(other, fit), count)
-                for start, groups in zip(starts[n_done:], [*found, fit.chosen], strict=False):
-                    least = len(self._groups_of(start)) if self._groups.costs is None else 1
-                    sets.append(
-                        start if len(groups) < least else np.sort(self._groups.columns(groups))
-                    )
-                advance(len(sets) - n_done)
+                found.append(fit.chosen)
+                sets += map(self._columns_or_start, found, starts[n_done:])
+                advance(len(found))
         return sets
+
+    def _columns_or_start(self, groups: list[int], start: Array) -> Array:
+        """The groups' columns, or `start` where they are too few, as past the rank."""
+        least = len(self._groups_of(start)) if self._groups.costs is None else 1
+        return start if len(groups) < least else np.sort(self._groups.columns(groups))

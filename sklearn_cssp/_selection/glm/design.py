@@ -1,4 +1,4 @@
-"""The columns that a linear model may use, each with unit variance. Sparse ones stay sparse."""
+"""The design matrix: all candidate columns, standardised. Sparse ones stay sparse."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,21 +16,22 @@ _DENSE_SHARE = 0.1
 
 @dataclass(frozen=True)
 class Design:
-    #: By columns: an array, or a sparse matrix from whose columns `offsets` are yet to be taken.
+    #: An F-ordered array, or a CSC matrix.
     X: Any
+    #: The means that are yet to be subtracted from sparse columns. Zeros for dense ones.
     offsets: Array
 
     @classmethod
     def of(cls, X: Any, weights: Array) -> "Design":
-        """The weights sum to 1. A column that varies by rounding alone becomes zero."""
-        noise = 4 * precision.epsilon(precision.working_dtype(X.dtype))
+        """Standardise under weights that sum to 1. A column of mere rounding becomes zero."""
+        noise = precision.noise_level(precision.working_dtype(X.dtype))
         if sparse.issparse(X) and X.nnz < _DENSE_SHARE * np.prod(X.shape):
             return cls._of_sparse(sparse.csc_array(X, dtype=np.float64, copy=True), weights, noise)
         X = np.array(X.toarray() if sparse.issparse(X) else X, np.float64, order="F")
         X /= _powers_of_two(np.maximum(X.max(axis=0), -X.min(axis=0)))
         X -= X[0].copy()
         X -= mm(weights, X)
-        X *= _inverses(np.einsum("ij,ij,i->j", X, X, weights), noise)
+        X *= _inverse_deviations(np.einsum("ij,ij,i->j", X, X, weights), noise)
         return cls(X, np.zeros(X.shape[1]))
 
     @classmethod
@@ -40,7 +41,7 @@ class Design:
         # Only a full column can have a mean so far above its spread that the variance cancels.
         X.data -= np.where(counts == X.shape[0], weights @ X, 0).repeat(counts)
         means = weights @ X
-        factors = _inverses(weights @ X.power(2) - means**2, noise)
+        factors = _inverse_deviations(weights @ X.power(2) - means**2, noise)
         X.data *= factors.repeat(counts)
         return cls(X, means * factors)
 
@@ -53,7 +54,7 @@ class Design:
         return block.toarray("F") - self.offsets[indices] if sparse.issparse(block) else block
 
     def with_ones(self, indices: Array) -> Array:
-        """The intercept's column, and these."""
+        """A column of ones for the intercept, followed by the given columns."""
         block = np.ones((self.X.shape[0], 1 + len(indices)), order="F")
         block[:, 1:] = self.columns(indices)
         return block
@@ -66,7 +67,7 @@ class Design:
         return _transposed_times(self.X, V)
 
     def squares_times(self, V: Array) -> Array:
-        """The same for the squares of the entries."""
+        """`(X ∘ X)ᵀV`, where ∘ multiplies entry by entry. The offsets are left out."""
         return _transposed_times(self._squares, V)
 
     @cached_property
@@ -82,5 +83,5 @@ def _powers_of_two(sizes: Array) -> Array:
     return np.ldexp(1.0, np.frexp(sizes)[1] - 1)
 
 
-def _inverses(variances: Array, noise: float) -> Array:
+def _inverse_deviations(variances: Array, noise: float) -> Array:
     return np.where(variances > noise**2, variances, np.inf) ** -0.5

@@ -10,7 +10,7 @@ from .objective import Fit, Objective
 from .targets import GLMTargets
 
 # A model with more coefficients is fitted roughly, which moves its score by a few thousandths.
-_MOST_SETTLED = 200
+_MOST_EXACT_COEFFICIENTS = 200
 
 
 def explained_deviances(
@@ -20,9 +20,10 @@ def explained_deviances(
     sets: list[Array],
     loss: str,
 ) -> list[float]:
-    """For each set: one less its model's held-out loss over that of the intercept alone.
+    """Return `1 - D / D₀` for each set of columns, on the held-out rows.
 
-    Each pair has the training rows first. The penalty is that of scikit-learn's `C=1` on
+    D is the deviance of the set's model, and D₀ that of the intercept alone. Both are fitted to the
+    training rows, which come first in each pair. The penalty is that of scikit-learn's `C=1` on
     standardised columns.
     """
     shares = [
@@ -36,14 +37,13 @@ def explained_deviances(
     unseen = both.at(np.arange(n_seen, len(weights)))
     n = len(both.offsets)
     objective = Objective(both.at(np.arange(n_seen)), training, Groups(np.arange(n)), np.zeros(n))
-    alpha = 1 / (effective_rows(shares[0], n_seen) * training.units.mean())
-    null = held_out.null_value(training.intercepts) or np.nan
+    alpha = 1 / (effective_rows(shares[0], n_seen) * training.null_curvatures.mean())
+    null = held_out.null_loss(training.intercepts) or np.nan
     fit: Fit | None = None
     scores = []
     for chosen in sets:
-        fit = objective.started(chosen.tolist(), alpha, fit).fitted(
-            is_rough=len(chosen) * training.width > _MOST_SETTLED
-        )
+        is_rough = len(chosen) * training.n_outputs > _MOST_EXACT_COEFFICIENTS
+        fit = objective.started(chosen.tolist(), alpha, fit).fitted(is_rough=is_rough)
         predicted = mm(unseen.with_ones(chosen), fit.model.coefficients)
-        scores.append(1 - float(held_out.value(predicted)[0].sum()) / null)
+        scores.append(1 - float(held_out.losses_and_means(predicted)[0].sum()) / null)
     return scores

@@ -1,6 +1,12 @@
-"""The losses of linear models, as functions of their scores, which are one column for each output.
+"""The losses ℓ(y, η) of generalized linear models, where η is the linear predictor.
 
-Each has its canonical link, so that its gradient is the predicted mean less the observed value.
+    squared error   (η - y)² / 2               μ = η
+    binary          log(1 + exp η) - y η       μ = expit η
+    multinomial     log Σ exp η_c - Σ y_c η_c  μ = softmax η
+    Poisson         μ - y + y log(y / μ)       μ = exp η
+
+Each is half the deviance under the canonical link, so its gradient is the predicted mean μ less y.
+η and y have a row for each sample and a column for each output.
 """
 
 from abc import ABC, abstractmethod
@@ -12,36 +18,36 @@ from ..._numeric import precision
 from ..._numeric.blas import Array
 
 # The largest log of a Poisson mean over the average: far beyond any fit, and safe from overflow.
-_LARGEST_SCORE = 60.0
+_LARGEST_ETA = 60.0
 
 
 class Loss(ABC):
     #: Whether a row has one loss for all its outputs, which a common shift leaves unchanged.
     is_joint = False
-    #: Whether the spread about the mean is for the data to say.
+    #: Whether the variance about the mean is estimated, and not fixed by the mean.
     has_dispersion = True
 
     @abstractmethod
     def link(self, means: Array) -> Array:
-        """The scores that predict these."""
+        """The linear predictor that gives these means."""
 
     @abstractmethod
-    def value(self, scores: Array, Y: Array) -> tuple[Array, Array]:
-        """The loss of each entry or row, which is 0 for a perfect prediction; and the means."""
+    def losses_and_means(self, eta: Array, Y: Array) -> tuple[Array, Array]:
+        """ℓ for each entry, or for each row if the loss is joint, and the predicted means."""
 
     @abstractmethod
     def curvature(self, means: Array) -> Array:
-        """The second derivative along each score."""
+        """The second derivative of ℓ along each output's η."""
 
 
 class SquaredError(Loss):
-    """For a quantity beside classes."""
+    """The loss of a quantity that is predicted together with targets that are classes."""
 
     def link(self, means: Array) -> Array:
         return means
 
-    def value(self, scores: Array, Y: Array) -> tuple[Array, Array]:
-        return (scores - Y) ** 2 / 2, scores
+    def losses_and_means(self, eta: Array, Y: Array) -> tuple[Array, Array]:
+        return (eta - Y) ** 2 / 2, eta
 
     def curvature(self, means: Array) -> Array:
         return np.ones_like(means)
@@ -53,9 +59,9 @@ class BinaryLogLoss(Loss):
     def link(self, means: Array) -> Array:
         return logit(means.clip(precision.HALF_DIGITS, 1 - precision.HALF_DIGITS))
 
-    def value(self, scores: Array, Y: Array) -> tuple[Array, Array]:
-        softplus = np.maximum(scores, 0) + np.log1p(np.exp(-np.abs(scores)))
-        return softplus - scores * Y, expit(scores)
+    def losses_and_means(self, eta: Array, Y: Array) -> tuple[Array, Array]:
+        softplus = np.maximum(eta, 0) + np.log1p(np.exp(-np.abs(eta)))
+        return softplus - eta * Y, expit(eta)
 
     def curvature(self, means: Array) -> Array:
         return means * (1 - means)
@@ -65,11 +71,11 @@ class MultinomialLogLoss(BinaryLogLoss):
     is_joint = True
 
     def link(self, means: Array) -> Array:
-        scores = np.log(np.maximum(means, precision.HALF_DIGITS))
-        return scores - scores.mean()
+        eta = np.log(np.maximum(means, precision.HALF_DIGITS))
+        return eta - eta.mean()
 
-    def value(self, scores: Array, Y: Array) -> tuple[Array, Array]:
-        means = scores - scores.max(axis=1, keepdims=True)
+    def losses_and_means(self, eta: Array, Y: Array) -> tuple[Array, Array]:
+        means = eta - eta.max(axis=1, keepdims=True)
         own = np.einsum("ij,ij->i", means, Y)[:, None]
         sums = np.exp(means, out=means).sum(axis=1, keepdims=True)
         means /= sums
@@ -80,10 +86,10 @@ class PoissonLoss(Loss):
     def link(self, means: Array) -> Array:
         return np.log(np.maximum(means, precision.HALF_DIGITS))
 
-    def value(self, scores: Array, Y: Array) -> tuple[Array, Array]:
-        scores = np.minimum(scores, _LARGEST_SCORE)
-        means = np.exp(scores)
-        return means - Y * (scores + 1) + xlogy(Y, Y), means
+    def losses_and_means(self, eta: Array, Y: Array) -> tuple[Array, Array]:
+        eta = np.minimum(eta, _LARGEST_ETA)
+        means = np.exp(eta)
+        return means - Y * (eta + 1) + xlogy(Y, Y), means
 
     def curvature(self, means: Array) -> Array:
         return means

@@ -1,11 +1,24 @@
-"""A linear model under a loss and a ridge penalty, fitted by Newton's method.
+"""A generalized linear model with a ridge penalty, fitted by Newton's method.
 
-The Hessian has a small block for each output. Where the outputs are classes that compete, those
-blocks precondition conjugate gradients, and they stand for the Hessian in what is only a guess.
+With Z a column of ones beside the chosen columns, the coefficients B minimise
+
+    F(B) = Σᵢ wᵢ ℓ(yᵢ, ηᵢ) + α/2 Σ_c u_c ‖B[1:, c]‖²,    η = Z B.
+
+ℓ is a loss from `losses.py`, the weights w sum to 1, and c runs over the outputs. u_c is the
+curvature of the loss without any column, which makes α mean the same under every loss. With μ the
+predicted means and W_c the weighted curvatures of the rows, the gradient and the Hessian's
+diagonal blocks are
+
+    g_c = Zᵀ w (μ_c - y_c) + α u_c B_c,    H_c = Zᵀ W_c Z + α u_c I.
+
+A step solves `H Δ = -g`, and is halved until F falls. This is iteratively reweighted least squares
+(Nelder and Wedderburn, "Generalized linear models", 1972). Only the multinomial loss couples the
+outputs. Its steps come from conjugate gradients, which the blocks H_c precondition.
 """
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,65 +26,78 @@ from ..._numeric import blas, precision
 from ..._numeric.blas import Array, mm
 from .targets import GLMTargets
 
-# Up to this share of the value, what a quadratic promises is near what a fit gains.
-_QUADRATIC_HOLDS = 0.1
-# A fit ends when a step promises less than this share of its value. A rough one only guides a move.
-_SETTLED, _ROUGHLY_SETTLED = 1e-4, 1e-3
+# While the predicted decrease is below this share of F, a whole fit gains at most so many times it.
+_QUADRATIC_HOLDS, _MOST_OVER_PREDICTED = 0.1, 3
+# A fit ends when the predicted decrease is below this share of F. A rough one only guides a move.
+_TOLERANCE, _ROUGH_TOLERANCE = 1e-4, 1e-3
 # Guards: separable classes under a weak penalty take the most steps.
-_MOST_STEPS, _MOST_HALVINGS, _MOST_GRADIENTS = 40, 30, 25
+_MOST_STEPS, _MOST_HALVINGS, _MOST_CG_ITERATIONS = 40, 30, 25
 # Conjugate gradients end at this share of the first residual's square.
-_SOLVED = 0.02
+_CG_TOLERANCE = 0.02
+
+
+class _NewtonStep(NamedTuple):
+    change: Array
+    #: The decrease of F that the quadratic predicts: half the squared Newton decrement.
+    decrease: float
+    #: Whether the next step should reuse the preconditioner, which saves forming it anew.
+    keeps_preconditioner: bool = False
 
 
 @dataclass(frozen=True)
 class Model:
-    outcomes: GLMTargets
-    #: A column of ones, and the chosen columns.
+    targets: GLMTargets
     Z: Array
-    #: A row for each of those, and a column for each output.
+    #: A row for each column of Z, and a column for each output.
     coefficients: Array
     alpha: float
-    #: The `inverse_blocks` of a fit nearby, which serve until conjugate gradients slow down.
+    #: The `inverse_blocks` of an earlier step, which serve until conjugate gradients slow down.
     earlier_blocks: Array | None = None
 
     @cached_property
     def _penalties(self) -> Array:
         alphas = np.full(self.Z.shape[1], self.alpha)
         alphas[0] = precision.LEAST_PENALTY  # keeps the intercept of an absent class finite
-        return np.outer(alphas, self.outcomes.units)
+        return np.outer(alphas, self.targets.null_curvatures)
 
     @cached_property
-    def _evaluated(self) -> tuple[Array, Array]:
-        return self.outcomes.value(np.asfortranarray(mm(self.Z, self.coefficients)))
+    def _losses_and_means(self) -> tuple[Array, Array]:
+        return self.targets.losses_and_means(np.asfortranarray(mm(self.Z, self.coefficients)))
 
     @property
     def row_losses(self) -> Array:
-        return self._evaluated[0]
+        return self._losses_and_means[0]
+
+    @property
+    def _means(self) -> Array:
+        return self._losses_and_means[1]
 
     @cached_property
     def value(self) -> float:
+        """The penalised loss F."""
         return float(self.row_losses.sum() + (self._penalties * self.coefficients**2).sum() / 2)
 
     @cached_property
     def gradient(self) -> Array:
-        """With respect to the scores."""
-        return self.outcomes.gradient(self._evaluated[1])
+        """The derivative of the loss with respect to η."""
+        return self.targets.gradient(self._means)
 
     @cached_property
     def curvature(self) -> Array:
-        return self.outcomes.curvature(self._evaluated[1])
+        """W, with a column for each output."""
+        return self.targets.curvature(self._means)
 
     @cached_property
     def inverse_blocks(self) -> Array:
-        """Of the Hessian, for each output."""
+        """The inverse of each H_c, stacked."""
         Z, W = self.Z, self.curvature
         k = Z.shape[1]
         if k < W.shape[1]:
             first, second = np.triu_indices(k)
+            upper = mm(W.T, Z[:, first] * Z[:, second])
             blocks = np.empty((W.shape[1], k, k))
-            blocks[:, first, second] = blocks[:, second, first] = mm(
-                W.T, Z[:, first] * Z[:, second]
-            )
+            blocks[:, first, second] = upper
+            blocks[:, second, first] = upper
         else:
             blocks = np.array([blas.gram(Z * root[:, None]) for root in np.sqrt(W).T])
         diagonals = np.einsum("cii->ci", blocks)
@@ -79,70 +105,76 @@ class Model:
         return blas.inverses(blocks)
 
     @property
-    def rough_blocks(self) -> Array:
-        return self.inverse_blocks if self.earlier_blocks is None else self.earlier_blocks
-
-    def _preconditioned(self, residual: Array) -> Array:
-        return self.outcomes.without_shifts(np.einsum("cij,jc->ic", self.rough_blocks, residual))
-
-    @cached_property
-    def _newton_step(self) -> tuple[Array, float, int]:
-        """And what it promises, and how many conjugate gradients it took."""
-        descent = -mm(self.Z.T, self.gradient) - self._penalties * self.coefficients
-        direction = self._preconditioned(descent)
-        first = size = float((direction * descent).sum())
-        if not any(part.loss.is_joint for part in self.outcomes.parts) or not size > 0:
-            return direction, size / 2, _MOST_GRADIENTS
-        step = np.zeros_like(descent)
-        residual = descent.copy()
-        n_gradients = 0
-        while size > _SOLVED * first and n_gradients < _MOST_GRADIENTS:
-            n_gradients += 1
-            change = np.asfortranarray(mm(self.Z, direction))
-            change = self.outcomes.times_hessian(self._evaluated[1], self.curvature, change)
-            image = mm(self.Z.T, change) + self._penalties * direction
-            length = size / max(float((direction * image).sum()), precision.TINY)
-            step += length * direction
-            residual -= length * image
-            scaled = self._preconditioned(residual)
-            before, size = size, float((scaled * residual).sum())
-            direction = scaled + size / before * direction
-        return step, float((step * descent).sum()) / 2, n_gradients
-
-    @property
-    def chance(self) -> float:
-        """Twice what a column of noise gains, times the number of rows."""
-        outcomes = self.outcomes
-        each = outcomes.dispersion(self._evaluated[1])
-        for loss, outputs in outcomes.parts:
+    def noise_statistic(self) -> float:
+        """The expected likelihood-ratio statistic of one more column of pure noise."""
+        targets = self.targets
+        each = targets.dispersion(self._means)
+        for loss, outputs in targets.parts:
             if loss.is_joint:  # only the classes that are still confused have something to gain
-                left = self.curvature[:, outputs].sum() / outcomes.units[outputs].sum()
+                confused = self.curvature[:, outputs].sum() / targets.null_curvatures[outputs].sum()
                 n_classes = len(each[outputs])
-                each[outputs] = max(min(left, 1) * (n_classes - 1), 1) / n_classes
+                each[outputs] = max(min(confused, 1) * (n_classes - 1), 1) / n_classes
         return float(each.sum())
 
     def fitted(self, to_beat: float = np.inf, *, is_rough: bool = False) -> "Model":
-        """From these coefficients on. It gives up once the value `to_beat` is out of reach."""
+        """Minimise F from these coefficients on, but give up once `to_beat` is out of reach."""
         model = self
-        settled = _ROUGHLY_SETTLED if is_rough else _SETTLED
+        tolerance = _ROUGH_TOLERANCE if is_rough else _TOLERANCE
         for _ in range(_MOST_STEPS):
-            step, promise, n_gradients = model._newton_step
-            is_near = promise < _QUADRATIC_HOLDS * model.value
-            if not promise > settled * model.value or (
-                is_near and model.value - 3 * promise > to_beat
-            ):
+            step = model._newton_step
+            if not step.decrease > tolerance * model.value:
                 break
-            # New blocks cost as much as one conjugate gradient for every two columns.
-            are_good = n_gradients < min(len(step) / 2, _MOST_GRADIENTS / 2)
-            blocks = model.rough_blocks if are_good else None
-            for _ in range(_MOST_HALVINGS):
-                trial = replace(
-                    model, coefficients=model.coefficients + step, earlier_blocks=blocks
-                )
-                if trial.value < model.value:
-                    break
-                step = step / 2
-            else:
+            is_near = step.decrease < _QUADRATIC_HOLDS * model.value
+            if is_near and model.value - _MOST_OVER_PREDICTED * step.decrease > to_beat:
                 break
-            model = trial
+            better = model._line_search(step)
+            if better is None:
+                break
+            model = better
         return model
+
+    def _line_search(self, step: _NewtonStep) -> "Model | None":
+        blocks = self._preconditioner if step.keeps_preconditioner else None
+        for halvings in range(_MOST_HALVINGS):
+            coefficients = self.coefficients + step.change / 2**halvings
+            trial = replace(self, coefficients=coefficients, earlier_blocks=blocks)
+            if trial.value < self.value:
+                return trial
+        return None
+
+    @property
+    def _preconditioner(self) -> Array:
+        return self.inverse_blocks if self.earlier_blocks is None else self.earlier_blocks
+
+    def _preconditioned(self, residual: Array) -> Array:
+        return self.targets.without_shifts(np.einsum("cij,jc->ic", self._preconditioner, residual))
+
+    def _times_hessian(self, direction: Array) -> Array:
+        change = np.asfortranarray(mm(self.Z, direction))
+        change = self.targets.times_hessian(self._means, self.curvature, change)
+        return mm(self.Z.T, change) + self._penalties * direction
+
+    @cached_property
+    def _newton_step(self) -> _NewtonStep:
+        descent = -mm(self.Z.T, self.gradient) - self._penalties * self.coefficients
+        direction = self._preconditioned(descent)
+        size = float((direction * descent).sum())
+        if not any(part.loss.is_joint for part in self.targets.parts) or not size > 0:
+            return _NewtonStep(direction, size / 2)
+        enough = _CG_TOLERANCE * size
+        change = np.zeros_like(descent)
+        residual = descent.copy()
+        n_iterations = 0
+        while size > enough and n_iterations < _MOST_CG_ITERATIONS:
+            n_iterations += 1
+            image = self._times_hessian(direction)
+            length = size / max(float((direction * image).sum()), precision.TINY)
+            change += length * direction
+            residual -= length * image
+            scaled = self._preconditioned(residual)
+            previous_size = size
+            size = float((scaled * residual).sum())
+            direction = scaled + size / previous_size * direction
+        # New blocks cost as much as one iteration for every two columns.
+        was_quick = n_iterations < min(len(change), _MOST_CG_ITERATIONS) / 2
+        return _NewtonStep(change, float((change * descent).sum()) / 2, was_quick)

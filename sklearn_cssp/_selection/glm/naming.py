@@ -3,12 +3,12 @@
 from ..._targets import Targets
 
 LOSSES = ("auto", "squared_error", "log_loss", "poisson")
-#: How a loss reads whole numbers in y.
+#: The `target_type` that a loss implies for whole numbers in y.
 PRESUMED_TYPES = {"log_loss": "classes", "poisson": "continuous"}
 
 
 def resolved_loss(name: str, y: Targets) -> str:
-    """It refuses a y that the loss cannot take."""
+    """Resolve "auto", and refuse a y that the loss cannot take."""
     are_classes = [target.is_classes for target in y.targets]
     if name == "auto":
         return "log_loss" if any(are_classes) else "squared_error"

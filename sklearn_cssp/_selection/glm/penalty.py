@@ -25,24 +25,26 @@ _SAME = 1e-3
 _SURE = 2
 
 
-def tried_alphas(outcomes: GLMTargets, n_rows: float, count: int, n_candidates: int) -> list[float]:
+def tried_alphas(targets: GLMTargets, n_rows: float, count: int, n_candidates: int) -> list[float]:
     """The usual one, and on a small table weaker ones, which suit a clear signal.
 
     The usual one is strong where few rows must single out many groups among many.
     """
-    n_telling = max(n_rows * outcomes.evidence, 1)
+    n_telling = max(n_rows * targets.information, 1)
     chance = count * np.log(max(n_candidates, 2)) / n_telling
-    least = max(_LEAST_ROWS / n_telling, _LEAST_ROWS_FOR_EACH * outcomes.freedom / n_rows)
-    alphas = [float(min(max(least, _PER_CHANCE * chance**2 / outcomes.freedom), _STRONGEST))]
-    while alphas[-1] > _HARMLESS and n_rows * outcomes.width <= _MOST_SCORES:
+    least = max(_LEAST_ROWS / n_telling, _LEAST_ROWS_FOR_EACH * targets.degrees_of_freedom / n_rows)
+    alphas = [
+        float(min(max(least, _PER_CHANCE * chance**2 / targets.degrees_of_freedom), _STRONGEST))
+    ]
+    while alphas[-1] > _HARMLESS and n_rows * targets.n_outputs <= _MOST_SCORES:
         alphas.append(alphas[-1] / _STEP)
     return alphas
 
 
 def cross_validated_alpha(search: LossSearch, alphas: list[float], count: int, seed: int) -> float:
     """The strongest that is not surely worse than the best on held-out rows."""
-    design, outcomes = search.objective.design, search.objective.outcomes
-    residuals = outcomes.gradient(np.broadcast_to(outcomes.averages, outcomes.Y.shape))
+    design, targets = search.objective.design, search.objective.targets
+    residuals = targets.gradient(np.broadcast_to(targets.averages, targets.Y.shape))
     rough = design.times(design.products(residuals))
     kinds, folds = inner_folds(np.abs(rough), seed)  # its sign depends on the order of two classes
     if not folds:
@@ -50,8 +52,8 @@ def cross_validated_alpha(search: LossSearch, alphas: list[float], count: int, s
     searches = [search.at(np.setdiff1d(np.arange(len(kinds)), test)) for test in folds]
     fits = [each.grown(each.objective.started(each.fixed, alphas[0]), count) for each in searches]
     # One wild row, or a class that a fold has not seen, must not decide for all the others.
-    shares = outcomes.row_weights
-    caps = shares * outcomes.null_value(outcomes.intercepts) * np.log(len(kinds)) * 2
+    shares = targets.row_weights
+    caps = shares * targets.null_loss(targets.intercepts) * np.log(len(kinds)) * 2
     found: list[Array] = []
     with stage("choosing alpha", len(alphas) * N_FOLDS) as advance:
         for alpha in alphas:
@@ -63,7 +65,7 @@ def cross_validated_alpha(search: LossSearch, alphas: list[float], count: int, s
                 held_out = design.at(test).with_ones(fit.columns)
                 for j, refit in enumerate(alphas):
                     model = each.objective.started(fit.chosen, refit, fit).fitted().model
-                    own = outcomes.at(test).value(mm(held_out, model.coefficients))[0]
+                    own = targets.at(test).losses_and_means(mm(held_out, model.coefficients))[0]
                     losses[j, test] = np.minimum(own * shares[test].sum(), caps[test])
                 advance(1)
             found.append(losses[losses.sum(axis=1).argmin()])

@@ -1,6 +1,9 @@
-"""The search for the groups of columns on which a linear model has the least penalised loss.
+"""A local search for the groups of columns with the least value of `objective.py`.
 
-A quadratic proposes each move, and a fit of the model decides whether it is kept.
+It grows a set by forward selection. It then adds a block of groups by their score statistics, drops
+as many by their Wald statistics, and keeps the exchange if a refit confirms the gain. That is close
+to the splicing of Zhu, Wen, Zhu, Zhang and Wang, "A polynomial algorithm for best-subset selection
+problem", 2020, which picks both blocks from the same fit.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,8 +16,10 @@ from ..._progress import stage
 from .objective import Fit, Objective
 from .scores import Wald
 
-# The candidates that are judged closely, beside four for each one that is needed.
-_POOL = 40
+# The candidates that are judged closely: so many, and so many more for each one that is needed.
+_POOL, _POOL_FOR_EACH = 40, 4
+# A block is at most the set's size over this.
+_BLOCK_DIVISOR = 3
 # The quadratic gives about 0.5 to any column that nearly separates some classes. Above this gain,
 # so many of the best candidates are fitted to tell them apart.
 _LARGE_GAIN, _MOST_FITTED = 0.25, 6
@@ -36,31 +41,34 @@ class LossSearch:
         return LossSearch(self.objective.at(rows), self.fixed, self._is_free)
 
     def affordable_rounds(self, fit: Fit, work: float = _EXCHANGING_WORK) -> int:
+        """How many rounds take about `work` multiplications, for scoring and refitting."""
         m, width = fit.model.gradient.shape
         k = fit.model.Z.shape[1]
         each = self.objective.design.X.size * (k + 3 * width) + 10 * m * width * k * (k + _POOL)
         return min(int(work / each), _MOST_ROUNDS)
 
-    def grown(self, fit: Fit, count: int, barred: Sequence[int] = (), aim: float = np.inf) -> Fit:
-        """Fitted, with as many more groups as the count and the budget allow."""
-        while (room := count - len(fit.chosen)) > 0:
+    def grown(
+        self, fit: Fit, count: int, barred: Sequence[int] = (), to_beat: float = np.inf
+    ) -> Fit:
+        """Add groups in blocks while the count and the budget allow, and fit the result."""
+        while len(fit.chosen) < count:
             is_open = self._is_open(fit, barred) & self._groups.affordable(fit.chosen)
             if not is_open.any():
                 break
             fit = fit.fitted(is_rough=True)
-            block = min(room, 1 + len(fit.chosen) // 3)
-            if not (more := self._newcomers(fit, block, is_open, spent=fit.chosen)):
+            block = min(count - len(fit.chosen), 1 + len(fit.chosen) // _BLOCK_DIVISOR)
+            more = self._newcomers(fit, block, is_open, spent=fit.chosen)
+            if not more:
                 break
             fit = fit.moved_to(fit.chosen + more)
-        return fit.fitted(aim)
+        return fit.fitted(to_beat)
 
     def exchanged(self, fit: Fit, count: int) -> Fit:
         """Add a block of groups and drop as many, while that pays. A block that fails is halved."""
-        block = max((len(fit.chosen) - len(self.fixed)) // 3, 1)
+        block = max((len(fit.chosen) - len(self.fixed)) // _BLOCK_DIVISOR, 1)
         failed: list[int] = []
-        with stage(
-            "rounds of exchanges", n_rounds := max(self.affordable_rounds(fit), 1)
-        ) as advance:
+        n_rounds = max(self.affordable_rounds(fit), 1)
+        with stage("rounds of exchanges", n_rounds) as advance:
             for _ in range(n_rounds):
                 is_open = self._is_open(fit, failed)
                 more = self._newcomers(fit, block, is_open, by_cost=not failed)
@@ -70,11 +78,14 @@ class LossSearch:
                 chosen, guess = self._pruned(larger, count, more if block == 1 else [])
                 advance(1)
                 if set(chosen) != set(fit.chosen):
-                    trial = self.grown(larger.moved_to(chosen, guess), count, aim=fit.aim)
-                    if trial.merit < fit.aim:
+                    trial = self.grown(
+                        larger.moved_to(chosen, guess), count, to_beat=fit.value_to_beat
+                    )
+                    if trial.value < fit.value_to_beat:
                         fit, failed = trial, []
                         continue
-                failed += more * (block == 1)
+                if block == 1:
+                    failed += more
                 block = max(block // 2, 1)
                 if len(failed) == _MOST_FAILURES:
                     break
@@ -90,8 +101,8 @@ class LossSearch:
                 break
             leaving = queue.pop(0)
             rest = fit.moved_to([group for group in fit.chosen if group != leaving])
-            trial = self.grown(rest, count, [leaving], fit.aim)
-            if len(trial.chosen) >= len(fit.chosen) and trial.merit < fit.aim:
+            trial = self.grown(rest, count, [leaving], fit.value_to_beat)
+            if len(trial.chosen) >= len(fit.chosen) and trial.value < fit.value_to_beat:
                 queue += trial.chosen[len(rest.chosen) :]
                 fit, n_fruitless = trial, 0
             else:
@@ -118,29 +129,35 @@ class LossSearch:
         by_cost: bool = True,
         spent: list[int] | None = None,
     ) -> list[int]:
-        """Up to `count`. Beside any groups on which the budget is `spent`, they keep within it."""
+        """Choose up to `count` of the open groups greedily, by gain or by gain over cost.
+
+        If `spent` is given, they keep within the budget together with those groups.
+        """
         groups = self._groups
         divisors = groups.relative_costs if by_cost else np.ones(len(groups))
         pool = np.flatnonzero(is_open)
-        if len(pool) > (size := _POOL + 4 * count):
+        size = _POOL + _POOL_FOR_EACH * count
+        if len(pool) > size:
             scores = (fit.rough_gains / divisors)[pool]
             pool = np.sort(pool[np.argsort(-scores, kind="stable")[:size]])
         if len(pool) == 0:
             return []
         state = fit.candidates(pool)
         while len(state.chosen) < count:
-            gains = state.adding_gains() - self.objective.prices[pool]
+            gains = state.adding_gains() - self.objective.size_penalties[pool]
             if spent is not None and groups.costs is not None:  # nothing is bought in vain
                 gains[~groups.affordable(spent + state.chosen)[pool] | (gains <= 0)] = -np.inf
             if gains.max() == -np.inf:
                 break
             if count == 1 and gains.max() > _LARGE_GAIN:
                 gains = _true_gains(fit, pool, gains / divisors[pool])
-            state.add(int(pool[first_best(gains / divisors[pool] if gains.max() > 0 else gains)]))
+            if gains.max() > 0:
+                gains = gains / divisors[pool]
+            state.add(int(pool[first_best(gains)]))
         return state.chosen
 
     def _pruned(self, fit: Fit, count: int, kept: list[int]) -> tuple[list[int], Array | None]:
-        """What is left within the limits, and a guess at the coefficients of `fit` then."""
+        """Drop groups down to the count and the budget. Return the rest and starting values."""
         groups, chosen = self._groups, fit.chosen.copy()
         guess = None
         steps = self._eliminated(fit, kept, by_cost=len(chosen) <= count)
@@ -152,7 +169,7 @@ class LossSearch:
     def _eliminated(
         self, fit: Fit, kept: list[int], *, by_cost: bool
     ) -> Iterator[tuple[int, Array]]:
-        """The group that is worth least, again and again, with the coefficients after it left."""
+        """Backward elimination: yield each group that leaves, and the coefficients without it."""
         groups = self._groups
         ends = (1 + np.cumsum(groups.sizes[fit.chosen])).tolist()
         rows = {
@@ -161,23 +178,28 @@ class LossSearch:
         }
         movable = [group for group in fit.chosen[len(self.fixed) :] if group not in kept]
         wald = Wald(fit.model)
-        rebuilding = fit.rebuilding_state()
+        reconstruction = fit.reconstruction_state()
         while movable:
-            losses = wald.losses([rows[g] for g in movable]) - self.objective.prices[movable]
-            losses += rebuilding.losses(np.array(movable))
+            losses = (
+                wald.losses([rows[g] for g in movable]) - self.objective.size_penalties[movable]
+            )
+            losses += reconstruction.losses(np.array(movable))
             if by_cost:
                 losses = np.where(losses > 0, losses / groups.relative_costs[movable], losses)
             group = movable.pop(first_best(-losses))
             wald.drop(rows[group])
-            rebuilding.drop(group)
+            reconstruction.drop(group)
             yield group, wald.coefficients.T
 
 
 def _true_gains(fit: Fit, pool: Array, scores: Array) -> Array:
-    """Of the best candidates. Like least squares, the quadratic overrates isolating one class."""
+    """Refit with each of the best candidates, and return their gains; the others get -inf.
+
+    Like least squares, the quadratic overrates a column that isolates one class.
+    """
     gains = np.full(len(pool), -np.inf)
     for place in np.argsort(-scores, kind="stable")[:_MOST_FITTED]:
         if scores[place] > scores.max() / 2:
             larger = fit.moved_to([*fit.chosen, int(pool[place])]).fitted(is_rough=True)
-            gains[place] = fit.merit - larger.merit
+            gains[place] = fit.value - larger.value
     return gains

@@ -1,4 +1,7 @@
-"""What is to be predicted on some rows, each target under its own loss."""
+"""y as a generalized linear model reads it: each target as some outputs, under its own loss.
+
+A quantity, a count or two classes make one output, and more classes one output each.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,6 +16,8 @@ from .losses import BinaryLogLoss, Loss, MultinomialLogLoss, PoissonLoss, Square
 
 
 class Part(NamedTuple):
+    """Neighbouring outputs that have the same loss."""
+
     loss: Loss
     outputs: slice
 
@@ -21,7 +26,7 @@ class Part(NamedTuple):
 class GLMTargets:
     parts: list[Part]
     Y: Array
-    #: For each row, or each entry where a target has gaps. Those of a full target sum to 1.
+    #: One column that sums to 1. If a target has gaps, one for each output, with 0 in the gaps.
     weights: Array
     #: What was taken off each output, and what it was then divided by.
     scales: tuple[Array, Array]
@@ -34,9 +39,9 @@ class GLMTargets:
         loss: str,
         like: "GLMTargets | None" = None,
     ) -> "GLMTargets":
-        """Each target is its columns, with NaN in gaps, and whether they indicate classes.
+        """Build them from pairs: a target's columns, and whether those indicate classes.
 
-        A quantity gets a scale of its own, or that of the training rows that it is `like`.
+        Gaps are NaN. Held-out rows take their scales from the training rows, given as `like`.
         """
         parts: list[Part] = []
         columns, masks = [], []
@@ -63,7 +68,7 @@ class GLMTargets:
         return cls(parts, Y.clip(0) if loss == "poisson" else Y, shares, (origins, sizes))
 
     @property
-    def width(self) -> int:
+    def n_outputs(self) -> int:
         return self.Y.shape[1]
 
     @cached_property
@@ -79,12 +84,12 @@ class GLMTargets:
     def _weights_of(self, part: Part) -> Array:
         return self.weights if self.weights.shape[1] == 1 else self.weights[:, part.outputs]
 
-    def value(self, scores: Array) -> tuple[Array, Array]:
+    def losses_and_means(self, eta: Array) -> tuple[Array, Array]:
         """Each row's weighted loss, and the predicted means."""
-        total = np.zeros(len(scores))
+        total = np.zeros(len(eta))
         means = []
         for part in self.parts:
-            losses, own = part.loss.value(scores[:, part.outputs], self.Y[:, part.outputs])
+            losses, own = part.loss.losses_and_means(eta[:, part.outputs], self.Y[:, part.outputs])
             total += (losses * self._weights_of(part)[:, : losses.shape[1]]).sum(axis=1)
             means.append(own)
         return total, _side_by_side(means)
@@ -98,7 +103,7 @@ class GLMTargets:
         return _side_by_side(parts) * self.weights
 
     def times_hessian(self, means: Array, curvature: Array, change: Array) -> Array:
-        """For a change of the scores, which it overwrites."""
+        """Multiply each row of a change of η by that row's Hessian, in place."""
         for part in self.parts:
             own = change[:, part.outputs]
             if part.loss.is_joint:
@@ -110,7 +115,7 @@ class GLMTargets:
         return change
 
     def without_shifts(self, coefficients: Array) -> Array:
-        """Less what changes no prediction, in place."""
+        """Centre each multinomial part over its classes, in place. That changes no prediction."""
         for part in self.parts:
             if part.loss.is_joint:
                 own = coefficients[:, part.outputs]
@@ -124,38 +129,40 @@ class GLMTargets:
 
     @cached_property
     def intercepts(self) -> Array:
-        """The best scores without any column."""
+        """The coefficients of the null model, which has no columns."""
         return np.concatenate([p.loss.link(self.averages[p.outputs]) for p in self.parts])
 
     @cached_property
-    def units(self) -> Array:
-        """For each output, the curvature at those. Penalties are multiples of it."""
-        units = self.curvature(np.broadcast_to(self.averages, self.Y.shape)).sum(axis=0)
+    def null_curvatures(self) -> Array:
+        """The null model's total curvature for each output. Penalties are multiples of it."""
+        totals = self.curvature(np.broadcast_to(self.averages, self.Y.shape)).sum(axis=0)
         for part in self.parts:
             if part.loss.is_joint:
-                units[part.outputs] = units[part.outputs].mean()
-        return np.maximum(units, precision.HALF_DIGITS)
+                totals[part.outputs] = totals[part.outputs].mean()
+        return np.maximum(totals, precision.HALF_DIGITS)
 
-    def null_value(self, intercepts: Array) -> float:
-        return float(self.value(np.broadcast_to(intercepts, self.Y.shape))[0].sum())
+    def null_loss(self, intercepts: Array) -> float:
+        return float(self.losses_and_means(np.broadcast_to(intercepts, self.Y.shape))[0].sum())
 
     @cached_property
-    def evidence(self) -> float:
-        """What a row tells, beside one of two even classes: little where nearly all are alike."""
-        tells = []
+    def information(self) -> float:
+        """A row's Fisher information over that under two even classes, for the richest target.
+
+        It is small where nearly all rows are alike: of one class, or with a count of zero.
+        """
+        ratios = []
         for loss, outputs in self.parts:
             if loss.has_dispersion:
-                shares = np.minimum(
-                    self.row_weights @ (np.abs(self.Y[:, outputs]) > precision.HALF_DIGITS), 0.5
-                )
+                is_nonzero = np.abs(self.Y[:, outputs]) > precision.HALF_DIGITS
+                shares = np.minimum(self.row_weights @ is_nonzero, 0.5)
             else:
                 shares = self.averages[outputs]
-            spreads = shares * (1 - shares)
-            tells.append(2 * spreads.sum() if loss.is_joint else 4 * spreads.mean())
-        return max(*tells, precision.HALF_DIGITS)
+            variances = shares * (1 - shares)
+            ratios.append(2 * variances.sum() if loss.is_joint else 4 * variances.mean())
+        return max(*ratios, precision.HALF_DIGITS)
 
     def dispersion(self, means: Array) -> Array:
-        """For each output, Pearson's estimate where the loss has one, and otherwise 1."""
+        """Pearson's estimate of each output's dispersion, or 1 where the loss fixes it."""
         curvature = np.maximum(self.curvature(means).sum(axis=0), precision.TINY)
         ratios = (self.gradient(means) * (means - self.Y)).sum(axis=0) / curvature
         for loss, outputs in self.parts:
@@ -164,8 +171,8 @@ class GLMTargets:
         return ratios
 
     @property
-    def freedom(self) -> int:
-        """The coefficients that one column has."""
+    def degrees_of_freedom(self) -> int:
+        """The number of free coefficients that one column adds."""
         return self.Y.shape[1] - sum(part.loss.is_joint for part in self.parts)
 
 

@@ -64,13 +64,13 @@ class CountedChoice:
         )
         self._loss: LossChoice | None = None
 
-    def use_loss(self, outcomes: GLMTargets, *, is_sample: bool) -> None:
+    def use_loss(self, targets: GLMTargets, *, is_sample: bool) -> None:
         """For the sample's targets. A gap holds its column's mean, as it would for a model."""
         moments, sources = self._moments, self.table.sources[: self.table.width]
-        design = Design.of(moments.numbers[:, sources], outcomes.row_weights)
+        design = Design.of(moments.numbers[:, sources], targets.row_weights)
         n_rows = effective_rows(moments.weights, len(moments.weights))
         goal = replace(self._goal, supervision=self._supervision)
-        self._loss = LossChoice(design, outcomes, goal, n_rows, is_sample=is_sample)
+        self._loss = LossChoice(design, targets, goal, n_rows, is_sample=is_sample)
         if self._supervision < 1:
             alone = self._problem(0.0, supervision=0.0)
             compression = Compression(alone.matrix, replace(self._options, is_exact=True))

@@ -32,23 +32,26 @@ TARGETS["mixed"] = [
 
 
 def objective_for(name, data=X, weights=None):
-    outcomes = GLMTargets.of(TARGETS[name], np.ones(M) if weights is None else weights, name)
+    targets = GLMTargets.of(TARGETS[name], np.ones(M) if weights is None else weights, name)
     n = data.shape[1]
     return Objective(
-        Design.of(data, outcomes.row_weights), outcomes, Groups(np.arange(n)), np.zeros(n)
+        Design.of(data, targets.row_weights), targets, Groups(np.arange(n)), np.zeros(n)
     )
 
 
 @pytest.mark.parametrize("name", TARGETS)
 def test_gradient_and_curvature_against_finite_differences(name):
-    outcomes = objective_for(name, weights=RNG.uniform(1, 3, M)).outcomes
-    scores, step = gaussian((2, M, outcomes.width), seed=4)
+    targets = objective_for(name, weights=RNG.uniform(1, 3, M)).targets
+    scores, step = gaussian((2, M, targets.n_outputs), seed=4)
     step *= 1e-5
-    (up, above), (down, below) = outcomes.value(scores + step), outcomes.value(scores - step)
-    means = outcomes.value(scores)[1]
-    assert_allclose((outcomes.gradient(means) * step).sum(axis=1), (up - down) / 2, atol=1e-15)
-    change = outcomes.times_hessian(means, outcomes.curvature(means), step.copy())
-    assert_allclose(change, (outcomes.gradient(above) - outcomes.gradient(below)) / 2, atol=1e-15)
+    (up, above), (down, below) = (
+        targets.losses_and_means(scores + step),
+        targets.losses_and_means(scores - step),
+    )
+    means = targets.losses_and_means(scores)[1]
+    assert_allclose((targets.gradient(means) * step).sum(axis=1), (up - down) / 2, atol=1e-15)
+    change = targets.times_hessian(means, targets.curvature(means), step.copy())
+    assert_allclose(change, (targets.gradient(above) - targets.gradient(below)) / 2, atol=1e-15)
 
 
 @pytest.mark.parametrize("alpha", [0.01, 1])
@@ -56,7 +59,7 @@ def test_gradient_and_curvature_against_finite_differences(name):
 def test_the_fit_is_scikit_learns(name, alpha):
     objective = objective_for(name)
     found = objective.started([0, 1, 2], alpha).fitted().model.coefficients[1:]
-    penalty = alpha * objective.outcomes.units[0]
+    penalty = alpha * objective.targets.null_curvatures[0]
     if name == "poisson":
         peer = PoissonRegressor(alpha=penalty, tol=1e-10).fit(X[:, :3], COUNTS / COUNTS.mean())
     else:
@@ -68,12 +71,36 @@ def test_the_fit_is_scikit_learns(name, alpha):
 @pytest.mark.parametrize("name", TARGETS)
 def test_score_and_wald_statistics_are_near_what_a_refit_shows(name):
     fit = objective_for(name).started([0, 1, 2, 3], 0.01).fitted()
-    gains = [fit.merit - fit.moved_to([0, 1, 2, 3, j]).fitted().merit for j in range(4, 8)]
+    gains = [fit.value - fit.moved_to([0, 1, 2, 3, j]).fitted().value for j in range(4, 8)]
     for guess in (fit.rough_gains[4:], fit.candidates(np.arange(4, 8)).adding_gains()):
         assert_allclose(guess, gains, rtol=0.5, atol=1e-4)
-    losses = [fit.moved_to([i for i in range(4) if i != j]).fitted().merit for j in range(4)]
+    losses = [fit.moved_to([i for i in range(4) if i != j]).fitted().value for j in range(4)]
     guess = Wald(fit.model).losses([np.array([j]) for j in range(1, 5)])
-    assert_allclose(guess, np.array(losses) - fit.merit, rtol=0.5, atol=1e-4)
+    assert_allclose(guess, np.array(losses) - fit.value, rtol=0.5, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", TARGETS)
+def test_backward_elimination_finds_the_minimum_of_the_quadratic_that_is_left(name):
+    model = objective_for(name).started(list(range(8)), 0.01).fitted().model
+    hessians = np.linalg.inv(model.inverse_blocks)
+
+    def minimum(dropped):
+        """The coefficients and the rise of the quadratic, by solving for the free ones."""
+        free = np.setdiff1d(np.arange(9), dropped)
+        found, rise = np.zeros_like(model.coefficients.T), 0.0
+        for b, H, fitted in zip(found, hessians, model.coefficients.T, strict=True):
+            b[free] = np.linalg.solve(H[np.ix_(free, free)], H[free] @ fitted)
+            rise += (b - fitted) @ H @ (b - fitted) / 2
+        return found, rise
+
+    wald, dropped = Wald(model), []
+    for leaving in ([2], [1, 5], [7], [3, 4]):
+        before = minimum(dropped)[1]
+        dropped += leaving
+        coefficients, after = minimum(dropped)
+        assert_allclose(wald.losses([np.array(leaving)]), after - before, rtol=1e-8)
+        wald.drop(np.array(leaving))
+        assert_allclose(wald.coefficients, coefficients, atol=1e-10)
 
 
 @pytest.mark.parametrize("name", TARGETS)
