@@ -1,4 +1,8 @@
-"""The error of some groups, with no credit for what their many columns fit by chance."""
+"""The error of some groups, with no credit for what their many columns fit by chance.
+
+The merit is `error / (1 − d / m)²`, as in generalised cross-validation. Here m is the number of
+rows, and d the degrees of freedom that the groups have beyond one each.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +21,7 @@ _CROWDED = 0.75
 
 @dataclass(frozen=True)
 class Merit:
-    """Lower is better."""
+    """The objective of a search over groups. Lower is better."""
 
     #: The degrees of freedom that each group has beyond those of a single column.
     surplus: Array
@@ -43,7 +47,8 @@ class Merit:
 
     def __call__(self, error: Any, surplus: Any) -> Any:
         """The error to expect on new rows, by generalised cross-validation of the surplus."""
-        if not np.any(share := surplus / self.n_rows):
+        share = surplus / self.n_rows
+        if not np.any(share):
             return error
         fair = error / (1 - np.minimum(share, _CROWDED)) ** 2
         return np.where(share > _CROWDED, fair + self.total * share / (1 - _CROWDED) ** 2, fair)

@@ -1,4 +1,8 @@
-"""The search of "exchange" for groups of columns, and within a budget."""
+"""The search of "exchange" for groups of columns, and within a budget.
+
+It looks for at most k groups whose costs sum to at most the budget, with the least `Merit`. It
+starts greedily, by gain and, with costs, also by gain over cost. A tabu search improves the starts.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -16,12 +20,11 @@ from .tabu import TabuSearch
 
 # How often a pool of candidates is renewed. Each time costs a pass over the model.
 _POOL_ROUNDS = 3
-# Moves for the worse may take as long as a plain count, and moves for the better so many times
-# that. The better of two greedy starts gets this share.
-_DESCENT_WORK, _BETTER_SHARE = 20, 0.7
-# With no pool to renew there is time for more, and most of all for targets, whose local optima
-# differ most. Beyond these, the fit would take three times as long as that of a plain count.
-_MORE_FOR_COLUMNS, _MORE_FOR_TARGETS = 1.2, 2.2
+# The work, in moves, for which the search may go on past a local optimum: so much, and one more
+# move for so many entries of the model. A fit then takes two or three times a plain count's time.
+_LEAST_WORK, _ENTRIES_FOR_A_MOVE = 24, 20_000
+# Moves for the better may take so many times that work.
+_DESCENT_WORK = 20
 
 
 class GroupSearch:
@@ -37,7 +40,7 @@ class GroupSearch:
         self._latest: GroupState | None = None
 
     def greedy(self, count: int, start: Sequence[int] = ()) -> list[int]:
-        """`best`, with no exchanges: enough to compare penalties, or to pass by on a path."""
+        """The greedy start alone, which is enough to compare penalties, or to pass by on a path."""
         self._latest = min(self._greedy_states(count, start), key=self._merit.of_state)
         return self._latest.chosen.copy()
 
@@ -45,17 +48,12 @@ class GroupSearch:
         """Up to `count` groups: fewer where the budget is spent, or no other adds anything."""
         states = sorted(self._greedy_states(count, start), key=self._merit.of_state)
         found = [state.chosen.copy() for state in states]
-        work = self._plain_work(found[0])
-        if not self._is_pooled(states[0]):
-            work *= _MORE_FOR_COLUMNS if self._models[0].counts_columns else _MORE_FOR_TARGETS
-        # Moves among wide groups are dear, and for X itself the worse start seldom ends better.
-        is_dear = self._models[0].counts_columns and self.groups.sizes.max() > 1
-        has_one_start = is_dear or set(found[0]) == set(found[-1])
-        shares = [1.0] if has_one_start else [_BETTER_SHARE, 1 - _BETTER_SHARE]
-        for state, share in zip(states, shares, strict=False):
-            found.append(
-                self._improved(state, count, work * share * is_thorough, work * _DESCENT_WORK)
-            )
+        work = _LEAST_WORK + self._models[0].columns.size / _ENTRIES_FOR_A_MOVE
+        if set(found[0]) == set(found[-1]):
+            states = states[:1]
+        uphill_work = work / len(states) if is_thorough else 0.0
+        for state in states:
+            found.append(self._improved(state, count, uphill_work, work * _DESCENT_WORK))
         # The tableaux only guide the search: where they may have drifted, fresh errors decide.
         distinct = list({frozenset(each): each for each in found}.values())
         merits = [self._exact_merit(each) for each in distinct] if distinct[1:] else [0.0]
@@ -71,12 +69,12 @@ class GroupSearch:
         return state.chosen
 
     def ordered(self, chosen: list[int]) -> list[int]:
-        """The most important first."""
+        """The chosen groups, the most important first."""
         first = self._grown(self._state(self._fixed, chosen), len(chosen) - 1, among=chosen).chosen
         return list(dict.fromkeys([*first, *chosen]))
 
     def _state(self, chosen: list[int], among: Any = None) -> GroupState:
-        """With fresh tableaux, of the groups `among` or else of those that are worth a place."""
+        """A state with fresh tableaux, of the groups `among` or else of the promising ones."""
         groups = self.groups
         columns = groups.columns(chosen)
         spans = [independent_span(model, columns) for model in self._models]
@@ -125,7 +123,8 @@ class GroupSearch:
                 gains = np.where(is_open, gains, -np.inf)
             surplus = self._merit.surplus[state.chosen].sum() + self._merit.surplus[state.pool]
             benefits = self._merit.of_state(state) - self._merit(state.error - gains, surplus)
-            if (largest := benefits.max(initial=-np.inf)) > -np.inf:
+            largest = benefits.max(initial=-np.inf)
+            if largest > -np.inf:
                 if by_cost and largest > 0:
                     benefits /= groups.relative_costs[state.pool]
                 state.add(int(state.pool[first_best(benefits)]))
@@ -156,8 +155,3 @@ class GroupSearch:
                 break
             best = tabu.best
         return best
-
-    def _plain_work(self, chosen: list[int]) -> float:
-        """About the microseconds that a plain count of as many columns takes."""
-        size = self._models[0].columns.size
-        return 6e3 + 0.09 * min(size, 1e6) + 0.02 * size + 200 * self.groups.sizes[chosen].sum()

@@ -21,13 +21,11 @@ from .tableau import Tableau
 
 # A direction with less than this share of its group's residual is not relied on for a gain.
 _WEAK = precision.JITTER
-# What one more batch costs the interpreter, in the units of `solving_work`.
-_BATCH_WORK = 200
-
-
-def solving_work(width: Array | int) -> Array:
-    """About the microseconds that one group's block takes."""
-    return np.where(np.equal(width, 1), 0.02, 0.7 + np.square(width) * (0.08 + width / 4000))
+# Work is counted in moves in a small tableau, each of which costs about a millisecond of the
+# interpreter's time. A tableau of this many columns doubles that.
+_WIDE_TABLEAU = 900
+# One such move takes as long as solving so many entries of the groups' blocks.
+_ENTRIES_OF_A_MOVE = 8000
 
 
 class Batch(NamedTuple):
@@ -48,20 +46,19 @@ class Batch(NamedTuple):
 
 
 def batches_of(groups: Groups, among: Array) -> list[Batch]:
-    sizes = groups.sizes[among]
-    classes = np.ceil(np.log2(sizes))
+    """The groups by size. Wider batches take in narrower groups while the padding costs little."""
+    classes = np.ceil(np.log2(groups.sizes[among]))
     parts: list[Array] = []
     for level in np.unique(classes)[::-1]:
         within = among[classes == level]
-        padded = solving_work(groups.sizes[parts[-1]].max()) if parts else np.inf
-        if len(within) * (padded - solving_work(groups.sizes[within].max())) < _BATCH_WORK:
+        if parts and len(within) * groups.sizes[parts[-1]].max() ** 2 < _ENTRIES_OF_A_MOVE / 4:
             within = np.append(parts.pop(), within)
         parts.append(within)
     return [Batch.of(groups, np.sort(within)) for within in parts]
 
 
 def independent_span(model: ColumnModel, columns: Array) -> Span:
-    """Of as many of the columns as are independent."""
+    """The span of as many of the columns as are independent."""
     if len(columns) == 0:
         return model.span(columns)
     span = model.span(columns)
@@ -84,7 +81,7 @@ class Term:
     """One model's tableau. A chosen column that depends on the others stays out of it, idle."""
 
     def __init__(self, tableau: Tableau, places: Array, floor: float, *, counts: bool) -> None:
-        """`places` has each column's in the tableau. Unless it `counts`, it says what is new."""
+        """`places` maps columns to the tableau. Unless it `counts`, it only tells what is new."""
         self.tableau = tableau
         self.places = places
         self.floor = floor
@@ -142,7 +139,7 @@ class Term:
         self._take_in(waiting)
 
     def freed(self, leaving: Batch) -> Freed:
-        """Where idle columns would step in, it overstates the loss."""
+        """What dropping each group would do. The loss is too high if idle columns would step in."""
         entries = self.tableau.entries
         places = self.places[leaving.columns]
         is_in = leaving.is_filled & (self.tableau.norms[places] < 0)
@@ -166,7 +163,7 @@ class Term:
         return Freed(losses, *rows.reshape(2, *places.shape, -1))
 
     def gains(self, batch: Batch, freed: Freed | None) -> tuple[Array, Array]:
-        """Of adding each group, after each leaving one if there are any; and whether it is new."""
+        """The gain of adding each group, after each `freed` one, and whether its span is new."""
         tableau = self.tableau
         places = self.places[batch.columns]
         least = tableau.floors[places]
@@ -196,7 +193,7 @@ class Term:
         return np.linalg.solve(S, H).trace(0, -2, -1), is_new
 
     def is_needed(self, columns: Array) -> bool:
-        """Whether the span would shrink without these chosen columns. For a fresh tableau."""
+        """Whether the span would shrink without these chosen columns. The tableau must be fresh."""
         own = self.places[columns]
         active = np.setdiff1d(own, self._idle)
         others = np.setdiff1d(self._idle, own).astype(np.intp)
@@ -209,7 +206,10 @@ class Term:
 
 
 class GroupState:
-    """The first term says what is new: under a ridge penalty, even a copy would seem to be."""
+    """The chosen groups, with a tableau for each term of the error.
+
+    The first term says which columns are new: under a ridge penalty, even a copy would seem to be.
+    """
 
     def __init__(
         self, groups: Groups, terms: list[Term], chosen: Sequence[int], pool: Array
@@ -240,13 +240,11 @@ class GroupState:
 
     @cached_property
     def step_work(self) -> tuple[float, float]:
-        """About the microseconds of a move, and those of judging the exchanges of one group."""
-        n = self.groups.sizes[self.pool].sum()
-        size = n / max(len(self.pool), 1)
-        solving = sum(len(b.groups) * solving_work(b.columns.shape[1]) for b in self.batches)
-        counted = sum(term.counts for term in self.terms)
-        each_term = n * n / 900 + 80 * size + _BATCH_WORK * len(self.batches)
-        return 200 + len(self.terms) * each_term, counted * (solving + n * size / 100)
+        """The work of a move, and that of judging all exchanges of one chosen group."""
+        n_columns = self.groups.sizes[self.pool].sum()
+        n_entries = sum(len(batch.groups) * batch.columns.shape[1] ** 2 for batch in self.batches)
+        moving = len(self.terms) * (1 + (n_columns / _WIDE_TABLEAU) ** 2)
+        return moving, n_entries / _ENTRIES_OF_A_MOVE
 
     def copy(self) -> "GroupState":
         twin = copy.copy(self)
@@ -275,11 +273,11 @@ class GroupState:
             term.drop(self.groups.members[group])
 
     def adding_gains(self) -> Array:
-        """For the pool. Minus infinity for a group that is in, or adds nothing."""
+        """The gain of adding each group of the pool: -inf if it is in, or adds nothing."""
         return self._gains([None] * len(self.terms))
 
     def losses(self, leaving: Array) -> Array:
-        """Of dropping each of these."""
+        """The loss of dropping each of these groups."""
         batch = Batch.of(self.groups, leaving)
         return sum((term.freed(batch).losses for term in self.terms), np.zeros(len(leaving)))
 

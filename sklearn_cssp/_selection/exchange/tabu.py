@@ -17,8 +17,6 @@ from .group_state import GroupState
 
 # A record must gain this share of the error that one group accounts for on average.
 _LEAST_GAIN = 1e-3
-# The microseconds that may go into judging moves before a good one is made.
-_JUDGING_WORK = 1500
 # For how many moves a group that left stays out, and one that entered stays in.
 _TURNS_OUT, _TURNS_IN = 7, 2
 # What the price of overspending is multiplied or divided by after each move.
@@ -45,7 +43,7 @@ class TabuSearch:
         """`limits` are the number of leading groups that stay, and the most that there may be."""
         self.state = state
         self.best = state.chosen.copy()
-        #: In about microseconds.
+        #: In the unit of `GroupState.step_work`.
         self.work = 0.0
         self._merit = merit
         self._record = merit.of_state(state)
@@ -63,7 +61,7 @@ class TabuSearch:
         self._price: float | None = None
 
     def run(self, work: float, descent_work: float) -> None:
-        """Until the first local optimum, it goes on for `descent_work` in place of `work`."""
+        """Search for `work`, but for up to `descent_work` to reach the first local optimum."""
         limit = descent_work
         while self._queue and self._record > self._merit.floor and self.work < limit:
             move, is_record = self._next_move(is_descending=limit == descent_work)
@@ -75,9 +73,10 @@ class TabuSearch:
             self._turn += 1
 
     def _next_move(self, *, is_descending: bool) -> tuple[Move, bool]:
-        """The first found that sets a record or is for the better, or else the best of all."""
+        """The first move that gains, or else the best of all, and whether it sets a record."""
         step, judging = self.state.step_work
-        length = max(int(max(_JUDGING_WORK, 2 * step) / (judging + 1)), 1)
+        # Judge as many groups at a time as take the time of two moves.
+        length = max(int(2 * step / judging), 1)
         best = Move(np.inf, _NONE, _NONE)
         for _ in range(0, len(self._queue), length):
             leaving = self._queue[:length]
@@ -85,7 +84,8 @@ class TabuSearch:
             self.work += step + judging * len(leaving)
             out = np.array([*leaving, _NONE])
             merits, excess, present = self._judged(out)
-            if (record := self._record_among(merits, excess, out)) is not None:
+            record = self._record_among(merits, excess, out)
+            if record is not None:
                 return record, True
             if self._price is not None:
                 merits += self._price * excess
@@ -107,7 +107,8 @@ class TabuSearch:
             errors[-1, :-1] = np.where(gains > self._merit.floor, state.error - gains, np.inf)
         present = self._merit.of_state(state)
         excess = np.zeros((1, 1))
-        if (costs := self._costs) is not None:
+        costs = self._costs
+        if costs is not None:
             errors[:-1, -1] = state.error + losses if self._queue[1:] else np.inf
             over = self._groups.spend(state.chosen) - self._groups.budget
             excess = np.maximum((over - costs[out, None]) + costs[self._entering], 0)
@@ -126,7 +127,8 @@ class TabuSearch:
     def _record_among(self, merits: Array, excess: Array, out: Array) -> Move | None:
         groups, chosen = self._groups, self.state.chosen
         is_record = merits < self._record * (1 - _LEAST_GAIN / len(chosen))
-        if not (is_record := is_record & (excess <= precision.SUM_ROUNDING * groups.budget)).any():
+        is_record &= excess <= precision.SUM_ROUNDING * groups.budget
+        if not is_record.any():
             return None
         move = self._least(np.where(is_record, merits, np.inf), out)
         after = [g for g in [*chosen, move.entering] if g not in (move.leaving, _NONE)]
