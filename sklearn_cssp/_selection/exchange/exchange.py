@@ -32,10 +32,6 @@ from .compression import (
 from .search import FEW_COLUMNS, Search, by_importance, needs_pool, pool_size
 from .starts import Leading, blocked_start, careful_start, leading_directions
 
-# Up to this count, the two starts end in local optima that differ enough to try both.
-_FEW_CHOSEN = 64
-# Beyond this many columns, a second start would double the time of the whole fit.
-_MOST_FOR_TWO_STARTS = 1200
 # Exchanges typically divide a greedy start's squared error by this.
 _EXCHANGES_SAVE = 1.06
 # Each costs a pass over the matrix, and brings a compression's count closer to the least.
@@ -212,7 +208,7 @@ class Exchange:
         model, goal = search.models[0], self.goal
         outcomes = []
         # Osinsky's start serves the columns themselves, or as many targets as there are places.
-        if goal.n_targets not in (0, count) or _second_start_is_cheap(search, count):
+        if goal.n_targets not in (0, count):
             outcomes += self._from_greedy(search, count)
         self._is_greedy = False
         start = blocked_start(model, leading, goal, self.options.rng())
@@ -297,12 +293,6 @@ def _has_few_targets(goal: Goal, n_columns: int, count: int) -> bool:
     """Whether the targets are so few, or penalised, that leading directions say little of them."""
     are_few = goal.n_targets < max(count / 4, 4) or goal.penalties is not None
     return goal.supervision == 1 and n_columns > FEW_COLUMNS and are_few
-
-
-def _second_start_is_cheap(search: Search, count: int) -> bool:
-    """The starts end in different local optima, which differ most for a small count."""
-    is_small = search.models[0].columns.shape[1] <= _MOST_FOR_TWO_STARTS
-    return count <= _FEW_CHOSEN and search.pool_size is None and is_small
 
 
 def _dependent_included(A: Matrix, goal: Goal) -> Array:

@@ -34,8 +34,6 @@ FEW_COLUMNS = 256
 _MOST_ROUNDS = 50
 # On a path, the columns that a newcomer may push out. Each costs as much as adding one.
 _NEIGHBOURS = 2
-# Each shake costs about half a search, and the later ones rarely gain.
-_MOST_SHAKES = 3
 # Along a path, a count this many times the last one that was searched in full is so again.
 _FULL_SEARCH_EVERY = 1.5
 # Counts that differ by this share are not worth another round.
@@ -191,27 +189,6 @@ class Search:
                     self.pool_size is None or (is_renewed and gained_little)
                 ):
                     break
-
-    def shake(self, block: int) -> None:
-        """Add a block of columns and drop as many, which can leave a local optimum of exchanges.
-
-        The block is halved when it fails, once.
-        """
-        count, least_block = len(self), max(block // 2, 1)
-        for _ in range(_MOST_SHAKES):
-            # Near the model's own rank the error would all but vanish, and the tableaux with it.
-            if block < least_block or count + block > 0.8 * self.models[0].shape[0]:
-                return
-            best, least_error = self.chosen, self.error
-            self._room = max(self._room, block)
-            self.grow(count + block)
-            self.shrink(count)
-            if not self._is_stale:
-                self._exchange_within_pool()
-            if not self.error < least_error:
-                self.move_to(best)
-            if not self.error < (1 - _LEAST_POOL_GAIN) * least_error:
-                block //= 2
 
     def fit_within(self, allowed_error: float, most: int) -> None:
         """Go from an improved set of about the right size to the smallest with an allowed error."""
