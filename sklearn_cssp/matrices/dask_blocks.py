@@ -1,47 +1,38 @@
-"""A Dask array or data frame, of which only what the leaves of a pass return ever travels."""
+"""A Dask array or data frame as a `Matrix`.
+
+A pass calls a function, its leaf, on each block of rows where that block is, and merges the results
+in pairs. Only those results travel.
+"""
 
 import copy
 import operator
-import sys
 from collections.abc import Callable
 from functools import cached_property, partial
-from itertools import pairwise
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
-from .._containers.frames import take_rows
 from .._containers.numbers import numeric_array, refuse_dates
 from .._numeric import precision
 from .._numeric.blas import Array
 from .access import Access
 from .base import Part
+from .pairing import check_pairing
+from .partitions import (
+    Partitions,
+    as_one_task,
+    computed,
+    gathered_blocks,
+    is_dask,
+    is_dask_frame,
+    merged_in_pairs,
+    unwrapped,
+)
 from .row_blocks import RowBlockMatrix
-from .row_order import RowOrder, fingerprint, refuse_moved_rows, shuffles_in, vouch_for_order
+from .row_order import RowOrder, fingerprint, refuse_moved_rows
 
-
-def is_dask(data: Any) -> bool:
-    return "dask" in sys.modules and sys.modules["dask"].is_dask_collection(data)
-
-
-def _is_frame(collection: Any) -> bool:
-    return hasattr(collection, "to_dask_array")
-
-
-def _unwrapped(collection: Any) -> Any:
-    """The Dask array inside an xarray."""
-    if _is_frame(collection) or not hasattr(collection, "dims"):
-        return collection
-    if hasattr(collection, "data_vars"):
-        raise TypeError("Expected one array, got an xarray Dataset. Pass one of its variables.")
-    return collection.data
-
-
-def _in_whole_rows(collection: Any) -> Any:
-    collection = _unwrapped(collection)
-    is_split = not _is_frame(collection) and collection.ndim == 2 and collection.numblocks[1] > 1
-    return collection.rechunk({1: -1}) if is_split else collection
+__all__ = ["DaskMatrix", "gathered_blocks", "is_dask", "paired", "vouch_for_pairing"]
 
 
 def _empty_block(array: Any) -> Any:
@@ -50,12 +41,8 @@ def _empty_block(array: Any) -> Any:
     return meta_from_array(array)
 
 
-def _delayed_blocks(collection: Any, *, optimize: bool = True) -> list[Any]:
-    blocks = collection.to_delayed(optimize_graph=optimize)
-    return blocks if _is_frame(collection) else list(blocks.ravel())
-
-
 def _raw_block(dtype: np.dtype[Any], block: Any) -> Any:
+    """A block of any kind as an array or a CSR matrix."""
     if hasattr(block, "to_scipy_sparse"):
         block = block.to_scipy_sparse()
     if sparse.issparse(block):
@@ -67,7 +54,7 @@ def _raw_block(dtype: np.dtype[Any], block: Any) -> Any:
 
 def _raw_dtype(collection: Any) -> np.dtype[Any]:
     refuse_dates(collection)
-    if not _is_frame(collection):
+    if not is_dask_frame(collection):
         return np.dtype(np.float64) if collection.dtype == object else collection.dtype
     text = [name for name, dtype in collection.dtypes.items() if dtype.kind not in "fiub"]
     if text:
@@ -76,11 +63,12 @@ def _raw_dtype(collection: Any) -> np.dtype[Any]:
     return first if isinstance(first, np.dtype) and not others else np.dtype(np.float64)
 
 
-def gathered_blocks(values: Any) -> list[Any]:
-    """Targets or weights, lazy or not, in their blocks of rows."""
-    if not is_dask(values):
-        return [values]
-    return list(sys.modules["dask"].compute(*_delayed_blocks(_in_whole_rows(values))))
+def _in_raw_blocks(array: Any, dtype: np.dtype[Any]) -> Any:
+    """Comes before the blocks of a row are joined, since not every sparse format can be sliced."""
+    if np.isnan(array.shape[1]):
+        array = array.copy().compute_chunk_sizes()
+    convert = partial(_raw_block, dtype)
+    return array.map_blocks(convert, dtype=dtype, meta=convert(_empty_block(array)))
 
 
 def _on_block(
@@ -90,100 +78,75 @@ def _on_block(
     block: Any,
     start: int,
     height: int,
-    *rest: Any,
+    *beside: Any,
 ) -> tuple[Part, Any]:
+    """The leaf's result, and the block's fingerprint if the order of the rows is watched."""
     raw = _raw_block(dtype, block)
-    if any(part.shape[0] != height for part in (raw, *rest)):
+    if any(part.shape[0] != height for part in (raw, *beside)):
         refuse_moved_rows()
-    return leaf(raw, start, *rest), fingerprint(raw, start) if is_watched else 0
+    return leaf(raw, start, *beside), fingerprint(raw, start) if is_watched else 0
 
 
-def _merge_pairs(merge: Callable[[Part, Part], Part], first: Any, second: Any) -> tuple[Part, Any]:
+def _merge_with_fingerprints(
+    merge: Callable[[Part, Part], Part], first: Any, second: Any
+) -> tuple[Part, Any]:
     with np.errstate(all="ignore"):
         fingerprints = first[1] + second[1]
     return merge(first[0], second[0]), fingerprints
 
 
-def merged_in_pairs(parts: list[Any], merge: Callable[[Any, Any], Any]) -> Any:
-    """Of delayed parts, in their order."""
-    join = sys.modules["dask"].delayed(merge)
-    while len(parts) > 1:
-        pairs = zip(parts[::2], parts[1::2], strict=False)
-        parts = [join(*pair) for pair in pairs] + parts[len(parts) // 2 * 2 :]
-    return parts[0]
-
-
-def side_by_side(X: Any, *others: Any, heights: tuple[int, ...] | None = None) -> list[list[Any]]:
-    """The delayed blocks of X's rows, and for each of the others what belongs to those blocks."""
-    blocks = [_delayed_blocks(_in_whole_rows(X), optimize=False)]
-    for other in others:
-        if is_dask(other):
-            blocks.append(_delayed_blocks(_in_whole_rows(other), optimize=False))
-            if len(blocks[-1]) != len(blocks[0]):
-                raise ValueError(
-                    "y and the weights must have the partitions of X. Repartition them."
-                )
-            if shuffles_in(blocks[0]) != shuffles_in(blocks[-1]):
-                vouch_for_order(blocks[0], blocks[-1])
-        elif other is None:
-            blocks.append([None] * len(blocks[0]))
-        else:
-            assert heights is not None
-            vouch_for_order(blocks[0])
-            spans = pairwise(np.cumsum([0, *heights]))
-            parts = (take_rows(other, np.arange(*span)) for span in spans)
-            blocks.append(
-                [sys.modules["dask"].delayed([part], traverse=False)[0] for part in parts]
-            )
-    return blocks
-
-
-def _encoding(
+def _with_encoded_y(
     encode: Callable[[Array], Array], leaf: Callable[..., Part], block: Any, start: int, y: Any
 ) -> Part:
     return leaf(block, start, encode(y))
 
 
+class _LazyTargets(NamedTuple):
+    blocks: list[Any]
+    #: From a block of the user's y to the numbers that a leaf takes.
+    encode: Callable[[Array], Array]
+
+
 class DaskMatrix(RowBlockMatrix):
     access = Access.TASKS
-    _targets: tuple[Any, Callable[[Array], Array]] | None = None
+    _targets: _LazyTargets | None = None
 
     def __init__(self, collection: Any) -> None:
-        collection = _unwrapped(collection)
+        collection = unwrapped(collection)
         if collection.ndim != 2:
             raise ValueError(f"Expected a 2D Dask collection, got {collection.ndim}D. Reshape it.")
-        self._frame = collection if _is_frame(collection) else None
-        self._raw_dtype = raw_dtype = _raw_dtype(collection)
-        self.dtype = precision.working_dtype(raw_dtype)
+        self._raw_dtype = _raw_dtype(collection)
+        self.dtype = precision.working_dtype(self._raw_dtype)
         self._order = RowOrder()
-        if self._frame is not None:
-            array = collection.astype(raw_dtype).to_dask_array()
-        else:
-            array = (
-                collection.copy().compute_chunk_sizes()
-                if np.isnan(collection.shape[1])
-                else collection
-            )
-        # Before rows are joined: not every sparse format can be sliced.
-        convert = partial(_raw_block, raw_dtype)
-        meta = convert(_empty_block(array))
-        self.array = _in_whole_rows(array.map_blocks(convert, dtype=raw_dtype, meta=meta))
+        if not is_dask_frame(collection):
+            collection = _in_raw_blocks(collection, self._raw_dtype)
+        self.partitions = Partitions(collection)
 
     @cached_property
-    def _heights(self) -> tuple[int, ...]:
-        known = not np.isnan(self.array.shape[0])
-        array = self.array if known else self.array.copy().compute_chunk_sizes()
-        return tuple(map(int, array.chunks[0]))
+    def array(self) -> Any:
+        """The raw blocks as a Dask array."""
+        import dask.array as da
+        from dask import delayed
+
+        if not self.partitions.is_frame:
+            return self.partitions.collection
+        convert = delayed(partial(_raw_block, self._raw_dtype), pure=True)
+        shape = (np.nan, self.n_columns)
+        meta = np.empty((0, 0), self._raw_dtype)
+        blocks = [da.from_delayed(convert(b), shape, meta=meta) for b in self.partitions.blocks]
+        return da.concatenate(blocks)
 
     @property
     def shape(self) -> tuple[int, int]:  # type: ignore[override]
-        if not sum(self._heights):
+        n_rows = sum(self.partitions.heights)
+        if not n_rows:
             raise ValueError("The Dask collection is empty. Pass at least one row.")
-        return sum(self._heights), self.n_columns
+        return n_rows, self.n_columns
 
     @property
     def n_columns(self) -> int:
-        return int(self.array.shape[1])
+        collection = self.partitions.collection
+        return len(collection.columns) if self.partitions.is_frame else int(collection.shape[1])
 
     @property
     def rows_moved(self) -> bool:  # type: ignore[override]
@@ -196,28 +159,33 @@ class DaskMatrix(RowBlockMatrix):
         *,
         by_position: bool = False,
     ) -> Part:
-        return self._pass(leaf, merge, by_position, _delayed_blocks(self.array))
+        return self._pass(leaf, merge, by_position)
 
     def _pass(
         self,
         leaf: Callable[..., Part],
         merge: Callable[[Part, Part], Part],
         by_position: bool,
-        *blocks: list[Any],
+        *beside: list[Any],
     ) -> Part:
+        """`beside` are lists of further delayed blocks, which the leaf gets after X's."""
         from dask import delayed
 
         is_watched = by_position or self._order.is_relied_on
-        # Wrapped once, so that what the leaf carries is sent once and not with every task.
-        task = delayed([partial(_on_block, leaf, self._raw_dtype, is_watched)], traverse=False)[0]
-        starts = np.cumsum((0, *self._heights[:-1])).tolist()
+        task = as_one_task(partial(_on_block, leaf, self._raw_dtype, is_watched))
+        heights = self.partitions.heights
+        starts = np.cumsum((0, *heights[:-1])).tolist()
+        blocks = self.partitions.blocks
+        if not (beside or self.partitions.is_frame):
+            # An array keeps its chunks when it is optimised, and here it shares no task with y.
+            blocks = list(self.array.to_delayed().ravel())
+        arguments = zip(blocks, starts, heights, *beside, strict=True)
         parts = [
-            delayed(operator.call)(task, block, start, height, *rest)
-            for start, height, block, *rest in zip(starts, self._heights, *blocks, strict=True)
+            delayed(operator.call)(task, block, start, height, *others)
+            for block, start, height, *others in arguments
             if height
         ]
-        whole = merged_in_pairs(parts, partial(_merge_pairs, merge))
-        result, mark = whole.compute(optimize_graph=len(blocks) == 1)
+        result, mark = computed(merged_in_pairs(parts, partial(_merge_with_fingerprints, merge)))
         if is_watched and not self._order.matches(mark) and by_position:
             refuse_moved_rows()
         return result
@@ -225,17 +193,15 @@ class DaskMatrix(RowBlockMatrix):
     def carrying(self, y: Any, heights: tuple[int, ...], encode: Callable[[Array], Array]) -> Self:
         """This matrix, with `reduce_blocks_beside` computing a lazy y along with each block.
 
-        Both then come from one run of any shuffle behind them, and so in the same order.
+        Both then come from one run of any shuffle behind them, and so in the same order. A y in
+        memory, or in blocks of other `heights`, meets the rows by position.
         """
-        X = self.array if self._frame is None else self._frame
-        y = _in_whole_rows(y) if is_dask(y) else None
-        ours = _delayed_blocks(X, optimize=False)
-        theirs = [] if y is None else _delayed_blocks(y, optimize=False)
-        is_aligned = y is not None and heights == self._heights
-        if not (is_aligned and shuffles_in(ours) == shuffles_in(theirs)):
-            vouch_for_order(ours, theirs)
+        is_carried = is_dask(y) and heights == self.partitions.heights
+        if is_carried:
+            y = Partitions(y)
+        check_pairing(self.partitions, y, "y", in_one_run=is_carried)
         carrier = copy.copy(self)
-        carrier._targets = ((ours, theirs), encode) if is_aligned else None
+        carrier._targets = _LazyTargets(y.blocks, encode) if is_carried else None
         return carrier
 
     def reduce_raw_blocks_beside(
@@ -248,8 +214,8 @@ class DaskMatrix(RowBlockMatrix):
     ) -> Part:
         if extra is None or self._targets is None:
             return super().reduce_raw_blocks_beside(extra, leaf, merge, by_position=by_position)
-        blocks, encode = self._targets
-        return self._pass(partial(_encoding, encode, leaf), merge, by_position, *blocks)
+        encoding_leaf = partial(_with_encoded_y, self._targets.encode, leaf)
+        return self._pass(encoding_leaf, merge, by_position, self._targets.blocks)
 
     def map_rows(self, function: Callable[[Any], Any], width: int, dtype: Any = None) -> Any:
         meta = _empty_block(self.array) if dtype is None else np.empty((0, 0), dtype)
@@ -262,17 +228,13 @@ class DaskMatrix(RowBlockMatrix):
 
 
 def paired(A: Any, y: Any, heights: tuple[int, ...], encode: Callable[[Array], Array]) -> Any:
-    """A, sure to meet the rows of y that belong to its own. `heights` are those of y's blocks."""
+    """A, made sure to meet its own rows of y. `heights` are those of y's blocks."""
     if isinstance(A, DaskMatrix):
         return A.carrying(y, heights, encode)
-    if is_dask(y):
-        vouch_for_order(_delayed_blocks(_in_whole_rows(y), optimize=False))
+    check_pairing(A, y, "y")
     return A
 
 
-def vouch_for_pairing(A: Any, values: Any) -> None:
-    """For values that meet A's rows by position alone."""
-    lazy = [A.array] if isinstance(A, DaskMatrix) else []
-    lazy += [_in_whole_rows(values)] if is_dask(values) else []
-    if lazy:
-        vouch_for_order(*(_delayed_blocks(collection, optimize=False) for collection in lazy))
+def vouch_for_pairing(A: Any, weights: Any) -> None:
+    """`check_pairing` for weights, which are gathered and then meet A's rows by position."""
+    check_pairing(A.partitions if isinstance(A, DaskMatrix) else A, weights, "sample_weight")

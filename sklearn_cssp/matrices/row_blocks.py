@@ -19,6 +19,7 @@ from .._progress import stage
 from .access import Access, is_out_of_core
 from .base import Matrix, Part, rows_of, with_rows_of
 from .dense import DenseMatrix
+from .row_order import scrambled
 from .sparse import SparseMatrix
 from .views import WithViews
 
@@ -78,13 +79,11 @@ def drawn_rows(positions: Array, weights: Array, share: float, seed: int) -> Arr
     """The places of about `share` of the rows of positive weight, each drawn independently.
 
     A row's random number is a hash of its position in the whole table, so the sample is the same
-    however the blocks are cut. The hash is Steele, Lea and Flood's SplitMix.
+    however the blocks are cut.
     """
     if share >= 1:
         return np.flatnonzero(weights > 0)
-    bits = (positions.astype(np.uint64) + np.uint64(seed % 2**63)) * np.uint64(0x9E3779B97F4A7C15)
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
+    bits = scrambled(positions.astype(np.uint64) + np.uint64(seed % 2**63))
     return np.flatnonzero((bits / 2.0**64 < share) & (weights > 0))
 
 

@@ -113,10 +113,10 @@ def test_partitions_that_are_empty_or_do_not_match():
     frame = dd.from_pandas(WHOLE, 6)
     some = frame[frame["id"] >= 1200]
     assert list(TableSelector(1).fit(some[["a", "c", "town"]], some["y"]).pivots_) == [0]
-    with pytest.raises(ValueError, match="same rows in each partition"):
+    with pytest.raises(ValueError, match="one row for each of 1800"):
         TableSelector(1).fit(some[["a", "c"]], frame["y"])
-    with pytest.raises(ValueError, match="partitions of X"):
-        TableSelector(1).fit(frame[["a", "c"]], frame["y"].repartition(npartitions=2))
+    recut = frame["y"].repartition(npartitions=2)
+    assert list(TableSelector(1).fit(frame[["c", "a"]], recut).pivots_) == [1]
     with pytest.raises(ValueError, match="one row for each"):
         TableSelector(1).fit(pl.LazyFrame({"a": [1, 2, 3]}), pl.LazyFrame({"y": [1.5, 2.5]}))
 
