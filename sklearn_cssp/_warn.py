@@ -22,8 +22,9 @@ _said: ContextVar[set[Any] | None] = ContextVar("said", default=None)
 
 @contextlib.contextmanager
 def once_each() -> Iterator[None]:
-    """Within it, a message that was given already is not repeated."""
-    token = _said.set(set() if (said := _said.get()) is None else said)
+    """A context in which no message is given twice."""
+    said = _said.get()
+    token = _said.set(set() if said is None else said)
     try:
         yield
     finally:
@@ -31,7 +32,7 @@ def once_each() -> Iterator[None]:
 
 
 def listed(items: Iterable[Any]) -> str:
-    """For a message: the first few, in brackets."""
+    """The first few items in brackets, for a message."""
     shown = list(map(repr, items))
     rest = f" and {len(shown) - _MOST_LISTED:,} more" if len(shown) > _MOST_LISTED else ""
     return f"[{', '.join(shown[:_MOST_LISTED])}]{rest}"
@@ -40,8 +41,9 @@ def listed(items: Iterable[Any]) -> str:
 def warn(
     message: str, category: type[Warning] = UserWarning, *, explains: type[Warning] | None = None
 ) -> None:
-    """Later warnings of the category that it `explains` would have the same cause."""
-    if (said := _said.get()) is not None:
+    """Warn at the user's line, and silence later warnings of the category that this `explains`."""
+    said = _said.get()
+    if said is not None:
         if message in said or category in said:
             return
         said |= {message, explains}

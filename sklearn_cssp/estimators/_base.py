@@ -91,8 +91,7 @@ def _lazy_for_lazy_input(method: Callable[..., Any]) -> Callable[..., Any]:
 
     @wraps(method)
     def dispatch(self: Any, X: Any, *args: Any, **options: Any) -> Any:
-        return (unwrap(method) if is_dask(X) or is_lazy_frame(X) else method)(
-            self, X, *args, **options
-        )
+        chosen = unwrap(method) if is_dask(X) or is_lazy_frame(X) else method
+        return chosen(self, X, *args, **options)
 
     return dispatch

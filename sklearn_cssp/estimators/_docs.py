@@ -8,14 +8,15 @@ Class = TypeVar("Class", bound=type)
 _MARKER = re.compile(r"( *)\$(\w+)")
 _PARTS = {
     "count": """n_components : int, default=None
-        How many columns to choose. With neither this nor `tol`, the numerical rank: dependent
-        columns are dropped. Above that rank there is a :class:`RankWarning`.
+        How many columns to choose. If neither this nor `tol` is given, all independent columns are
+        kept, and those that are combinations of them are dropped. Asking for more columns than are
+        independent gives a :class:`RankWarning`.
     tol : float, default=None
-        Choose as few columns as leave this relative Frobenius error. With `n_components` too,
-        the first reached wins.""",
+        Choose as few columns as give ``‖X − rebuilt X‖ ≤ tol · ‖X‖``, in the Frobenius norm. If
+        `n_components` is given too, the choice stops at whichever is reached first.""",
     "center": """center : bool, default=False
-        Explain the variance, not the mean. Sparse X stays sparse, and ``transform`` still
-        returns the original values.""",
+        Subtract each column's mean before choosing, so that the chosen columns explain how the
+        others vary. Sparse X stays sparse, and ``transform`` still returns the original values.""",
     "scale": """scale : bool, default=False
         Weigh every column equally, whatever its unit: each is divided by its root mean square,
         which with `center` is its standard deviation. The errors are then those of the scaled
@@ -23,17 +24,18 @@ _PARTS = {
     "scale_": """scale_ : ndarray of shape (n_features,) or None
         With `scale`, what each column was divided by. It is 1 for a constant column, which counts
         for nothing.""",
-    "loss": """What a linear model of y on the chosen columns is judged by: the squared error,
-    the log loss of logistic regression for classes, or the Poisson deviance for counts. "auto"
-    is the log loss for classes, and otherwise the squared error. The last two models have an
-    intercept. They need a penalty, so they take ``alpha=0`` for "auto". On long input they are
-    fitted on a sample of the rows.""",
+    "loss": """The loss by which a linear model of y on the chosen columns is judged: the squared
+    error, the log loss of logistic regression for classes, or the Poisson deviance for counts.
+    "auto" is the log loss for classes, and otherwise the squared error. The logistic and the
+    Poisson model have an intercept, and on long input they are fitted on a sample of the rows.
+    Without a penalty their coefficients can be infinite, so for them ``alpha=0`` means the same as
+    ``alpha="auto"``.""",
     "loss_": """loss_ : str or None
-        The loss that was used. None without a choice for y.""",
+        The loss that was used. It is None if y had no part in the choice.""",
     "target_type": """target_type : {"auto", "classes", "continuous"}, default="auto"
         How y is read. "auto" takes text, booleans and categories as classes, and fractions as a
         quantity. Whole numbers are a quantity if the columns of X rise or fall steadily with them,
-        and classes if not. A close call gets a warning.""",
+        and classes if not. There is a warning if the evidence for either is weak.""",
     "target_type_": """target_type_ : str, list of str or None
         How y was read: "classes" or "continuous", or a list where several targets differ. None
         where y was not used.""",
@@ -43,13 +45,14 @@ _PARTS = {
     X, which may then be any sequence: of strings, sets or graphs, for example. "matern" is
     scikit-learn's ``Matern`` with the length scale ``1 / sqrt(2 * gamma)``, so that it tends to
     "rbf" of the same gamma as its smoothness nu grows.""",
-    "gamma": """One number, or one for each feature, which multiplies that feature's part of the
-    distance: in order, or by name if it has labels. None is ``1 / n_features``, or 1 for "chi2".
-    "scale" is ``1 / (n_features * X.var())``, and "median" one over the median squared distance
-    between rows. For "laplacian" and "chi2" they use the standard deviation and that kernel's
-    distance, so that the data's unit never matters. "learn" fits one for each feature to y on a
-    sample of the rows, whatever the features' units. They differ only as far as the data can
-    support, and for sparse X or above 1,000 features one common value is fitted.""",
+    "gamma": """How fast the kernel falls with distance. It is one number, or one for each feature,
+    which multiplies that feature's part of the distance. A dict or a series is matched to the
+    features by name. None is ``1 / n_features``, or 1 for "chi2". "scale" is
+    ``1 / (n_features * X.var())``, and "median" is one over the median squared distance between
+    rows. For "laplacian" and "chi2", these two use the standard deviation and that kernel's own
+    distance, so that the unit of the data never matters. "learn" fits a gamma for each feature to y
+    on a sample of the rows, so the features need no scaling. The gammas differ only as far as the
+    data can support, and for sparse X or above 1,000 features one common value is fitted.""",
     "kernel_params": """coef0, degree : float, default=None
         For the polynomial and sigmoid kernels.
     kernel_params : dict, default=None
@@ -121,15 +124,17 @@ default="learn"
     "costs": """costs : array-like of shape (n_features,), dict or Series, default=None
         What each column costs: in order, or by name if it has labels, which X must then have too.
     budget : float, default=None
-        The most that the chosen columns may cost together. The choice is the one of the least
-        error within it, and a count is then an upper limit. Rounding never tops it, so three costs
-        of 0.1 do not fit in 0.3: give whole numbers, such as cents, where that matters.""",
+        The most that the chosen columns may cost together. The fit looks for the affordable set
+        with the least error, and `n_components` is then only an upper limit. The sum is compared in
+        floating point, where three costs of 0.1 exceed 0.3. Give whole numbers, such as cents,
+        where that matters.""",
     "total_cost_": """total_cost_ : float or None
         What the chosen columns cost together, where there are `costs`.""",
     "constraints": """include, exclude : indices, names or a mask, default=None
-        Columns that must, or must not, be chosen. Included ones count toward the total, and the
-        rest is chosen given them. Excluded ones are still reconstructed. A 0 or a 1 for every
-        column is a mask, and a mask that is a Series goes by its labels.""",
+        Columns that must, or must not, be chosen. Included columns count toward `n_components`,
+        and the others are chosen to complement them. Excluded columns are still reconstructed. A
+        list with a 0 or a 1 for every column is read as a mask. A mask that is a Series is matched
+        to the columns by its labels.""",
     "basis": """basis : {"auto", "sketch", "svd", "exact"} or array, default="auto"
         The row-space basis of "arp", "osinsky" and "leverage". "svd" and "exact" both mean the
         exact SVD, which "auto" takes on small input. Otherwise it takes a sketch. Your own basis
@@ -139,9 +144,11 @@ default="learn"
     sketch_size : int, default=None
         The size of the sketch or compression. None leaves it to the method.
     n_power_iter : int, default=None
-        Power iterations on the sketch. None leaves it to the method.
+        How many power iterations sharpen the sketch. Each reads X twice more. None leaves it to
+        the method.
     n_jobs : int, default=None
-        Threads for what BLAS does not run. The result does not depend on it.
+        The threads for sketches and kernels. Matrix products use the threads of the linear algebra
+        library (BLAS) whatever this is. The result does not depend on it.
     random_state : int, RandomState, Generator or None, default=None
         Seeds everything random.
     verbose : int, default=0
@@ -149,17 +156,18 @@ default="learn"
     "fitted": """selected_columns_ : ndarray of shape (n_components_,)
         The chosen columns, ascending.
     pivots_ : ndarray of shape (n_components_,)
-        The same, most important first.
+        The chosen columns, with the most important first.
     n_components_ : int
         How many were chosen.
     rank_ : int
         How many of them are numerically independent.
     components_ : ndarray of shape (n_components_, n_features)
-        ``X ≈ X[:, selected_columns_] @ components_``, about ``mean_`` where that is set.
+        The coefficients in ``X ≈ X[:, selected_columns_] @ components_``. If the fit was centred,
+        X stands for ``X - mean_``.
     reconstruction_error_ : float
-        The relative Frobenius error of that on the training data.
+        ``‖X − rebuilt X‖ / ‖X‖`` on the training data, in the Frobenius norm.
     error_curve_ : ndarray of shape (n_components_,)
-        The error after each of ``pivots_``, with least-squares coefficients.
+        Entry i is the error with the first i + 1 of ``pivots_``, and least-squares coefficients.
     mean_ : ndarray of shape (n_features,) or None
         The column means, if the fit was centred.""",
     "seen": """method_ : str
@@ -167,7 +175,7 @@ default="learn"
     n_features_in_ : int
         The number of features seen in ``fit``.
     feature_names_in_ : ndarray of shape (n_features_in_,)
-        Their names, where X had names.""",
+        The names of those features, if X had names.""",
 }
 
 
