@@ -68,7 +68,7 @@ def learnt_scales(
         for factors in units:
             points = Kernel(kernel.function, {}, scales=factors).scaled(X)
             at_one = ByFeature(kernel, points, m).of(slice(None))
-            typical = np.average(np.abs(at_one), 0, sample.evidence()).mean() or 1.0
+            typical = np.average(np.abs(at_one), 0, sample.effective_weights()).mean() or 1.0
             if not likelihood.terms:
                 return factors / typical**root, True
             if found := search.common(at_one / typical, best, is_final=not has_offsets):

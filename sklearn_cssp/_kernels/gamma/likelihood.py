@@ -1,8 +1,16 @@
 """The marginal likelihood of ridge regression on Nyström features, and its gradient.
 
-With features Z, the targets are taken for normal with the covariance `s² (Z Zᵀ + alpha / weights)`
-about their means. The means and s have closed forms, which are put in. The value is minus the
-logarithm of the likelihood, less a constant.
+With the m features Z = K_nm R⁻¹, where K_mm = RᵀR, and the weights W, a target is taken for normal:
+
+    y ~ N(b, s² (Z Zᵀ + alpha W⁻¹)).
+
+This is the Gaussian process that Rasmussen and Williams, "Gaussian processes for machine learning",
+call the subset of regressors. The mean b is integrated out, and s is set to its best value. With y
+and Z centred, G = ZᵀWZ + alpha I, and n the sum of the weights, minus the log likelihood is
+
+    ((n - 1) log(yᵀWy - yᵀWZ G⁻¹ ZᵀWy) + log det G - m log alpha) / 2
+
+plus a constant. Several targets share s and alpha. A name `by_x` is the derivative by x.
 """
 
 from dataclasses import dataclass
@@ -22,15 +30,17 @@ from .separations import Separations, kernel_and_slopes
 
 # The rows of one task: so few that they stay in the cache, and that several threads have work.
 _TASK_ROWS = 384
+# The mean and the variance use up two.
+_FEWEST_OBSERVATIONS = 3
 
 
 @dataclass(frozen=True)
 class _Term:
-    """The targets that have the same gaps."""
+    """A term of the log likelihood: the targets that have the same gaps."""
 
     #: Their places in `[Z, 1, targets]`, counted from the targets.
     columns: Array
-    #: 1 for an observation on average. None if all are 1.
+    #: The diagonal of W, with zeros in the gaps. None if all are 1.
     weights: Array | None
     n_observations: float
     #: How many independent targets they amount to.
@@ -43,54 +53,51 @@ class Likelihood:
         self._kernel = kernel
         self.n_landmarks = n_landmarks
         n, width = sample.targets.shape
-        self._parts = list(slices(n, -(-n // max(n // max(_TASK_ROWS, n_landmarks), 1))))
+        n_tasks = max(n // max(_TASK_ROWS, n_landmarks), 1)
+        self._parts = list(slices(n, -(-n // n_tasks)))
         #: `[Z, 1, targets]`, with the Z of the latest call. Fresh memory would cost as much as Z.
         self._rows = np.zeros((n, n_landmarks + 1 + width))
         self._rows[:, n_landmarks] = 1
-        targets = self._rows[:, n_landmarks + 1 :]
-        self.terms = []
+        self.terms: list[_Term] = []
         for columns, (is_known,) in gap_patterns(sample.targets):
-            if sample.counts[is_known].sum() < 3:
-                continue
-            own = np.zeros(n)
-            own[is_known] = (sample if is_known.all() else sample.at(is_known)).evidence()
-            n_observations = max(own.sum(), 2)
-            Y = np.nan_to_num(sample.targets[:, columns])
-            Y -= Y[is_known.argmax()].copy()
-            Y -= np.average(Y, 0, own)
-            gram = (Y.T * own) @ Y
-            if (energy := np.trace(gram)) > 0:
-                targets[:, columns] = Y / energy**0.5
-                n_targets = 1 / np.square(gram / energy).sum()
-                self.terms.append(
-                    _Term(
-                        np.arange(width)[columns],
-                        None if (own == 1).all() else own,
-                        n_observations,
-                        n_targets,
-                    )
-                )
+            if sample.counts[is_known].sum() >= _FEWEST_OBSERVATIONS:
+                self._add_term(sample, np.arange(width)[columns], is_known)
+
+    def _add_term(self, sample: DistinctRows, columns: Array, is_known: Array) -> None:
+        """Store these targets, centred and with yᵀWy = 1. Constant ones tell nothing."""
+        weights = np.zeros(len(sample))
+        weights[is_known] = (sample if is_known.all() else sample.at(is_known)).effective_weights()
+        Y = np.nan_to_num(sample.targets[:, columns])
+        Y -= Y[is_known.argmax()].copy()  # so that a constant becomes exactly zero
+        Y -= np.average(Y, 0, weights)
+        gram = (Y.T * weights) @ Y
+        energy = np.trace(gram)
+        if energy > 0:
+            self._rows[:, self.n_landmarks + 1 + columns] = Y / energy**0.5
+            n_targets = 1 / np.square(gram / energy).sum()
+            unequal = None if (weights == 1).all() else weights
+            self.terms.append(_Term(columns, unequal, max(weights.sum(), 2), n_targets))
 
     def __call__(self, separations: Separations, log_alpha: float) -> tuple[float, float, Array]:
         """The value, and its derivatives by the logarithms of alpha and of each gamma."""
         m = self.n_landmarks
         alpha = float(np.exp(log_alpha))
-        within = kernel_and_slopes(self._kernel, separations.of(slice(m)))[0]
-        within[np.diag_indices(m)] += precision.LEAST_PENALTY * (within.trace() / m or 1.0)
-        whitening = blas.invert_upper(blas.cholesky(within))
+        K_mm = kernel_and_slopes(self._kernel, separations.of(slice(m)))[0]
+        K_mm[np.diag_indices(m)] += precision.LEAST_PENALTY * (K_mm.trace() / m or 1.0)
+        whitening = blas.invert_upper(blas.cholesky(K_mm))
         forwards = partial(self._forwards, separations, whitening)
         slopes, grams = zip(*in_threads(forwards, self._parts), strict=True)
         value = by_alpha = 0.0
-        by_within = np.zeros((m, m))
+        by_K_mm = np.zeros((m, m))
         maps = []
         for i, term in enumerate(self.terms):
             gram = reduce(iadd, (each[i] for each in grams))
             own_value, S, by_features = self._solved(term, gram, alpha)
             value += own_value
             by_alpha += (alpha * S.trace() - term.n_targets * m) / 2
-            by_within += (alpha * S - term.n_targets * np.eye(m)) / 2
+            by_K_mm += (alpha * S - term.n_targets * np.eye(m)) / 2
             maps.append(by_features @ whitening.T)
-        backwards = partial(self._gradient, separations, maps, whitening @ by_within @ whitening.T)
+        backwards = partial(self._gradient, separations, maps, whitening @ by_K_mm @ whitening.T)
         by_gammas = np.sum(list(in_threads(backwards, zip(self._parts, slopes, strict=True))), 0)
         return value, by_alpha, by_gammas
 
@@ -108,33 +115,41 @@ class Likelihood:
         return slopes, [each.T @ each for each in weighted]
 
     def _solved(self, term: _Term, gram: Array, alpha: float) -> tuple[float, Array, Array]:
-        """The value; what the derivatives by alpha and by the landmarks' kernel are made of; and
-        the map from weighted rows to the derivative by Z."""
+        """The term's value, the matrix S, and the map from weighted rows to the derivative by Z.
+
+        S is twice the derivative of the value by G.
+        """
         m = self.n_landmarks
         targets = m + 1 + term.columns
         mean = gram[m, :m] / gram[m, m]
-        shifted = gram[:m, :m] - gram[m, m] * np.outer(mean, mean)
-        shifted[np.diag_indices(m)] += alpha
-        R = blas.cholesky(shifted)
-        inverse = (root := blas.invert_upper(R)) @ root.T
+        G = gram[:m, :m] - gram[m, m] * np.outer(mean, mean)
+        G[np.diag_indices(m)] += alpha
+        R = blas.cholesky(G)
+        root = blas.invert_upper(R)
+        inverse = root @ root.T
         coefficients = inverse @ gram[:m, targets]
-        left = max(1 - np.vdot(coefficients, gram[:m, targets]), precision.SUM_ROUNDING)
+        unexplained = max(1 - np.vdot(coefficients, gram[:m, targets]), precision.SUM_ROUNDING)
         freedom = (term.n_observations - 1) * term.n_targets
         log_determinant = 2 * np.log(R.diagonal()).sum() - m * np.log(alpha)
-        S = term.n_targets * inverse + freedom / left * (coefficients @ coefficients.T)
+        S = term.n_targets * inverse + freedom / unexplained * (coefficients @ coefficients.T)
         by_features = np.zeros((len(gram), m))
         by_features[:m] = S
         by_features[m] = -mean @ S
-        by_features[targets] = -freedom / left * coefficients.T
-        return (freedom * np.log(left) + term.n_targets * log_determinant) / 2, S, by_features
+        by_features[targets] = -freedom / unexplained * coefficients.T
+        return (
+            (freedom * np.log(unexplained) + term.n_targets * log_determinant) / 2,
+            S,
+            by_features,
+        )
 
     def _gradient(
         self,
         separations: Separations,
         maps: list[Array],
-        by_within: Array,
+        by_K_mm: Array,
         task: tuple[slice, Array],
     ) -> Array:
+        """These rows' part of the derivative by the logarithm of each gamma."""
         part, slopes = task
 
         def of_term(term: _Term, by_features: Array) -> Array:
@@ -143,5 +158,5 @@ class Likelihood:
 
         by_values = reduce(iadd, map(of_term, self.terms, maps))
         if part.start == 0:
-            by_values[: self.n_landmarks] += by_within
+            by_values[: self.n_landmarks] += by_K_mm
         return separations.gradient(part, np.multiply(by_values, slopes, out=by_values))

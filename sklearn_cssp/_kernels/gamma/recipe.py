@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.sampling import rows_in_proportion
 from ..._numeric.blas import Array
 from ..._threads import own_threads
 from ...matrices.kernels.bandwidth import warn_of_bandwidth
@@ -14,10 +13,7 @@ from ...matrices.kernels.kernel_functions import KERNELS, Kernel
 from ...matrices.kernels.kernel_parameters import make_kernel
 from .distinct_rows import DistinctRows
 from .learning import learnt_scales
-from .rare_rows import favours_of
-
-# Copies are looked for among so many rows.
-_MOST_ROWS = 20_000
+from .rare_rows import SAMPLE_ROWS, sampled_rows
 
 
 @dataclass(frozen=True)
@@ -30,7 +26,7 @@ class KernelRecipe:
 
     @property
     def learns(self) -> bool:
-        """A kernel that has no gamma has none to learn."""
+        """Whether gamma is to be learnt. A kernel that has no gamma has none to learn."""
         has_gamma = isinstance(self.function, str) and "gamma" in KERNELS.get(self.function, ())
         return has_gamma and self._asks_to_learn
 
@@ -51,7 +47,7 @@ class KernelRecipe:
         seed: int = 0,
         sample: DistinctRows | None = None,
     ) -> Kernel:
-        """For the rows that count. Where it `learns`, it needs their targets or their `sample`."""
+        """The kernel for these rows. To learn gamma, it needs their targets or their `sample`."""
         named = self.named
         if self.learns and self._extra_gamma is not None and named["gamma"] is not None:
             raise ValueError("kernel_params holds a gamma, but gamma='learn'. Pass it as gamma.")
@@ -68,10 +64,7 @@ class KernelRecipe:
         rng = np.random.default_rng([seed, 1])
         if sample is None:
             assert targets is not None
-            favours = favours_of(targets, weights)
-            rows, weights = rows_in_proportion(
-                len(targets), weights, _MOST_ROWS, rng.spawn(1)[0], favours
-            )
+            rows, weights = sampled_rows(targets, weights, SAMPLE_ROWS, rng.spawn(1)[0])
             sample = DistinctRows.of(points[rows], targets[rows], weights)
         sample = replace(sample, points=kernel.cast(sample.points))
         with own_threads(self.n_jobs):

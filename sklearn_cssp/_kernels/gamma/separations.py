@@ -1,4 +1,9 @@
-"""What gamma multiplies in a kernel: a sum over the features, such as a squared distance."""
+"""What gamma multiplies in a kernel.
+
+Each kernel that has a gamma is a function of the *separation* Σⱼ gammaⱼ t(xⱼ, zⱼ) of two points.
+The term t is (x - z)² for the RBF and Matérn kernels, |x - z| for the Laplacian, (x - z)² / (x + z)
+for chi², and x z for the polynomial kernel.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,19 +20,20 @@ from ...matrices.kernels.radial import values_and_slopes
 
 
 class Separations(Protocol):
-    """Between the rows of a sample and its first ones, which are the landmarks."""
+    """The separations between the rows of a sample and its first ones, the landmarks."""
 
     def of(self, rows: slice) -> Array:
-        """A new array, with gamma multiplied in."""
+        """The separations of these rows, as a new array."""
 
     def gradient(self, rows: slice, weights: Array) -> Array:
-        """That of their weighted sum, by the logarithm of each gamma."""
+        """The gradient of their weighted sum, by the logarithm of each gamma."""
 
 
 @dataclass(frozen=True)
 class Common:
-    """Under one gamma."""
+    """Separations under one gamma for all features."""
 
+    #: The separations where it is 1.
     at_one: Array
     gamma: float
 
@@ -40,6 +46,8 @@ class Common:
 
 @dataclass(frozen=True)
 class ByFeature:
+    """Separations under a gamma for each feature, which is in the points' scales."""
+
     kernel: Kernel
     #: Each feature times its scale. They are near the origin if the kernel is radial.
     points: Any
@@ -56,7 +64,8 @@ class ByFeature:
         products = a @ (-2 * b if self.kernel.is_radial else b).T
         products = products.toarray() if sparse.issparse(products) else products
         if self.kernel.is_radial:
-            products += (lengths := squared_lengths(a)[:, None])
+            lengths = squared_lengths(a)[:, None]
+            products += lengths
             products += squared_lengths(b)
             if self.kernel.smoothness < 1:  # its peak shows the root of the rounding
                 products[products < precision.SUM_ROUNDING * lengths] = 0
@@ -73,7 +82,7 @@ class ByFeature:
         return weights.sum(axis=1) @ (a * a) + weights.sum(axis=0) @ (b * b) - 2 * crossed
 
     def gradient_by_points(self, rows: slice, weights: Array) -> Array:
-        """That of each row's weighted sum, by its own coordinates."""
+        """The gradient of each row's weighted sum, by that row's own coordinates."""
         a, b = self.points[rows], self._landmarks
         if self.kernel.function in ("laplacian", "chi2"):
             pairs = zip(a.T, b.T, strict=True)

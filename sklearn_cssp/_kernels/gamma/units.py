@@ -46,7 +46,7 @@ def with_units(kernel: Kernel, sample: DistinctRows) -> tuple[Any, list[Array]]:
         X -= np.median(X, axis=0)
     ranges = np.abs(X).max(axis=0) if has_origin else np.ptp(X, axis=0)
     by_range = np.divide(1, ranges, out=np.zeros_like(ranges), where=ranges > noise)
-    weights = sample.evidence()
+    weights = sample.effective_weights()
     if has_origin:
         deviations = np.sqrt(np.average((X * by_range) ** 2, 0, weights))
     else:

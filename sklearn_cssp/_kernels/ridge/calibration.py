@@ -68,4 +68,4 @@ def fitted_calibration(left_out: list[tuple[DistinctRows, Array]], n_classes: in
 def _class_counts(rows: DistinctRows, n_classes: int) -> Array:
     """How many observations each row is worth, in the column of its class."""
     is_true = _by_class(rows.targets, n_classes) > 0
-    return is_true * rows.evidence().repeat(len(is_true) // len(rows))[:, None]
+    return is_true * rows.effective_weights().repeat(len(is_true) // len(rows))[:, None]

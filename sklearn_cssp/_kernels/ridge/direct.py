@@ -68,7 +68,7 @@ class RidgePath:
 
         The sample must be among the rows of the Gram matrix.
         """
-        weights = sample.evidence()
+        weights = sample.effective_weights()
         size, n_alphas = self.inverses.shape
         all_models = (self.inverses[:, :, None] * self.right_sides[:, None]).reshape(size, -1)
 
@@ -142,7 +142,7 @@ def left_out_predictions(
         some = sample.at(rows)
         A = _design(features, some)
         residuals = some.targets - A @ models
-        leverages = np.minimum(leverages_of(A), most / some.own_weights)
+        leverages = np.minimum(leverages_of(A), most / some.observation_weights)
         return some.targets - _left_out(residuals, leverages[:, None], some)
 
     return np.vstack(list(in_threads(predictions, slices(len(sample), _TASK_ROWS))))
@@ -158,5 +158,5 @@ def _design(features: WhitenedFeatures, sample: DistinctRows) -> Array:
 
 def _left_out(residuals: Array, leverages: Array, sample: DistinctRows) -> Array:
     """The residuals once one observation is taken out of the fit."""
-    each = np.expand_dims(sample.own_weights, tuple(range(1, leverages.ndim)))
+    each = np.expand_dims(sample.observation_weights, tuple(range(1, leverages.ndim)))
     return residuals / np.maximum(1 - each * leverages, precision.SUM_ROUNDING)

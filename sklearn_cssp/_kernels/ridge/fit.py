@@ -9,7 +9,6 @@ from scipy import sparse
 
 from ..._core.counting import clip_count
 from ..._core.options import Options
-from ..._core.sampling import rows_in_proportion
 from ..._numeric.blas import Array
 from ..._numeric.memory import require_memory, slices
 from ..._progress import report
@@ -21,7 +20,7 @@ from ...matrices.kernels.kernel_functions import Kernel, value_dtype
 from ...matrices.kernels.landmark_kernel import LandmarkKernel
 from ...matrices.kernels.samples import Samples, canonical
 from ...matrices.kernels.semidefinite import row_keys
-from ..gamma import DistinctRows, KernelRecipe, favours_of
+from ..gamma import SAMPLE_ROWS, DistinctRows, KernelRecipe, sampled_rows
 from ..nystrom.decomposition import kernel_problem
 from ..nystrom.precomputed import refuse_lazy_kernel
 from .calibration import fitted_calibration
@@ -31,8 +30,8 @@ from .passes import TrainingRows
 from .solution import SAMPLE_ROWS_EACH, Solver, solve
 from .targets import RidgeTargets
 
-# The sample that is held in memory for all but the passes has so many rows, or so many numbers.
-_SAMPLE_ROWS, _SAMPLE_ENTRIES = 20_000, 2**24
+# The sample that is held in memory for all but the passes has at most so many numbers.
+_SAMPLE_ENTRIES = 2**24
 # But it has enough rows to learn gamma, and enough for each landmark to choose the penalty.
 _FEWEST_SAMPLE_ROWS = 3000
 # How many matrices of the landmarks' order a fit holds at once.
@@ -177,13 +176,12 @@ def _sample(
 ) -> tuple[Array, DistinctRows]:
     """Some rows that count, and their observations. With a precomputed K, a point is a row."""
     n, *width = rows.data.shape
-    most = _SAMPLE_ROWS
+    most = SAMPLE_ROWS
     if K is None and not sparse.issparse(rows.data.source):
         most = min(most, _SAMPLE_ENTRIES // max(width, default=1))
     most = max(most, SAMPLE_ROWS_EACH * count, _FEWEST_SAMPLE_ROWS)
     rng = np.random.default_rng([seed, 3])
-    favours = favours_of(rows.targets, rows.weights) if n > most else None
-    places, weights = rows_in_proportion(n, rows.weights, most, rng, favours)
+    places, weights = sampled_rows(rows.targets, rows.weights, most, rng)
     if K is not None:
         keys = [key for part in slices(len(places), 256) for key in row_keys(K, places[part])]
         sample = DistinctRows.of(places, rows.expand(rows.targets[places]), weights, keys)
@@ -195,7 +193,9 @@ def _sample(
     if weights is None:
         return places, sample
     given = 1.0 if rows.weights is None else rows.weights[places]
-    return places, replace(sample, own_weights=sample.own_weights * (given / weights)[sample.rows])
+    return places, replace(
+        sample, observation_weights=sample.observation_weights * (given / weights)[sample.rows]
+    )
 
 
 def _predict(

@@ -26,7 +26,7 @@ def importances(kernel: Kernel, sample: DistinctRows, landmarks: Any, coefficien
     """The mean of a feature's share of the scales and of the slopes, each times its spread."""
     rng = np.random.default_rng(0)
     points = without_wild_values(sample.points)
-    scales = deviations_of(kernel.scaled(points), sample.evidence())
+    scales = deviations_of(kernel.scaled(points), sample.effective_weights())
     n_rows = int(np.clip(_MOST_SLOPES // len(scales), _FEWEST_ROWS, _MOST_ROWS))
     some = sample.thinned(n_rows, rng)
     slopes = _shares(scales * _typical_slopes(kernel, some, landmarks, coefficients))
@@ -53,7 +53,7 @@ def _typical_slopes(
         fitted = values @ coefficients
         combinations = np.linalg.svd(fitted - fitted.mean(axis=0), full_matrices=False)[2]
         coefficients = coefficients @ combinations[:_MOST_OUTPUTS].T
-    weights = sample.evidence()
+    weights = sample.effective_weights()
     squares = [
         weights @ separations.gradient_by_points(rows, slopes * own) ** 2 for own in coefficients.T
     ]

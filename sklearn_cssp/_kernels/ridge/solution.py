@@ -176,6 +176,6 @@ def _alpha_from_sample(
     if solver.alpha is not None:
         return solver.alpha
     sample = sample.thinned(_rows_for_alpha(features), rng)
-    sample = replace(sample, own_weights=sample.weights / sample.counts)
+    sample = replace(sample, observation_weights=sample.weights / sample.counts)
     judged = sample.thinned(_LEFT_OUT_ROWS, rng)
     return _directly(TrainingRows.of_sample(sample), judged, features, solver).alpha

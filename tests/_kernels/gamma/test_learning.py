@@ -179,6 +179,8 @@ def test_what_cannot_be_learnt_is_refused():
 @pytest.mark.parametrize("size", [1e3, 1e200])
 def test_one_heavy_row_leaves_a_quarter_of_the_evidence_even_if_the_ratio_underflows(size):
     points = np.arange(60.0)[:, None]
-    evidence = DistinctRows.of(points, points, np.append(size, np.full(59, 1 / size))).evidence()
+    evidence = DistinctRows.of(
+        points, points, np.append(size, np.full(59, 1 / size))
+    ).effective_weights()
     assert 15 <= evidence.sum() < 60
     assert evidence[0] > evidence[1] == evidence[-1] > 0

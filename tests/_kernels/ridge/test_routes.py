@@ -21,7 +21,7 @@ LABELS = np.array(["low", "mid", "high"])[np.digitize(y, [-0.3, 0.3])]
 
 @pytest.fixture(autouse=True)
 def small_sample(monkeypatch):
-    monkeypatch.setattr(fit, "_SAMPLE_ROWS", 200)
+    monkeypatch.setattr(fit, "SAMPLE_ROWS", 200)
     monkeypatch.setattr(fit, "_FEWEST_SAMPLE_ROWS", 200)
 
 
