@@ -63,6 +63,17 @@ def test_the_quickstart_finds_a_few_columns_for_an_accurate_model(capsys):
     assert float(accuracy) > 0.93
 
 
+def run_example(name):
+    return runpy.run_path(str(ROOT / "examples" / "gallery" / f"{name}.py"))
+
+
+def test_a_pruned_network_keeps_its_signal_and_its_accuracy():
+    example = run_example("plot_5_pruning")
+    errors, unseen = example["errors"], (example["X_test"], example["y_test"])
+    assert errors["ColumnSubsetSelector"] < 0.8 * errors["pivoted QR"] < 0.2 * errors["magnitude"]
+    assert example["by_selection"](32).score(*unseen) > example["network"].score(*unseen) - 0.02
+
+
 @pytest.mark.parametrize(
     ("page", "methods"),
     [("choosing", METHODS), ("deim", SENSOR_METHODS), ("nystrom", NYSTROM_METHODS)],
