@@ -13,7 +13,7 @@ from .._qr.pivoting import qrcp_until, select_qrcp, select_sketch_lu, select_ske
 from .._qr.rqrcp import rqrcp_until, select_rqrcp, spanning_pivots
 from .._qr.strong_rrqr import select_strong_rrqr, strong_rrqr_until
 from ..matrices import Matrix
-from ..matrices.access import is_one_array, is_out_of_core, offers_single_rows
+from ..matrices.access import is_one_array, is_operator, is_out_of_core, offers_single_rows
 from .exchange.exchange import Exchange, exchange_until, select_exchange
 from .methods.aca import aca_cross, aca_until, select_aca
 from .methods.arp import select_arp
@@ -140,7 +140,8 @@ def fastest_method(A: Matrix | None, rank: int | None, tol: float | None) -> Met
     if A is None or is_out_of_core(A):
         return MOST_ACCURATE  # on a summary, the best columns cost nothing beside the passes
     if not is_one_array(A):
-        return ON_A_SKETCH if tol is None else METHODS["rqrcp"]
+        seeks_rank = tol is not None or (rank is None and is_operator(A))
+        return ON_A_SKETCH if not seeks_rank else METHODS["rqrcp"]
     m, n = A.shape
     if tol is not None or rank is None:
         too_small_to_sketch = m * n < 2**19 or m < 128

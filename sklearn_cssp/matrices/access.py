@@ -16,6 +16,8 @@ class Access(Enum):
     PRODUCTS = auto()
     #: Any block is computed on demand, at the cost of its own entries.
     ENTRIES = auto()
+    #: A view of such a matrix, for which a product computes all entries.
+    VIEW_OF_ENTRIES = auto()
     #: Blocks of rows come from a disk, where single rows can be read too.
     DISK = auto()
     #: Blocks of rows are computed by a task graph, and only in whole passes.
@@ -49,7 +51,12 @@ def is_out_of_core(A: _Readable) -> bool:
 
 def is_computed_on_demand(A: _Readable) -> bool:
     """Whether reading all entries is work of its own, which some methods exist to avoid."""
-    return A.access in (Access.PRODUCTS, Access.ENTRIES)
+    return A.access in (Access.PRODUCTS, Access.ENTRIES, Access.VIEW_OF_ENTRIES)
+
+
+def is_operator(A: _Readable) -> bool:
+    """Whether the cost of reading A is the number of vectors that it is multiplied with."""
+    return A.access is Access.PRODUCTS
 
 
 def computes_single_entries(A: _Readable) -> bool:

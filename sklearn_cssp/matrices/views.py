@@ -9,9 +9,11 @@ from typing import Any, Self
 import numpy as np
 
 from .._numeric import precision
-from .._numeric.blas import Array, add_product, adjoint, mm, squared_norms
-from .access import Access, is_computed_on_demand
+from .._numeric.blas import Array, add_product, adjoint, mm, squared_norm, squared_norms
+from .access import Access, is_computed_on_demand, is_operator
 from .base import Matrix, SketchOperator
+
+_N_PROBES = 4
 
 
 class WithViews(Matrix):
@@ -20,10 +22,24 @@ class WithViews(Matrix):
     def _with(self, **changes: Any) -> Self:
         """A shallow copy with these attributes, which forgets the norms of the original."""
         derived = copy.copy(self)
-        for cached in ("squared_column_norms", "squared_norm"):
+        for cached in ("squared_column_norms", "squared_norm", "_probed"):
             vars(derived).pop(cached, None)
         vars(derived).update(changes)
         return derived
+
+    @cached_property
+    def _probed(self) -> Array:
+        """A few random combinations of the columns, with about the norm of the matrix."""
+        probes = np.random.default_rng(0).standard_normal((self.shape[1], _N_PROBES))
+        return self.right((probes / _N_PROBES**0.5).astype(self.dtype))
+
+    def squared_size(self) -> float:
+        return squared_norm(self._probed) if is_operator(self) else super().squared_size()
+
+    def largest_entry(self) -> float:
+        if is_operator(self):  # its order of magnitude is all that is needed
+            return precision.largest_entry(self._probed)
+        return super().largest_entry()
 
     def minus(self, L: Array, R: Array) -> Matrix:
         return MinusLowRank(self, L, R) if len(R) else self
@@ -48,7 +64,10 @@ class WithViews(Matrix):
 class _View(WithViews):
     def __init__(self, base: Matrix, shape: tuple[int, int]) -> None:
         self.base, self.shape, self.dtype = base, shape, base.dtype
-        self.access = Access.PRODUCTS if is_computed_on_demand(base) else Access.STORED
+        if is_operator(base):
+            self.access = Access.PRODUCTS
+        else:
+            self.access = Access.VIEW_OF_ENTRIES if is_computed_on_demand(base) else Access.STORED
 
 
 class Transposed(_View):
@@ -99,6 +118,11 @@ class Scaled(_View):
 
     def rows(self, indices: Array) -> Array:
         return self.base.rows(indices) * self.factors
+
+    def row_blocks(self, columns: Array | None = None) -> Iterator[tuple[slice, Array]]:
+        factors = self.factors if columns is None else self.factors[columns]
+        for part, block in self.base.row_blocks(columns):
+            yield part, block * factors
 
 
 class Weighted(_View):

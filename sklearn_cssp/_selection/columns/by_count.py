@@ -2,16 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from ..._core.counting import search_smallest_count
+from ..._core.counting import reachable, search_smallest_count, warn_if_missed
 from ..._core.goal import Goal, no_columns
 from ..._core.options import Basis, Options
 from ..._core.sampling import in_order_without_repeats
 from ..._numeric.blas import Array
 from ..._warn import warn
 from ...matrices import DenseMatrix, Matrix
+from ...matrices.access import is_operator
 from ..registry import SPANNING, Method
 from .fit import ColumnFit, fit_pivots, independent_first, replace_dependent, warn_about_rank
 from .problem import Problem, prepare
@@ -21,38 +23,44 @@ from .stream import Stream
 # Above this numerical rank, ordering a basis by importance costs far more than finding it.
 _LARGE_RANK = 256
 # Runs toward a tolerance, each aimed lower, before the slower search over counts takes over.
-_MOST_TIGHTENINGS = 2
+_MOST_TIGHTENINGS = 4
+# A run that misses by less than this factor is repeated, and aims at this share of what would do.
+_NARROW_MISS = 2
+_UNDERSHOOT = 0.99
 
 Polish = Callable[[ColumnFit], ColumnFit]
 
 
 def _stops_by_itself(method: Method, goal: Goal) -> bool:
-    """With targets, what a method lowers is not the error that a tolerance is about."""
+    """Whether the method can run until its error is within a tolerance."""
+    # With targets, what it lowers is not the error that a tolerance is about.
     return method.until is not None and goal.targets is None
 
 
 def prepare_for_method(A: Matrix | Stream, request: Request, method: Method) -> Problem:
+    """The problem that a request poses on A, in the form that suits the method."""
     if isinstance(A, Stream):
         return A.problem(request)
     searches_count = not (method.nested or _stops_by_itself(method, request.goal))
     runs_twice = request.count is None if request.tol is None else searches_count
-    return prepare(A, request, is_read_often=runs_twice and not method.samples_entries)
+    return prepare(A, request, method, is_read_often=runs_twice and not method.samples_entries)
 
 
 def pivots_of(problem: Problem, count: int, method: Method) -> Array:
-    A = problem.source if method.samples_entries else problem.matrix
-    return method(A, count, problem.options, problem.goal)
+    """The method's own choice of `count` columns, which may be fewer or dependent."""
+    return method(problem.for_count(count).read_by(method), count, problem.options, problem.goal)
 
 
 def count_range(problem: Problem, limit: int | None) -> tuple[int, int]:
     """The least and the greatest count worth trying."""
-    m, n = problem.matrix.shape
+    m, n = (problem.source if is_operator(problem.source) else problem.matrix).shape
     goal = problem.goal
     most = min(limit or n, n - len(goal.excluded), m + len(goal.included))
     return max(len(goal.included), 1), problem.options.basis.limit(most)
 
 
 def independent_count(problem: Problem) -> int:
+    """The numerical rank of the columns that may be chosen, and at least 1."""
     return max(len(_independent_columns(problem)), 1)
 
 
@@ -60,7 +68,8 @@ def _independent_columns(problem: Problem) -> Array:
     """The included columns, and a basis of the others that may be chosen."""
     options = replace(problem.options, basis=Basis(), sketch="auto")
     pivots = SPANNING(problem.matrix, count_range(problem, None)[1], options, problem.goal)
-    if (ordered := independent_first(problem, pivots)).was_misled:
+    ordered = independent_first(problem, pivots)
+    if ordered.was_misled:
         ordered = replace_dependent(problem, pivots, len(pivots))
     if ordered.rank == problem.sketch_size:
         warn(
@@ -92,43 +101,68 @@ def fit_columns(
 def _fit_to_tolerance(
     problem: Problem, limit: int | None, tol: float, method: Method, polish: Polish
 ) -> ColumnFit:
-    def attempt(count: int) -> ColumnFit:
-        return polish(fit_pivots(problem, pivots_of(problem, count, method), count))
-
-    def shorten(fit: ColumnFit, error: float) -> tuple[ColumnFit, int]:
-        n_included = np.isin(fit.pivots[: fit.rank], problem.goal.included).sum()
-        enough = max(int(np.argmax(fit.error_curve <= error)) + 1, n_included)
-        for length in range(enough, len(fit.pivots)):
-            if (shorter := polish(fit.leading(length))).error <= error:
-                return shorter, len(shorter.pivots)
-        return fit, len(fit.pivots)
-
-    counts = count_range(problem, limit)
+    """The fit on the fewest columns found with `error <= tol`, or on `limit` columns."""
+    shorten = partial(_shortened, polish)
+    least, most = count_range(problem, limit)
+    choose = partial(pivots_of, problem, method=method)
+    is_nested = method.nested
     if _stops_by_itself(method, problem.goal):
-        A = problem.source if method.samples_entries else problem.matrix
-        aim = tol
-        most = counts[1]
-        for _ in range(_MOST_TIGHTENINGS):
-            pivots = method.run_until(
-                A, most, aim**2 * A.squared_norm, problem.options, problem.goal
-            )
-            fit = polish(fit_pivots(problem, pivots, max(len(pivots), counts[0])))
-            if fit.error <= max(tol, problem.rounding):
-                is_exact = fit.is_exhausted or fit.error > tol
-                return shorten(fit, max(tol, problem.rounding) if is_exact else tol)[0]
-            if len(pivots) == limit and not fit.is_exhausted:
-                return fit
-            if fit.is_exhausted or len(pivots) == most or not fit.error < 2 * tol:
-                break
-            aim *= 0.99 * tol / fit.error  # a summary, or swaps for the coefficients, misled it
-        counts = counts[0] if fit.is_exhausted or not method.nested else len(fit.pivots), most
+        aim = reachable(tol, problem.rounding)
+        fit = _run_until(problem, method, aim, (least, most), polish)
+        if fit.error <= aim:
+            fit = shorten(fit, aim)[0]
+            warn_if_missed(fit.error, tol, problem.rounding)
+            return fit
+        if len(fit.pivots) == limit and not fit.is_exhausted:
+            return fit
+        if fit.error <= problem.rounding:
+            # No method tells columns apart at this level, so pivoted QR adds the remaining ones.
+            least, is_nested = len(fit.pivots), True
+            choose = lambda count: fit.pivots  # noqa: E731
+        elif is_nested and not fit.is_exhausted:
+            least = len(fit.pivots)
+
+    def attempt(count: int) -> ColumnFit:
+        return polish(fit_pivots(problem, choose(count), count))
+
     return search_smallest_count(
-        attempt, tol, counts, limit, problem.rounding, shorten, method.nested
+        attempt, tol, (least, most), limit, problem.rounding, shorten, is_nested
     )
 
 
+def _run_until(
+    problem: Problem, method: Method, tol: float, counts: tuple[int, int], polish: Polish
+) -> ColumnFit:
+    """Let the method stop by itself at `tol`, and aim lower while its fit narrowly misses.
+
+    It can miss because it ran on a summary, or because `polish` swapped columns.
+    """
+    least, most = counts
+    A = problem.read_by(method)
+    aim = tol
+    for _ in range(_MOST_TIGHTENINGS):
+        pivots = method.run_until(A, most, aim**2 * A.squared_norm, problem.options, problem.goal)
+        fit = polish(fit_pivots(problem, pivots, max(len(pivots), least)))
+        is_narrow_miss = max(tol, problem.rounding) < fit.error < _NARROW_MISS * tol
+        if not is_narrow_miss or fit.is_exhausted or len(pivots) == most:
+            break
+        aim *= _UNDERSHOOT * tol / fit.error
+    return fit
+
+
+def _shortened(polish: Polish, fit: ColumnFit, error: float) -> tuple[ColumnFit, int]:
+    """The fit on the fewest leading pivots that reach this error, and their number."""
+    n_included = np.isin(fit.pivots[: fit.rank], fit.problem.goal.included).sum()
+    enough = max(int(np.argmax(fit.error_curve <= error)) + 1, n_included)
+    for length in range(enough, len(fit.pivots)):
+        shorter = polish(fit.leading(length))
+        if shorter.error <= error:
+            return shorter, len(shorter.pivots)
+    return fit, len(fit.pivots)
+
+
 def order_unread_pivots(A: Matrix, pivots: Array, goal: Goal) -> tuple[Array, int, Array]:
-    """Order the pivots, independent ones first, reading only their columns, which come third."""
+    """The pivots, independent ones first, with their rank and their columns. Reads no others."""
     C = A.columns(pivots)
     scaled = DenseMatrix(C).normalized()[0]
     among_pivots = Goal(np.flatnonzero(np.isin(pivots, goal.included)))

@@ -251,6 +251,7 @@ def fit_least_squares(problem: Problem, ordered: OrderedPivots) -> ColumnFit:
 
 
 def fit_pivots(problem: Problem, pivots: Array, count: int) -> ColumnFit:
+    problem = problem.for_count(count)
     fit = fit_least_squares(problem, replace_dependent(problem, pivots, count))
     if (
         fit.is_spoilt_by_rounding

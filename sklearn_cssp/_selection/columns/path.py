@@ -93,7 +93,7 @@ def checked_counts(counts: Any, name: str = "counts") -> list[int]:
 
 def column_path(problem: Problem, method: Method, counts: list[int]) -> tuple[list[Array], int]:
     """The set of each count, cut to what there is, and how many of the largest are independent."""
-    A, goal = problem.source if method.samples_entries else problem.matrix, problem.goal
+    A, goal = problem.read_by(method), problem.goal
     if goal.groups is not None:
         return group_path(problem, counts), counts[-1]
     sizes = [min(count, A.shape[1] - len(goal.excluded)) for count in counts]

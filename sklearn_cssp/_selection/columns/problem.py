@@ -14,24 +14,42 @@ from ..._qr.projection import standardized
 from ..._qr.result import singular_level
 from ..._qr.scale import with_unit_columns
 from ...matrices import DenseMatrix, Matrix
-from ...matrices.access import is_computed_on_demand, is_out_of_core
+from ...matrices.access import is_computed_on_demand, is_operator, is_out_of_core
 from ...matrices.weights import effective_rows, total_weight, weighted_rows
+from ...sketching.exploration import Accuracy, ExploredOperator, OperatorSketch
 from ...sketching.summary import RowSummary, SummaryPlan, centered_factor, summarize
+from ..registry import METHODS, MOST_ACCURATE, Method
+from .operators import chooses_on_exploration, explored, read_if_cheaper
 from .request import Request
 
 #: Up to this many columns, an exact n × n factor is affordable (32 MB).
 EXACT_FACTOR_LIMIT = 2048
+# Up to this many entries, a matrix is quicker to read again than to factor.
+_TINY_ENTRIES = 2**16
+# A sketch stays within this many entries (256 MB), and this share of the input's rows, if it can.
+_SKETCH_ENTRIES = 2**25
+_SKETCH_SHARE = 1 / 48
+# The rounding error of a centred entry, in units of the last place of its mean. An operator's
+# products cancel the mean anew each time.
+_CENTRING_ULPS = 2
+_CENTRING_ULPS_OF_PRODUCTS = 64
 
 
 @dataclass(frozen=True)
 class Problem:
+    """The matrix on which columns are chosen, and the one on which their fit is measured.
+
+    For the user's X, `source = diag(√weights) (X − mean) diag(scaling) / unit`, or else a matrix
+    with the same Gram matrix.
+    """
+
     #: What the methods run on.
     matrix: Matrix
-    #: What coefficients and errors are measured on: `matrix`, unless that is a sketch or levelled.
+    #: What coefficients and errors are measured on: `matrix`, unless that is a sketch or rescaled.
     source: Matrix
     options: Options
     goal: Goal
-    #: Both matrices are the user's, less `mean`, times `scaling`, over `unit`, and weighted.
+    #: A power of two that keeps squares within the range of the dtype.
     unit: float = 1.0
     mean: Array | None = None
     #: The total weight of the rows.
@@ -53,8 +71,13 @@ class Problem:
         return singular_level(self.matrix.dtype)
 
     @property
+    def norm(self) -> float:
+        """The Frobenius norm of `source`, in the user's units. An operator's is an estimate."""
+        return self.unit * self.source.squared_norm**0.5
+
+    @property
     def inverse_scaling(self) -> Array:
-        """With 1 for a constant column."""
+        """The factors that undo `scaling`, with 1 for a constant column."""
         assert self.scaling is not None
         return 1 / np.where(self.scaling > 0, self.scaling, 1)
 
@@ -64,6 +87,20 @@ class Problem:
         if self.scaling is None:
             return None
         return np.where(self.scaling > 0, self.inverse_scaling / self.n_rows**0.5, 1)
+
+    def read_by(self, method: Method) -> Matrix:
+        """The matrix that a method runs on. One that samples entries cannot use a summary."""
+        needs_source = method.samples_entries and not is_operator(self.source)
+        return self.source if needs_source else self.matrix
+
+    def for_count(self, count: int) -> "Problem":
+        """This problem, on a larger sketch if that of an operator cannot judge so many columns."""
+        sketch, source = self.matrix, self.source
+        if not isinstance(sketch, OperatorSketch) or count <= sketch.most_columns:
+            return self
+        assert isinstance(source, ExploredOperator)
+        source.explore(Accuracy(count))
+        return replace(self, matrix=source.sketch(count))
 
     def floors(self, level: float, largest: float) -> Array:
         """For each column, the residual that is negligible beside a column of norm `largest`."""
@@ -76,16 +113,17 @@ class Problem:
 
     @cached_property
     def centring_errors(self) -> Array:
-        """Centring takes the mean away, but leaves the rounding errors that its size caused."""
+        """The norm of each column's rounding errors that the size of its mean caused."""
         if self.mean is None:
             return np.zeros(self.matrix.shape[1])
         mean = precision.double(self.mean) * (1 if self.scaling is None else self.scaling)
-        return _centring_errors(self.matrix, mean / self.unit, self.n_rows) * self.column_factors
+        A = self.source if is_operator(self.source) else self.matrix
+        return _centring_errors(A, mean / self.unit, self.n_rows) * self.column_factors
 
 
 def _centring_errors(A: Matrix, mean: Array | None, n_rows: float) -> Array:
-    # An operator's products cancel the mean anew each time.
-    share = (64 if is_computed_on_demand(A) else 2) * precision.epsilon(A.dtype) * n_rows**0.5
+    ulps = _CENTRING_ULPS_OF_PRODUCTS if is_computed_on_demand(A) else _CENTRING_ULPS
+    share = ulps * precision.epsilon(A.dtype) * n_rows**0.5
     return np.zeros(A.n_columns) if mean is None else share * np.abs(precision.double(mean))
 
 
@@ -100,9 +138,9 @@ def choose_summary(m: int | None, n: int, request: Request) -> SummaryPlan:
 
 
 def _summary_size(m: int | None, n: int, count: int | None) -> int:
+    """The rows of a sketch: as many as help and are affordable, and never too few to judge by."""
     helpful = max(1024, 40 * count) if count else EXACT_FACTOR_LIMIT
-    # Below about 256 MB, and far below the input's own size.
-    affordable = min(2**25 // n, m // 48 if m else helpful)
+    affordable = min(_SKETCH_ENTRIES // n, int(_SKETCH_SHARE * m) if m else helpful)
     needed = 16 * count + 128 if count else 512
     return min(helpful, max(affordable, needed))
 
@@ -112,31 +150,44 @@ def _factor_pays(A: Matrix) -> bool:
     m, n = A.shape
     is_tall = m >= 4 * n
     is_affordable = n <= 2 * EXACT_FACTOR_LIMIT
-    is_tiny = m * n <= 2**16
+    is_tiny = m * n <= _TINY_ENTRIES
     return is_tall and is_affordable and not is_tiny and not is_computed_on_demand(A)
 
 
-def prepare(A: Matrix, request: Request, *, is_read_often: bool = False) -> Problem:
-    """A tall matrix that `is_read_often` is replaced by its triangular factor."""
-    m, n = A.shape
-    options = request.options
-    goal = request.goal
-    center = request.center
+def prepare(
+    A: Matrix, request: Request, method: Method | None = None, *, is_read_often: bool = False
+) -> Problem:
+    """The problem that a request poses on A, for a method that by default is the one it names.
+
+    A tall matrix that `is_read_often` is replaced by its triangular factor.
+    """
+    method = method or METHODS.get(request.method, MOST_ACCURATE)
+    A = read_if_cheaper(A, request, method)
     A = A.without_copies() if request.scale else A
-    weights = request.weights
+    m, n = A.shape
+    options, goal, weights = request.options, request.goal, request.weights
     if is_out_of_core(A):
         plan = choose_summary(m, n, request)
         return from_summary(summarize(A, plan, goal.targets, 0, weights), plan, A.dtype, request, A)
     if is_read_often and _factor_pays(A):
-        plan = SummaryPlan.of_size(n, n, options.sketch, options.seed, center)
+        plan = SummaryPlan.of_size(n, n, options.sketch, options.seed, request.center)
         return from_summary(summarize(A, plan, goal.targets, 0, weights), plan, A.dtype, request)
 
     if goal.targets is not None:
-        targets = weighted_rows(goal.targets, weights)
-        goal = replace(goal, targets=targets.astype(A.dtype))
-    A, mean, scaling, unit = as_requested(A, request)
+        goal = replace(goal, targets=weighted_rows(goal.targets, weights).astype(A.dtype))
+    matrix, mean, scaling, unit = as_requested(A, request)
     sizes = total_weight(weights, m), effective_rows(weights, m)
-    return _levelled(Problem(A, A, options, goal, unit, mean, *sizes, scaling=scaling))
+    problem = Problem(matrix, matrix, options, goal, unit, mean, *sizes, scaling=scaling)
+    if not is_operator(A) or goal.targets is not None or goal.groups is not None:
+        return _equilibrated(problem)
+
+    source = explored(matrix, request, method, unit, problem.centring_errors)
+    if not chooses_on_exploration(request, method):
+        return replace(problem, matrix=source.operator, source=source)
+    count = source.explore(may_give_up=True)
+    if count is None:
+        return prepare(DenseMatrix(A.toarray()), request, method, is_read_often=is_read_often)
+    return replace(problem, matrix=source.sketch(count), source=source)
 
 
 def as_requested(A: Matrix, request: Request) -> tuple[Matrix, Array | None, Array | None, float]:
@@ -146,7 +197,7 @@ def as_requested(A: Matrix, request: Request) -> tuple[Matrix, Array | None, Arr
     with np.errstate(invalid="ignore"):
         mean = A.column_means(request.weights) if request.center else None
         A = standardized(A, mean, None, request.weights)
-        scaling = None
+    scaling = None
     if request.scale:
         n_rows = total_weight(request.weights, A.shape[0])
         A, scaling = with_unit_columns(A, _centring_errors(A, mean, n_rows))
@@ -154,15 +205,21 @@ def as_requested(A: Matrix, request: Request) -> tuple[Matrix, Array | None, Arr
     return A, None if mean is None else mean * unit, scaling, unit * rescaling
 
 
-def _levelled(problem: Problem) -> Problem:
-    """A group's size must decide nothing; nor, with only targets to reconstruct, a scale."""
-    if (groups := problem.goal.groups) is not None and groups.n_rows == np.inf:
+def _equilibrated(problem: Problem) -> Problem:
+    """The problem with the columns of `matrix` rescaled where their norms must not sway the choice.
+
+    With only targets to reconstruct, every column gets unit norm. With groups, a large group
+    weighs no more than a small one.
+    """
+    groups = problem.goal.groups
+    if groups is not None and groups.n_rows == np.inf:
         groups = replace(groups, n_rows=problem.n_observed)
         problem = replace(problem, goal=replace(problem.goal, groups=groups))
     if problem.goal.supervision == 1:
         matrix, factors = with_unit_columns(problem.matrix, problem.centring_errors)
     elif groups is not None and groups.sizes.max() > 1:
-        matrix = problem.matrix.scaled(factors := groups.evening_factors)
+        factors = groups.evening_factors
+        matrix = problem.matrix.scaled(factors)
     else:
         return problem
     return replace(problem, matrix=matrix, column_factors=factors)
@@ -192,7 +249,7 @@ def from_summary(
     unit = precision.power_of_two(precision.largest_entry(factor), dtype)
     matrix = DenseMatrix((factor / unit).astype(dtype, copy=False))
     source = source.scaled(1 / unit) if source else matrix
-    return _levelled(
+    return _equilibrated(
         Problem(
             matrix,
             source,

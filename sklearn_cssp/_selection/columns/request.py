@@ -23,6 +23,9 @@ class Request:
     scale: bool = False
     #: One for each row.
     weights: Array | None = None
+    #: An absolute error that is enough. It limits how far an operator is explored; the driver
+    #: turns it into a `tol`, by `Problem.norm`.
+    atol: float | None = None
 
     def checked(self, n: int, *, uses_basis: bool) -> "Request":
         """With a count that n columns and the goal allow, and the basis ready for use."""
