@@ -1,19 +1,10 @@
 """y, read once: its kind, its gaps, and the columns that a choice is to reconstruct."""
 
 from .encoding import TargetMatrix, completed, encoded, gap_patterns, with_targets
-from .reading import (
-    TARGET_TYPES,
-    Predictors,
-    Supervision,
-    Target,
-    Targets,
-    classes_for_models,
-    columns_of,
-    gaps_of,
-    gathered_columns,
-    read_y,
-    strata_of,
-)
+from .gathering import columns_of, gathered_columns
+from .reading import TARGET_TYPES, Predictors, read_y
+from .splitting import classes_for_models, gaps_of, strata_of
+from .targets import Supervision, Target, Targets
 
 __all__ = [
     "TARGET_TYPES",

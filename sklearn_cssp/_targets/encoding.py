@@ -15,8 +15,8 @@ from .._numeric.memory import require_memory
 from ..matrices import Matrix
 from ..matrices.dask_blocks import paired
 from ..matrices.weights import effective_rows, total_weight
-from .reading import Target, Targets
 from .scaling import Scaling
+from .targets import Target, Targets
 
 
 @dataclass(frozen=True)

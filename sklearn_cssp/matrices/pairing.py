@@ -63,6 +63,12 @@ def check_pairing(X: Any, values: Any, name: str, *, in_one_run: bool = False) -
         )
 
 
+def check_same_order_on_each_run(y: Any) -> None:
+    """For a y from which something is worked out for each position, such as a class's weight."""
+    if is_dask(y):
+        _check_shuffles([Partitions(y)], "y", is_confirmed=True)
+
+
 def computed_together(X: Any, predictions: Any, y: Any, weights: Any) -> tuple[Array, Any, Any]:
     """The predictions for X, and y and the weights of the same rows, all out of Dask."""
     check_pairing(X, y, "y", in_one_run=True)
