@@ -25,27 +25,32 @@ def _blas_libraries() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
+def _libraries_with_threads() -> ThreadpoolController:
+    """The BLAS libraries that would run a call from this thread on several threads."""
+    libraries = _blas_libraries()
+    paths = [each["filepath"] for each in libraries.info() if (each["num_threads"] or 1) > 1]
+    return libraries.select(filepath=paths)
+
+
 @contextmanager
 def _one_blas_thread() -> Iterator[int]:
-    """Gives the threads that BLAS was allowed.
+    """Hold BLAS to one thread, and yield the number of threads that it was allowed before.
 
-    The limit holds for the whole process. So of fits that overlap, only the first sets and lifts
-    it: a later one would find a limit of 1, and restore that for good.
+    MKL and a BLAS on OpenMP have a limit for each thread, and the others one for the process. A
+    library that is at 1 already is left alone: another fit may have set that limit, and this one
+    would restore it for good.
     """
     with ExitStack() as undo:
-        if _limiting.acquire(blocking=False):
-            undo.callback(_limiting.release)
+        with _limiting:
             counts = [each["num_threads"] for each in _blas_libraries().info()]
-            undo.enter_context(_blas_libraries().limit(limits=1))
-            yield min(filter(None, counts), default=0) or cpu_count()
-        else:
-            yield 1
+            undo.enter_context(_libraries_with_threads().limit(limits=1))
+        yield min(filter(None, counts), default=0) or cpu_count()
 
 
 def _start_worker() -> None:
     is_threaded.set(True)
-    # A BLAS on OpenMP has a limit for each thread.
-    _blas_libraries().select(threading_layer="openmp").limit(limits=1)
+    # A new thread does not inherit a limit that holds for one thread.
+    _libraries_with_threads().limit(limits=1)
 
 
 @contextmanager
@@ -59,7 +64,8 @@ def own_threads(n_jobs: int | None) -> Iterator[None]:
         return
     with _one_blas_thread() as allowed, ExitStack() as stack:
         stack.callback(is_threaded.reset, is_threaded.set(True))
-        if (workers := min(allowed, effective_n_jobs(n_jobs or allowed))) > 1:
+        workers = min(allowed, effective_n_jobs(n_jobs or allowed))
+        if workers > 1:
             pool = ThreadPoolExecutor(workers, initializer=_start_worker)
             stack.callback(pool.shutdown, cancel_futures=True)
             stack.callback(_pool.reset, _pool.set(pool))
