@@ -6,41 +6,31 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import MetaEstimatorMixin, clone, is_classifier, is_regressor
-from sklearn.exceptions import FitFailedWarning
 from sklearn.metrics import check_scoring
-from sklearn.model_selection import check_cv
 from sklearn.utils import get_tags
 from sklearn.utils.metaestimators import available_if
-from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_consistent_length, check_is_fitted
 
 from .._checks import check_choice, check_n_jobs, is_integer
 from .._containers.foreign import on_host
 from .._containers.frames import indexable, is_lazy_frame, take_rows
 from .._numeric.blas import Array
-from .._progress import stage
 from .._targets import classes_for_models, gaps_of
-from .._warn import warn
 from ..matrices.dask_blocks import is_dask
-from ..matrices.weights import checked_weights, effective_rows
+from ..matrices.pairing import gathered_beside
+from ..matrices.weights import checked_weights
 from ._arguments.output import own_output
 from ._base import Transformer
-from ._search.counts import (
-    MOST_DOUBLINGS,
-    chosen_place,
-    further_counts,
-    given_counts,
-    results_of,
-    spread_counts,
-    standard_errors,
-)
+from ._search.counts import results_of, standard_errors
+from ._search.path_search import PathSearch, SearchResult
 from ._search.protocol import Folds, Searchable
 from ._search.routing import routed, router_of
-from ._search.scoring import FoldResult, Judge, n_rows_of
+from ._search.scoring import FoldScorer, n_rows_of
+from ._search.splits import Splits, splits_of
 
 __all__ = ["SubsetSearchCV", "standard_errors"]
 
-Splits = list[tuple[Array, Array]]
+#: The fitted attributes that the search takes over from the refitted transformer.
 _FORWARDED = (
     "n_features_in_",
     "feature_names_in_",
@@ -57,26 +47,26 @@ def _transformer_has(name: str) -> Callable[[Any], bool]:
 class SubsetSearchCV(MetaEstimatorMixin, Transformer):
     """Choose how many columns or landmarks to keep, by cross-validation.
 
-    Each fold runs one path through all the counts, where a grid search would fit each anew. The
-    transformer is then refitted on all rows with the chosen count, and this acts as it does.
+    A grid search would fit every count anew. Here each fold runs one path, on which the set for
+    each count starts from the set before. The transformer is then refitted on all rows with the
+    chosen count, and the search transforms data as that transformer does.
 
     Parameters
     ----------
     transformer : ColumnSubsetSelector, TableSelector or NystromARP
         Its own `n_components` and `tol` are ignored.
     n_components : sequence of int, default=None
-        The counts to try. None tries about 40, up to half of a fold's training rows and to 200
-        columns or 500 landmarks. While the largest predicts best, that range is doubled, twice at
-        most, and a warning says if it is still the one chosen.
+        The counts to try. None tries about 40, up to 200 columns or 500 landmarks, and up to half
+        the number of a fold's training rows. If the largest scores best, the range is doubled, at
+        most twice. A warning says so if the largest count is chosen even then.
     estimator : estimator, default=None
-        The model to fit behind each count, and to score. A classifier or a regressor also says
-        how y is read, unless the transformer has a `target_type`. Without one, the score comes
-        from least squares, in closed form.
-        For a transformer with supervision it is then the share of y's training variance that is
-        explained on the held-out rows, with an intercept, and for landmarks with their ridge
-        penalty. Under another `loss` it is one less the held-out loss of a logistic or Poisson
-        regression over that of its intercept alone. Otherwise it is the transformer's own
-        ``score``.
+        The model that is fitted on the features of each count, and scored. A classifier or a
+        regressor also says how y is read, unless the transformer has a `target_type`.
+
+        Without an estimator, a transformer with supervision is scored on the held-out rows by
+        ``1 - loss(linear model) / loss(intercept alone)``. The loss is the transformer's `loss`,
+        and for the squared error this score is close to R². Landmarks keep their ridge penalty.
+        A transformer without supervision is scored by its own ``score``.
     cv : int, splitter or iterable, default=5
         As in :func:`sklearn.model_selection.cross_validate`. An integer, or None for 5, gives
         stratified folds for a classifier, or for a transformer that is supervised by classes.
@@ -96,22 +86,22 @@ class SubsetSearchCV(MetaEstimatorMixin, Transformer):
     Attributes
     ----------
     n_components_ : int
-        The chosen count: of groups, where the selector has those.
+        The chosen count. If the selector has groups of columns, it counts groups.
     best_transformer_ : transformer
         The transformer with that count, fitted on all rows.
     selected_columns_ : ndarray
-        That transformer's: the columns, or for landmarks their rows.
+        The columns that ``best_transformer_`` chose, or for landmarks their rows of X.
     selected_groups_ : ndarray or None
-        That transformer's, if it is a :class:`ColumnSubsetSelector`.
+        The groups that ``best_transformer_`` chose, if it is a :class:`ColumnSubsetSelector`.
     target_type_ : str, list of str or None
         How y was read, once for all folds and the refit. None without supervision.
     cv_results_ : dict of ndarray
         "n_components", "mean_test_score", "std_test_score", "rank_test_score" and
         "split0_test_score" onward, each with a value for every count, ascending.
     best_index_ : int
-        The place of the chosen count in those.
+        The position of the chosen count in the arrays of ``cv_results_``.
     best_score_ : float
-        Its mean score.
+        The mean score of the chosen count.
     n_splits_ : int
         The number of folds.
     selection_frequency_ : ndarray of shape (n_features_in_,)
@@ -119,7 +109,7 @@ class SubsetSearchCV(MetaEstimatorMixin, Transformer):
     n_features_in_ : int
         The number of features seen in ``fit``.
     feature_names_in_ : ndarray of shape (n_features_in_,)
-        Their names, where X had names.
+        The names of the features, if X had names.
 
     See Also
     --------
@@ -181,10 +171,10 @@ class SubsetSearchCV(MetaEstimatorMixin, Transformer):
             For a splitter that keeps groups of rows together.
         sample_weight : array-like of shape (n_samples,), default=None
             How much each row counts, in the transformer, the estimator and the scores. Under
-            metadata routing, each of them gets the weights only as it requests them. The
-            transformer does unless it declines them.
+            metadata routing, the estimator and the scorer get the weights only if they request
+            them, and the transformer gets them unless it declines them.
         **params : dict
-            For the estimator's ``fit``; under metadata routing, for whoever requests them.
+            Passed to the estimator's ``fit``, or under metadata routing to whatever requests them.
 
         Returns
         -------
@@ -192,6 +182,9 @@ class SubsetSearchCV(MetaEstimatorMixin, Transformer):
         """
         with self._fitting():
             self._check_parameters(X, y)
+            groups = gathered_beside(X, groups, "groups")
+            sample_weight = gathered_beside(X, sample_weight, "sample_weight")
+            params = {name: gathered_beside(X, value, name) for name, value in params.items()}
             X, y, groups = (indexable(on_host(data)) for data in (X, y, groups))
             check_consistent_length(X, y, groups)
             rows = np.arange(n_rows_of(X) or len(X))
@@ -199,8 +192,8 @@ class SubsetSearchCV(MetaEstimatorMixin, Transformer):
             weights = checked_weights(metadata.weights, rows)
             folds = self._own_transformer()._folds(X, y, weights, self._presumed_type())
             plain_y = self._for_models(y, folds, len(rows))
-            splits = self._splits(folds, X, plain_y, rows, metadata.split)
-            judge = Judge(
+            splits = self._splits(folds, X, plain_y, len(rows), metadata.split)
+            scorer = FoldScorer(
                 folds,
                 self.estimator,
                 self._scorer(),
@@ -209,11 +202,13 @@ class SubsetSearchCV(MetaEstimatorMixin, Transformer):
                 metadata,
                 self.error_score,
             )
-            counts, results, place = self._search(judge, splits)
-            best = self._own_transformer().set_params(n_components=counts[place])
-            best.set_params(**{"tol": None} if hasattr(best, "tol") else {})
+            search = PathSearch(scorer, splits, self.rule, self.n_jobs)
+            result, index = search.run(self.n_components)
+            best = self._own_transformer().set_params(n_components=result.counts[index])
+            if hasattr(best, "tol"):
+                best.set_params(tol=None)
             best.fit(X, y if folds.labels is None else folds.labels.y, weights)
-            self._store(best, counts, results, place)
+            self._store(best, result, index)
         return self
 
     def _check_count(self) -> None:
@@ -232,7 +227,7 @@ class SubsetSearchCV(MetaEstimatorMixin, Transformer):
         check_n_jobs(self.n_jobs)
         if not isinstance(self.error_score, Real):
             check_choice("error_score, unless it is a number,", self.error_score, ("raise",))
-        if is_dask(X) or is_dask(y) or is_lazy_frame(X):
+        if any(is_dask(data) or is_lazy_frame(data) for data in (X, y)):
             raise TypeError(
                 "SubsetSearchCV splits rows in memory. Compute the Dask collection, or call "
                 "collect() on the LazyFrame; a sample of it will do."
@@ -255,101 +250,41 @@ class SubsetSearchCV(MetaEstimatorMixin, Transformer):
         return clone(self.transformer).set_output(transform=own_output(self))
 
     def _presumed_type(self) -> str:
-        if self.estimator is not None and is_classifier(self.estimator):
+        """The `target_type` that the estimator implies."""
+        if self.estimator is None:
+            return "auto"
+        if is_classifier(self.estimator):
             return "classes"
-        return (
-            "continuous" if self.estimator is not None and is_regressor(self.estimator) else "auto"
-        )
+        return "continuous" if is_regressor(self.estimator) else "auto"
 
     def _for_models(self, y: Any, folds: Folds, n_rows: int) -> Any:
+        """y in a form that the estimator and the splitter read as the transformer has."""
         presumed = self._presumed_type()
         if folds.labels is not None:
             return folds.labels.y.for_models(as_numbers=presumed == "continuous")
         return classes_for_models(y, n_rows) if presumed == "classes" else y
 
     def _splits(
-        self, folds: Folds, X: Any, y: Any, rows: Array, keywords: dict[str, Any]
+        self, folds: Folds, X: Any, y: Any, n_rows: int, keywords: dict[str, Any]
     ) -> Splits:
-        """Of the rows that count: those that have a weight above zero, and a y if one is needed."""
-        is_counted = np.ones(len(rows), bool) if folds.weights is None else folds.weights > 0
+        """The folds. A row counts if it has a weight above zero, and a y where one is needed."""
+        is_counted = np.ones(n_rows, bool) if folds.weights is None else folds.weights > 0
         if folds.labels is None and y is not None and get_tags(self).input_tags.allow_nan:
-            is_known = ~gaps_of(y, len(rows))
-            y = take_rows(y, np.where(is_known, rows, is_known.argmax()))
+            is_known = ~gaps_of(y, n_rows)
+            # A splitter refuses gaps, so the rows that will be left out borrow a known y.
+            y = take_rows(y, np.where(is_known, np.arange(n_rows), is_known.argmax()))
             is_counted &= is_known
         cv = 5 if self.cv is None else self.cv
-        is_stratified = self._presumed_type() == "classes"
+        stratify = self._presumed_type() == "classes"
         classes = folds.labels.y.classes if folds.labels else None
-        if is_integer(cv) and classes is not None and (is_stratified or self.estimator is None):
-            # Stratified folds need some class to be in all of them.
+        if is_integer(cv) and classes is not None and (stratify or self.estimator is None):
             y = classes
-            is_stratified = is_stratified or np.bincount(classes).max() >= cv
-        splitter = check_cv(cv, y, classifier=bool(is_stratified))
-        if is_integer(cv) and not is_counted.all():  # as if the others were not there
-            rows = np.flatnonzero(is_counted)
-            X, y, keywords = rows, take_rows(y, rows), {}
-        splits = [(rows[train], rows[test]) for train, test in splitter.split(X, y, **keywords)]
-        if not splits:
-            raise ValueError("cv gave no splits. Was it a generator that is used up?")
-        splits = [(train[is_counted[train]], test[is_counted[test]]) for train, test in splits]
-        if not all(len(part) for split in splits for part in split):
-            raise ValueError(
-                "A fold has no row with a y and a weight above zero. Drop such rows, or shuffle."
-            )
-        return splits
+            # Stratified folds need some class to be in all of them.
+            stratify = stratify or bool(np.bincount(classes).max() >= cv)
+        return splits_of(cv, X, y, is_counted, keywords, stratify=stratify)
 
-    def _search(self, judge: Judge, splits: Splits) -> tuple[list[int], list[FoldResult], int]:
-        """The counts that were tried, each fold's results, and the place of the chosen count."""
-        weights = judge.folds.weights
-        sizes = [effective_rows(take_rows(weights, train), len(train)) for train, _ in splits]
-        least, _, most = judge.folds.count_range(min(sizes))
-        if self.n_components is not None:
-            counts = given_counts(self.n_components, most)
-            results = self._run(judge, splits, counts)
-            return counts, results, self._place(results, self.rule)
-        # One short fold, such as the first of a time series, does not hold the others back.
-        usual = judge.folds.count_range(max(min(sizes), int(0.8 * np.median(sizes)))).usual
-        counts = spread_counts(least, max(min(usual, most), least))
-        results = self._run(judge, splits, counts)
-        can_peak = self.estimator is not None or judge.folds.labels is not None
-        for _ in range(MOST_DOUBLINGS * can_peak):
-            more = further_counts(counts[-1], min(most, max(sizes)))
-            if not more or self._place(results, "best") < len(counts) - 1:
-                break
-            counts += more
-            results = list(map(FoldResult.followed_by, results, self._run(judge, splits, more)))
-        if counts[place := self._place(results, self.rule)] == counts[-1] < most:
-            warn(
-                f"The chosen count, {counts[-1]}, is the largest that was tried, so more may be "
-                "better. Pass larger counts in n_components to find out."
-            )
-        return counts, results, place
-
-    def _run(self, judge: Judge, splits: Splits, counts: list[int]) -> list[FoldResult]:
-        tasks = (delayed(judge)(train, test, counts) for train, test in splits)
-        results = []
-        with stage("folds", len(splits)) as advance:
-            for result in Parallel(self.n_jobs, return_as="generator")(tasks):
-                results.append(result)
-                advance(1)
-        errors = [error for result in results for error in result.errors]
-        if len(errors) == len(counts) * len(splits):
-            raise errors[0]
-        if errors:
-            warn(
-                f"{len(errors)} of {len(counts) * len(splits)} fits failed, and have the score "
-                f"{self.error_score}. The first error was: {errors[0]!r}",
-                FitFailedWarning,
-            )
-        if any(result.is_unweighted for result in results):
-            warn("The scoring takes no sample_weight, so the held-out rows are scored without it.")
-        return results
-
-    def _place(self, results: list[FoldResult], rule: str) -> int:
-        scores = np.array([result.scores for result in results])
-        return chosen_place(scores, rule, is_relative=self.estimator is None)
-
-    def _store(self, best: Any, counts: list[int], results: list[FoldResult], place: int) -> None:
-        self.cv_results_ = results_of(counts, np.array([result.scores for result in results]))
+    def _store(self, best: Any, result: SearchResult, index: int) -> None:
+        self.cv_results_ = results_of(result.counts, result.scores)
         for name in (*_FORWARDED, "selection_frequency_"):
             self.__dict__.pop(name, None)
         self.__dict__.update(
@@ -358,10 +293,11 @@ class SubsetSearchCV(MetaEstimatorMixin, Transformer):
         groups = getattr(best, "selected_groups_", None)
         self.n_components_ = best.n_components_ if groups is None else len(groups)
         self.best_transformer_ = best
-        self.n_splits_ = len(results)
-        self.best_index_ = place
-        self.best_score_ = float(self.cv_results_["mean_test_score"][place])
-        if sets := [result.sets[place] for result in results if result.sets is not None]:
+        self.n_splits_ = len(result.folds)
+        self.best_index_ = index
+        self.best_score_ = float(self.cv_results_["mean_test_score"][index])
+        sets = [fold.sets[index] for fold in result.folds if fold.sets is not None]
+        if sets:
             times_chosen = np.bincount(np.concatenate(sets), minlength=best.n_features_in_)
             self.selection_frequency_ = times_chosen / len(sets)
 
@@ -423,14 +359,16 @@ class SubsetSearchCV(MetaEstimatorMixin, Transformer):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        if hasattr(best := state.get("best_transformer_"), "selected_groups_"):
-            self.__dict__.setdefault("selected_groups_", best.selected_groups_)  # type: ignore[union-attr]
+        best: Any = state.get("best_transformer_")
+        if hasattr(best, "selected_groups_"):
+            self.__dict__.setdefault("selected_groups_", best.selected_groups_)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         if isinstance(self.transformer, Searchable) and not isinstance(self.transformer, type):
             inner = get_tags(self.transformer)
             tags.input_tags, tags.transformer_tags = inner.input_tags, inner.transformer_tags
-            behind = self.estimator is not None and get_tags(self.estimator).target_tags.required
-            tags.target_tags.required = inner.target_tags.required or behind
+            tags.target_tags.required = inner.target_tags.required
+            if self.estimator is not None:
+                tags.target_tags.required |= get_tags(self.estimator).target_tags.required
         return tags

@@ -21,7 +21,7 @@ from narwhals.dependencies import is_polars_lazyframe
 from .._containers.frames import is_pandas
 from .._numeric.blas import Array
 from .._warn import warn
-from .partitions import Partitions, computed, concatenated, is_dask
+from .partitions import Partitions, computed, concatenated, gathered_blocks, is_dask
 from .row_order import (
     PERSIST,
     QueryOrder,
@@ -67,6 +67,17 @@ def check_same_order_on_each_run(y: Any) -> None:
     """For a y from which something is worked out for each position, such as a class's weight."""
     if is_dask(y):
         _check_shuffles([Partitions(y)], "y", is_confirmed=True)
+
+
+def gathered_beside(X: Any, values: Any, name: str) -> Any:
+    """Lazy values for the rows of an X in memory, checked and computed. Others stay as they are."""
+    if not (is_dask(values) or is_polars_lazyframe(values)):
+        return values
+    check_pairing(X, values, name)
+    if is_dask(values):
+        return concatenated(gathered_blocks(values))
+    frame = values.collect()
+    return frame.to_series() if frame.width == 1 else frame
 
 
 def computed_together(X: Any, predictions: Any, y: Any, weights: Any) -> tuple[Array, Any, Any]:

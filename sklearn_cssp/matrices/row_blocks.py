@@ -24,24 +24,27 @@ from .sparse import SparseMatrix
 from .views import WithViews
 
 _JOBLIB_FOLDER = "joblib_memmapping_folder"
+# A map is read in blocks once its floats would fill this share of the machine's memory.
+_SHARE_OF_MEMORY = 1 / 8
 _MEMMAP_BLOCK_BYTES = 2**25
 _FEWEST_MEMMAP_BLOCKS = 32
 
+#: Scales, shifts or promotes a block, after it is read.
 Step = Callable[[Matrix], Matrix]
 
 
 def is_large_memmap(data: Any) -> bool:
-    """Whether this is a map that does not fit comfortably in memory. Any other is an array."""
+    """Whether this is a memory map too large for memory. A smaller one is read as an array."""
     if not isinstance(data, np.memmap) or data.ndim != 2 or not _is_on_disk(data):
         return False
     if _JOBLIB_FOLDER in str(data.filename):
         return False  # it is an array of the parent process, and must give the same model
-    comfortable = min(get_config()["working_memory"] * 2**20, machine_bytes() / 8)
+    comfortable = min(get_config()["working_memory"] * 2**20, _SHARE_OF_MEMORY * machine_bytes())
     return data.size * precision.working_dtype(data.dtype).itemsize > comfortable
 
 
 def _is_on_disk(data: Any) -> bool:
-    """A copy of a memory map keeps its class."""
+    """Whether an `np.memmap` still has a file behind it. A copy keeps the class, but has none."""
     while isinstance(data, np.ndarray):
         data = data.base
     return isinstance(data, mmap.mmap)
@@ -50,6 +53,7 @@ def _is_on_disk(data: Any) -> bool:
 def _read(
     dtype: Any, steps: tuple[Step, ...], roots: Array | None, raw: Any, rows: slice | Array
 ) -> Matrix:
+    """A raw block as a `Matrix`, after the steps, and with each row times its root weight."""
     wrap = SparseMatrix if sparse.issparse(raw) else DenseMatrix
     block: Matrix = wrap(raw).promoted(dtype)
     for step in steps:
@@ -64,12 +68,13 @@ def _on_matrix(
 
 
 def _rows_within(indices: Array, raw: Any, start: int) -> list[tuple[Array, Any]]:
+    """Which of the indices fall in this block, and their rows."""
     inside = np.flatnonzero((indices >= start) & (indices < start + raw.shape[0]))
     return [(inside, raw[indices[inside] - start])]
 
 
 def stacked_rows(blocks: Sequence[Any]) -> Any:
-    """Sparse if any of them is."""
+    """Blocks of rows as one, which is sparse if any of them is."""
     if any(map(sparse.issparse, blocks)):
         return sparse.vstack([sparse.csr_array(block) for block in blocks], "csr")
     return np.vstack(blocks)
@@ -90,7 +95,7 @@ def drawn_rows(positions: Array, weights: Array, share: float, seed: int) -> Arr
 def sample_of_rows(
     A: Matrix, extra: Array, weights: Array | None, most: int, seed: int
 ) -> tuple[Matrix, Array, Array]:
-    """About `most` rows in memory, with theirs of `extra`, and their positive weights."""
+    """About `most` random rows of positive weight, with their rows of `extra` and weights."""
     weights = np.ones(len(extra)) if weights is None else weights
     if len(extra) <= most and not is_out_of_core(A) and weights.all():
         return A, extra, weights
@@ -110,7 +115,7 @@ def _sample_block(
 
 
 class RowBlockMatrix(WithViews):
-    """Every operation is one pass over the blocks.
+    """A matrix on which every operation is one pass over blocks of rows.
 
     A raw block is an array or a CSR matrix with the input's own values and dtype.
     """
@@ -118,6 +123,7 @@ class RowBlockMatrix(WithViews):
     #: Whether two passes met the rows in different orders.
     rows_moved = False
     _steps: tuple[Step, ...] = ()
+    #: The square roots of the rows' weights.
     _roots: Array | None = None
 
     @abstractmethod

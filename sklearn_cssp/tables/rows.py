@@ -20,6 +20,8 @@ Part = TypeVar("Part")
 
 @dataclass(frozen=True)
 class Block:
+    """Some rows of a table, with their weights and their y."""
+
     columns: list[Column]
     weights: Array | None
     #: Where its rows are in the table.
@@ -49,7 +51,7 @@ class Block:
 
 
 def stacked(blocks: list[Block]) -> Block:
-    """Before y is read."""
+    """The rows of several blocks as one. Their y must not have been read yet."""
     columns = [joined(list(parts)) for parts in zip(*(b.columns for b in blocks), strict=True)]
     has_weights = any(block.weights is not None for block in blocks)
     weights = np.concatenate([block.shares for block in blocks]) if has_weights else None
@@ -58,7 +60,7 @@ def stacked(blocks: list[Block]) -> Block:
 
 class TableRows(Protocol):
     def reduce(self, leaf: Callable[[Block], Part], merge: Callable[[Part, Part], Part]) -> Part:
-        """One pass. The parts are merged in the order of their blocks."""
+        """One pass: call `leaf` on each block, and merge the results in the blocks' order."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,8 @@ def is_lazy(table: Any) -> bool:
 
 def as_table(X: Any) -> Any:
     """A frame or a lazy table as it is, and anything else as a two-dimensional array."""
-    if sparse.issparse(X := native(X)):
+    X = native(X)
+    if sparse.issparse(X):
         raise TypeError(
             "TableSelector takes dense data. For sparse data, use "
             "ColumnSubsetSelector(center=True, scale=True)."

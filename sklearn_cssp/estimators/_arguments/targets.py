@@ -1,4 +1,4 @@
-"""y for a model that predicts it, which says whether it holds quantities or classes."""
+"""y for a regressor or a classifier, whose own kind says whether y is quantities or classes."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -14,7 +14,8 @@ from ..._containers.frames import is_lazy_frame
 from ..._numeric.blas import Array
 from ..._targets import Target, Targets, gathered_columns, read_y
 from ..._warn import listed, warn
-from ...matrices.dask_blocks import gathered_blocks
+from ...matrices.pairing import check_same_order_on_each_run
+from ...matrices.partitions import gathered_blocks
 
 
 def read_quantities(y: Any, n_rows: int, weights: Array | None) -> Targets:
@@ -24,14 +25,14 @@ def read_quantities(y: Any, n_rows: int, weights: Array | None) -> Targets:
 def read_classes(
     y: Any, n_rows: int, weights: Array | None, target_type: str
 ) -> tuple[Targets, Array]:
-    """One set of classes, or several targets that all have the labels 0 and 1; and the labels."""
-    columns = gathered_columns(y, n_rows)
-    if target_type == "auto" and any(map(_has_fractions, columns[0])):
+    """y as classes, and their labels. Several targets must each have the labels 0 and 1."""
+    gathered = gathered_columns(y, n_rows)
+    if target_type == "auto" and any(map(_has_fractions, gathered.columns)):
         raise ValueError(
             "Unknown label type: y is continuous. Use NystromRidge for a quantity, or pass "
             "target_type='classes' if these numbers are labels."
         )
-    read = read_y(y, n_rows, target_type, weights, None, presumed="classes", gathered=columns)
+    read = read_y(y, n_rows, target_type, weights, None, presumed="classes", gathered=gathered)
     if len(read.targets) > 1:
         read = replace(read, targets=tuple(map(_as_yes_or_no, read.targets)))
         return read, _typed(np.array([0, 1], object), y)
@@ -45,9 +46,10 @@ def read_classes(
     if np.count_nonzero(target.column.label_weights(weights)) < 2:
         raise ValueError("y has only one class in the rows that count. A classifier needs two.")
     read = replace(read, targets=(target,))
-    if columns[0][0].kind not in ("date", "duration"):
+    if gathered.columns[0].kind not in ("date", "duration"):
         return read, _typed(target.column.labels, y)
-    # Those were read as numbers, so the labels are taken from rows of y itself.
+    # Dates and durations were read as numbers, so the labels are taken from rows of y itself.
+    check_same_order_on_each_run(y)
     known = np.flatnonzero(~target.column.missing)
     rows = known[np.unique(target.column.values[known], return_index=True)[1]]
     return read, np.concatenate([np.asarray(block) for block in gathered_blocks(y)]).ravel()[rows]
@@ -83,10 +85,11 @@ def _as_yes_or_no(target: Target) -> Target:
 
 
 def _typed(labels: Any, y: Any) -> Array:
-    """Of the type that y has, where NumPy has it too."""
+    """The labels in y's own dtype, if NumPy has that dtype."""
     if isinstance(y, list | tuple) and all(isinstance(label, bool | np.bool_) for label in y):
         return labels.astype(bool)
-    if isinstance(dtype := getattr(y, "dtype", None), np.dtype) and dtype.kind in "biufSUO":
+    dtype = getattr(y, "dtype", None)
+    if isinstance(dtype, np.dtype) and dtype.kind in "biufSUO":
         return labels.astype(dtype)
     kinds = {type(label) for label in labels}
     is_plain = len(kinds) == 1 and issubclass(kinds.pop(), Real | str | bytes | np.generic)
@@ -94,11 +97,11 @@ def _typed(labels: Any, y: Any) -> Array:
 
 
 def true_codes(y: Any, shape: tuple[int, ...], labels: Array) -> tuple[Array, Array]:
-    """The place of each label among those, or -1 for another; and a mask of the known ones."""
-    columns = gathered_columns(y, shape[0])[0]
+    """The position in `labels` of each entry of y, or -1; and a mask of the known entries."""
+    columns = gathered_columns(y, shape[0]).columns
     if len(columns) != shape[1]:
         raise ValueError(f"y has {len(columns)} targets, and the model {shape[1]}.")
-    fitted = gathered_columns(labels, len(labels))[0][0].as_labels()
+    fitted = gathered_columns(labels, len(labels)).columns[0].as_labels()
     assert fitted.labels is not None
     reader = Target(replace(fitted, labels=fitted.labels[fitted.values]))
     read = [reader.like(column).column for column in columns]
@@ -112,6 +115,7 @@ def class_weights(
     """The weights, times the factor of each row's class."""
     if class_weight is None:
         return weights
+    check_same_order_on_each_run(y.given)
     result = np.ones(len(y)) if weights is None else weights.copy()
     for target in y.targets:
         column = target.column
@@ -137,7 +141,8 @@ def _factors(class_weight: Any, column: Column, labels: Array, weights: Array | 
         # By equality, since NumPy's dates and pandas' do not hash alike.
         is_meant = [bool(np.all(label == key)) for label in labels]
         factors[is_meant] = factor
-        unknown += [key] * (not any(is_meant))
+        if not any(is_meant):
+            unknown.append(key)
     # A fold may lack a class, so a key is taken for a slip only while some class has none.
     if unknown and np.isnan(factors).any():
         raise ValueError(

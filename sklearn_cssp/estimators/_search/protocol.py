@@ -10,10 +10,13 @@ from ..._numeric.blas import Array
 from ..._targets import Supervision
 from .._arguments.output import as_output
 
+# A path over more columns gets slow.
+_USUAL_MOST_COLUMNS = 200
+
 
 class CountRange(NamedTuple):
     least: int
-    #: The largest that is worth trying unasked.
+    #: The largest count that is tried by default.
     usual: int
     most: int
 
@@ -37,12 +40,12 @@ class Folds(Protocol):
 
     @property
     def weights(self) -> Array | None:
-        """With 0 for a row that has no y."""
+        """The weights of the rows, with 0 for a row that has no y."""
 
     def count_range(self, n_training_rows: int) -> CountRange: ...
 
     def path(self, train: Array, test: Array, counts: list[int]) -> FoldPath:
-        """What it chooses depends on the training rows alone."""
+        """Choose a set for each count, from the training rows alone."""
 
 
 @runtime_checkable
@@ -55,8 +58,8 @@ class Searchable(Protocol):
 
 
 def column_range(least: int, most: int, n_training_rows: int) -> CountRange:
-    # Past half of the rows least squares only overfits, and past 200 columns a path gets slow.
-    return CountRange(max(least, 1), min(n_training_rows // 2, 200), most)
+    # With more columns than half of the rows, least squares only overfits.
+    return CountRange(max(least, 1), min(n_training_rows // 2, _USUAL_MOST_COLUMNS), most)
 
 
 def kept_columns(

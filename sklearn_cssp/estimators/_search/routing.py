@@ -21,7 +21,7 @@ _WEIGHTS = "sample_weight"
 
 
 class Routed(NamedTuple):
-    #: For the transformer, and so for the scores that need no estimator.
+    #: The weights of the transformer, and so of the scores that need no estimator.
     weights: Any
     #: The keywords of the estimator's `fit`, of the scorer and of the splitter.
     fit: dict[str, Any]
@@ -42,7 +42,7 @@ def router_of(search: Any, own: MetadataRequest, scorer: Any) -> MetadataRouter:
         router.add(
             method_mapping=mapping.add(caller="fit_transform", callee=method), **{name: child}
         )
-    # What one of those has an answer for needs no request by the search as well.
+    # Metadata that a child has requested needs no request by the search as well.
     for name in [name for name, alias in own.fit.requests.items() if alias is None]:
         if router.consumes("fit", [name]) or (name == _WEIGHTS and "transformer" in children):
             own.fit.add_request(param=name, alias=False)
@@ -74,12 +74,14 @@ def routed(search: Any, groups: Any, weights: Any, others: dict[str, Any]) -> Ro
 
 
 def _weight_keywords(estimator: Any) -> list[str]:
-    """By which every part of the estimator that takes weights gets them."""
+    """The keywords of `fit` that bring the weights to each part of the estimator that takes any."""
     if has_fit_parameter(estimator, _WEIGHTS):
         return [_WEIGHTS]
     if isinstance(estimator, Pipeline):
         *steps, (name, last) = [pair for pair in estimator.steps if hasattr(pair[1], "fit")]
-        return [f"{name}__{keyword}" for keyword in _weight_keywords(last)] + _of_steps(steps)
+        return [
+            f"{name}__{keyword}" for keyword in _weight_keywords(last)
+        ] + _weight_keywords_of_steps(steps)
     if any(p.kind is Parameter.VAR_KEYWORD for p in signature(estimator.fit).parameters.values()):
         inner = getattr(estimator, "regressor", getattr(estimator, "estimator", None))
         return _weight_keywords(inner) if isinstance(inner, Pipeline) else [_WEIGHTS]
@@ -89,13 +91,13 @@ def _weight_keywords(estimator: Any) -> list[str]:
     )
 
 
-def _of_steps(steps: list[tuple[str, Any]]) -> list[str]:
-    """The same for transformers, which may do without."""
+def _weight_keywords_of_steps(steps: list[tuple[str, Any]]) -> list[str]:
+    """The keywords that weigh a pipeline's transformers. One that takes none gets a warning."""
     keywords, lacking = [], []
     for name, step in steps:
         if isinstance(step, Pipeline):
             inner = [pair for pair in step.steps if hasattr(pair[1], "fit")]
-            keywords += [f"{name}__{keyword}" for keyword in _of_steps(inner)]
+            keywords += [f"{name}__{keyword}" for keyword in _weight_keywords_of_steps(inner)]
         elif has_fit_parameter(step, _WEIGHTS):
             keywords.append(f"{name}__{_WEIGHTS}")
         elif get_tags(step).requires_fit and not isinstance(step, PolynomialFeatures):

@@ -12,7 +12,7 @@ from ..._numeric.blas import Array
 from .protocol import Folds
 from .routing import Routed
 
-# By a function that lacks the argument, and by a meta-estimator that only routes it.
+# The errors of a function that has no such argument, and of a meta-estimator that only routes it.
 _DECLINED = re.compile("argument 'sample_weight'|enable_metadata_routing=True")
 
 
@@ -26,13 +26,15 @@ class FoldResult(NamedTuple):
     is_unweighted: bool = False
 
     def followed_by(self, other: "FoldResult") -> "FoldResult":
-        """With the same fold's results for further counts."""
+        """These results, and then those of the same fold for larger counts."""
         sets = None if self.sets is None or other.sets is None else self.sets + other.sets
         return self._replace(scores=self.scores + other.scores, sets=sets)
 
 
 @dataclass(frozen=True)
-class Judge:
+class FoldScorer:
+    """Called with a fold's rows and the counts, it runs the path and scores each count."""
+
     folds: Folds
     estimator: Any
     scorer: Any
@@ -67,13 +69,14 @@ class Judge:
         return FoldResult(scores, path.sets, errors, len(scoring) < len(self.metadata.score))
 
     def _at(self, metadata: dict[str, Any], rows: Array) -> dict[str, Any]:
+        """The metadata, with whatever has a value for each row cut down to these rows."""
         return {
             name: take_rows(value, rows) if n_rows_of(value) == len(self.is_complete) else value
             for name, value in metadata.items()
         }
 
     def _score(self, model: Any, Z: Any, y: Any, keywords: dict[str, Any]) -> float:
-        """A scorer does not say in public whether it takes weights. If not, they are taken out."""
+        """Score a model. If the scorer refuses weights, they are deleted from `keywords`."""
         try:
             return float(self.scorer(model, Z, y, **keywords))
         except (TypeError, ValueError) as error:
@@ -84,9 +87,9 @@ class Judge:
 
 
 def n_rows_of(data: Any) -> int | None:
-    if isinstance(data, list | tuple | range):
-        return len(data)
+    """The number of rows, or None for something that has none, such as a number or a string."""
     shape = getattr(data, "shape", None)
-    return (
-        shape[0] if shape else len(data) if shape is None and hasattr(data, "__array__") else None
-    )
+    if shape is not None:
+        return shape[0] if shape else None
+    has_rows = isinstance(data, list | tuple | range) or hasattr(data, "__array__")
+    return len(data) if has_rows else None
