@@ -90,9 +90,11 @@ def _within_both_bounds(gram: Array, share: float, is_fixed: Array) -> Array:
         while True:
             # A kept column has minus its VIF there, and any other its unexplained share.
             leaving = np.flatnonzero(
-                is_kept & ~is_fixed & (-tableau.g * share > 1 + precision.SUM_ROUNDING)
+                is_kept & ~is_fixed & (-tableau.norms * share > 1 + precision.SUM_ROUNDING)
             )
-            entering = np.flatnonzero(~is_kept & (tableau.g > share * (1 + precision.SUM_ROUNDING)))
+            entering = np.flatnonzero(
+                ~is_kept & (tableau.norms > share * (1 + precision.SUM_ROUNDING))
+            )
             if not (len(leaving) or len(entering)):
                 break
             tableau.move(j := int(leaving[-1] if len(leaving) else entering[0]))
