@@ -1,10 +1,21 @@
-"""The covariance of a table with gaps, by expectation maximisation under a Gaussian model.
+"""The mean and covariance of a table with gaps, by expectation maximisation (EM).
 
-Each round fills every gap with its regression on the rest of its row, and adds the uncertainty
-of that to the covariance. See Schneider, "Analysis of incomplete climate data", 2001.
+The rows are taken as Gaussian, with mean μ and covariance Σ. Let P be the precision matrix
+`(Σ + ridge · diag Σ)⁻¹`, and let a row x have the gaps M and the known entries K. Each round does
+
+    E step   x_M = μ_M - P_MM⁻¹ P_MK (x_K - μ_K), whose conditional covariance is P_MM⁻¹
+    M step   μ = the mean of the filled rows
+             Σ = their covariance + the mean of their conditional covariances
+
+See Schneider, "Analysis of incomplete climate data", 2001. The moments among complete columns
+never change, so a round costs products with the incomplete columns alone.
+
+EM is slow where a column is mostly empty: a round then removes only the known share of the error.
+So each round starts from `θ_k + β (θ_k - θ_{k-1})`, where θ is μ and Σ. This is Nesterov's momentum
+with the restarts of O'Donoghue and Candès, "Adaptive restart for accelerated gradient schemes",
+2015.
 """
 
-import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -18,18 +29,23 @@ from .._numeric.precision import FORMULA_ROUNDING, JITTER, LEAST_PENALTY, TINY
 from .._progress import stage
 from ..matrices.weights import effective_rows
 
-_FEWEST_ROUNDS, _MOST_ROUNDS = 4, 60
+_FEWEST_ROUNDS, _MOST_ROUNDS = 4, 24
 # Multiplications: what all rounds together should take, and what one pass may.
 _WORK, _MOST_WORK = 1e11, 2e13
-# Multiplications: for a row on average, and saved for a pattern. Less is the interpreter's time.
-_WORTH_SORTING, _WORTH_SHARING = 300, 3e4
+# In multiplications, the time to sort a row by its pattern or to call LAPACK for it, and the
+# interpreter's time for a pattern that is treated by itself.
+_ROW_OVERHEAD, _PATTERN_OVERHEAD = 300, 3e4
+_BATCH_ENTRIES = 2**20
 # The rounds end when no column's variance given the others changes by more than this share.
-_SETTLED = 0.01
-_LEAST_RIDGE = JITTER
-# Up to this many columns, the ridge's eigenvalues are cheap enough for every round.
-_SMALL = 150
-# A column with very few values is related to a few others only, and only if they leave this share.
+_TOLERANCE = 0.01
+# The ridge takes all eigenvalues and changes slowly, so it is renewed only every so many rounds.
+_RIDGE_ROUNDS = 3
+# Momentum is halved while it endangers definiteness, and dropped below this.
+_LEAST_MOMENTUM = 0.05
+# A thin column is related to a few others only, and only if they leave less than this share of it.
 _MOST_TERMS, _ROWS_FOR_EACH_TERM, _THIN_SHARE = 3, 15, 0.1
+# Each of those must explain this share of what the earlier ones leave.
+_LEAST_TERM_SHARE = 0.25
 
 
 class GapModel(NamedTuple):
@@ -37,7 +53,7 @@ class GapModel(NamedTuple):
     covariance: Array
     #: The share of each column's variance that is added to its diagonal for the regressions.
     ridge: float
-    #: The part of the covariance that the estimates of the gaps lack.
+    #: The part of the covariance that the filled rows lack: their mean conditional covariance.
     uncertainty: Array
 
 
@@ -51,107 +67,223 @@ def inverse_covariance(covariance: Array, ridge: float) -> Array:
 
 
 def _ridge(covariance: Array, n_rows: float) -> float:
-    """A typical eigenvalue, scaled down as the rows come to outnumber the columns."""
+    """The median eigenvalue of the correlations, scaled down as the rows outnumber the columns."""
     lengths = np.sqrt(_variances(covariance))
     n = len(covariance)
     values = eigvalsh(covariance / lengths / lengths[:, None], check_finite=False)
     typical = np.median(values[-int(np.clip(n_rows - 1, 1, n)) :])
-    return max(float(typical) * min(n / n_rows, 1) ** 3, _LEAST_RIDGE)
+    return max(float(typical) * min(n / n_rows, 1) ** 3, JITTER)
 
 
-class Gaps:
-    """Rows with a common pattern of gaps share one inverse. The others go in batches by number."""
+class GapPatterns:
+    """The rows, sorted for the E step.
 
-    def __init__(self, gaps: Array) -> None:
+    Rows with a common pattern of gaps share one inverse. The others go in batches, each of rows
+    with equally many gaps.
+    """
+
+    def __init__(self, gaps: Array, *, is_reused: bool = False) -> None:
         self._gaps = gaps
         counts = gaps.sum(axis=1)
         self._common: list[Array] = []
-        #: The multiplications that one round of inverses takes.
-        self.work = 0.0
-        if len(gaps) and np.mean(counts**3.0) > _WORTH_SORTING:
+        if len(gaps) and (is_reused or np.mean(counts**3.0) > _ROW_OVERHEAD):
             packed = np.ascontiguousarray(np.packbits(gaps, axis=1))
-            kinds = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
-            is_common = (np.bincount(kinds)[kinds] - 1) * counts**3.0 > _WORTH_SHARING
-            self._common = _alike(np.flatnonzero(is_common), kinds)
-            self.work = sum(
-                counts[rows[0]] ** 2.0 * (counts[rows[0]] + len(rows)) for rows in self._common
-            )
+            keys = packed.view(f"V{packed.shape[1]}").ravel()
+            _, patterns, sizes = np.unique(keys, return_inverse=True, return_counts=True)
+            saved = (sizes[patterns] - 1) * (counts**3.0 + _ROW_OVERHEAD)
+            is_common = (saved > _PATTERN_OVERHEAD) & (counts > 0)
+            self._common = _split_by(np.flatnonzero(is_common), patterns)
             counts = np.where(is_common, 0, counts)
-        self._batches = _alike(np.flatnonzero(counts), counts)
-        self.work = 2 * (self.work + float((counts**3.0).sum()))
-
-    def fill(self, centred: Array, precision: Array, weights: Array | None = None) -> Array:
-        """Fill the gaps, which hold 0. With weights, return the sum of the rows' uncertainties."""
-        n = len(precision)
-        gaps = self._gaps
-        uncertainty = np.zeros(n * n if weights is not None else 0)
-        pulls = mm(centred, precision)
-        flat = precision.ravel(order="K")
+        self._batches = _split_by(np.flatnonzero(counts), counts)
+        #: The multiplications that the inverses of one round take.
+        self.work = 2 * float((counts**3.0).sum())
         for rows in self._common:
-            columns: Array = np.flatnonzero(gaps[rows[0]])
-            inverse = inverse_covariance(precision[np.ix_(columns, columns)], TINY)
-            centred[np.ix_(rows, columns)] = -mm(pulls[np.ix_(rows, columns)], inverse)
+            count = float(gaps[rows[0]].sum())
+            self.work += 2 * count**2 * (count + len(rows))
+
+    def solve(
+        self, precision: Array, right: Array, weights: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Return `P_MM⁻¹ right_M` for each row, and with weights the sum of all `P_MM⁻¹`, flat."""
+        n = len(precision)
+        solved = np.zeros(right.shape)
+        inverses = np.zeros(0 if weights is None else n * n)
+        for rows in self._common:
+            columns = np.flatnonzero(self._gaps[rows[0]])
+            inverse = inverse_covariance(precision[columns[:, None], columns], TINY)
+            solved[rows[:, None], columns] = mm(right[rows[:, None], columns], inverse)
             if weights is not None:
-                uncertainty[columns[:, None] * n + columns] += inverse * weights[rows].sum()
-        for alike in self._batches:
-            count = int(gaps[alike[0]].sum())
-            for part in slices(len(alike), max(2**20 // count**2, 1)):
-                rows = alike[part]
-                columns = np.flatnonzero(gaps[rows]).reshape(-1, count) % n
+                inverses[columns[:, None] * n + columns] += inverse * weights[rows].sum()
+        flat = precision.ravel(order="K")
+        for batch in self._batches:
+            count = int(self._gaps[batch[0]].sum())
+            for part in slices(len(batch), max(_BATCH_ENTRIES // count**2, 1)):
+                rows = batch[part, None]
+                columns = np.flatnonzero(self._gaps[batch[part]]).reshape(-1, count) % n
                 places = columns[:, :, None] * n + columns[:, None]
-                pull = pulls[rows[:, None], columns][:, :, None]
+                own = right[rows, columns][:, :, None]
                 if weights is None:
-                    centred[rows[:, None], columns] = -np.linalg.solve(flat.take(places), pull)[
-                        :, :, 0
-                    ]
+                    solved[rows, columns] = np.linalg.solve(flat.take(places), own)[:, :, 0]
                     continue
                 inverse = np.linalg.inv(flat.take(places))
-                centred[rows[:, None], columns] = -(inverse @ pull)[:, :, 0]
-                np.add.at(
-                    uncertainty, places.ravel(), (inverse * weights[rows, None, None]).ravel()
-                )
-        return uncertainty
+                solved[rows, columns] = (inverse @ own)[:, :, 0]
+                np.add.at(inverses, places.ravel(), (inverse * weights[rows, None]).ravel())
+        return solved, inverses
 
 
-def _alike(rows: Array, keys: Array) -> list[Array]:
+def _split_by(rows: Array, keys: Array) -> list[Array]:
     rows = rows[np.argsort(keys[rows], kind="stable")]
     return np.split(rows, np.flatnonzero(np.diff(keys[rows])) + 1) if len(rows) else []
 
 
 def fill(centred: Array, gaps: Array, precision: Array) -> None:
-    Gaps(gaps).fill(centred, precision)
+    """Replace the zeros in the gaps of centred rows by their conditional means."""
+    incomplete = np.flatnonzero(gaps.any(axis=0))
+    if len(incomplete):
+        patterns = GapPatterns(np.ascontiguousarray(gaps[:, incomplete]))
+        products = mm(centred, precision[:, incomplete])
+        solved, _ = patterns.solve(precision[np.ix_(incomplete, incomplete)], products)
+        centred[:, incomplete] -= solved
+
+
+class _EM:
+    """The rows that have gaps, split into their incomplete and their complete columns."""
+
+    def __init__(self, numbers: Array, gaps: Array, weights: Array) -> None:
+        rows = gaps.any(axis=1)
+        self._incomplete = np.flatnonzero(gaps.any(axis=0))
+        self._complete = np.flatnonzero(~gaps.any(axis=0))
+        self._known = numbers[np.ix_(rows, self._incomplete)]
+        self._others = numbers[np.ix_(rows, self._complete)]
+        self._gaps = gaps[np.ix_(rows, self._incomplete)]
+        self._weights = weights[rows] / weights.sum()
+        self.patterns = GapPatterns(self._gaps, is_reused=True)
+        #: Each column's share of gaps.
+        self.missing = np.zeros(numbers.shape[1])
+        self.missing[self._incomplete] = mm(self._weights, self._gaps.astype(np.float64))
+        self._with_zeros = _moments(numbers, weights)
+
+    def start(self) -> GapModel:
+        """The moments with zeros in the gaps, but each variance that of the known values."""
+        covariance = self._with_zeros.covariance.copy()
+        covariance[np.diag_indices_from(covariance)] /= 1 - self.missing
+        return self._with_zeros._replace(covariance=covariance)
+
+    def step(self, model: GapModel, precision: Array) -> GapModel:
+        """One E step and one M step, from a model and its precision matrix."""
+        mean = model.mean
+        incomplete, complete = self._incomplete, self._complete
+        within = np.ix_(incomplete, incomplete)
+        across = np.ix_(complete, incomplete)
+        centred = np.where(self._gaps, 0, self._known - mean[incomplete])
+        products = mm(centred, precision[within]) + mm(self._others, precision[across])
+        products -= mm(mean[complete], precision[across])
+        solved, inverses = self.patterns.solve(precision[within], products, self._weights)
+        estimates = self._gaps * mean[incomplete] - solved
+
+        # The ridge serves the regressions alone, and must not build up in the variances.
+        uncertainty = np.diag(-self.missing * model.ridge * _variances(model.covariance))
+        uncertainty[within] += inverses.reshape(len(incomplete), -1)
+
+        # The estimates change the second moments in the rows and columns of `incomplete` alone.
+        weighted = estimates * self._weights[:, None]
+        change = np.zeros_like(uncertainty)
+        change[within] = mm((self._known + estimates / 2).T, weighted)
+        change[across] = mm(self._others.T, weighted)
+        shift = np.zeros(len(mean))
+        shift[incomplete] = weighted.sum(axis=0)
+        change -= np.outer(self._with_zeros.mean + shift / 2, shift)
+        covariance = self._with_zeros.covariance + (change + change.T) + uncertainty
+        return GapModel(self._with_zeros.mean + shift, covariance, model.ridge, uncertainty)
+
+
+def _moments(numbers: Array, weights: Array) -> GapModel:
+    n = numbers.shape[1]
+    sums = Sums.empty(n)
+    sums.add(numbers, weights)
+    return GapModel(sums.mean, sums.covariance(), JITTER, np.zeros((n, n)))
 
 
 def estimated(numbers: Array, gaps: Array, weights: Array, n_for_each: float) -> GapModel:
-    """From a sample whose gaps hold 0. The table has `n_for_each` rows for each of these."""
+    """Run EM on a sample whose gaps hold 0. The table has `n_for_each` rows for each of its own."""
+    if not gaps.any():
+        return _moments(numbers, weights)
     m, n = numbers.shape
-    work = Gaps(gaps).work
-    if work * n_for_each > _MOST_WORK:
+    em = _EM(numbers, gaps, weights)
+    if em.patterns.work * n_for_each > _MOST_WORK:
         raise ValueError(
             f"The rows have up to {gaps.sum(axis=1).max():,} gaps each after encoding, too many to "
             "estimate. Drop the emptiest columns, use a sample of the rows, or fill the gaps first."
         )
-    n_rounds = np.clip(_WORK / (work + 3.0 * m * n * n + 5.0 * n**3), _FEWEST_ROUNDS, _MOST_ROUNDS)
-    return GapModel(*_rounds(numbers, gaps, weights, effective_rows(weights, m), int(n_rounds)))
+    n_incomplete = np.count_nonzero(em.missing)
+    work = em.patterns.work + 3.0 * m * n * n_incomplete + 5.0 * n**3
+    n_rounds = int(np.clip(_WORK / work, _FEWEST_ROUNDS, _MOST_ROUNDS))
+    return _iterated(em, effective_rows(weights, m), n_rounds)
+
+
+def _iterated(em: _EM, n_rows: float, n_rounds: int) -> GapModel:
+    # A column with few values moves slowly, and has further to go than its step shows.
+    tolerances = _TOLERANCE * np.sqrt(1 - em.missing)
+    model = start = em.start()
+    before = np.zeros(len(tolerances))
+    n_since_restart = 0
+    with stage("estimating gaps", n_rounds) as advance:
+        for round_number in range(n_rounds):
+            if round_number % _RIDGE_ROUNDS == 0:
+                start = start._replace(ridge=_ridge(start.covariance, n_rows))
+            precision = inverse_covariance(start.covariance, start.ridge)
+            previous = model
+            model = em.step(start, precision)
+            advance(1)
+
+            unexplained = 1 / (precision.diagonal() * _variances(start.covariance)) + LEAST_PENALTY
+            if (np.abs(unexplained - before) <= tolerances * unexplained).all():
+                break
+            before = unexplained
+
+            em_step = model.covariance - start.covariance
+            if (em_step * (model.covariance - previous.covariance)).sum() < 0:
+                n_since_restart = 0
+            start = _extrapolated(model, previous, n_since_restart / (n_since_restart + 3))
+            n_since_restart += 1
+    return model
+
+
+def _extrapolated(model: GapModel, previous: GapModel, momentum: float) -> GapModel:
+    """Go on along the last change, but at most half of the way to a singular covariance."""
+    change = model.covariance - previous.covariance
+    ridged = model.covariance + np.diag(model.ridge * _variances(model.covariance))
+    while momentum > _LEAST_MOMENTUM:
+        _, is_indefinite = lapack("potrf", change.dtype)(ridged + 2 * momentum * change)
+        if not is_indefinite:
+            mean = model.mean + momentum * (model.mean - previous.mean)
+            return model._replace(mean=mean, covariance=model.covariance + momentum * change)
+        momentum /= 2
+    return model
 
 
 def relate_thin_columns(
     mean: Array, covariance: Array, thin: Array, others: Array, sample: tuple[Array, Array, Array]
 ) -> list[int]:
-    """Too few values for a regression on all columns can still show a copy, or a short sum.
+    """Find the thin columns that are a copy or a short sum of others, and correct their moments.
 
-    It corrects the moments of the columns that do, and returns those.
+    A thin column has too few values for a regression on all columns. `sample` holds the rows, their
+    gaps and their weights.
     """
+    if len(others) == 0:
+        return []
     numbers, gaps, weights = sample
     related = []
-    for j in thin.tolist() if len(others) else ():
+    for j in thin.tolist():
         is_known = ~gaps[:, j]
-        if (n_rows := effective_rows(weights[is_known], 0)) < _ROWS_FOR_EACH_TERM:
+        most_terms = min(_MOST_TERMS, effective_rows(weights[is_known], 0) // _ROWS_FOR_EACH_TERM)
+        if most_terms == 0:
             continue
         shares = weights[is_known] / weights[is_known].sum()
         block = numbers[np.ix_(is_known, np.append(others, j))]
-        block = (block - (means := mm(shares, block))) * np.sqrt(shares)[:, None]
-        terms = _few_best(block, min(_MOST_TERMS, n_rows // _ROWS_FOR_EACH_TERM))
+        means = mm(shares, block)
+        block = (block - means) * np.sqrt(shares)[:, None]
+        terms = _forward_selection(block, most_terms)
         slopes = np.linalg.lstsq(block[:, terms], block[:, -1])[0]
         left = blas.squared_norm(block[:, -1] - block[:, terms] @ slopes)
         if left < _THIN_SHARE * blas.squared_norm(block[:, -1]):
@@ -164,63 +296,18 @@ def relate_thin_columns(
     return related
 
 
-def _few_best(block: Array, count: int) -> list[int]:
-    """Columns for the last one, each of which explains a quarter of what is left."""
+def _forward_selection(block: Array, count: int) -> list[int]:
+    """Up to `count` columns of the block that explain its last one."""
     left = block.copy()
     floors = JITTER * blas.squared_norms(block) + np.finfo(float).tiny
     terms: list[int] = []
-    while len(terms) < count and (error := blas.squared_norm(left[:, -1])) > floors[-1]:
+    while len(terms) < count:
+        error = blas.squared_norm(left[:, -1])
         gains = (mm(left[:, -1], left) ** 2 / np.maximum(blas.squared_norms(left), floors))[:-1]
-        if gains.max() < error / 4:
+        if error <= floors[-1] or gains.max() < _LEAST_TERM_SHARE * error:
             break
-        terms.append(best := int(gains.argmax()))
+        best = int(gains.argmax())
+        terms.append(best)
         direction = left[:, [best]] / blas.squared_norm(left[:, best]) ** 0.5
         left -= direction * mm(direction.T, left)
     return terms
-
-
-def _rounds(
-    numbers: Array, gaps: Array, weights: Array, n_rows: float, n_rounds: int
-) -> tuple[Array, Array, float, Array]:
-    """The mean, the covariance, the ridge, and the part of the covariance that is uncertainty."""
-    n = numbers.shape[1]
-    has_gaps = gaps.any(axis=1)
-    complete = Sums.empty(n)
-    complete.add(numbers[~has_gaps] if has_gaps.any() else numbers, weights[~has_gaps])
-    numbers = numbers[has_gaps]
-    gaps = gaps[has_gaps]
-    weights = weights[has_gaps]
-
-    def with_rows(filled: Array) -> tuple[Array, Array]:
-        sums = copy.deepcopy(complete)
-        sums.add(filled, weights)
-        return sums.mean, sums.covariance()
-
-    mean, covariance = with_rows(numbers)
-    ridge = _LEAST_RIDGE
-    uncertainty = np.zeros((n, n))
-    if not has_gaps.any():
-        return mean, covariance, ridge, uncertainty
-    patterns = Gaps(gaps)
-    total = complete.weight + weights.sum()
-    before = np.zeros(n)
-    missing = mm(weights, gaps.astype(np.float64)) / total
-    covariance[range(n), range(n)] /= 1 - missing
-    with stage("estimating gaps", n_rounds) as advance:
-        for round_number in range(n_rounds):
-            if round_number % 3 == 0 or len(covariance) <= _SMALL:
-                ridge = _ridge(covariance, n_rows)
-            precision = inverse_covariance(covariance, ridge)
-            variances = _variances(covariance)
-            centred = np.where(gaps, 0, numbers - mean)
-            uncertainty = patterns.fill(centred, precision, weights).reshape(n, n) / total
-            uncertainty[range(n), range(n)] -= missing * ridge * variances
-            mean, covariance = with_rows(centred + mean)
-            covariance += uncertainty
-            advance(1)
-            unexplained = 1 / (precision.diagonal() * variances) + LEAST_PENALTY
-            # A column with few values moves slowly, and has further to go than its step shows.
-            if (np.abs(unexplained - before) <= _SETTLED * unexplained * (1 - missing)).all():
-                break
-            before = unexplained
-    return mean, covariance, ridge, uncertainty

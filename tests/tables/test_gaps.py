@@ -31,6 +31,36 @@ def test_against_andersons_closed_form_where_gaps_depend_on_a_known_column():
     assert np.corrcoef(x[is_known], y[is_known])[0, 1] < expected - 0.1
 
 
+def textbook_em(X, weights, n_rounds):
+    """The mean and the covariance, by a regression for each pattern of gaps."""
+    is_gap = np.isnan(X)
+    mean, covariance = np.zeros(X.shape[1]), np.eye(X.shape[1])
+    for _ in range(n_rounds):
+        filled, extra = X.copy(), np.zeros_like(covariance)
+        for M in np.unique(is_gap, axis=0):
+            rows, K = (is_gap == M).all(axis=1), ~M
+            slopes = np.linalg.solve(covariance[K][:, K], covariance[K][:, M])
+            filled[np.ix_(rows, M)] = mean[M] + (X[rows][:, K] - mean[K]) @ slopes
+            left = covariance[M][:, M] - covariance[M][:, K] @ slopes
+            extra[np.ix_(M, M)] += weights[rows].sum() / weights.sum() * left
+        mean = np.average(filled, 0, weights)
+        covariance = np.cov(filled.T, aweights=weights, ddof=0) + extra
+    return mean, covariance
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_mostly_empty_columns_reach_the_fixed_point_in_few_rounds(seed):
+    X = 0.3 + scale(gaussian((2000, 6), seed=seed) + 1.5 * gaussian((2000, 1), seed=seed + 9))
+    X = with_gaps(X, [0, 0.93, 0, 0.2, 0, 0], seed)
+    X[np.isnan(X[:, 1]), 4] = np.nan
+    weights = np.random.default_rng(seed).uniform(0.5, 2, len(X))
+    mean, covariance = textbook_em(X, weights, 300)
+    found = gaps.estimated(np.nan_to_num(X), np.isnan(X), weights, 1)
+    assert_allclose(found.mean, mean, atol=0.02)
+    assert_allclose(found.covariance, covariance, atol=0.02)
+    assert np.abs(textbook_em(X, weights, gaps._MOST_ROUNDS)[1] - covariance).max() > 0.04
+
+
 @pytest.mark.parametrize("share", [0, 0.2])
 @pytest.mark.parametrize("is_weighted", [False, True])
 def test_a_long_table_is_read_whole(share, is_weighted, monkeypatch):
@@ -108,9 +138,9 @@ def test_a_few_values_still_show_a_sum():
 def test_rows_that_share_a_pattern_of_gaps_get_the_estimates_of_single_ones(monkeypatch):
     X = decaying(300, 30, rate=0.9)
     X[:100, :20], X[100:150, 10:], X[150:] = np.nan, np.nan, with_gaps(X[150:], 0.1)
-    assert gaps.Gaps(np.isnan(X)).work < (np.isnan(X).sum(axis=1) ** 3).sum() / 2
+    assert gaps.GapPatterns(np.isnan(X)).work < (np.isnan(X).sum(axis=1) ** 3).sum() / 2
     shared = correlations(X)
-    monkeypatch.setattr(gaps, "_WORTH_SORTING", np.inf)
+    monkeypatch.setattr(gaps, "_PATTERN_OVERHEAD", np.inf)
     assert_allclose(shared, correlations(X), atol=1e-8)
 
 

@@ -11,7 +11,7 @@ from joblib import Parallel, delayed
 from markup import grid_rows, means, ranked_table, spread_table, with_error
 from measure import column_means, race_seconds
 from mrmr import mrmr_classif, mrmr_regression
-from public_data import CLASSES, QUANTITIES, public_table, with_categories
+from public_data import CLASSES, QUANTITIES, public_table, read_table, with_categories
 from section import Report, Results, Section, against_best
 from sklearn.datasets import make_friedman1
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
@@ -118,9 +118,20 @@ def describe_scores(results: Results) -> Report:
     )
 
 
+def loans() -> Data:
+    """Five of its columns are 57% to 85% empty."""
+    frame = read_table("openintro", "loans_full_schema").sample(6000, random_state=0)
+    # A job title has too many levels for boosting, and the others follow from the interest rate.
+    unused = ["emp_title", "grade", "sub_grade", "installment", "balance"]
+    unused += ["paid_total", "paid_principal", "paid_interest"]
+    frame = frame.drop(columns=unused).reset_index(drop=True)
+    y = frame.pop("interest_rate").to_numpy()
+    return Data("loans_full_schema", frame, y)
+
+
 def measure_speed(collection: list[Data]) -> Results:
     seconds = {}
-    for data in map(public_table, QUANTITIES | CLASSES):
+    for data in [*map(public_table, QUANTITIES | CLASSES), loans()]:
         (m, n), X, y = data.X.shape, data.X, data.y
         if n <= 10 or m < 500:
             continue
@@ -130,6 +141,8 @@ def measure_speed(collection: list[Data]) -> Results:
             "search": partial(SubsetSearchCV(TableSelector()).fit, X, y),
         }
         target = f"{len(np.unique(y))} classes" if data.has_classes else "quantity"
+        if X.isna().mean().max() > 0.5:
+            target += " with many gaps"
         seconds[f"{data.name}, {m:,} × {n}, {target}"] = race_seconds(runs, 0.7)
     return {"seconds": seconds}
 
@@ -148,7 +161,8 @@ def describe_speed(results: Results) -> Report:
         [
             "The time to choose ten columns, and for `SubsetSearchCV(TableSelector())` to choose "
             "their number, in default boosting fits on the same table. A cell has the median and "
-            "the range over public tables of at least 500 rows.",
+            "the range over public tables of at least 500 rows. The one with many gaps is "
+            "loans_full_schema, 6,000 × 46, where some columns are 85% empty.",
             spread_table("target (tables)", ratios),
         ]
     )
