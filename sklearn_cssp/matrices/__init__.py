@@ -19,9 +19,11 @@ from .sparse import SparseMatrix
 __all__ = ["DenseMatrix", "EntryMatrix", "KernelMatrix", "Matrix", "as_matrix"]
 
 
-def as_matrix(data: Any) -> Matrix:
+def as_matrix(data: Any, *, may_be_empty: bool = False) -> Matrix:
     """Wrap any supported input, without reading its entries."""
     matrix = _wrap(data)
+    if may_be_empty:
+        return matrix
     if matrix.n_columns == 0 or (offers_single_rows(matrix) and matrix.shape[0] == 0):
         raise ValueError(f"The matrix is empty, with shape {matrix.shape}. Pass at least 1 x 1.")
     return matrix
