@@ -1,4 +1,8 @@
-"""The row-space basis V on which ARP, Osinsky's method, leverage scores and DEIM work."""
+"""The row-space basis V on which ARP, Osinsky's method, leverage scores and DEIM work.
+
+V approximates the leading right singular vectors of A. It is the exact SVD's for small A, and
+otherwise that of QᴴA, for the Q of Halko, Martinsson and Tropp's randomized range finder.
+"""
 
 from scipy.linalg import eigh
 
@@ -14,6 +18,8 @@ from .options import EXACT_BASES, Options
 BASES = ("auto", "sketch", *EXACT_BASES)
 # Spare directions of a sketch: more give a better basis, and a dearer pass.
 _OVERSAMPLING = 10
+# Up to this m·n·min(m, n), the exact SVD takes milliseconds.
+_QUICK_SVD_WORK = 4e6
 
 
 def row_space_basis(A: Matrix, rank: int, options: Options, n_power_iter: int = 1) -> Array:
@@ -39,12 +45,14 @@ def row_space_basis(A: Matrix, rank: int, options: Options, n_power_iter: int = 
 def is_found_exactly(A: Matrix, size: int, options: Options) -> bool:
     """Whether the basis comes from the SVD, and not from a sketch of that size."""
     m, n = A.shape
-    barely_compresses, takes_milliseconds = min(m, n) <= 2 * size, m * n * min(m, n) < 4e6
+    barely_compresses = min(m, n) <= 2 * size
+    takes_milliseconds = m * n * min(m, n) < _QUICK_SVD_WORK
     basis = options.basis
     return basis.is_exact or (basis.name == "auto" and (barely_compresses or takes_milliseconds))
 
 
 def _exact_basis(A: Matrix, rank: int) -> Array:
+    """The exact singular vectors, from a triangular factor, so that A is never made dense."""
     m, n = A.shape
     if m >= n:
         return right_singular_vectors(triangular_factor(A), rank).astype(A.dtype)
@@ -55,6 +63,7 @@ def _exact_basis(A: Matrix, rank: int) -> Array:
 
 
 def right_singular_vectors(a: Array, rank: int) -> Array:
+    """The leading `rank` right singular vectors of an array, as columns."""
     m, n = a.shape
     rank = min(rank, m, n)
     if m <= n:

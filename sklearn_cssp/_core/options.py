@@ -14,7 +14,7 @@ from ..matrices import as_matrix
 from ..sketching import SKETCHES
 from ..sketching.orthogonal import thin_qr
 
-#: Two names for the same: exact singular vectors, which are a kernel's eigenvectors.
+#: The two names for exact singular vectors, which for a kernel matrix are its eigenvectors.
 EXACT_BASES = ("svd", "exact")
 
 
@@ -34,19 +34,22 @@ class Basis:
         return self.name in EXACT_BASES
 
     def checked(self, n: int, names: tuple[str, ...]) -> "Basis":
+        """This basis with its name among `names`, or its vectors of length n made orthonormal."""
         if self.is_given:
             return Basis(vectors=orthonormal_vectors(self.vectors, n))
         check_choice("basis, unless it is an array,", self.name, names)
         return self
 
     def default_count(self, count: int | None, tol: float | None) -> int | None:
-        """With no count and no tolerance, all of the user's vectors are meant."""
+        """The count, which with no tolerance defaults to the number of the user's vectors."""
         return self.vectors.shape[1] if self.is_given and count is None and tol is None else count
 
     def limit(self, count: int) -> int:
+        """The count, cut to the number of the user's vectors."""
         return min(count, self.vectors.shape[1]) if self.is_given else count
 
     def leading(self, count: int) -> Array:
+        """The first `count` of the user's vectors."""
         if self.vectors.shape[1] < count:
             raise ValueError(
                 f"basis has {self.vectors.shape[1]} vectors, too few for {count} components. "
@@ -72,7 +75,7 @@ def orthonormal_vectors(vectors: Any, n: int) -> Array:
 
 @dataclass(frozen=True)
 class Options:
-    """A method ignores what it does not use. None means the method's own default."""
+    """How to sketch. A method ignores what it does not use, and None means its own default."""
 
     seed: int = 0
     sketch: str = "auto"
@@ -98,11 +101,12 @@ class Options:
         check_integer("sketch_size", sketch_size, optional=True)
         check_integer("n_power_iter", n_power_iter, 0, optional=True)
         check_n_jobs(n_jobs)
-        source = Basis(basis) if np.ndim(basis := on_host(basis)) == 0 else Basis(vectors=basis)
+        basis = basis if isinstance(basis, str) else on_host(basis)
+        source = Basis(basis) if np.ndim(basis) == 0 else Basis(vectors=basis)
         return cls(seed, sketch, sketch_size, n_power_iter, n_jobs, source)
 
     def rng(self) -> np.random.Generator:
-        """A fresh stream, so that a search over ranks repeats what a fit at one rank does."""
+        """A new generator, so that a search over ranks repeats what a fit at one rank does."""
         return np.random.default_rng(self.seed)
 
     def size(self, rank: int, default: int) -> int:

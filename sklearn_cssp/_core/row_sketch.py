@@ -27,11 +27,12 @@ def sketch_rows(A: Matrix, size: int, options: Options, rng: np.random.Generator
 
 
 def row_sketch(A: Matrix, size: int, rank: int, options: Options) -> ProbedRows:
-    """The same with power iterations, and with probes by which to check a fit of that rank."""
+    """A sketch of A's rows after the options' power iterations, with probes for a fit of `rank`."""
     if size >= A.shape[0]:
         return ProbedRows(sketch_rows(A, size, options, options.rng()))
     sketch = probed_rows(draw_sketch(A, size, options, options.rng()), A, rank)
-    if not (n_iter := options.power_iterations(0)):
+    n_iter = options.power_iterations(0)
+    if not n_iter:
         return sketch
     Q = sharpen_range(A, A.right(thin_qr(adjoint(sketch.rows))[0]), n_iter - 1)
     return ProbedRows(A.left(adjoint(Q)), sketch.probes, min(A.shape))

@@ -34,6 +34,8 @@ from .methods.sublinear import select_sublinear, sublinear_cross
 
 @dataclass(frozen=True)
 class Method:
+    """A way to choose columns, and what it can do beyond that."""
+
     name: str
     #: `(A, rank, options)` to distinct pivots: `rank` of them, or fewer where A has no more.
     select: Callable[..., Array]
@@ -51,9 +53,9 @@ class Method:
     ignores_span: bool = False
     #: Whether it looks at nothing but one sketch of the rows.
     needs_only_a_sketch: bool = False
-    #: Like `select`, with a squared error after the count, at which it stops by itself.
+    #: `(A, most, squared_error, options)` to pivots, where it can stop at an error by itself.
     until: Callable[..., Array] | None = None
-    #: `(A, options, goal)` to its own way of going from one count to the next.
+    #: `(A, options, goal)` to a search that starts each count from the set for the last one.
     warm: Callable[[Matrix, Options, Goal], Exchange] | None = None
     #: `(A, rank, n_rows, tol, options, goal, settings)`, for a method that chooses rows too.
     cross: Callable[..., Cross] | None = None
@@ -66,6 +68,7 @@ class Method:
         return self.cross is not None
 
     def __call__(self, A: Matrix, rank: int, options: Options, goal: Goal) -> Array:
+        """Up to `rank` pivots of A that keep to the goal's constraints."""
         if self.takes_goal:
             return self.select(A, rank, options, goal)
         return select_constrained(self.select, A, rank, options, goal)
@@ -73,7 +76,10 @@ class Method:
     def run_until(
         self, A: Matrix, most: int, allowed: float, options: Options, goal: Goal
     ) -> Array:
-        """Pivots for about that squared error, which leaves out the excluded columns' own."""
+        """Pivots until the squared error is about `allowed`, or until there are `most`.
+
+        Unless the method takes the goal, the excluded columns' own error is not counted.
+        """
         until = self.until
         assert until is not None
         if self.takes_goal:

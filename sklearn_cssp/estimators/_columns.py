@@ -52,6 +52,8 @@ def _finite_frame_columns(columns: Array, frame: Any) -> Any:
 
 
 class ColumnEstimator(SelectorMixin, Transformer):
+    """An estimator that chooses columns, and stores the coefficients that rebuild the others."""
+
     def _weighted(self, X: Any, sample_weight: Any) -> tuple[Matrix, Array | None, Array | None]:
         """X without the rows of weight zero, the weights, and the rows that are left."""
         A = read_matrix(self, X, reset=True)
@@ -61,6 +63,7 @@ class ColumnEstimator(SelectorMixin, Transformer):
         return "Ask for a smaller n_components; method='sketch_qr' needs the least memory."
 
     def _store(self, fit: ColumnFit, coefficients: Array | None = None) -> None:
+        """Set the fitted attributes, with these coefficients in place of the fit's if given."""
         order = np.argsort(fit.pivots)
         self.method_ = fit.method
         self.pivots_ = fit.pivots
@@ -97,10 +100,13 @@ class ColumnEstimator(SelectorMixin, Transformer):
         return self._kept(X, self.selected_columns_)
 
     def _kept(self, X: Any, columns: Array) -> Any:
+        """`X[:, columns]` after the checks of X, in the kind of container that suits it."""
         if is_foreign(X):
             check_on_device(self, X)
             return take_on_device(X, columns, axis=1)
-        if is_frame(X := native(X)) and (library := output_library(self)):
+        X = native(X)
+        library = output_library(self) if is_frame(X) else None
+        if library:
             check_other_labels(self, X, reset=False)
             check_features(self, X, X.shape[1], reset=False)
             return converted(take_columns(X, columns), library)  # with their own dtypes
@@ -139,10 +145,12 @@ class ColumnEstimator(SelectorMixin, Transformer):
     def _chosen_columns(self, X: Any) -> Any:
         """The argument of `inverse_transform`, checked and in the order of `transform`."""
         check_is_fitted(self)
-        refuse_masked(X := native(X), "X")
-        shape = (
-            (0, DaskMatrix(X).n_columns) if is_dask(X) else X.shape if is_frame(X) else np.shape(X)
-        )
+        X = native(X)
+        refuse_masked(X, "X")
+        if is_dask(X):
+            shape = (0, DaskMatrix(X).n_columns)  # counting its rows can take a pass
+        else:
+            shape = X.shape if is_frame(X) else np.shape(X)
         if len(shape) == 2 and shape[1] != self.n_components_:
             raise ValueError(
                 f"X has a different shape than transform gives: it has {shape[1]} columns, but "
@@ -216,6 +224,7 @@ def _in_their_places(columns: Array, n_features: int, Z: Any) -> Any:
 
 
 def _rebuild(components: Array, mean: Array | None, columns: Array, Z: Any) -> Array:
+    """All columns from the chosen ones Z: `(Z - mean[columns]) @ components + mean`."""
     Z = Z.toarray() if sparse.issparse(Z) else Z
     precision.require_finite(Z)
     dtype = precision.working_dtype(Z.dtype)
@@ -227,7 +236,8 @@ def _rebuild(components: Array, mean: Array | None, columns: Array, Z: Any) -> A
 
 def _rebuild_on_device(components: Array, mean: Array | None, columns: Array, Z: Any) -> Any:
     require_finite_on_device(Z)
-    if (fine := in_precision_for(Z, components)) is None:
+    fine = in_precision_for(Z, components)
+    if fine is None:  # the device lacks the precision of the fit
         return beside(Z, _rebuild(components, mean, columns, on_host(Z)), result_dtype(Z))
     shift = np.zeros(components.shape[1]) if mean is None else mean
     own, weights, shift = (

@@ -16,6 +16,8 @@ from ._columns import ColumnEstimator
 
 
 class StreamingEstimator(ColumnEstimator):
+    """A column estimator that can also be fitted on one batch of rows after another."""
+
     method: str
     _stream: dict[str, Any] | None
 
@@ -55,7 +57,8 @@ class StreamingEstimator(ColumnEstimator):
         self
         """
         with self._fitting():
-            is_first, state = not hasattr(self, "n_components_"), getattr(self, "_stream", None)
+            is_first = not hasattr(self, "n_components_")
+            state = getattr(self, "_stream", None)
             batch = read_matrix(self, X, reset=is_first)
             weights = checked_weights(sample_weight, batch, may_vanish=state is not None)
             if weights is not None and not weights.any():

@@ -18,7 +18,7 @@ from ..matrices import Matrix
 from ..matrices.weights import checked_weights, rows_that_count
 from ._arguments.groups import constraints_of
 from ._arguments.matrix import read_matrix
-from ._arguments.request import checked_supervision, labels_of, request_of, requires_y
+from ._arguments.request import checked_supervision, request_of, requires_y, supervision_of
 from ._docs import with_shared_docs
 from ._search.columns import ColumnFolds
 from ._streaming import StreamingEstimator
@@ -39,9 +39,10 @@ class ColumnSubsetSelector(StreamingEstimator):
         How the columns are chosen; :doc:`/choosing` compares the methods. "auto" is "exchange",
         which finds the best columns.
     supervision : float or "auto", default=0.0
-        From 0 to 1: the weight of the targets in what the columns must reconstruct, after X and
-        the targets are each normalised. At 0, y is ignored. "auto" is 1 where y is given, and 0
-        where it is not. Only "exchange" can use it, and only ``fit``.
+        The share s, from 0 to 1, of y in the objective ``(1 - s) * error(X)**2 + s * error(y)**2``,
+        where each error is the relative one of least squares on the chosen columns. At 0, y is
+        ignored. "auto" is 1 where y is given, and 0 where it is not. Supervision needs the method
+        "exchange", and is not available in ``partial_fit``.
     loss : {"squared_error", "log_loss", "poisson", "auto"}, default="squared_error"
         $loss
     alpha : float or "auto", default=0.0
@@ -79,7 +80,7 @@ class ColumnSubsetSelector(StreamingEstimator):
     $loss_
     $target_type_
     n_samples_seen_ : int or float
-        The rows behind the fit, or their total weight.
+        The number of rows that were fitted, or their total weight.
     $seen
 
     See Also
@@ -186,34 +187,37 @@ class ColumnSubsetSelector(StreamingEstimator):
         """
         with self._fitting():
             A = read_matrix(self, X, reset=True)
-            labels, weights = self._labels_of(A, y, checked_weights(sample_weight, A))
+            supervision, weights = self._supervision_of(A, y, checked_weights(sample_weight, A))
             A, weights, rows = rows_that_count(A, weights)
-            self._fit(A, weights, labels and labels.at(rows))
+            self._fit(A, weights, supervision and supervision.at(rows))
         return self
 
-    def _labels_of(
+    def _supervision_of(
         self, A: Matrix, y: Any, weights: Array | None, presumed: str = "auto"
     ) -> tuple[Supervision | None, Array | None]:
+        """y with its settings, or None if unused; and the weights, with 0 where y is missing."""
         # Counting the rows of a Dask collection can take a pass.
         n_rows = A.shape[0] if checked_supervision(self, y) else 0
-        return labels_of(self, y, n_rows, weights, A, presumed=presumed)
+        return supervision_of(self, y, n_rows, weights, A, presumed=presumed)
 
     def _fit(
-        self, A: Matrix | Stream, weights: Array | None, labels: Supervision | None = None
+        self, A: Matrix | Stream, weights: Array | None, supervision: Supervision | None = None
     ) -> None:
         constraints = constraints_of(self)
-        fit, self.alpha_ = fit_selector(A, request_of(self, constraints.goal, weights), labels)
+        fit, self.alpha_ = fit_selector(A, request_of(self, constraints.goal, weights), supervision)
         self._store(fit)
-        self.target_type_ = labels and labels.y.target_type
-        self.loss_ = labels and labels.loss
+        self.target_type_ = supervision and supervision.y.target_type
+        self.loss_ = supervision and supervision.loss
         self.total_cost_ = constraints.total_cost(fit.pivots)
         self.selected_groups_ = constraints.labels_of(fit.pivots)
         self._column_norms, self.unexplained_ = column_sizes(fit)
 
     def _folds(self, X: Any, y: Any, weights: Array | None, presumed: str) -> ColumnFolds:
         A = read_matrix(self, X, reset=True, check_finite=True)
-        labels, weights = self._labels_of(A, y, weights, presumed)
-        return ColumnFolds(self, X, A, request_of(self, constraints_of(self).goal, weights), labels)
+        supervision, weights = self._supervision_of(A, y, weights, presumed)
+        return ColumnFolds(
+            self, X, A, request_of(self, constraints_of(self).goal, weights), supervision
+        )
 
     def _memory_remedy(self) -> str:
         return "Ask for a smaller n_components." if self.supervision else super()._memory_remedy()

@@ -60,6 +60,7 @@ def is_operator(A: _Readable) -> bool:
 
 
 def computes_single_entries(A: _Readable) -> bool:
+    """Whether a block of A costs only its own entries, although A is not stored."""
     return A.access is Access.ENTRIES
 
 

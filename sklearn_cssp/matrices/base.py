@@ -24,6 +24,7 @@ class SketchOperator(Protocol):
 
 
 def unit_vectors(length: int, indices: Array, dtype: Any) -> Array:
+    """The columns of the identity at these indices."""
     vectors = np.zeros((length, len(indices)), dtype, order="F")
     vectors[indices, np.arange(len(indices))] = 1
     return vectors
@@ -35,11 +36,12 @@ def rows_of(extra: Array | None, block: Any, start: int) -> Any:
 
 
 def with_rows_of(extra: Array | None, leaf: Callable[..., Part], block: Any, start: int) -> Part:
+    """Call `leaf` on a block of rows, and on the part of `extra` that belongs to it."""
     return leaf(block, start, rows_of(extra, block, start))
 
 
 class Matrix(ABC):
-    """An m × n matrix. A subclass of `views.WithViews` gives the two products, and no more.
+    """An m × n matrix. A subclass of `views.WithViews` needs to give only the two products.
 
     The products, `columns`, `rows` and `block` return new dense arrays. `row_blocks` and
     `toarray` may return views of the user's data, which must not be written to.
@@ -60,7 +62,7 @@ class Matrix(ABC):
 
     @property
     def n_columns(self) -> int:
-        """Known without counting the rows, which for a Dask collection can take a pass."""
+        """`shape[1]` without counting the rows, which for a Dask collection can take a pass."""
         return self.shape[1]
 
     def columns(self, indices: Array) -> Array:
@@ -156,7 +158,8 @@ class Matrix(ABC):
     def exact_residual_norms(self, L: Array, R: Array, columns: Array | None) -> Array:
         """The squared norms of some columns of `A - L R`, from its entries."""
         R = R if columns is None else R[:, columns]
-        norms, dtype = np.zeros(R.shape[1]), self._operand(L[:0]).dtype
+        norms = np.zeros(R.shape[1])
+        dtype = self._operand(L[:0]).dtype
         for part, block in self.row_blocks(columns):
             if len(R):
                 block = blas.add_product(block.astype(dtype, order="K"), L[part], R, -1.0)
@@ -168,6 +171,7 @@ class Matrix(ABC):
     ) -> Array:
         """The squared column norms of `A - L R`, accurate however small they are.
 
+        They come from ‖a‖² − 2 Re⟨a, L r⟩ + ‖L r‖², and from the entries where that cancels.
         `projection` promises that L is orthonormal and that `R = LᴴA`. The `spanned` columns are
         known to leave nothing, and are not read to confirm it.
         """
@@ -221,7 +225,8 @@ class Matrix(ABC):
         return self._in_dtype(np.result_type(self.dtype, np.float64))
 
     @abstractmethod
-    def _in_dtype(self, dtype: np.dtype[Any]) -> "Matrix": ...
+    def _in_dtype(self, dtype: np.dtype[Any]) -> "Matrix":
+        """This matrix, computing in a wider dtype."""
 
     @abstractmethod
     def minus(self, L: Array, R: Array) -> "Matrix":
@@ -236,14 +241,17 @@ class Matrix(ABC):
         return self if weights is None else self._times_rows(np.sqrt(weights).astype(self.dtype))
 
     @abstractmethod
-    def _times_rows(self, roots: Array) -> "Matrix": ...
+    def _times_rows(self, roots: Array) -> "Matrix":
+        """`diag(roots) A`."""
 
     @abstractmethod
-    def subset(self, columns: Array) -> "Matrix": ...
+    def subset(self, columns: Array) -> "Matrix":
+        """`A[:, columns]` as a matrix of the same kind."""
 
     @property
     @abstractmethod
-    def T(self) -> "Matrix": ...
+    def T(self) -> "Matrix":
+        """The transpose, not conjugated."""
 
     def _operand(self, x: Array) -> Array:
         """`x` in this matrix's precision, so that a product never converts the matrix."""

@@ -14,6 +14,7 @@ from .access import Access
 from .base import Matrix, SketchOperator
 from .views import MinusLowRank, WithViews
 
+# A product whose sums have more terms than this on average is taken in double precision.
 _LONG_SUM = 256
 
 
@@ -127,19 +128,19 @@ class SparseMatrix(WithViews):
     def column_means(self, weights: Array | None = None) -> Array:
         # Relative to a row that counts, the mean of a constant column is exact.
         m, rows = self.shape[0], self._by_rows
-        first = precision.double(
-            self.rows(np.array([0 if weights is None else weights.argmax()]))[0]
-        )
-        offsets, n_stored = rows.data - first[rows.indices], np.diff(self._by_columns.indptr)
+        reference = np.array([0 if weights is None else weights.argmax()])
+        first = precision.double(self.rows(reference)[0])
+        offsets = rows.data - first[rows.indices]
+        n_stored = np.diff(self._by_columns.indptr)
         if weights is None:
-            return (first + (self._column_sums(offsets) - (m - n_stored) * first) / m).astype(
-                self.dtype
-            )
-        each, total = weights.repeat(np.diff(rows.indptr)), weights.sum()
-        absent = np.where(n_stored == m, 0, total - self._column_sums(each))
-        return (first + (self._column_sums(offsets * each) - absent * first) / total).astype(
-            self.dtype
-        )
+            total, weight_of_zeros = float(m), m - n_stored
+        else:
+            each = weights.repeat(np.diff(rows.indptr))
+            offsets *= each
+            total = weights.sum()
+            weight_of_zeros = np.where(n_stored == m, 0, total - self._column_sums(each))
+        sums = self._column_sums(offsets) - weight_of_zeros * first
+        return (first + sums / total).astype(self.dtype)
 
     def shifted(self, row: Array) -> Matrix:
         # Only a column that is mostly full can have a mean far above its spread. Shifting those
@@ -181,6 +182,8 @@ class SparseMatrix(WithViews):
 
 
 class _ShiftedSparse(MinusLowRank):
+    """A sparse matrix less one row from each of its rows, which still counts as sparse."""
+
     base: SparseMatrix
 
     def __init__(self, base: Matrix, ones: Array, row: Array) -> None:
@@ -204,11 +207,9 @@ class _ShiftedSparse(MinusLowRank):
 
     def gram(self) -> Array:
         # Row blocks would be dense. The shift is no larger than the spread, so little cancels.
-        shift, ones, rows = (
-            precision.double(self.R[0]),
-            precision.double(self.L[:, 0]),
-            self.base._by_rows,
-        )
+        shift = precision.double(self.R[0])
+        ones = precision.double(self.L[:, 0])
+        rows = self.base._by_rows
         sums = self.base._column_sums(rows.data * ones.repeat(np.diff(rows.indptr)))
         correction = np.outer(shift.conj(), sums - abs2(ones).sum() / 2 * shift)
         return self.base.gram() - np.triu(correction + correction.conj().T)

@@ -18,6 +18,7 @@ _FEWEST_BLOCKS = 16
 
 
 def means_by_blocks(A: Matrix, weights: Array | None) -> Array:
+    """The weighted mean of each column, summed in double precision."""
     # Relative to a row that counts, the mean of a constant column is exact.
     first = precision.double(A.rows(np.array([0 if weights is None else weights.argmax()]))[0])
     shares = np.ones(A.shape[0]) if weights is None else weights
@@ -38,6 +39,7 @@ class Standardized(WithViews):
         self.roots: Array | None = None
 
     def _finished(self, raw: Array, rows: slice | Array, columns: slice | Array) -> Array:
+        """The block `raw` of the array, at these rows and columns, shifted, scaled and weighted."""
         block = raw - self.shift[columns]
         block *= self.factors[columns]
         if self.roots is not None:

@@ -71,6 +71,8 @@ class _View(WithViews):
 
 
 class Transposed(_View):
+    """`Aᵀ`."""
+
     def __init__(self, base: Matrix) -> None:
         super().__init__(base, (base.shape[1], base.shape[0]))
 
@@ -101,6 +103,8 @@ class Transposed(_View):
 
 
 class Scaled(_View):
+    """`A diag(factors)`."""
+
     def __init__(self, base: Matrix, factor: float | Array) -> None:
         super().__init__(base, base.shape)
         self.factors = np.broadcast_to(
@@ -126,9 +130,13 @@ class Scaled(_View):
 
 
 class Weighted(_View):
+    """`diag(roots) A`."""
+
     def __init__(self, base: Matrix, roots: Array) -> None:
         super().__init__(base, base.shape)
-        self.roots, self.access = roots, base.access if is_computed_on_demand(base) else self.access
+        self.roots = roots
+        if is_computed_on_demand(base):
+            self.access = base.access  # a block still costs only its own entries
 
     def right(self, x: Array) -> Array:
         return self.base.right(x) * self.roots[:, None]
@@ -175,6 +183,8 @@ class Promoted(_View):
 
 
 class ColumnSubset(_View):
+    """`A[:, indices]`."""
+
     def __init__(self, base: Matrix, indices: Array) -> None:
         super().__init__(base, (base.shape[0], len(indices)))
         self.indices = indices

@@ -22,7 +22,8 @@ def checked_weights(sample_weight: Any, data: Any, *, may_vanish: bool = False) 
     """One weight for each row of `data`, or None if they are all 1."""
     if sample_weight is None:
         return None
-    refuse_masked(sample_weight := on_host(sample_weight), "sample_weight")
+    sample_weight = on_host(sample_weight)
+    refuse_masked(sample_weight, "sample_weight")
     vouch_for_pairing(data, sample_weight)
     n_rows = data.shape[0]
     if is_dask(sample_weight):
@@ -47,15 +48,15 @@ def checked_weights(sample_weight: Any, data: Any, *, may_vanish: bool = False) 
 
 
 def total_weight(weights: Array | None, n_rows: int) -> float:
-    """An integer where it is a whole number."""
+    """The sum of the weights, as an integer where it is a whole number."""
     total = float(n_rows if weights is None else weights.sum())
     return int(total) if total.is_integer() else total
 
 
 class Tally(NamedTuple):
-    """Of some rows. Tallies of blocks add up."""
+    """The number and the total weight of some rows. Tallies of blocks add up."""
 
-    #: Those with a weight above zero.
+    #: The rows with a weight above zero.
     n_rows: int = 0
     weight: float = 0.0
     are_whole: bool = True
@@ -75,12 +76,13 @@ class Tally(NamedTuple):
 
     @property
     def observations(self) -> int:
-        """Small whole weights are repeats. Others, such as a survey's, are no more evidence."""
+        """The sample size: the total weight if the weights count repeats, or else the rows."""
         are_repeats = self.are_whole and self.weight <= _MOST_REPEATS * self.n_rows
         return int(self.weight) if are_repeats else self.n_rows
 
 
 def effective_rows(weights: Array | None, n_rows: int) -> int:
+    """The sample size that weighted rows stand for; see `Tally.observations`."""
     return Tally.of(weights, n_rows).observations
 
 
@@ -98,7 +100,7 @@ def weighted_rows(array: Array, weights: Array | None) -> Array:
 
 
 def weighted_median(values: Array, weights: Array) -> float:
-    """What `np.median` gives for repeated values."""
+    """The median, as `np.median` gives it if each value is repeated as its weight says."""
     order = np.argsort(values)
     sums = np.cumsum(weights[order])
     middle = np.searchsorted(sums, sums[-1] / 2 * (1 + precision.SUM_ROUNDING * np.array([-1, 1])))

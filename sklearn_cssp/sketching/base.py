@@ -73,6 +73,7 @@ class Sketch(_Operator, ABC):
             yield part, self._panel(part, dtype).astype(dtype, copy=False)
 
     def apply_dense(self, a: Array) -> Array:
+        """`S @ a` for a NumPy array."""
         out = np.zeros((self.shape[0], a.shape[1]), a.dtype)
         if not a.flags.c_contiguous and self.shape[0] <= a.shape[1]:
             # Row panels of `a` would be copied, and the whole operator is smaller than `a`.
@@ -82,6 +83,7 @@ class Sketch(_Operator, ABC):
         return out
 
     def apply_sparse(self, a: Any) -> Array:
+        """`S @ a`, dense, for a SciPy sparse matrix."""
         if self.shape[1] <= 16 * a.shape[1]:
             return np.asarray(a.T @ self.toarray(a.dtype).T).T
         parts = (a[part].T @ panel.T for part, panel in self._panels(a.dtype))
@@ -90,7 +92,8 @@ class Sketch(_Operator, ABC):
     def __matmul__(self, A: Any) -> Array:
         if np.ndim(A) == 1:
             return (self @ numeric_array(A)[:, None])[:, 0]
-        self._check_fits(matrix := as_matrix(A))
+        matrix = as_matrix(A)
+        self._check_fits(matrix)
         return matrix.sketched(self)
 
     def _check_fits(self, matrix: Matrix) -> None:
@@ -124,12 +127,12 @@ class Sketch(_Operator, ABC):
     def _map(
         self, function: Callable[[Item], Array], items: Sequence[Item], n_entries: int
     ) -> Iterator[Array]:
-        """Results in order. The items never depend on `n_jobs`, so neither do the sums."""
+        """`map(function, items)` in threads. The items do not depend on `n_jobs`, nor do sums."""
         is_small = n_entries < _FEWEST_ENTRIES_FOR_THREADS
         return in_threads(function, items, 1 if is_small else self.n_jobs)
 
     def _sample(self, population: int) -> Array:
-        """d of `population` rows, repeating none before all are used."""
+        """A sample of d indices below `population`, which repeats none before all are used."""
         rounds, rest = divmod(self.shape[0], population)
         chosen = self._rng(1).choice(population, rest, replace=False)
         return np.concatenate([np.tile(np.arange(population), rounds), chosen])

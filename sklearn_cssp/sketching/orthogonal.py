@@ -8,8 +8,14 @@ from .._numeric.blas import Array, adjoint, lapack, mm
 from .._numeric.memory import require_memory, slices
 from ..matrices import Matrix
 
+# Up to this many entries, plain LAPACK is faster than any detour.
 _SMALL_ENTRIES = 4096
+# The rows of each band of a tall-skinny QR.
 _HOUSEHOLDER_BAND = 2**15
+# Condition numbers: below the first, one Cholesky QR leaves Q orthonormal to rounding. Below the
+# second, the Cholesky factor of a Gram matrix has ten correct digits.
+_NEARLY_ORTHONORMAL = 3
+_SAFE_TO_SQUARE = 1e3
 
 
 def cholesky_factor(gram_upper: Array) -> tuple[Array, float]:
@@ -32,22 +38,29 @@ def cholesky_factor(gram_upper: Array) -> tuple[Array, float]:
     return R, float(np.nan_to_num(inverse_norm * norm, nan=np.inf, posinf=np.inf))
 
 
+def _allows_cholesky_qr(R: Array, condition: float) -> bool:
+    """Whether `a R⁻¹` will be well-conditioned: its distance from orthonormal is about κ² n ε."""
+    return condition**2 * len(R) * precision.epsilon(R.dtype) <= 0.1
+
+
 def thin_qr(a: Array) -> tuple[Array, Array]:
     """The economy QR factorization of any array, which is overwritten.
 
-    Q is orthonormal even where `a` is rank-deficient.
+    A tall array takes Cholesky QR, Q = a R⁻¹ with RᴴR = aᴴa, once or twice as its condition
+    needs, and Householder QR where that would be unsafe. Q is orthonormal even where `a` is
+    rank-deficient.
     """
     m, n = a.shape
     if m < 2 * n or a.size <= _SMALL_ENTRIES:
         return householder_qr(a)
     R, condition = cholesky_factor(blas.gram_upper(a))
-    if condition**2 * n * precision.epsilon(a.dtype) > 0.1:
+    if not _allows_cholesky_qr(R, condition):
         return householder_qr(a)
-    if condition < 3:
+    if condition < _NEARLY_ORTHONORMAL:
         return blas.multiply_by_triangle(a, blas.invert_upper(R)), R
     Q = blas.divide_by_triangle(a, R)
     correction, condition = cholesky_factor(blas.gram_upper(Q))
-    if condition < 3:
+    if condition < _NEARLY_ORTHONORMAL:
         Q = blas.multiply_by_triangle(Q, blas.invert_upper(correction))
     else:
         Q, correction = householder_qr(Q)
@@ -55,15 +68,16 @@ def thin_qr(a: Array) -> tuple[Array, Array]:
 
 
 def well_conditioned_basis(a: Array) -> Array:
-    """The same span, nearly orthonormal, in a third of `thin_qr`'s time. Overwrites `a`."""
+    """A nearly orthonormal basis of `a`, in a third of `thin_qr`'s time. Overwrites `a`."""
     if len(a) >= 2 * a.shape[1] and a.size > _SMALL_ENTRIES:
         R, condition = cholesky_factor(blas.gram_upper(a))
-        if condition**2 * len(R) * precision.epsilon(a.dtype) <= 0.1:
+        if _allows_cholesky_qr(R, condition):
             return blas.multiply_by_triangle(a, blas.invert_upper(R))
     return householder_qr(a)[0]
 
 
 def householder_qr(a: Array) -> tuple[Array, Array]:
+    """The economy QR factorization by Householder reflections. May overwrite `a`."""
     m, n = a.shape
     k = min(m, n)
     if k == 0:
@@ -109,7 +123,7 @@ def triangular_factor(A: Matrix) -> Array:
     if m > n and m * n > _SMALL_ENTRIES:
         with np.errstate(all="ignore"):
             R, condition = cholesky_factor(A.gram())
-        if condition < 1e3:
+        if condition < _SAFE_TO_SQUARE:
             return R
     parts: list[Array] = []
     for _, block in A.row_blocks():

@@ -20,11 +20,13 @@ from .orthogonal import thin_qr
 from .sparse_sign import SparseSignSketch
 
 N_PROBES = 4
-# Of the squared error. A false alarm only costs a Gaussian sketch.
+# A squared error on the probes of more than this times the expected one rejects a sketch. A false
+# alarm only costs a Gaussian sketch.
 MOST_EXCESS = 25
 
 
 def probes_beside(S: Sketch, count: int = N_PROBES) -> GaussianSketch:
+    """Gaussian probes for the matrices that S applies to, which are independent of S."""
     return GaussianSketch(count, S.shape[1], random_state=S.seed + 1)
 
 
@@ -48,7 +50,7 @@ class ProbedRows(NamedTuple):
     """A few rows that stand for a matrix."""
 
     rows: Array
-    #: None where the rows cannot have lost anything.
+    #: Gaussian combinations of the matrix's rows. None where `rows` cannot have lost anything.
     probes: Array | None = None
     #: Over how many rows the matrix's residual is spread: the sketch's own, unless it was refined.
     spread: int = 0
@@ -75,6 +77,10 @@ class ProbedRows(NamedTuple):
         )
 
     def _rejects(self, fitted: Callable[[Array], Array], rank: int) -> bool:
+        """Whether a fit of this rank, `x ≈ fitted(x)`, is far worse on the probes than on the rows.
+
+        Gaussian combinations of the rows tell what error the probes should have.
+        """
         assert self.probes is not None
         size, count, dtype = len(self.rows), len(self.probes), self.rows.dtype
         mixed = GaussianSketch(N_PROBES + count, size, random_state=0).apply_dense(self.rows)

@@ -1,4 +1,12 @@
-"""The randomized range finder."""
+"""The randomized range finder of Halko, Martinsson and Tropp, "Finding structure with randomness".
+
+For a sketch S with ℓ rows and q power iterations,
+
+    Q = orth((A Aᴴ)^q A Sᵀ),    B = QᴴA,    A ≈ Q B.
+
+For a tolerance, blocks are found in the same way on A − Q B until that is small enough. The SVD of
+B then drops the directions that the tolerance can do without.
+"""
 
 from typing import Any, NamedTuple
 
@@ -105,6 +113,7 @@ def range_finder(
 def _basis(
     A: Matrix, size: int, n_power_iter: int, kind: str, n_jobs: int | None, rng: np.random.Generator
 ) -> Array:
+    """`orth((A Aᴴ)^q A Sᵀ)` for a new sketch S of this kind and size."""
     m, n = A.shape
     require_memory(2 * (m + n) * size * A.dtype.itemsize, f"A basis of {size} for {m} x {n}")
     # As many samples as there are columns must not lose any, which only a Gaussian ensures.
@@ -114,6 +123,7 @@ def _basis(
 
 
 def _first_basis(A: Matrix, S: Sketch, n_power_iter: int, rng: np.random.Generator) -> Array:
+    """`orth(A Sᵀ)`, or that of a Gaussian sketch if S may have lost a direction."""
     Q, R = thin_qr((S @ A.T).T)
     if isinstance(S, GaussianSketch) or not _may_have_lost(A, S, Q, R, n_power_iter):
         return Q
@@ -122,6 +132,7 @@ def _first_basis(A: Matrix, S: Sketch, n_power_iter: int, rng: np.random.Generat
 
 
 def _may_have_lost(A: Matrix, S: Sketch, Q: Array, R: Array, n_power_iter: int) -> bool:
+    """Whether `A Sᵀ = Q R` is nearly singular, or leaves far too much of some Gaussian probes."""
     pivots = np.abs(R.diagonal())
     level = precision.rank_level if n_power_iter else precision.cancellation_level
     if pivots.min() <= level(A.dtype) * pivots.max():

@@ -44,7 +44,10 @@ class SparseSignSketch(Sketch):
 
     @cached_property
     def _entries(self) -> tuple[Array, Array]:
-        (d, n), count, rng = self.shape, self.n_nonzeros, self._rng(0)
+        """The row indices and the values of each column's entries."""
+        d, n = self.shape
+        count = self.n_nonzeros
+        rng = self._rng(0)
         rows = np.empty((count, n), np.int32)
         # Floyd's sampling without replacement, for all columns at once.
         for step, top in enumerate(range(d - count, d)):

@@ -1,4 +1,7 @@
-"""The subsampled randomized trigonometric transform."""
+"""The subsampled randomized trigonometric transform, S = √(n/d) P F D.
+
+D is a diagonal of random signs, F an orthonormal cosine or Fourier transform, and P takes d rows.
+"""
 
 from functools import cached_property
 from typing import Any
@@ -21,11 +24,13 @@ class SRFTSketch(Sketch):
 
     @cached_property
     def _draw(self) -> tuple[Array, Array]:
+        """The rows that P takes, and the diagonal of √(n/d) D."""
         d, n = self.shape
         return self._sample(n), self._signs(n) * np.sqrt(n / d)
 
     def _panel(self, columns: slice, dtype: np.dtype[Any]) -> Array:
-        (rows, weights), n = self._draw, self.shape[1]
+        rows, weights = self._draw
+        n = self.shape[1]
         i, j = rows[:, None], np.arange(columns.start, columns.stop)
         if dtype.kind == "c":
             entries = np.exp(-2j * np.pi * (i * j % n) / n)

@@ -1,4 +1,7 @@
-"""The subsampled randomized Walsh-Hadamard transform."""
+"""The subsampled randomized Walsh-Hadamard transform, S = P H D / √d.
+
+D is a diagonal of random signs, H the Hadamard matrix with entries ±1, and P takes d of its rows.
+"""
 
 from functools import cached_property
 from typing import Any
@@ -33,6 +36,7 @@ class SRHTSketch(Sketch):
 
     @cached_property
     def _draw(self) -> tuple[Array, Array]:
+        """The rows that P takes, and the signs of D."""
         n = self.shape[1]
         return self._sample(1 << (n - 1).bit_length()), self._signs(n)
 
@@ -56,14 +60,15 @@ class SRHTSketch(Sketch):
         return order, grouped, group, place
 
     def apply_dense(self, a: Array) -> Array:
-        (d, n), (order, grouped, group, place) = self.shape, self._plan
+        d, n = self.shape
+        order, grouped, group, place = self._plan
         out = np.zeros((d, a.shape[1]), a.dtype)
         whole = n - n % order
         if whole < n:
             out += np.einsum("ij,jk->ik", self._panel(slice(whole, n), a.dtype), a[whole:])
         inner = _hadamard(np.arange(order), np.arange(order)).astype(a.dtype)
         for band in slices(whole, 64 * order):
-            # The signs are folded into one copy of H₂ for each run of `order` rows.
+            # The signs are multiplied into one copy of H₂ for each run of `order` rows.
             first = inner * self._draw[1][band].reshape(-1, 1, order)
             runs = np.arange(band.start // order, band.stop // order)
             second = (_hadamard(grouped, runs) / np.sqrt(d)).astype(a.dtype)

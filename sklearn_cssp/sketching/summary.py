@@ -1,4 +1,9 @@
-"""The reduction of a tall matrix, block by block, to a few rows with the same column geometry."""
+"""The reduction of a tall matrix, block by block, to a few rows with the same column geometry.
+
+The summary F of A has FᴴF = AᴴA if it is the triangular factor of A, and FᴴF ≈ AᴴA if it is a
+sketch S A. Summaries of blocks merge: factors by a QR factorization of their stack, and sketches by
+their sum. A column of ones is summarised along with A, so that any mean can be taken off later.
+"""
 
 from functools import partial
 from typing import NamedTuple
@@ -29,7 +34,7 @@ class SummaryPlan(NamedTuple):
     def of_size(
         cls, n_columns: int, size: int, sketch: str, seed: int, center: bool
     ) -> "SummaryPlan":
-        """An exact factor where it is no larger than the sketch would be."""
+        """The plan for a sketch of `size` rows, or for the exact factor if that is no larger."""
         # Only these two have independent columns, which lets each block draw its own part.
         kind = "gaussian" if sketch == "gaussian" else "sparse_sign"
         return cls(None if n_columns <= size else size, kind, seed, center)
@@ -42,7 +47,7 @@ class RowSummary(NamedTuple):
     n_rows: int
     #: Zero unless the plan centres.
     mean: Array
-    #: Of all rows together. None means 1 for each.
+    #: The total weight of the rows. None means 1 for each.
     weight: float | None = None
     #: The rows of weight zero, and whether every weight is a whole number.
     n_idle: int = 0
@@ -106,6 +111,7 @@ def _summarize_block(
 
 
 def merge_summaries(plan: SummaryPlan, first: RowSummary, second: RowSummary) -> RowSummary:
+    """The summary of the rows of both."""
     weight = first.total_weight + second.total_weight
     factors = [first.factor, second.factor]
     with np.errstate(invalid="ignore"):
@@ -130,6 +136,7 @@ def _about(mean: Array, summary: RowSummary) -> Array:
 def centered_factor(summary: RowSummary, mean: Array) -> Array:
     """The factor of A less `mean`, as rounded for the user, beside that of the targets.
 
-    Those come centred. In a sketch the ones are not orthogonal to them, so they are left alone.
+    The targets are centred already, and are left alone: in a sketch, the column of ones is not
+    orthogonal to them.
     """
     return _about(mean, summary)[:, :-1]

@@ -1,4 +1,4 @@
-"""The answer to "which of my columns are collinear?"."""
+"""Each dropped column as a linear combination of the kept ones, in a form that can be printed."""
 
 from collections import Counter
 from typing import NamedTuple
@@ -11,6 +11,10 @@ from .fit import ColumnFit
 
 # A relation is printed with the digits that keep it this close: half a step of the percentage.
 _PRINTED_SHARE = 5e-4
+# An intercept within this many units in the last place, of its terms and of the column's spread,
+# is rounding.
+_ULPS_OF_MEANS = 2
+_ULPS_OF_SPREAD = 64
 
 
 class _Relation(NamedTuple):
@@ -82,7 +86,13 @@ def explain_columns(
     min_share: float,
     max_terms: int | None,
 ) -> list[DroppedColumn]:
-    dtype, names = coefficients.dtype, _distinct(names)
+    """The relation of each dropped column, starting with the one that is best explained.
+
+    `spreads` are the columns' root mean squares. A term is listed if its own, `|coefficient|`
+    times a spread, is above `min_share` of the dropped column's.
+    """
+    dtype = coefficients.dtype
+    names = _distinct(names)
     means = np.zeros(len(spreads)) if mean is None else precision.double(mean)
     rounding = max(precision.HALF_DIGITS / 10, 100 * precision.rank_level(dtype))
     dropped = np.setdiff1d(np.arange(len(spreads)), kept)
@@ -94,8 +104,8 @@ def explain_columns(
         terms = terms[sizes[terms] > min_share * spreads[j]]
         used = kept[terms]
         parts = np.append(-weights[terms] * means[used], means[j])
-        noise = 2 * precision.epsilon(dtype) * np.abs(parts).sum()
-        noise += 64 * precision.epsilon(dtype) * spreads[j]
+        ulps = _ULPS_OF_MEANS * np.abs(parts).sum() + _ULPS_OF_SPREAD * spreads[j]
+        noise = precision.epsilon(dtype) * ulps
         intercept = float(parts.sum()) if abs(parts.sum()) > noise else 0.0
         explained_by = {names[i]: float(w) for i, w in zip(used, weights[terms], strict=True)}
         column = DroppedColumn(int(j), names[j], float(unexplained[j]), explained_by, intercept)
@@ -110,6 +120,7 @@ def explain_columns(
 
 
 def _digits_needed(numbers: Array, multipliers: Array, allowed: float) -> int:
+    """The significant digits with which `numbers @ multipliers` is off by at most `allowed`."""
     for digits in range(4, 17):
         printed = np.array([float(f"{number:.{digits}g}") for number in numbers])
         if (np.abs(printed - numbers) * multipliers).sum() <= allowed:
@@ -118,5 +129,6 @@ def _digits_needed(numbers: Array, multipliers: Array, allowed: float) -> int:
 
 
 def _distinct(names: list[str]) -> list[str]:
+    """The names, with the position added to any that occurs twice."""
     counts = Counter(names)
     return [name if counts[name] == 1 else f"{name} (column {j})" for j, name in enumerate(names)]

@@ -1,7 +1,12 @@
 """From a method's pivots to a fit that keeps the package's promises.
 
+For the pivots J and the QR factorization A[:, J] = Q R, the least-squares fit is
+
+    B = QᴴA,    W = R⁻¹B,    error = ‖A − A[:, J] W‖ / ‖A‖  in the Frobenius norm.
+
 Whatever the method, the columns are distinct, the independent ones come first, and no dependent
-column is taken while an independent one is left.
+column is taken while an independent one is left. A column is independent if its distance from the
+span of the other chosen ones is above its floor, which `Problem.floors` gives.
 """
 
 import copy
@@ -26,15 +31,21 @@ from .problem import Problem
 _MISSED_BY = 10
 # Coefficients up to this lose two digits at most, which is not worth a worse span.
 _HARMLESS_COEFFICIENT = 100
+# Rounding in the coefficients is added to the error from this share of the residual on.
+_NOTICEABLE_ROUNDING = 0.01
+# Each swap raises the columns' volume, so only rounding could use up this many for each pivot.
+_MOST_SWAPS_PER_PIVOT = 10
 
 
 @dataclass(frozen=True)
 class ColumnFit:
+    """Chosen columns, with the coefficients and the errors of rebuilding the matrix from them."""
+
     problem: Problem
     pivots: Array
     #: How many of the pivots are numerically independent.
     rank: int
-    #: On the leading pivots: the independent ones, and any more that stand above rounding.
+    #: The projection on the independent pivots, and on any more that stand above rounding.
     projection: Projection
     #: Coefficients other than the least-squares ones, with rows in the order of the pivots.
     given_coefficients: Array | None = None
@@ -43,6 +54,7 @@ class ColumnFit:
 
     @cached_property
     def coefficients(self) -> Array:
+        """W, with a row for each pivot, in the problem's units."""
         if self.given_coefficients is not None:
             return self.given_coefficients
         W = self.projection.coefficients()
@@ -52,19 +64,20 @@ class ColumnFit:
         return W
 
     def named(self, method: str) -> "ColumnFit":
-        """With what is computed already, which `replace` would forget."""
+        """This fit with the name of its method. Unlike `replace`, it keeps the cached values."""
         fit = copy.copy(self)
         vars(fit)["method"] = method
         return fit
 
     def in_users_units(self, coefficients: Array) -> Array:
+        """These coefficients for the columns as they were before they were scaled."""
         if self.problem.scaling is None:
             return coefficients
         return rescaled(coefficients, self.pivots, self.problem.inverse_scaling)
 
     @cached_property
     def error(self) -> float:
-        """That of the coefficients, as the user gets it from them."""
+        """The relative error that a user gets by applying the coefficients."""
         if self.given_coefficients is None:
             return float(self.error_curve[-1])
         projection = self.projection
@@ -75,8 +88,10 @@ class ColumnFit:
 
     @cached_property
     def error_curve(self) -> Array:
+        """The relative error of least squares on the first 1, 2, ... pivots."""
         projection = self.projection
-        curve, spare = projection.residual_curve()[1:], self.pivots[len(projection.columns) :]
+        curve = projection.residual_curve()[1:]
+        spare = self.pivots[len(projection.columns) :]
         if len(spare):  # each of these stands for itself, and for nothing else
             left = projection.column_residuals
             tail = np.delete(left, spare).sum() + blas.tail_sums(left[spare])[1:]
@@ -103,6 +118,7 @@ class ColumnFit:
         return precision.epsilon(B.dtype) ** 2 * float(np.nansum(terms))
 
     def _rounding_exceeds(self, share_of_matrix: float, share_of_residual: float) -> bool:
+        """Whether the expected rounding is above both of these shares of a norm."""
         projection = self.projection
         return (
             self.given_coefficients is None
@@ -112,9 +128,9 @@ class ColumnFit:
 
     @cached_property
     def _rounding_errors(self) -> Array | None:
-        """What each column really loses that way; None if it is negligible."""
+        """Each column's squared error from rounding in the coefficients; None if negligible."""
         B, used = self.projection.B, self.projection.columns
-        if not self._rounding_exceeds(self.problem.rounding, 0.01):
+        if not self._rounding_exceeds(self.problem.rounding, _NOTICEABLE_ROUNDING):
             return None
         errors = blas.squared_norms(
             precision.double(B - blas.mm(B[:, used], self.coefficients[: len(used)]))
@@ -132,20 +148,20 @@ class ColumnFit:
         """How far dropping the cheapest column would raise the logarithm of the span's error."""
         B, used = self.projection.B, self.projection.columns
         inverse = blas.invert_upper(precision.double(B[:, used]))
-        losses = blas.squared_norms(blas.mm(inverse, precision.double(B)).T) / blas.squared_norms(
-            inverse.T
-        )
+        W = blas.mm(inverse, precision.double(B))
+        # Dropping pivot i costs ‖W[i]‖² times its squared distance from the other pivots.
+        losses = blas.squared_norms(W.T) / blas.squared_norms(inverse.T)
         left = self.projection.residual + self.problem.rounding**2 * self.projection.total
         return float(np.log1p(losses.min(initial=np.inf) / (left or 1.0)) / 2)
 
     @property
     def is_exhausted(self) -> bool:
         """Whether more columns would add nothing."""
-        included = self.problem.goal.included
-        return len(np.setdiff1d(self.pivots[self.rank :], included)) > 0
+        dependent = self.pivots[self.rank :].tolist()
+        return not set(dependent).issubset(self.problem.goal.included.tolist())
 
     def permuted(self, order: Array) -> "ColumnFit":
-        """The same fit on `pivots[order]`, all of which are independent."""
+        """This fit with its pivots, which must all be independent, in another order."""
         given = self.given_coefficients
         return replace(
             self,
@@ -169,6 +185,7 @@ class OrderedPivots:
 
     pivots: Array
     rank: int
+    #: The independent pivots, and those after them whose residual is still above rounding.
     n_above_noise: int
     #: The QR factorization of the columns, where their order did not change.
     qr: tuple[Array, Array] | None
@@ -182,17 +199,18 @@ def independent_first(problem: Problem, pivots: Array) -> OrderedPivots:
     if k == 0:
         return OrderedPivots(pivots, 0, 0, None)
     Q, R = thin_qr(problem.matrix.columns(pivots))
-    norms, included = np.sqrt(blas.squared_norms(R)), np.isin(pivots, problem.goal.included)
+    norms = np.sqrt(blas.squared_norms(R))
+    included = _is_included(problem, pivots)
     largest = float(norms.max())
     floors = problem.floors(precision.rank_level(dtype), largest)[pivots]
-    # The user vouches for an included column, so it is judged by its own size.
-    is_vouched = included & (norms > 0)
-    own = precision.rank_level(dtype) * norms + problem.centring_errors[pivots]
-    floors = np.where(is_vouched, np.minimum(own, floors), floors)
+    if included.any():
+        # The user vouches for an included column, so it is judged by its own size.
+        own = precision.rank_level(dtype) * norms + problem.centring_errors[pivots]
+        floors = np.where(included & (norms > 0), np.minimum(own, floors), floors)
     scaled = precision.double(R) / floors
     if len(R) == k and (inverse_squared_distances(scaled) < 1).all():
         return OrderedPivots(pivots, k, k, (Q, R))
-    within, was_misled = _independent_columns(DenseMatrix(scaled), included)
+    within, was_misled = _pivoted_to_unit_residual(DenseMatrix(scaled), included)
     rank = len(within.pivots)
     noise = problem.floors(precision.noise_level(dtype), largest)[pivots]
     within.pivot(k, (noise / floors) ** 2)
@@ -201,7 +219,14 @@ def independent_first(problem: Problem, pivots: Array) -> OrderedPivots:
     return OrderedPivots(pivots[order], rank, len(found), None, was_misled)
 
 
-def _independent_columns(columns: DenseMatrix, included: Array) -> tuple[PartialQR, bool]:
+def _is_included(problem: Problem, pivots: Array) -> Array:
+    """A mask of the pivots that the user has asked to include."""
+    mask = np.zeros(problem.matrix.shape[1], bool)
+    mask[problem.goal.included] = True
+    return mask[pivots]
+
+
+def _pivoted_to_unit_residual(columns: DenseMatrix, included: Array) -> tuple[PartialQR, bool]:
     """Pivot down to a residual of 1, and say whether pivoting alone missed a dependence.
 
     As on Kahan's matrix, each column can be far from those before it, and yet one can lie in
@@ -219,9 +244,9 @@ def _independent_columns(columns: DenseMatrix, included: Array) -> tuple[Partial
         if not is_dependent.any():
             return within, bool(np.isinf(floors).any())
         movable = is_dependent & ~included[found]
-        floors[
-            found[np.where(movable if movable.any() else is_dependent, closeness, 0).argmax()]
-        ] = np.inf
+        suspects = movable if movable.any() else is_dependent
+        worst = np.where(suspects, closeness, 0).argmax()
+        floors[found[worst]] = np.inf
 
 
 def replace_dependent(problem: Problem, pivots: Array, count: int) -> OrderedPivots:
@@ -245,30 +270,35 @@ def replace_dependent(problem: Problem, pivots: Array, count: int) -> OrderedPiv
 
 
 def fit_least_squares(problem: Problem, ordered: OrderedPivots) -> ColumnFit:
+    """The least-squares fit of the problem's source on these pivots, in one pass over it."""
     qr = ordered.qr if problem.source is problem.matrix else None
     projection = project(problem.source, ordered.pivots[: ordered.n_above_noise], qr)
     return ColumnFit(problem, ordered.pivots, ordered.rank, projection)
 
 
 def fit_pivots(problem: Problem, pivots: Array, count: int) -> ColumnFit:
+    """The fit on `count` columns: these pivots, with dependent or missing ones replaced."""
     problem = problem.for_count(count)
     fit = fit_least_squares(problem, replace_dependent(problem, pivots, count))
-    if (
-        fit.is_spoilt_by_rounding
-        and (swapped := swapped_within_span(fit, _HARMLESS_COEFFICIENT)) is not None
-    ):
-        return fit_least_squares(problem, replace_dependent(problem, swapped, count))
+    if fit.is_spoilt_by_rounding:
+        swapped = swapped_within_span(fit, _HARMLESS_COEFFICIENT)
+        if swapped is not None:
+            return fit_least_squares(problem, replace_dependent(problem, swapped, count))
     return fit
 
 
 def swapped_within_span(fit: ColumnFit, limit: float) -> Array | None:
-    """Swap for coefficients above the limit, with no pass over the matrix. None if none is due."""
+    """The pivots after swaps that bring the coefficients within the limit; None if none is due.
+
+    Pivot i gives way to column j where |W[i, j]| is largest, as in Gu and Eisenstat's strong
+    rank-revealing QR. W follows by a step of Gaussian elimination, so the matrix is not read.
+    """
     goal = fit.problem.goal
     if precision.largest_entry(fit.coefficients) <= limit:
         return None
     W, pivots = fit.coefficients.copy(), fit.pivots.copy()
-    movable = ~np.isin(pivots, goal.included)[:, None] & goal.free(W.shape[1])
-    for _ in range(10 * len(W)):
+    movable = ~_is_included(fit.problem, pivots)[:, None] & goal.free(W.shape[1])
+    for _ in range(_MOST_SWAPS_PER_PIVOT * len(W)):
         sizes = np.abs(W) * movable
         i, j = np.unravel_index(sizes.argmax(), sizes.shape)
         if sizes[i, j] <= limit:
@@ -281,7 +311,10 @@ def swapped_within_span(fit: ColumnFit, limit: float) -> Array | None:
 
 
 def warn_about_rank(fit: ColumnFit, *, is_at_rank: bool) -> None:
-    """`is_at_rank` says that no count was given, so that all other columns count as dependent."""
+    """Warn of dependent pivots, and of independent columns that are too small to be seen.
+
+    `is_at_rank` says that no count was given, so that all other columns count as dependent.
+    """
     problem, is_short = fit.problem, fit.rank < len(fit.pivots)
     awaits_rows = problem.stream_state is not None and problem.n_rows <= len(fit.pivots)
     if not awaits_rows:
@@ -291,6 +324,7 @@ def warn_about_rank(fit: ColumnFit, *, is_at_rank: bool) -> None:
 
 
 def warn_of_hidden_columns(problem: Problem, basis: Array) -> None:
+    """Warn of columns that are independent of `basis`, but count as rounding beside large ones."""
     A, goal = problem.matrix, problem.goal
     floors = problem.floors(precision.rank_level(A.dtype), goal.largest_norm(A))
     warn_if_scale_hides(A, basis, goal.free(A.shape[1]), floors, problem.centring_errors)

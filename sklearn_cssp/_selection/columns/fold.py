@@ -23,27 +23,36 @@ from .selection import checked_request, supervised
 
 @dataclass(frozen=True)
 class ColumnFold:
+    """The sets of columns that were chosen on the training rows A."""
+
     A: Matrix
     request: Request
-    labels: Supervision | None
-    #: For each count, ascending.
+    supervision: Supervision | None
+    #: A set for each count, with ascending indices.
     sets: list[Array]
 
     def scores(self, held_out: Matrix, y: Targets | None, weights: Array | None) -> list[float]:
-        """With labels, the share of their loss that is explained; else minus X's error."""
+        """Each set's held-out score: the share of y's loss explained, or minus X's error."""
         union = np.unique(np.concatenate(self.sets))
         subsets = [np.searchsorted(union, columns) for columns in self.sets]
-        if self.labels is not None and y is not None:
-            C, held_out_C = self.A.columns(union), held_out.columns(union)
-            both = self.request.weights, weights
-            targets = encoded(self.labels.y, True, both[0])
-            if self.labels.loss != "squared_error":
-                values = targets.decoded(targets.columns), targets.decoded(targets.of(y))
-                return explained_deviances((C, held_out_C), values, both, subsets, self.labels.loss)
-            # A unit for each column, since one for all would flush the small ones to zero.
-            units = np.ldexp(np.ones(1, C.dtype), np.frexp(np.abs(C).max(axis=0))[1] - 1)
-            pair = C / units, held_out_C / units
-            return explained_variance(pair, targets, y, [(each, None) for each in subsets], both)
+        if self.supervision is None or y is None:
+            return self._reconstruction_scores(held_out, weights, union, subsets)
+        C, held_out_C = self.A.columns(union), held_out.columns(union)
+        both_weights = self.request.weights, weights
+        targets = encoded(self.supervision.y, True, self.request.weights)
+        loss = self.supervision.loss
+        if loss != "squared_error":
+            values = targets.decoded(targets.columns), targets.decoded(targets.of(y))
+            return explained_deviances((C, held_out_C), values, both_weights, subsets, loss)
+        # A unit for each column, since one for all would flush the small ones to zero.
+        units = np.ldexp(np.ones(1, C.dtype), np.frexp(np.abs(C).max(axis=0))[1] - 1)
+        columns = C / units, held_out_C / units
+        return explained_variance(columns, targets, y, [(s, None) for s in subsets], both_weights)
+
+    def _reconstruction_scores(
+        self, held_out: Matrix, weights: Array | None, union: Array, subsets: list[Array]
+    ) -> list[float]:
+        """Minus the relative error of rebuilding the held-out rows from each subset of `union`."""
         A, mean, scaling, unit = as_requested(self.A, self.request)
         held_out = standardized(held_out, mean, scaling, weights)
         held_out = held_out if unit == 1 else held_out.scaled(1 / unit)
@@ -59,10 +68,10 @@ def explained_variance(
     subsets: list[tuple[Array, Array | None]],
     weights: tuple[Array | None, Array | None],
 ) -> list[float]:
-    """One less the held-out mean squared error over the training variance, with an intercept.
+    """`1 - held-out mean squared error / training variance` of a linear model on each subset.
 
-    Each target counts on the rows that it has. Each subset of the columns comes with its
-    penalty. Each pair has the training rows first.
+    The model has an intercept, and each subset comes with its ridge penalties. A target counts on
+    the rows where it is known. `columns` and `weights` are pairs of training and held-out rows.
     """
     values = targets.columns, targets.of(y)
     errors = np.zeros(len(subsets))
@@ -70,6 +79,7 @@ def explained_variance(
     for own, masks in gap_patterns(*values):
         if not all(mask.any() for mask in masks):
             continue
+        # Each of these is a pair again, of the rows on which the targets `own` are known.
         C, T, w = (list(map(_at, pair, masks)) for pair in (columns, values, weights))
         mean = DenseMatrix(precision.double(C[0])).column_means(w[0])
         training, held_out = (weighted_rows((C[i] - mean).astype(C[i].dtype), w[i]) for i in (0, 1))
@@ -86,19 +96,19 @@ def _at(rows: Any, mask: Array) -> Any:
 
 
 def fit_fold(
-    A: Matrix, request: Request, labels: Supervision | None, counts: list[int]
+    A: Matrix, request: Request, supervision: Supervision | None, counts: list[int]
 ) -> ColumnFold:
-    """For ascending counts. The squared error has one penalty: that for the middle one."""
+    """Choose a set for each ascending count, with the ridge penalty that suits the middle one."""
     request = replace(request, count=counts[-1], tol=None)
     request.allowed_count(A.n_columns, counts[0])
     choice = None
-    if labels is not None:
+    if supervision is not None:
         middle = counts[len(counts) // 2]
-        A, request, _, choice = supervised(A, request, labels, middle, is_path=True)
+        A, request, _, choice = supervised(A, request, supervision, middle, is_path=True)
     request, method = checked_request(A, request)
     problem = prepare_for_method(A, request, method)
     sets, _ = column_path(problem, method, counts)
-    if choice is not None and labels is not None:
+    if choice is not None and supervision is not None:
         count_rebuilding(choice, problem, len(sets[-1]))
-        sets = choice.path(sets, counts, labels.alpha)
-    return ColumnFold(A, request, labels, sets)
+        sets = choice.path(sets, counts, supervision.alpha)
+    return ColumnFold(A, request, supervision, sets)

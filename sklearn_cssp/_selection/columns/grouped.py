@@ -20,6 +20,8 @@ _ALWAYS_SWAPPED = 8
 
 @dataclass(frozen=True)
 class _Attempt:
+    """A fit on some groups, and whether more of them would add nothing."""
+
     fit: ColumnFit
     is_exhausted: bool
 
@@ -46,7 +48,7 @@ class GroupChooser:
         self.search = GroupSearch(models, goal)
 
     def filled(self, chosen: list[int], count: int) -> list[int]:
-        """With groups that add nothing, where a count asks for them. A budget buys none."""
+        """The chosen groups, filled up to `count` with idle ones. Under a budget, at least one."""
         if self.groups.costs is not None:
             can_be_had = self.search.is_free & self.groups.affordable([])
             return chosen or [int(np.where(can_be_had, self.groups.costs, np.inf).argmin())]
@@ -58,12 +60,14 @@ class GroupChooser:
         return self.filled(self.search.ordered(self.search.best(count)), count)
 
     def attempt(self, count: int, chosen: list[int] | None = None) -> _Attempt:
+        """The fit on `count` groups: the chosen ones, or else the best that are found."""
         chosen = self.search.ordered(self.search.best(count) if chosen is None else chosen)
         ordered = independent_first(self.problem, self.groups.columns(self.filled(chosen, count)))
         return _Attempt(fit_least_squares(self.problem, ordered), len(chosen) < count)
 
 
 def fit_groups(problem: Problem, count: int | None, tol: float | None, method: str) -> ColumnFit:
+    """The fit on `count` groups, or on the fewest that meet `tol` or span all columns."""
     chooser = GroupChooser(problem, count)
     has_budget = chooser.groups.costs is not None
     if tol is not None:

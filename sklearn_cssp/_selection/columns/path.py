@@ -83,6 +83,7 @@ def selection_path(
 
 
 def checked_counts(counts: Any, name: str = "counts") -> list[int]:
+    """The user's counts as a list of positive integers."""
     counts = list(counts) if isinstance(counts, Iterable) and not isinstance(counts, str) else []
     if not counts:
         raise ValueError(f"{name} must be a sequence of at least one integer.")
@@ -93,12 +94,15 @@ def checked_counts(counts: Any, name: str = "counts") -> list[int]:
 
 def column_path(problem: Problem, method: Method, counts: list[int]) -> tuple[list[Array], int]:
     """The set of each count, cut to what there is, and how many of the largest are independent."""
-    A, goal = problem.read_by(method), problem.goal
+    A = problem.read_by(method)
+    goal = problem.goal
     if goal.groups is not None:
         return group_path(problem, counts), counts[-1]
     sizes = [min(count, A.shape[1] - len(goal.excluded)) for count in counts]
-    steps, sets = sorted(set(sizes)), {}
-    sequence, rank = sequence_of(method, A, problem.options, goal), steps[-1]
+    steps = sorted(set(sizes))
+    sets = {}
+    rank = steps[-1]
+    sequence = sequence_of(method, A, problem.options, goal)
     sequence.prepare_for(steps[-1])
     with stage("counts", len(steps)) as advance:
         for size, is_rough in zip(steps, rough_steps(steps), strict=True):

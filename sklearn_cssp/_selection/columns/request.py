@@ -12,7 +12,7 @@ from ..._numeric.blas import Array
 
 @dataclass(frozen=True)
 class Request:
-    """With neither a count nor a tolerance, the numerical rank is meant."""
+    """The arguments of a selection. With neither a count nor a tolerance, the rank is meant."""
 
     count: int | None
     tol: float | None
@@ -21,14 +21,14 @@ class Request:
     goal: Goal = field(default_factory=Goal)
     center: bool = False
     scale: bool = False
-    #: One for each row.
+    #: The weight of each row.
     weights: Array | None = None
     #: An absolute error that is enough. It limits how far an operator is explored; the driver
     #: turns it into a `tol`, by `Problem.norm`.
     atol: float | None = None
 
     def checked(self, n: int, *, uses_basis: bool) -> "Request":
-        """With a count that n columns and the goal allow, and the basis ready for use."""
+        """This request with a count that n columns and the goal allow, and a checked basis."""
         basis = self.options.basis.checked(n, BASES)
         basis = basis if uses_basis else Basis()
         count = self.allowed_count(n, basis.default_count(self.count, self.tol))
@@ -42,7 +42,9 @@ class Request:
         return len(groups.of(included)), len(groups) - len(groups.of(excluded))
 
     def allowed_count(self, n: int, count: int | None) -> int | None:
-        (least, most), groups = self.count_limits(n), self.goal.groups
+        """The count, cut with a warning to the columns or groups that may be chosen."""
+        least, most = self.count_limits(n)
+        groups = self.goal.groups
         what = "columns" if groups is None or len(groups) == n else "groups"
         check_room(count, least, what)
         if groups is not None and groups.costs is not None:  # it is only an upper limit

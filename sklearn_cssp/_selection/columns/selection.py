@@ -28,6 +28,7 @@ from .fit import (
 )
 from .for_loss import count_rebuilding, loss_choice
 from .grouped import fit_groups
+from .operators import read_if_cheaper
 from .request import Request
 from .shrinkage import TYPICAL_COUNT, choose_alpha, penalties
 from .stream import Stream, warn_if_sketch_is_too_small
@@ -55,20 +56,21 @@ def select_columns(
         Real or complex: dense, sparse, a ``LinearOperator``, an ``EntryMatrix``, a memory map
         or a Dask collection.
     rank : int, default=None
-        How many columns. With neither `rank` nor `tol`, the numerical rank.
+        The number of columns. With neither `rank` nor `tol`, it is the numerical rank of A.
     method : {"auto", "exchange", "arp", "osinsky", "qrcp", "sketch_qr", "sketch_lu", "rpqr", \
 "cqrrpt", "rqrcp", "strong_rrqr", "sublinear", "aca", "farthest", "leverage", "column_norm", \
 "uniform"}, default="auto"
         How the columns are chosen; :doc:`/choosing` compares the methods. "auto" is "exchange".
     tol : float, default=None
-        Choose as few columns as leave this relative Frobenius error.
+        Choose the fewest columns that bring ``‖A - A[:, columns] @ W‖ / ‖A‖`` down to `tol`, for
+        the best W and in the Frobenius norm. `rank` is then an upper limit.
     basis : {"auto", "sketch", "svd", "exact"} or array of shape (n, r), default="auto"
         The row-space basis of "arp", "osinsky" and "leverage". "svd" and "exact" both mean the
         exact SVD, which "auto" takes on small input. Otherwise it takes a sketch.
     sketch : str, default="auto"
         The kind of sketch; see :func:`sklearn_cssp.sketching.make_sketch`.
     sketch_size : int, default=None
-        The rows of the sketch or compression, at least `rank`. None leaves it to the method.
+        The number of rows to which A is compressed, at least `rank`. None leaves it to the method.
     n_power_iter : int, default=None
         Power iterations on the sketch. None leaves it to the method.
     n_jobs : int, default=None
@@ -107,12 +109,12 @@ def select_columns(
 
 
 def fit_selector(
-    A: Matrix | Stream, request: Request, labels: Supervision | None = None
+    A: Matrix | Stream, request: Request, supervision: Supervision | None = None
 ) -> tuple[ColumnFit, float]:
-    """The fit, and the ridge penalty that it had."""
+    """The selector's fit, and the ridge penalty with which its columns were chosen."""
     alpha, choice = 0.0, None
-    if labels is not None and isinstance(A, Matrix):
-        A, request, alpha, choice = supervised(A, request, labels, request.count)
+    if supervision is not None and isinstance(A, Matrix):
+        A, request, alpha, choice = supervised(A, request, supervision, request.count)
     request, method = checked_request(A, request)
     problem = prepare_for_method(A, request, method)
     if request.goal.groups is None:
@@ -127,44 +129,55 @@ def fit_selector(
     return fit, alpha
 
 
-class Supervised(NamedTuple):
+class SupervisedRequest(NamedTuple):
+    """A request that has taken in y, with the matrix that it is about."""
+
     A: Matrix
-    #: With the labels in its goal, for least squares.
+    #: Its goal holds the encoded y as the targets of least squares, and their ridge penalties.
     request: Request
     alpha: float
-    #: For another loss: the search that goes on from there.
+    #: The search that goes on from the least-squares choice, if the loss is another one.
     choice: LossChoice | None
 
 
 def supervised(
-    A: Matrix, request: Request, labels: Supervision, count: int | None, *, is_path: bool = False
-) -> Supervised:
-    """The penalty is chosen for `count`, if need be."""
-    goal = replace(request.goal, supervision=labels.supervision)
-    resolve_method(request.method, MOST_ACCURATE, goal, A)  # refuse before the work of choosing
-    if labels.loss != "squared_error" and request.tol is not None:
+    A: Matrix,
+    request: Request,
+    supervision: Supervision,
+    count: int | None,
+    *,
+    is_path: bool = False,
+) -> SupervisedRequest:
+    """Put y into the request. With `alpha="auto"`, choose the penalty that suits `count`."""
+    goal = replace(request.goal, supervision=supervision.supervision)
+    # A method that cannot use y is refused here, before the work of choosing alpha.
+    method = resolve_method(request.method, MOST_ACCURATE, goal, A)
+    loss, alpha = supervision.loss, supervision.alpha
+    if loss != "squared_error" and request.tol is not None:
         raise ValueError(
-            f"loss={labels.loss!r} cannot keep to tol, which limits the squared error of X. Pass "
+            f"loss={loss!r} cannot keep to tol, which limits the squared error of X. Pass "
             "n_components or a budget, or let SubsetSearchCV choose the count."
         )
-    A, targets = with_targets(A, labels.y, request.center, request.weights)
+    A = read_if_cheaper(A, replace(request, goal=goal), method)
+    A, targets = with_targets(A, supervision.y, request.center, request.weights)
     columns = completed(targets.columns, request.weights, partial(_predictors, A, request))
     request = replace(request, goal=replace(goal, targets=columns))
-    alpha, choice = labels.alpha, None
-    # Any columns that span all others have the same loss.
+    choice = None
+    # With no limit, the columns span all others, and so have the same loss whichever they are.
     has_limit = count is not None or (goal.groups is not None and goal.groups.costs is not None)
-    if labels.loss != "squared_error" and has_limit:
-        choice = loss_choice(A, request, targets, labels.loss)
+    if loss != "squared_error" and has_limit:
+        choice = loss_choice(A, request, targets, loss)
         seed = None if is_path else request.options.seed
         alpha = choice.alpha_for(count or A.n_columns, alpha, seed)
     elif isinstance(alpha, str):
         alpha = choose_alpha(A, request, count)
-    goal = replace(request.goal, penalties=penalties(A, alpha := float(alpha), request))
-    return Supervised(A, replace(request, goal=goal), alpha, choice)
+    alpha = float(alpha)
+    goal = replace(request.goal, penalties=penalties(A, alpha, request))
+    return SupervisedRequest(A, replace(request, goal=goal), alpha, choice)
 
 
 def _predictors(A: Matrix, request: Request, targets: Array, weights: Array, most: int) -> Array:
-    """The columns that these targets would choose by themselves, on their own rows."""
+    """The columns from which gaps in these targets are filled: those that predict them best."""
     goal = Goal(excluded=request.goal.excluded, targets=targets, supervision=1.0)
     count = min(request.most_columns() or TYPICAL_COUNT, most, A.n_columns - len(goal.excluded))
     alone = replace(request, count=count, tol=None, goal=goal, center=True, weights=weights)
@@ -174,6 +187,7 @@ def _predictors(A: Matrix, request: Request, targets: Array, weights: Array, mos
 
 
 def checked_request(A: Matrix | Stream, request: Request) -> tuple[Request, Method]:
+    """The request as this matrix allows it, and the method that it names."""
     method = resolve_method(
         request.method, MOST_ACCURATE, request.goal, A if isinstance(A, Matrix) else None
     )
@@ -181,7 +195,7 @@ def checked_request(A: Matrix | Stream, request: Request) -> tuple[Request, Meth
 
 
 def _pivots_alone(A: Matrix, request: Request, method: Method) -> Array:
-    """A count needs no errors, which saves the pass that would measure them."""
+    """The pivots for a count, without the pass over A that would measure their error."""
     assert request.count is not None
     if method.samples_entries and is_computed_on_demand(A):
         chosen = method(A, request.count, request.options, request.goal)

@@ -12,9 +12,14 @@ from .fit import ColumnFit
 from .problem import Problem, choose_summary, from_summary
 from .request import Request
 
+# Least squares on a sketch with fewer rows than this for each column fits much of its noise.
+_LEAST_ROWS_PER_COLUMN = 4
+
 
 @dataclass(frozen=True)
 class Stream:
+    """A new batch of rows, and the summary of all rows before it."""
+
     batch: Matrix
     #: The precision of all batches so far.
     dtype: Any
@@ -32,6 +37,7 @@ class Stream:
             resolve_method(name, METHODS[name], Goal(), None)
 
     def problem(self, request: Request) -> Problem:
+        """The problem on the summary of all rows, this batch included."""
         if self.state is None:
             plan = choose_summary(None, self.n_columns, request)
             summary = summarize(self.batch, plan, None, 0, request.weights)
@@ -48,9 +54,9 @@ class Stream:
 
 
 def warn_if_sketch_is_too_small(fit: ColumnFit) -> None:
-    """A stream's rows are gone, so its errors can only be those of the sketch."""
+    """Warn if a stream's sketch has so few rows that the errors on it are far too low."""
     size = fit.problem.sketch_size
-    if fit.problem.stream_state and size is not None and size < 4 * fit.rank:
+    if fit.problem.stream_state and size is not None and size < _LEAST_ROWS_PER_COLUMN * fit.rank:
         warn(
             f"A sketch of {size} rows is too small to judge {fit.rank} columns: the true error is "
             "well above the reported one. Start again with a sketch_size of at least 10 times "

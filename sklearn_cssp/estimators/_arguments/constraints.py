@@ -16,10 +16,11 @@ from ..._warn import warn
 
 
 def constrained_goal(include: Any, exclude: Any, n_features: int, labels: Array | None) -> Goal:
-    """`labels` are those of X's columns, if it is a frame."""
+    """The goal of `include` and `exclude`. `labels` name the columns of X, if it is a frame."""
     included = read_positions("include", include, n_features, labels, "column")
     excluded = read_positions("exclude", exclude, n_features, labels, "column")
-    if len(included) and len(both := np.intersect1d(included, excluded)):
+    both = np.intersect1d(included, excluded) if len(included) else included
+    if len(both):
         shown = both if labels is None else labels[both]
         raise ValueError(f"The columns {shown.tolist()} are in both include and exclude. Pick one.")
     if len(excluded) == n_features:
@@ -28,7 +29,7 @@ def constrained_goal(include: Any, exclude: Any, n_features: int, labels: Array 
 
 
 def read_positions(parameter: str, given: Any, n: int, labels: Array | None, what: str) -> Array:
-    """Of some of `n` columns or rows, in the order given and without repeats."""
+    """The positions that `given` names among `n` columns or rows, in its order, without repeats."""
     if given is None:
         return np.zeros(0, np.intp)
     if isinstance(given, set | frozenset):
@@ -37,7 +38,8 @@ def read_positions(parameter: str, given: Any, n: int, labels: Array | None, wha
     items = np.atleast_1d(np.asarray(values, dtype=object))
     if _is_mask(items, n):
         flags = by_label(parameter, given, n, labels, what)
-        if len(flags := items if flags is None else flags) != n:
+        flags = items if flags is None else flags
+        if len(flags) != n:
             raise ValueError(
                 f"{parameter} is a mask of length {len(flags)}, but X has {n} {what}s."
             )
@@ -53,7 +55,7 @@ def read_positions(parameter: str, given: Any, n: int, labels: Array | None, wha
 
 
 def _is_mask(items: Array, n: int) -> bool:
-    """As positions, a full length of 0 and 1 would repeat itself. Only `[0, 1]` could be either."""
+    """Whether the items are booleans, or n zeros and ones that as positions would repeat."""
     if items.ndim != 1 or len(items) == 0:
         return False
     if all(isinstance(item, bool | np.bool_) for item in items):
@@ -66,6 +68,7 @@ def _is_mask(items: Array, n: int) -> bool:
 def _matches(
     parameter: str, item: Any, n: int, positions: dict[Any, list[int]], what: str
 ) -> list[int]:
+    """The positions that one index or name stands for. `positions` holds those of each label."""
     if what == "row" and not (is_integer(item) and -n <= item < n):
         raise ValueError(
             f"{parameter} must hold positions of rows, below {n}, or be a mask of that length. "

@@ -23,17 +23,19 @@ _LARGEST_GROUP = 2048
 def _as_vector(
     name: str, values: Any, n: int, names: Array | None, group_labels: Array | None = None
 ) -> Array:
+    """The argument as an array of objects, in the order of the columns or groups that it names."""
     values = on_host(values)
-    if (by_group := in_order_of(values, group_labels)) is not None:
-        if (by_column := in_order_of(values, names)) is not None and list(by_column) != list(
-            by_group
-        ):
+    by_group = in_order_of(values, group_labels)
+    if by_group is not None:
+        by_column = in_order_of(values, names)
+        if by_column is not None and list(by_column) != list(by_group):
             raise ValueError(
                 f"The keys of {name} are both names of columns and labels of groups. Pass a list."
             )
         return by_group
     others = "" if group_labels is None else ", or the labels of the groups"
-    if (ordered := by_label(name, values, n, names, others=others)) is not None:
+    ordered = by_label(name, values, n, names, others=others)
+    if ordered is not None:
         return ordered
     values = native(values)
     values = values.to_pylist() if hasattr(values, "to_pylist") else values
@@ -78,7 +80,7 @@ def read_groups(groups: Any, n_features: int, names: Array | None) -> tuple[Arra
 def read_costs(
     costs: Any, budget: Any, groups: Groups, names: Array | None, labels: Array | None
 ) -> Array | None:
-    """One for each group, whose `labels` these are. A group costs what its columns do together."""
+    """The cost of each group: as given for its label, or the sum of its columns' costs."""
     check_real("budget", budget, 0, optional=True)
     if costs is None:
         if budget is not None:
@@ -86,7 +88,8 @@ def read_costs(
                 "A budget needs costs. To limit the number of columns, use n_components."
             )
         return None
-    values = _as_vector("costs", costs, n := len(groups.of_column), names, labels)
+    n = len(groups.of_column)
+    values = _as_vector("costs", costs, n, names, labels)
     try:
         numbers = values.astype(np.float64)
     except (TypeError, ValueError):
@@ -103,10 +106,8 @@ def read_costs(
             f"costs has {len(numbers)} values, but needs one for each of {n} columns{either}."
         )
     assert labels is not None
-    is_ordered = in_order_of(costs, labels) is not None
-    if not is_ordered and sorted(labels, key=lambda label: (isinstance(label, str), label)) != list(
-        labels
-    ):
+    is_by_label = in_order_of(costs, labels) is not None
+    if not is_by_label and not _are_sorted(labels):
         raise ValueError(
             "costs has one value for each group, but the groups do not appear in the order of "
             "their labels, so it is unclear which is whose. Pass a dict from label to cost."
@@ -114,11 +115,18 @@ def read_costs(
     return numbers
 
 
+def _are_sorted(labels: Array) -> bool:
+    """Whether the labels ascend, with numbers before text."""
+    return sorted(labels, key=lambda label: (isinstance(label, str), label)) == list(labels)
+
+
 def check_budget(groups: Groups, goal: Goal) -> None:
+    """Refuse a budget that does not cover the included groups, or that buys nothing."""
     if groups.costs is None:
         return
     included = groups.of(goal.included)
-    if (spent := groups.spend(included)) > groups.budget:
+    spent = groups.spend(included)
+    if spent > groups.budget:
         hint = f" (by {spent - groups.budget:.1g})" * math.isclose(spent, groups.budget)
         raise ValueError(
             f"The included columns cost {spent:g}, more than budget={groups.budget:g}{hint}. Raise "
@@ -132,7 +140,10 @@ def check_budget(groups: Groups, goal: Goal) -> None:
 
 
 def grouped_goal(goal: Goal, groups: Groups, costs: Array | None, budget: Any) -> Goal:
-    """With whole groups included and excluded. Single columns with no budget need no groups."""
+    """The goal with its groups, which are included and excluded whole.
+
+    It stays as it is if each group is a single column and there is no budget.
+    """
     if costs is not None and budget is not None and budget < np.inf:
         groups = replace(groups, costs=costs, budget=float(budget))
     elif groups.sizes.max() == 1:
@@ -152,9 +163,9 @@ class Constraints(NamedTuple):
     """What limits a choice of columns."""
 
     goal: Goal
-    #: With their costs, even where no budget makes those a part of the goal.
+    #: The groups with their costs, even where no budget makes those a part of the goal.
     groups: Groups
-    #: Those of the groups, if the user gave any.
+    #: The labels of the groups, if the user gave any.
     labels: Array | None
 
     def total_cost(self, columns: Array) -> float | None:
@@ -165,7 +176,7 @@ class Constraints(NamedTuple):
 
 
 def constraints_of(estimator: Any) -> Constraints:
-    """From `include` and `exclude`, and from `groups`, `costs` and `budget` if it has those."""
+    """The estimator's `include` and `exclude`, and its `groups`, `costs` and `budget` if any."""
     n = estimator.n_features_in_
     names = labels_seen(estimator)
     goal = constrained_goal(estimator.include, estimator.exclude, n, names)
@@ -174,6 +185,8 @@ def constraints_of(estimator: Any) -> Constraints:
     )
     of_column, labels = (np.arange(n), None) if given is None else read_groups(given, n, names)
     groups = Groups(of_column)
+    if given is None and costs is None and budget is None:
+        return Constraints(goal, groups, None)
     costs = read_costs(costs, budget, groups, names, labels)
     return Constraints(
         grouped_goal(goal, groups, costs, budget), replace(groups, costs=costs), labels

@@ -1,4 +1,4 @@
-"""An estimator's parameters as the request and the labels that the drivers take."""
+"""An estimator's parameters as the `Request` and the `Supervision` that the drivers take."""
 
 from numbers import Real
 from typing import Any
@@ -15,9 +15,11 @@ _LARGEST_ALPHA = 1e100
 
 
 def request_of(estimator: Any, goal: Goal, weights: Array | None) -> Request:
-    """A parameter that the estimator lacks has the value that changes nothing."""
-    check_flag("center", center := getattr(estimator, "center", False))
-    check_flag("scale", scale := getattr(estimator, "scale", False))
+    """The estimator's checked parameters. One that it lacks gets the value that changes nothing."""
+    center = getattr(estimator, "center", False)
+    scale = getattr(estimator, "scale", False)
+    check_flag("center", center)
+    check_flag("scale", scale)
     options = Options.from_arguments(
         estimator.random_state,
         estimator.sketch,
@@ -32,8 +34,9 @@ def request_of(estimator: Any, goal: Goal, weights: Array | None) -> Request:
 
 
 def checked_supervision(estimator: Any, y: Any) -> float:
-    """The settings for y are checked even where there is no supervision to use them."""
-    if isinstance(supervision := estimator.supervision, str):
+    """The share of y in the objective. Checks all settings for y, even where that share is 0."""
+    supervision = estimator.supervision
+    if isinstance(supervision, str):
         check_choice("supervision, unless it is a number,", supervision, ("auto",))
         supervision = float(y is not None)
     check_real("supervision", supervision, 0, 1)
@@ -42,7 +45,8 @@ def checked_supervision(estimator: Any, y: Any) -> float:
         check_choice("alpha, unless it is a number,", estimator.alpha, ("auto",))
     else:
         check_real("alpha", estimator.alpha, 0, _LARGEST_ALPHA)
-    check_choice("loss", loss := getattr(estimator, "loss", "auto"), LOSSES)
+    loss = getattr(estimator, "loss", "auto")
+    check_choice("loss", loss, LOSSES)
     if loss in PRESUMED_TYPES and estimator.supervision == 0:
         warn(f"loss={loss!r} is ignored, because supervision=0 ignores y. Pass supervision=1.")
     if supervision and y is None:
@@ -53,7 +57,7 @@ def checked_supervision(estimator: Any, y: Any) -> float:
     return float(supervision)
 
 
-def labels_of(
+def supervision_of(
     estimator: Any,
     y: Any,
     n_rows: int,
@@ -63,24 +67,28 @@ def labels_of(
     *,
     learns_gamma: bool = False,
 ) -> tuple[Supervision | None, Array | None]:
-    """None where y is not used; and the weights, with 0 for a row that has no y.
+    """y with its settings, or None if it is not used; and the weights, with 0 where y is missing.
 
-    It records `target_type_`.
+    It records `target_type_` on the estimator.
     """
     estimator.target_type_ = None
-    if not (supervision := checked_supervision(estimator, y)) and not learns_gamma:
+    share = checked_supervision(estimator, y)
+    if not share and not learns_gamma:
         return None, weights
     y = recorded_y(estimator, y, n_rows, weights, X, presumed_type(estimator, presumed))
     loss = resolved_loss(getattr(estimator, "loss", "squared_error"), y)
     y.warn_if_doubtful()
-    return Supervision(y, supervision, estimator.alpha, loss), y.counted(weights)
+    return Supervision(y, share, estimator.alpha, loss), y.counted(weights)
+
+
+labels_of = supervision_of
 
 
 def recorded_y(
     estimator: Any, y: Any, n_rows: int, weights: Array | None, X: Predictors, presumed: str
 ) -> Targets:
-    """It records `target_type_`. Only gamma gets this far without a y."""
-    if y is None:
+    """Read y, and record its `target_type_` on the estimator."""
+    if y is None:  # supervision without a y has been refused already
         raise ValueError(
             "gamma='learn' requires y to be passed, but the target y is None. Pass y, or use "
             "gamma='scale'."
@@ -96,4 +104,5 @@ def presumed_type(estimator: Any, otherwise: str) -> str:
 
 
 def requires_y(estimator: Any) -> bool:
+    """Whether a fit without y would be refused."""
     return isinstance(estimator.supervision, Real) and estimator.supervision != 0
