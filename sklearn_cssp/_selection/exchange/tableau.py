@@ -71,10 +71,6 @@ class Tableau:
         self._n_steps = 0
         self._has_cancelled = False
 
-    @property
-    def g(self) -> Array:
-        return self.norms
-
     def copy(self) -> "Tableau":
         self._catch_up()
         return copy.deepcopy(self)
