@@ -8,7 +8,6 @@ from numpy.testing import assert_array_equal
 
 from sklearn_cssp import ColumnSubsetSelector, CURDecomposition, NystromARP
 from sklearn_cssp._decompositions.cur.fit import fit_cur
-from sklearn_cssp._decompositions.cur.rows import RowChooser
 from sklearn_cssp._selection.columns import by_count
 from sklearn_cssp._selection.columns.request import Request
 from sklearn_cssp._selection.exchange.exchange import Exchange
@@ -91,15 +90,3 @@ def test_cur_orders_its_columns_without_changing_the_fit(dtype, core):
     curve = [span_error(A, pivots[: count + 1]) / size for count in range(len(pivots))]
     assert fit.columns.error_curve == pytest.approx(curve)
     assert curve[0] == pytest.approx(min(span_error(A, [j]) for j in pivots) / size)
-
-
-def test_small_steps_toward_a_tolerance_keep_the_search_of_the_rows(monkeypatch):
-    steps, aims = [], []
-    choose, aim_at = RowChooser.choose, Exchange.aim_at
-    monkeypatch.setattr(RowChooser, "choose", lambda *a, **k: steps.append(1) or choose(*a, **k))
-    monkeypatch.setattr(Exchange, "aim_at", lambda *a: aims.append(1) or aim_at(*a))
-    A = gaussian((300, 200))
-    cur = CURDecomposition(None, tol=0.85, random_state=0).fit(A)
-    assert len(aims) < len(steps)
-    fewer = CURDecomposition(cur.n_components_ - 2, random_state=0).fit(A)
-    assert cur.reconstruction_error_ <= 0.85 < fewer.reconstruction_error_

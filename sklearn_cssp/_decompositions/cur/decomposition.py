@@ -13,7 +13,8 @@ from ..._selection.columns.request import Request
 from ..._selection.methods.cross import CrossSettings
 from ..._selection.registry import LOWER_RANK
 from ...matrices import Matrix, as_matrix
-from .fit import CURFit, fit_cur
+from .core import CURFit
+from .fit import fit_cur
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,14 @@
-"""The rows of a CUR decomposition, chosen once its columns are known."""
+"""The rows of a CUR decomposition, chosen once its columns are known.
+
+Let Q be an orthonormal basis of the columns C, and `B = Qᴴ A`. With the optimal core,
+
+    ‖A - C U R‖² = ‖A - Q B‖² + ‖B - B R⁺ R‖²,
+
+so the rows R need only reconstruct B. That is a choice of columns of Aᵀ, with Bᵀ as the targets.
+The cross core interpolates instead, and needs rows I for which `Q[I, :]` is well-conditioned, as in
+Algorithm 4.1 of Cortinovis and Kressner, "Adaptive randomized pivoting for column subset selection,
+DEIM, and low-rank approximation".
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -26,6 +36,7 @@ _POOL_ROWS, _POOL_ENTRIES = 2048, 2**22
 # Exchanges among more rows than this gain about a percent, and no longer fit in the cache.
 _SEARCHED_ROWS = 8192
 
+#: The indices of some rows of A, and those rows.
 Pool = tuple[Array, Array]
 
 
@@ -35,32 +46,29 @@ class RowChooser:
     def __init__(self, A: Matrix, options: Options, method: Method, core: str) -> None:
         # The user's vectors belong to the columns; only a named way to find a basis carries over.
         self.options = replace(options, seed=options.seed + 1, basis=Basis(options.basis.name))
-        self.A, self.method, self.core, self._pooled_for = A, method, core, 0
+        self.A, self.method, self.core = A, method, core
+        #: The count for which the pool of candidates was last made.
+        self._pooled_for = 0
 
-    def choose(self, fit: ColumnFit, count: int, *, is_rough: bool = False) -> tuple[Array, Array]:
-        """The indices of the rows, and the rows. A rough step keeps the targets of the last one."""
-        # With the optimal core, the rows need only reconstruct what the columns captured.
-        goal = (
-            Goal(targets=fit.projection.B.T, supervision=1.0)
-            if self.method.takes_targets
-            else Goal()
-        )
+    def choose(self, fit: ColumnFit, count: int) -> tuple[Array, Array]:
+        """The indices of `count` rows for these columns, and the rows themselves."""
+        targets = fit.projection.B.T
+        goal = Goal(targets=targets, supervision=1.0) if self.method.takes_targets else Goal()
         if count > 2 * self._pooled_for:
             self._indices, self._pool = _candidates(self.A, count, self.method, self.options)
-            self._sequence, self._pooled_for = (
-                sequence_of(self.method, self._pool.T, self.options, goal),
-                count,
-            )
+            self._sequence = sequence_of(self.method, self._pool.T, self.options, goal)
+            self._pooled_for = count
         if self.core == "cross":
             rows = _interpolating_rows(self._pool, fit, count, self.method, self.options)
         else:
-            if isinstance(self._sequence, Exchange) and not is_rough:
-                self._sequence.aim_at(fit.projection.B.T)
-            transposed, count = self._pool.T, min(count, self._pool.shape[0])
+            if isinstance(self._sequence, Exchange):
+                self._sequence.aim_at(targets)
+            count = min(count, self._pool.shape[0])
+            transposed = self._pool.T
             problem = Problem(transposed, transposed, self.options, goal)
-            found = self._sequence.at(count, is_rough=is_rough)
-            rows = replace_dependent(problem, found, count).pivots
-        return rows if self._indices is None else self._indices[rows], self._pool.rows(rows)
+            rows = replace_dependent(problem, self._sequence.at(count), count).pivots
+        indices = rows if self._indices is None else self._indices[rows]
+        return indices, self._pool.rows(rows)
 
 
 def _candidates(
@@ -102,6 +110,7 @@ def _nominate(n_pivots: int, share: float, options: Options, block: Matrix, star
 
 
 def _merge(most: int, options: Options, first: Pool, second: Pool) -> Pool:
+    """One pool from two. Once it has twice the `most` rows, half of them are nominated anew."""
     indices, rows = np.concatenate([first[0], second[0]]), np.vstack([first[1], second[1]])
     if len(rows) <= 2 * most:
         return indices, rows
