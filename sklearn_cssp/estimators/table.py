@@ -276,7 +276,8 @@ class TableSelector(SelectorMixin, Transformer):
         Parameters
         ----------
         X : data frame or array-like of shape (n_samples, n_features)
-            The table, which may be new. Its columns are read as those of the fit were.
+            The table, which may be new. Each column keeps the kind that it had in the fit, but its
+            text may be spelt in another way. A warning names any column that cannot be read.
         y : ignored
             Present for pipelines.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -291,7 +292,8 @@ class TableSelector(SelectorMixin, Transformer):
         if self._rebuilder is None:
             raise ValueError("This was fitted by a release that had no score. Fit it again.")
         rebuilder = Rebuilder.from_state(self._rebuilder)
-        return -rebuilder.error_on(self._table(X, reset=False), sample_weight)
+        names = self._report["name"].tolist()
+        return -rebuilder.error_on(self._table(X, reset=False), sample_weight, names)
 
     def report(self) -> TableReport:
         """Say for each column what it is, whether it was kept and why, and what explains it.

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.interpolate import BSpline
 
 from .._containers.columns import Column, less_origin, small_codes
-from .._containers.text.labels import level_of
+from .._containers.text.labels import levels_of, places_among
 from .._core.fences import fences_of
 from .._numeric import precision
 from .._numeric.blas import Array, mm
@@ -210,10 +210,8 @@ class LevelCoder(Coder):
     def prepared(self, column: Column) -> Column:
         """With the places of the levels as values. A new label is pooled, or else a gap."""
         assert column.labels is not None
-        known = {level: place for place, level in enumerate(self.levels)}
-        names = column.labels if self.is_declared else map(level_of, column.labels)
-        places = np.array([*(known.get(name, len(known)) for name in names), 0])
-        values = small_codes(places, len(known)).take(column.values, mode="clip")
+        places = np.array([*places_among(self.levels, column.labels, self.is_declared), 0])
+        values = small_codes(places, len(self.levels)).take(column.values, mode="clip")
         return Column("number", values, column.missing | (values == len(self.shares)))
 
     def write(self, column: Column, out: Array) -> None:
@@ -225,10 +223,9 @@ class LevelCoder(Coder):
 def as_levels(column: Column) -> Column:
     """With one label for all spellings of a level."""
     assert column.labels is not None
-    if column.is_declared:
-        return column
     places: dict[Any, int] = {}
-    codes = np.array([*(places.setdefault(level_of(v), len(places)) for v in column.labels), 0])
+    own = levels_of(column.labels, column.is_declared)
+    codes = np.array([*(places.setdefault(level, len(places)) for level in own), 0])
     levels = np.fromiter(places, object, len(places))
     return replace(column, values=codes.take(column.values, mode="clip"), labels=levels)
 

@@ -1,7 +1,7 @@
 """How well least squares on some columns of a table does on rows that it has not seen."""
 
-import operator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +16,10 @@ from .encoding import Encoding
 from .gaps import fill, inverse_covariance
 from .lazy import LazyRows
 from .moments import Moments
-from .reading import Reading
-from .rows import Block, is_lazy
+from .new_rows import doubt_about_new_rows, reading_for_new_rows, warn_of_new_rows
+from .profiles import Profile, summed
+from .reading import Reading, Strays
+from .rows import Block, InMemory, TableRows, is_lazy
 from .table import as_read
 
 
@@ -70,6 +72,29 @@ def explained_variances(
     return [1 - float(mm(shares, each**2).sum()) / expected for each in errors]
 
 
+class _Pass(NamedTuple):
+    """What one pass over new rows finds. That of two blocks adds up."""
+
+    #: As `Rebuilder.sums` gives them.
+    sums: Array
+    #: The profile of each column as it was given, and as it was read.
+    given: list[Profile]
+    read: list[Profile]
+    strays: list[Strays]
+
+    def plus(self, other: "_Pass") -> "_Pass":
+        return _Pass(
+            self.sums + other.sums,
+            summed(self.given, other.given),
+            summed(self.read, other.read),
+            [*map(Strays.plus, self.strays, other.strays)],
+        )
+
+
+def _profiles(block: Block) -> list[Profile]:
+    return [Profile.of(column, block.weights) for column in block.columns]
+
+
 @dataclass(frozen=True)
 class Rebuilder:
     """The error of rebuilding a table's known values, with every column of the same weight."""
@@ -112,18 +137,31 @@ class Rebuilder:
         ]
         return cls(readings, encoding, Regression(**state["regression"]), state["variances"])
 
-    def error_on(self, X: Any, sample_weight: Any) -> float:
+    def error_on(self, X: Any, sample_weight: Any, names: list[str]) -> float:
+        """The relative error on a table as the user gives it. `names` are for the warnings."""
+        rows: TableRows
         if is_lazy(X):
-            sums = LazyRows.of(X, None, sample_weight).reduce(self._sums_of_raw, operator.add)
+            rows = LazyRows.of(X, None, sample_weight)
         else:
             weights = checked_weights(sample_weight, X)
-            sums = self._sums_of_raw(Block(read_columns(X), weights, np.arange(X.shape[0])))
-        return relative(sums)
+            rows = InMemory(Block(read_columns(X), weights, np.arange(X.shape[0])))
+        coders = self.encoding.coders
+        found = rows.reduce(partial(self._pass_over, self.readings), _Pass.plus)
+        readings = [*map(reading_for_new_rows, self.readings, coders, found.given)]
+        # Only text in another spelling than the fit's takes a second pass.
+        if [r.spelling for r in readings] != [r.spelling for r in self.readings]:
+            found = rows.reduce(partial(self._pass_over, readings), _Pass.plus)
+        facts = self.readings, coders, readings, found.given, found.read, found.strays
+        warn_of_new_rows(names, [*map(doubt_about_new_rows, *facts)])
+        return relative(found.sums)
 
-    def _sums_of_raw(self, block: Block) -> Array:
-        block = as_read(self.readings, block)[0].drawn(1.0, 0)
-        parts = self.encoding.by_parts(block)
-        return sum((self.sums(X, gaps, block.shares[rows]) for rows, X, gaps in parts), np.zeros(2))
+    def _pass_over(self, readings: list[Reading], given: Block) -> _Pass:
+        block, strays = as_read(readings, given)
+        block = block.drawn(1.0, 0)
+        sums = np.zeros(2)
+        for rows, numbers, gaps in self.encoding.by_parts(block):
+            sums += self.sums(numbers, gaps, block.shares[rows])
+        return _Pass(sums, _profiles(given), _profiles(block), strays)
 
     def sums(self, numbers: Array, gaps: Array, weights: Array) -> Array:
         """The squared error, and that of the means alone."""

@@ -87,7 +87,8 @@ def read_table(
                 block, y=target, weights=target.counted(weights) if needs_y else weights
             )
         table = _in_memory(headers, readings, strays, block, seed)
-    return _with_identifiers(table)
+    _refuse_infinity(table)
+    return _with_final_readings(table)
 
 
 def as_read(readings: list[Reading], block: Block) -> tuple[Block, list[Strays]]:
@@ -116,16 +117,23 @@ def _in_memory(
     return Table(headers, readings, strays, InMemory(block), tally, profiles, sample, seed)
 
 
-def _with_identifiers(table: Table) -> Table:
+def _refuse_infinity(table: Table) -> None:
     for name, profile in zip(table.names, table.profiles, strict=True):
         if profile.low is not None and (profile.low == -np.inf or profile.high == np.inf):
             raise ValueError(
                 f"The column {name!r} contains infinity. Replace it by a number, or by NaN."
             )
-    headers: Any = table.headers or [None] * len(table.readings)
-    facts = zip(table.readings, headers, table.profiles, table.sample.columns, strict=True)
+
+
+def _with_final_readings(table: Table) -> Table:
+    """The table with what shows only once its text is read: identifiers, and dates as numbers."""
     weights = table.sample.shares
-    return replace(table, readings=[with_identity(*each, weights) for each in facts])
+    readings = []
+    for j, (profile, column) in enumerate(zip(table.profiles, table.sample.columns, strict=True)):
+        header = table.headers[j] if table.headers else None
+        reading = with_identity(table.readings[j], header, profile, column, weights)
+        readings.append(reading.checked_for_dates(profile, column))
+    return replace(table, readings=readings)
 
 
 def _witnesses(block: Block, rows: Array) -> Array:

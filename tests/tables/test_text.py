@@ -1,5 +1,6 @@
 """Numbers, dates and durations that a reader left as text, and files that were read wrongly."""
 
+import datetime
 import io
 import warnings
 
@@ -8,7 +9,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from helpers import gaussian
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_cssp import TableSelector
 from sklearn_cssp._containers.columns import read_columns
@@ -96,12 +97,73 @@ def test_one_value_can_settle_the_marks(texts, values):
         *((form, "s") for form in ("%d/%b/%Y:%H:%M:%S +0000", "%d%b%Y:%H:%M:%S", "%Y%m%dT%H%M%S")),
         *((form, "D") for form in ("%Y. %m. %d.", "%d\u00a0%b\u00a0%Y")),
         ("%d.%m.%Y %H.%M", "min"),
-        *((form, "M") for form in ("%Y-%m", "%b %Y", "%m/%Y", "%b-%y")),
+        *((form, "M") for form in ("%Y-%m", "%b %Y", "%m/%Y", "%b-%y", "%Y %B", "%B-%Y")),
+        *((form, "D") for form in ("%Y-%b-%d", "%b-%d-%y", "%A %B %d %Y", "%Y年%m月%d日")),
+        *((form, "D") for form in ("%Y년 %m월 %d일", "%dth %B, %Y", "%b. %dth, %Y", "%G-W%V-%u")),
+        *((form, "W") for form in ("%G-W%V", "%GW%V")),
+        *((form, "min") for form in ("%B %d, %Y at %I:%M %p", "%d.%m.%Y, %H:%M Uhr")),
     ],
 )
 def test_dates(form, period):
     expected = TIMES.dt.to_period(period).dt.start_time - pd.Timestamp("1970")
     assert_allclose(read(TIMES.dt.strftime(form)), expected.dt.total_seconds(), rtol=0, atol=0.5)
+
+
+@pytest.mark.parametrize("form", ["%FQ%q", "%F-Q%q", "%F Q%q", "Q%q %F", "Q%q/%F", "Q%q-%F"])
+def test_a_quarter_is_its_first_day(form):
+    quarters = pd.period_range("1995Q1", "2005Q4", freq="Q")
+    expected = (quarters.start_time - pd.Timestamp("1970")).total_seconds()
+    assert_array_equal(read(quarters.strftime(form)), expected)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "Januar Februar März April Mai Juni Juli August September Oktober November Dezember",
+        "Jän Feb Mrz Apr Mai Jun Jul Aug Sept Okt Nov Dez",
+        "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
+        "janv. févr. mars avr. mai juin juil. aout sept. oct. nov. déc.",
+        "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+        "gennaio febbraio marzo aprile maggio giugno luglio agosto settembre ottobre novembre dic",
+        "janeiro fevereiro março abril maio junho julho agosto setembro outubro novembro dezembro",
+        "januari februari maart april mei juni juli augustus september oktober november december",
+    ],
+    ids=lambda names: names.split()[0],
+)
+def test_each_month_in_other_languages(names):
+    expected = np.arange("2021-01", "2022-01", dtype="M8[M]") + np.timedelta64(8, "D")
+    assert_array_equal(
+        read(f"9 {name} 2021" for name in names.split()), expected.astype("M8[s]").astype(int)
+    )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(f"2020-02-29T23:45:10{zone}" for zone in ("+05:30", "-0330", "+09", "Z", " UTC")),
+        *("2020-02-29 23:45:10.125", "20200229T234510+0100", "2020-W09-6T23:45:10"),
+    ],
+)
+def test_zones_and_fractions_of_a_second(text):
+    moment = datetime.datetime.fromisoformat(text.removesuffix(" UTC"))
+    assert read([text]) == moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp()
+
+
+@pytest.mark.parametrize(
+    ("text", "parts"),
+    [
+        ("12:05 am", {"minutes": 5}),
+        ("12:05 p.m.", {"hours": 12, "minutes": 5}),
+        ("-1:30", {"hours": -1, "minutes": -30}),
+        ("1:02.5", {"minutes": 1, "seconds": 2.5}),
+        ("-2 days +03:00:00", {"days": -2, "hours": 3}),
+        ("3 days, 4:05:06.25", {"days": 3, "hours": 4, "minutes": 5, "seconds": 6.25}),
+        ("P2W3DT4H5M6.5S", {"weeks": 2, "days": 3, "hours": 4, "minutes": 5, "seconds": 6.5}),
+        ("2 weeks, 1 day, 1,5 hrs 7 mins", {"weeks": 2, "days": 1, "hours": 1.5, "minutes": 7}),
+    ],
+)
+def test_each_part_of_a_duration(text, parts):
+    assert read([text]) == datetime.timedelta(**parts).total_seconds()
 
 
 @pytest.mark.parametrize(
@@ -110,13 +172,15 @@ def test_dates(form, period):
 )
 def test_a_short_year_is_not_taken_for_the_day(form, step):
     dates = pd.date_range("2005-01-01", periods=200, freq=step)
-    assert_allclose(read(dates.strftime(form)), (dates - pd.Timestamp("1970")).total_seconds())
+    assert_array_equal(read(dates.strftime(form)), (dates - pd.Timestamp("1970")).total_seconds())
 
 
 def test_time_zones_other_languages_and_years_of_two_digits():
     assert np.ptp(read(["2020-01-01 12:00+02:00", "2020-01-01T05:00:00-0500"])) == 0
     assert np.ptp(read(["3. März 2020", "3 mars 2020", "3 de marzo de 2020", "2020年3月3日"])) == 0
-    assert (np.diff(read([f"25/12/{year % 100:02}" for year in range(1950, 2006)])) > 0).all()
+    years = range(1950, 2006)
+    in_full = read(f"{year}-12-25" for year in years)
+    assert_array_equal(read(f"25/12/{year % 100:02}" for year in years), in_full)
 
 
 @pytest.mark.parametrize(
@@ -212,6 +276,33 @@ def test_spellings_of_a_level(spellings, is_one_level):
     row = TableSelector().fit(table).report()[1]
     assert (not row.kept, "one level" in row.note) == (is_one_level, is_one_level)
     assert TableSelector().fit(table.astype({"labels": "category"})).report()[1].kept
+
+
+@pytest.mark.parametrize("dtype", [object, "category"])
+@pytest.mark.parametrize(
+    ("spellings", "other"),
+    [
+        ([1, "1"], "4+"),
+        (["1", 1.0, "1.0"], "4+"),
+        ([2.5, "2.50"], "4+"),
+        ([1234, "01234"], "K1A"),
+        ([True, "True", "TRUE"], "maybe"),
+        ([True, "True"], False),
+        ([1, True, "1", "True"], "maybe"),
+    ],
+    ids=str,
+)
+def test_a_value_and_the_text_that_spells_it_are_one_level(spellings, other, dtype):
+    side = np.arange(240) % 2
+    labels = [other if side[i] else spellings[i // 2 % len(spellings)] for i in range(240)]
+    table = pd.DataFrame({"side": side, "labels": pd.Series(labels, dtype=dtype)})
+    assert TableSelector(include="side").fit(table).report()[1].r2 == pytest.approx(1)
+
+
+@pytest.mark.parametrize("pair", [("1.1", "1.10"), ("01", "1"), ("1", "True")], ids=str)
+def test_two_texts_of_one_value_stay_apart(pair):
+    table = pd.DataFrame({"labels": [*pair, "other"] * 40, "is first": [1, 0, 0] * 40})
+    assert TableSelector(1, include="labels").fit(table).report()[1].r2 == pytest.approx(1)
 
 
 def test_a_question_mark_among_labels_is_a_gap():

@@ -1,4 +1,8 @@
-"""Numbers as people and spreadsheets write them."""
+"""Numbers as people and spreadsheets write them, such as "(1.200,50 €)" or "12%".
+
+A number is read in two steps. `written_number` takes one label apart. The column's unit and its
+decimal mark are then decided from all labels, since "1,234" alone could be either of two numbers.
+"""
 
 import re
 from collections import Counter
@@ -38,13 +42,16 @@ class Written(NamedTuple):
     """A number taken apart, before it is known which mark is the decimal one."""
 
     sign: str
+    #: The digits, with the marks between them.
     body: str
     exponent: str
     #: A currency, a percent sign or a unit; empty if it has none.
     unit: str
 
     def value(self, decimal: str) -> int | float | None:
-        if not (match := _BODY[decimal].fullmatch(self.body)):
+        """The number under this decimal mark, or None if its marks then make no sense."""
+        match = _BODY[decimal].fullmatch(self.body)
+        if match is None:
             return None
         whole = match["whole"]
         digits = self.sign + (whole if whole.isdigit() else re.sub(r"\D", "", whole) or "0")
@@ -54,11 +61,11 @@ class Written(NamedTuple):
 
     @property
     def is_code(self) -> bool:
-        """Padded with zeros, or longer than any quantity."""
+        """Whether it is padded with zeros, or longer than any quantity."""
         return self.body.isdigit() and (len(self.body) > 19 or (self.body[0] == "0" != self.body))
 
     def has_unit(self, unit: str) -> bool:
-        """A zero needs none."""
+        """Whether it is in this unit. A bare zero is in every unit."""
         return self.unit == unit or not (self.unit or self.body.strip("0.,"))
 
 
@@ -66,7 +73,8 @@ def written_number(text: str) -> Written | None:
     text = text if text.isascii() else text.translate(_PLAIN)
     if "-" in text[1:]:
         text = _DASH_FOR_ZERO.sub(lambda dash: dash[0].rstrip("- ") + "00", text)
-    if not (match := _NUMBER.fullmatch(text)):
+    match = _NUMBER.fullmatch(text)
+    if match is None:
         return None
     is_bracketed = bool(match["open"]) or match["inner"] == "("
     if is_bracketed != (match["close"] == ")"):

@@ -1,7 +1,10 @@
-"""What a column of text holds: decided once from its labels, and then applied to any rows."""
+"""What a column of text holds: decided once from its labels, and then applied to any rows.
+
+A *spelling* is a rule that turns labels into numbers, dates or durations. `examine` proposes one of
+each kind, and takes that which reads the most rows. The labels that it cannot read are *strays*.
+"""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple
@@ -12,6 +15,7 @@ from ..._numeric.blas import Array
 from ..columns import Column, seconds_of
 from ..numbers import DATE_TYPES
 from . import numbers, times
+from .labels import TRUTH_VALUES, plain_value
 
 _SURE_GAPS = {"", "?", "??", "n/a", "n.a.", "nan", "null", "<na>", r"\n"}
 _SURE_GAPS |= {"#n/a", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
@@ -21,46 +25,62 @@ _GAPS |= {"missing", "unknown", "nd", "n.d.", "n/d", "k.a."}
 # The labels that show whether a column is worth a closer look, and those that decide. More would
 # find a rarer day above 12, at a few microseconds each.
 _SCREENED, _EXAMINED = 24, 20_000
-# From the first share of its rows a column is said to hold numbers, and from the second read so.
-_MIXED_SHARE, _READ_SHARE = 0.5, 0.8
+# A column is read as numbers if this share of its rows are numbers.
+_READ_SHARE = 0.8
+# From this share on, it stays labels but gets a warning.
+_MIXED_SHARE = 0.5
 # So few values lose nothing as labels, where reading them would lose the "3+" among 0, 1 and 2.
 _FEW_VALUES, _RARE_STRAYS = 10, 0.02
 # Digits of one length are codes, such as postcodes, if each has this many rows on average.
 _ROWS_FOR_A_CODE = 5
 _FEWEST_CODE_DIGITS = 4
+# With more units or words than these, text is something other than measurements.
+_MOST_UNITS, _MOST_WORDS_AMONG_VALUES = 4, 3
 _YEAR = re.compile(r"(1[5-9]|2[01])\d\d")
 _VERSION = re.compile(r"(1[0-2]|\d)\.[1-9]?\d\.[1-9]\d")
 _FRACTION_OR_CLOCK = re.compile(r"(?<![\d.])\d+[.,:]\d+(?![\d.])")
 
+#: The doubt about a proposal whose labels seem to be codes or versions. It rules that proposal out.
+CODES = "codes"
+#: A column's different labels, each with the weight of its rows.
+_Weighted = list[tuple[Any, float]]
+
 
 @dataclass(frozen=True)
 class Spelling:
-    #: "number", "date" or "duration".
+    #: "number", "boolean", "date" or "duration".
     kind: str
     decimal: str = "."
     #: A currency, a percent sign or a unit.
     unit: str = ""
-    order: str = "dmy"
+    #: Such as "mdy". This and the pivot are None if no label has shown them.
+    order: str | None = None
     #: Years of two digits below this are in this century.
-    pivot: int = 69
+    pivot: int | None = None
     has_minutes_first: bool = False
 
-    def value_of(self, label: Any) -> float | None:
+    def value_of(self, label: Any) -> Any:
+        """The label as a number, which for a time is in seconds; None if it cannot be read."""
+        is_time = self.kind in ("date", "duration")
+        if isinstance(label, DATE_TYPES):
+            return seconds_of(label) if is_time else None
         if not isinstance(label, str):
-            if isinstance(label, DATE_TYPES):
-                return None if self.kind == "number" else seconds_of(label)
-            return label if isinstance(label, Real) and self.kind == "number" else None  # type: ignore[return-value]
-        if self.kind == "number":
-            number = numbers.written_number(label.strip())
-            return number.value(self.decimal) if number and number.has_unit(self.unit) else None
+            return label if isinstance(label, Real | np.bool_) and not is_time else None
+        text = label.strip()
         if self.kind == "date":
-            date = times.written_date(label.strip())
+            date = times.written_date(text)
             return date and date.seconds(self.order, self.pivot)
-        return times.duration(label.strip(), self.has_minutes_first)
+        if self.kind == "duration":
+            return times.duration(text, self.has_minutes_first)
+        number = numbers.written_number(text)
+        if number is None:
+            return TRUTH_VALUES.get(text.lower()) if self.kind == "boolean" else None
+        return number.value(self.decimal) if number.has_unit(self.unit) else None
 
     def read(self, column: Column) -> tuple[Column, Array]:
-        """The column as numbers, and a mask of the strays: gaps that hold some other text."""
+        """The column as numbers, and a mask of the strays, which count as gaps."""
         assert column.labels is not None
+        # The last entry serves a column that has no labels at all.
         values = [*map(self.value_of, column.labels), None]
         is_unread = np.array([value is None or abs(value) == np.inf for value in values])
         is_stray = is_unread.copy()
@@ -76,30 +96,31 @@ class Spelling:
             return "text read as dates"
         if self.kind == "duration":
             return "text read as times"
-        details = [f"in {self.unit}"] * bool(self.unit) + ["with a decimal comma"] * (
-            self.decimal == ","
-        )
-        return " ".join(["text read as numbers", *details])
+        unit = f" in {self.unit}" if self.unit else ""
+        comma = " with a decimal comma" if self.decimal == "," else ""
+        return f"text read as numbers{unit}{comma}"
 
 
 class Verdict(NamedTuple):
     #: None where the text is labels.
     spelling: Spelling | None
-    #: Why that may be wrong: "decimal mark", "day or month", "units" or "mixed".
+    #: Why that may be wrong: "decimal mark", "day or month", "day or year", "units" or "mixed".
     doubt: str = ""
     example: str = ""
 
 
 def is_gap(label: Any) -> bool:
+    """Whether the label marks a gap when it stands among numbers or dates."""
     return isinstance(label, str) and label.strip().lower() in _GAPS
 
 
 def is_sure_gap(label: Any) -> bool:
+    """Whether the label marks a gap even among other labels."""
     return isinstance(label, str) and label.strip().lower() in _SURE_GAPS
 
 
 def without_gap_labels(column: Column) -> Column:
-    """One reader makes a gap of an empty cell or of "n/a", and another a label."""
+    """The column with gaps for labels such as "" and "n/a", as some readers of CSV give it."""
     assert column.labels is not None
     is_gap_label = [*map(is_sure_gap, column.labels)]
     if column.is_declared or not any(is_gap_label):
@@ -116,80 +137,97 @@ def look_measured(labels: Array) -> bool:
 
 
 def examine(labels: Array, weights: Array) -> Verdict:
-    """From the different labels of a column, and the weight of the rows that have each."""
-    labels, weights = labels[weights > 0], weights[weights > 0]
-    if not _may_be_values(labels, weights):
+    """Decide what a column holds, from its different labels and the weight of each one's rows."""
+    if not _may_be_values(labels[weights > 0], weights[weights > 0]):
         return Verdict(None)
-    known = [
-        (v.strip() if isinstance(v, str) else v, w)
-        for v, w in zip(labels, weights, strict=True)
-        if not is_gap(v)
-    ]
-    known = sorted(known, key=lambda pair: str(pair[0]))[:: -(-len(known) // _EXAMINED) or 1]
-    texts = [(label, weight) for label, weight in known if isinstance(label, str)]
-    total = sum(weight for _, weight in known)
+    known = examined_labels(labels, weights)
+    texts = _texts(known)
+    if _are_truth_values(known):
+        return Verdict(None)
     best = Verdict(None)
-    best_weight = 0.0
-    n_values = 0
-    proposals: tuple[Callable[..., Verdict], ...] = (_as_numbers, _as_dates, _as_durations)
-    for verdict in (propose(texts) for propose in proposals):
-        if verdict.spelling is None:
-            return verdict
-        read = [weight for label, weight in known if verdict.spelling.value_of(label) is not None]
-        if sum(read) > best_weight:
+    read: list[float] = []
+    for kind in ("number", "date", "duration"):
+        verdict = proposal(kind, known)
+        if verdict.spelling is None or verdict.doubt == CODES:
+            return Verdict(None)
+        own = [weight for label, weight in known if verdict.spelling.value_of(label) is not None]
+        if sum(own) > sum(read):
             best = verdict
-            best_weight = sum(read)
-            n_values = len(read)
-        if len(read) == len(known):
+            read = own
+        if len(own) == len(known):
             break
-    share = best_weight / (total or 1.0)
-    if share < 1 - _RARE_STRAYS and n_values <= _FEW_VALUES and not _has_many_units(texts, total):
-        return Verdict(None)
-    if share >= _READ_SHARE and best.doubt != "units":
-        return best._replace(spelling=None) if best.doubt == "day or month" else best
-    if _has_many_units(texts, total):
+    total = sum(weight for _, weight in known)
+    share = sum(read) / (total or 1.0)
+    are_most_read = share >= _READ_SHARE and best.doubt != "units"
+    if not are_most_read and _has_many_units(texts, total):
         return Verdict(None, "units", _as_numbers(texts).example)
-    are_among_few_words = n_values > 2 * _FEW_VALUES and len(known) - n_values <= 3
+    if share < 1 - _RARE_STRAYS and len(read) <= _FEW_VALUES:
+        return Verdict(None)
+    if are_most_read:
+        return best._replace(spelling=None) if best.doubt.startswith("day or") else best
+    n_words = len(known) - len(read)
+    are_among_few_words = len(read) > 2 * _FEW_VALUES and n_words <= _MOST_WORDS_AMONG_VALUES
     return Verdict(None, "mixed") if share >= _MIXED_SHARE or are_among_few_words else Verdict(None)
 
 
+def proposal(kind: str, known: _Weighted) -> Verdict:
+    """The likeliest spelling of this kind for the labels, however few of them it reads."""
+    propose = {"date": _as_dates, "duration": _as_durations}.get(kind, _as_numbers)
+    return propose(_texts(known))
+
+
+def examined_labels(labels: Array, weights: Array) -> _Weighted:
+    """The labels that have rows and are no gaps, or an even spread of very many, in their order."""
+    known = [
+        (label.strip() if isinstance(label, str) else label, weight)
+        for label, weight in zip(labels, weights, strict=True)
+        if weight > 0 and not is_gap(label)
+    ]
+    return sorted(known, key=lambda pair: str(pair[0]))[:: -(-len(known) // _EXAMINED) or 1]
+
+
+def _texts(known: _Weighted) -> _Weighted:
+    return [(label, weight) for label, weight in known if isinstance(label, str)]
+
+
 def _may_be_values(labels: Array, weights: Array) -> bool:
-    """A quick look at the commonest labels and at a spread of all."""
-    some = np.append(
-        np.argsort(-weights)[:_SCREENED], np.arange(0, len(labels), len(labels) // _SCREENED + 1)
-    )
-    return any(
-        isinstance(label, (Real, *DATE_TYPES))
-        or (
-            isinstance(label, str)
-            and any(map(str.isdigit, label))
-            and _looks_like_a_value(label.strip())
-        )
-        for label in labels[np.unique(some)]
-    )
+    """Whether any is a number or a time, among the commonest labels and a spread of all."""
+    commonest = np.argsort(-weights)[:_SCREENED]
+    spread = np.arange(0, len(labels), len(labels) // _SCREENED + 1)
+    return any(map(_looks_like_a_value, labels[np.union1d(commonest, spread)]))
 
 
-def _looks_like_a_value(text: str) -> bool:
-    return (
-        bool(numbers.written_number(text) or times.written_date(text))
-        or times.duration(text, False) is not None
-    )
+def _looks_like_a_value(label: Any) -> bool:
+    if not isinstance(label, str):
+        return isinstance(label, (Real, *DATE_TYPES))
+    if not any(map(str.isdigit, label)):
+        return False
+    text = label.strip()
+    is_number_or_date = bool(numbers.written_number(text) or times.written_date(text))
+    return is_number_or_date or times.duration(text, False) is not None
 
 
-def _written(texts: list[tuple[str, float]]) -> tuple[list[numbers.Written], list[float]]:
-    pairs = [(number, weight) for text, weight in texts if (number := numbers.written_number(text))]
-    return [number for number, _ in pairs], [weight for _, weight in pairs]
+def _are_truth_values(known: _Weighted) -> bool:
+    """Whether they are words such as "True" beside booleans, which are two levels in all."""
+    has_words = any(text.lower() in TRUTH_VALUES for text, _ in _texts(known))
+    return has_words and all(plain_value(label) in (0, 1) for label, _ in known)
 
 
-def _as_numbers(texts: list[tuple[str, float]]) -> Verdict:
+def _written(texts: _Weighted) -> tuple[list[numbers.Written], list[float]]:
+    """The texts that are numbers, taken apart, and their weights."""
+    pairs = [(numbers.written_number(text), weight) for text, weight in texts]
+    return [n for n, _ in pairs if n], [weight for n, weight in pairs if n]
+
+
+def _as_numbers(texts: _Weighted) -> Verdict:
     written, weights = _written(texts)
     if not written:
         return Verdict(Spelling("number"))
     unit = numbers.commonest_unit(written, weights)
-    if _are_codes(written, weights, unit):
-        return Verdict(None)
     decimal, example = numbers.decimal_mark([n for n in written if n.has_unit(unit)], unit)
     spelling = Spelling("number", decimal, unit)
+    if _are_codes(written, weights, unit):
+        return Verdict(spelling, CODES)
     others = [(n.unit, w) for n, w in zip(written, weights, strict=True) if not n.has_unit(unit)]
     if sum(weight for _, weight in others) > _RARE_STRAYS * sum(weights):
         return Verdict(spelling, "units", f"{unit or 'none'} and {others[0][0] or 'none'}")
@@ -197,7 +235,7 @@ def _as_numbers(texts: list[tuple[str, float]]) -> Verdict:
 
 
 def _are_codes(written: list[numbers.Written], weights: list[float], unit: str) -> bool:
-    """Such as "00501", "10115" again and again, and "2G" to "5G"."""
+    """Whether numbers name things: padded as "00501", repeated as postcodes, or "2G" to "5G"."""
     if unit:
         return len(unit) == 1 and unit.isupper() and len(written) <= _FEW_VALUES
     bodies = [number.body for number in written]
@@ -214,29 +252,33 @@ def _are_codes(written: list[numbers.Written], weights: list[float], unit: str) 
     )
 
 
-def _has_many_units(texts: list[tuple[str, float]], total: float) -> bool:
+def _has_many_units(texts: _Weighted, total: float) -> bool:
     """Whether it is measurements in a few units, and not codes such as "12B" or addresses."""
     written, weights = _written(texts)
     units = {number.unit for number in written}
     n_values = len({number.body for number in written})
     are_letters = all(len(unit) == 1 and unit.isupper() for unit in units - {""})
     is_most = sum(weights) >= _READ_SHARE * total
-    return is_most and 1 < len(units) <= 4 and n_values > 2 * _FEW_VALUES and not are_letters
+    are_few_units = 1 < len(units) <= _MOST_UNITS and not are_letters
+    return is_most and are_few_units and n_values > 2 * _FEW_VALUES
 
 
-def _as_dates(texts: list[tuple[str, float]]) -> Verdict:
-    pairs = [(date, text) for text, _ in texts if (date := times.written_date(text))]
-    if all(_VERSION.fullmatch(text) for _, text in pairs) and len({t[:2] for _, t in pairs}) > 1:
-        return Verdict(None)
-    dates = [date for date, _ in pairs]
-    order, is_doubtful = times.date_order(dates)
+def _as_dates(texts: _Weighted) -> Verdict:
+    written = {text: times.written_date(text) for text, _ in texts}
+    by_text = {text: date for text, date in written.items() if date}
+    dates = [*by_text.values()]
+    order, could_swap = times.date_order(dates)
     spelling = Spelling("date", order=order, pivot=times.century_pivot(dates, order))
-    if not is_doubtful:
-        return Verdict(spelling)
-    example = next(text for date, text in pairs if date.fields("dmy") != date.fields("mdy"))
-    return Verdict(spelling, "day or month", example)
+    if all(map(_VERSION.fullmatch, by_text)) and len({text[:2] for text in by_text}) > 1:
+        return Verdict(spelling, CODES)
+    if could_swap:
+        example = next(t for t, date in by_text.items() if date.fields("dmy") != date.fields("mdy"))
+        return Verdict(spelling, "day or month", example)
+    if times.years_may_be_days(dates):
+        return Verdict(spelling, "day or year", next(iter(by_text)))
+    return Verdict(spelling)
 
 
-def _as_durations(texts: list[tuple[str, float]]) -> Verdict:
-    is_short = times.has_minutes_first([text for text, _ in texts])
-    return Verdict(Spelling("duration", has_minutes_first=is_short))
+def _as_durations(texts: _Weighted) -> Verdict:
+    has_minutes_first = times.has_minutes_first([text for text, _ in texts])
+    return Verdict(Spelling("duration", has_minutes_first=has_minutes_first))

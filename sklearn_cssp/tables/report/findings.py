@@ -17,6 +17,8 @@ _OF_DOUBT = {
     NUMBERING: NUMBERING,
     MEASURED: "named like an identifier, but its values are measurements",
     "day or month": "dates stored as text, of which day and month are unclear",
+    "day or year": "dates stored as text, of which day and year are unclear",
+    "unread dates": "may be dates or times, in a form that is not known",
     "decimal mark": "its decimal mark is unclear",
     "units": "numbers stored as text, in several units",
     "unread": "may be numbers or dates, in a form that is not known",
@@ -104,7 +106,7 @@ def _notes_on(fit: TableFit, j: int) -> list[str]:
     if fit.table.strays[j].labels:
         notes.append(f"other text, such as {fit.table.strays[j].labels[0]!r}, counts as a gap")
     if isinstance(coder, LevelCoder) and coder.n_respelt:
-        notes.append("labels that differ only in case or outer spaces are one level")
+        notes.append("labels that differ only in case, outer spaces or type are one level")
     if isinstance(coder, LevelCoder) and coder.n_pooled > 1:
         notes.append(f"{coder.n_pooled} rare levels pooled")
     if fit.is_counted and j in fit.moments.extremes:

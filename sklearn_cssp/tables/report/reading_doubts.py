@@ -13,6 +13,11 @@ _AS_LABELS = "They count as labels. Convert them, or give them the category type
 _OF_DOUBT = {
     "day or month": "hold dates stored as text, such as {!r}, in which it is ambiguous whether the "
     f"day or the month comes first. {_AS_LABELS} pandas.to_datetime takes dayfirst.",
+    "day or year": "hold dates stored as text, such as {!r}, in which it is ambiguous whether a "
+    f"number is the day or the year. {_AS_LABELS} pandas.to_datetime takes a format.",
+    "unread dates": "seem to hold dates or times in a form that is not known, such as {!r}, and "
+    "are not read as such. Convert them, as pandas.to_datetime does with a format, or give them "
+    "the category type if they are labels.",
     "decimal mark": "hold numbers stored as text, such as {!r}, in which it is ambiguous whether "
     "the mark is a decimal one or separates thousands. A point is read as decimal, and a comma as "
     "thousands. To say otherwise, pass read_csv's decimal and thousands.",
