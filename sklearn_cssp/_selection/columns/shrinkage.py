@@ -1,4 +1,14 @@
-"""The ridge penalty of a selection with targets, and its choice by cross-validation."""
+"""The ridge penalty of a selection with targets, and its choice by cross-validation.
+
+With a penalty α, the search chooses the columns J of X that minimise, for the targets Y,
+
+    min over W of  ‖Y − X[:, J] W‖² + α Σⱼ vⱼ ‖W[j]‖²,
+
+where vⱼ is the sum of squares of column j about its mean. To choose α, each fold selects a set for
+each candidate and scores plain least squares on it. The strongest α within one standard error of
+the best is taken, as in section 7.10 of Hastie, Tibshirani and Friedman, "The elements of
+statistical learning".
+"""
 
 import operator
 from dataclasses import replace
@@ -28,10 +38,11 @@ from .request import Request
 
 #: Finer steps would cost a search in each fold, and the held-out error is flat between these.
 ALPHAS = (0.0, 0.003, 0.03, 0.1, 0.3, 1.0, 3.0)
-# The model behind the selection has a penalty of its own, so each set is judged with its best.
-_REFIT_ALPHAS = (precision.LEAST_PENALTY, 1e-3, 0.03, 0.3)
 # More rows would cost time, and hardly move the choice.
 _MOST_ROWS = 20_000
+# Of a matrix that is not in memory, the sample has this many entries, but never fewer rows.
+_SAMPLED_ENTRIES = 2**24
+_LEAST_ROWS = 2000
 # The columns that a fold searches: those that correlate best with the targets on its own rows.
 _MOST_COLUMNS = 1000
 # What is taken for the count where only a tolerance or the rank will decide it.
@@ -63,68 +74,79 @@ def choose_alpha(A: Matrix, request: Request, count: int | None) -> float:
     """The strongest penalty whose sets predict held-out rows about as well as any."""
     goal = request.goal
     assert goal.targets is not None
-    most_rows = (
-        int(np.clip(2**24 // A.n_columns, 2000, _MOST_ROWS)) if is_out_of_core(A) else _MOST_ROWS
-    )
+    most_rows = _MOST_ROWS
+    if is_out_of_core(A):
+        most_rows = int(np.clip(_SAMPLED_ENTRIES // A.n_columns, _LEAST_ROWS, _MOST_ROWS))
     A, Y, weights = sample_of_rows(
         A, goal.targets, request.weights, most_rows, request.options.seed
     )
-    levelled = as_requested(
+    standardized = as_requested(
         A.promoted(np.float64), replace(request, center=True, scale=True, weights=weights)
     )[0]
     roots = np.sqrt(weights)[:, None]
-    rough = levelled.right(levelled.left((Y * roots).T).T) / roots
-    kinds, folds = inner_folds(rough, request.options.seed)
-    m = int(kinds.max()) + 1
+    rough = standardized.right(standardized.left((Y * roots).T).T) / roots
+    # Copies of a row share their entry of `duplicates`, and their fold.
+    duplicates, folds = inner_folds(rough, request.options.seed)
+    n_distinct = int(duplicates.max()) + 1
     least, most = request.count_limits(A.shape[1])
     has_budget = goal.groups is not None and goal.groups.costs is not None
-    count = min(count or (most if has_budget else TYPICAL_COUNT + least), m // 2)
+    count = min(count or (most if has_budget else TYPICAL_COUNT + least), n_distinct // 2)
     if not folds or not least < count < most + has_budget:
         return 0.0
-    screens = _screens(levelled, Y, weights, folds, goal, max(_MOST_COLUMNS, 2 * count))
+    screens = _screens(standardized, Y, weights, folds, goal, max(_MOST_COLUMNS, 2 * count))
     union = np.unique(np.concatenate(screens))
-    del levelled
-    X = precision.double(A.columns(union))
-    if goal.supervision == 1 or request.scale:
-        X *= with_unit_columns(DenseMatrix(X), np.zeros(len(union)))[1]
+    del standardized
+    X, shift = _as_searched(A.columns(union), request, weights)
+    # One Gram matrix serves all folds, less each one's own rows, and each fold all penalties.
+    rows = np.hstack([X, Y])
+    whole = blas.gram(rows * roots)
+    losses = np.empty((len(ALPHAS), len(Y)))
+    with stage("choosing alpha", len(folds)) as advance:
+        for test, screen in zip(folds, screens, strict=True):
+            places = np.searchsorted(union, screen)
+            used = np.append(places, np.arange(len(union), len(whole)))
+            fold = _Fold(rows, weights, whole, test, used, screen)
+            for i, chosen in enumerate(fold.selections(request, count, shift[places])):
+                losses[i, test] = fold.held_out_losses(chosen)
+            advance(1)
+    return _one_standard_error_rule(losses, weights, duplicates)
+
+
+def _as_searched(C: Array, request: Request, weights: Array) -> tuple[Array, Array]:
+    """These columns centred, on the scales that the final search sees; and their means."""
+    X = precision.double(C)
+    no_noise = np.zeros(X.shape[1])
+    is_for_targets_alone = request.goal.supervision == 1
+    if is_for_targets_alone or request.scale:
+        X *= with_unit_columns(DenseMatrix(X), no_noise)[1]
     X = DenseMatrix(X).normalized()[0].toarray()
     shift = DenseMatrix(X).column_means(weights)
     X -= shift
-    if goal.supervision == 1 or (request.scale and request.center):
-        factors = with_unit_columns(DenseMatrix(X).weighted(weights), np.zeros(len(union)))[1]
-        X = X * factors
-        shift = shift * factors
-    # One Gram matrix serves all folds, less each one's own rows, and each fold all penalties.
-    rows = np.hstack([X, Y])
-    whole = blas.gram(rows * np.sqrt(weights)[:, None])
-    losses = np.empty((len(ALPHAS), len(_REFIT_ALPHAS), len(Y)))
-    with stage("choosing alpha", len(folds)) as advance:
-        for test, screen in zip(folds, screens, strict=True):
-            used = np.append(np.searchsorted(union, screen), np.arange(len(union), len(whole)))
-            fold = _Fold(rows, weights, whole, test, used, screen)
-            for i, chosen in enumerate(fold.selections(request, count, shift[used[: len(screen)]])):
-                losses[i][:, test] = fold.held_out_losses(chosen)
-            advance(1)
-    return _strongest_of_the_best(losses, weights, kinds)
+    if is_for_targets_alone or (request.scale and request.center):
+        factors = with_unit_columns(DenseMatrix(X).weighted(weights), no_noise)[1]
+        return X * factors, shift * factors
+    return X, shift
 
 
-def _strongest_of_the_best(losses: Array, weights: Array, kinds: Array) -> float:
+def _one_standard_error_rule(losses: Array, weights: Array, duplicates: Array) -> float:
+    """The strongest penalty whose mean loss is within a paired standard error of the least.
+
+    `losses` has a row for each penalty. Duplicate rows count as one observation.
+    """
     shares = weights / weights.sum()
-    losses = losses[np.arange(len(losses)), (losses * shares).sum(axis=2).argmin(axis=1)]
     means = (losses * shares).sum(axis=1)
     excess = means - means.min()
-    deviations = losses - losses[means.argmin()]
-    deviations = (deviations - excess[:, None]) * shares
-    standard_errors = [np.linalg.norm(np.bincount(kinds, row)) for row in deviations]
+    deviations = (losses - losses[means.argmin()] - excess[:, None]) * shares
+    standard_errors = [np.linalg.norm(np.bincount(duplicates, row)) for row in deviations]
     # Penalties that give the same sets differ by rounding alone.
     return ALPHAS[np.flatnonzero(excess - precision.TIE * means.min() <= standard_errors)[-1]]
 
 
 def _screens(
-    levelled: Matrix, Y: Array, weights: Array, folds: list[Array], goal: Goal, size: int
+    standardized: Matrix, Y: Array, weights: Array, folds: list[Array], goal: Goal, size: int
 ) -> list[Array]:
-    """For each fold: the included columns, then the free ones that it searches."""
-    free = np.flatnonzero(goal.free(levelled.shape[1]))
+    """For each fold: the included columns, then the `size` free ones that correlate best with Y."""
+    free = np.flatnonzero(goal.free(standardized.shape[1]))
     if len(free) <= size:
         return [np.append(goal.included, free)] * len(folds)
     screens = []
@@ -132,7 +154,7 @@ def _screens(
         training = weights.copy()
         training[test] = 0
         centred = (Y - np.average(Y, 0, training)) * np.sqrt(training)[:, None]
-        scores = blas.squared_norms(levelled.left(centred.T))[free]
+        scores = blas.squared_norms(standardized.left(centred.T))[free]
         best = np.sort(free[np.argsort(-scores, kind="stable")[:size]])
         whole = best if goal.groups is None else goal.groups.columns(goal.groups.of(best))
         screens.append(np.append(goal.included, whole))
@@ -140,10 +162,16 @@ def _screens(
 
 
 class _Fold:
+    """The Gram matrix of one fold's training rows, and its held-out rows."""
+
     def __init__(
         self, rows: Array, weights: Array, whole: Array, test: Array, used: Array, screen: Array
     ) -> None:
-        """`rows` are `[X, Y]`, and `used` the places there of the `screen` and the targets."""
+        """`rows` are `[X, Y]`, and `whole` is their weighted Gram matrix.
+
+        The fold searches the columns `screen` of the matrix. `used` are the positions in `rows` of
+        those columns, and then of the targets.
+        """
         self.n = len(screen)
         self.screen = screen
         training = weights.copy()
@@ -155,7 +183,7 @@ class _Fold:
         self.n_observed = effective_rows(training, len(training))
         self.mean = mm(training, rows)[used] / self.weight
         self._training = lambda: (rows[np.ix_(kept, used)] - self.mean) * weights[kept, None] ** 0.5
-        #: Of the training rows, about their mean.
+        #: The Gram matrix of the training rows about their mean.
         self.gram = (
             whole[np.ix_(used, used)]
             - blas.gram(held_out * np.sqrt(weights[test, None]))
@@ -163,8 +191,6 @@ class _Fold:
         )
         self.variances = np.maximum(self.gram.diagonal()[: self.n], 0)
         self.held_out = held_out - self.mean
-        targets = rows[np.ix_(kept, used[self.n :])] - self.mean[self.n :]
-        self.range = targets.min(axis=0), targets.max(axis=0)
 
     def selections(self, request: Request, count: int, shift: Array) -> list[Array]:
         """The set that each penalty gives. `shift` is what was taken off the columns."""
@@ -210,17 +236,10 @@ class _Fold:
         return sets
 
     def held_out_losses(self, chosen: Array) -> Array:
-        """For each penalty of the refit, the squared error on each held-out row."""
-        n = self.n
+        """The squared error on each held-out row, of least squares on the chosen columns."""
         chosen = chosen[self.variances[chosen] > 0]
-        predictions = (
-            ridge_predictions(self.gram, chosen, slice(n, None), self.held_out[:, chosen], alpha)
-            for alpha in _REFIT_ALPHAS
+        targets = slice(self.n, None)
+        predictions = ridge_predictions(
+            self.gram, chosen, targets, self.held_out[:, chosen], precision.LEAST_PENALTY
         )
-        # Within the targets' range, so that one wild row does not decide for all the others.
-        return np.array(
-            [
-                blas.squared_norms((np.clip(p, *self.range) - self.held_out[:, n:]).T)
-                for p in predictions
-            ]
-        )
+        return blas.squared_norms((predictions - self.held_out[:, targets]).T)

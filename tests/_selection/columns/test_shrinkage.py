@@ -129,7 +129,9 @@ def test_the_folds_that_choose_alpha_see_nothing_of_their_held_out_rows():
     for each in (rows, changed):
         whole = (each.T * weights) @ each
         grams.append(shrinkage._Fold(each, weights, whole, test, np.arange(31), np.arange(30)).gram)
-        levelled = DenseMatrix(each[:, :30])
-        screens.append(shrinkage._screens(levelled, each[:, 30:], weights, [test], Goal(), 5)[0])
+        standardized = DenseMatrix(each[:, :30])
+        screens.append(
+            shrinkage._screens(standardized, each[:, 30:], weights, [test], Goal(), 5)[0]
+        )
     assert_allclose(*grams, atol=1e-9)
     assert_array_equal(*screens)
