@@ -1,5 +1,6 @@
 import sys
 import warnings
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -97,8 +98,14 @@ def test_centring_sees_through_the_rounding_of_large_offsets(rows):
     assert ColumnSubsetSelector(center=True).fit(X).n_components_ == 2
 
 
+def without_bound(make):
+    """A small column that must stand for a large one cannot have small coefficients."""
+    return partial(make, max_coefficient=None) if hasattr(make(), "max_coefficient") else make
+
+
 @with_every_method(COLUMN_ESTIMATORS)
 def test_constraints_hold_and_the_rest_is_chosen_given_them(make):
+    make = without_bound(make)
     base = gaussian((30, 6))
     X = pd.DataFrame(np.hstack([base, 5 * base]), columns=list("abcdefABCDEF"))
     mask = X.columns.isin(["C", "D"])
@@ -178,7 +185,7 @@ def test_verbose(capsys, monkeypatch):
 def test_an_excluded_giant_does_not_hide_the_others(make):
     X = gaussian((100, 10), np.float32)
     X[:, 0] = 1.7e9 + 86400 * np.arange(100)
-    assert make(exclude=[0]).fit(X).rank_ == 9
+    assert without_bound(make)(exclude=[0]).fit(X).rank_ == 9
 
 
 def test_labels_beside_an_excluded_giant():

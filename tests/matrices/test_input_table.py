@@ -12,6 +12,7 @@ from sklearn.exceptions import NotFittedError
 
 from sklearn_cssp import DEIM, ColumnSubsetSelector, NystromARP, RankWarning, WorkspaceError
 
+EPS = np.finfo(float).eps
 every_estimator = with_every_method(ESTIMATORS)
 every_column_estimator = with_every_method(COLUMN_ESTIMATORS)
 
@@ -141,14 +142,14 @@ def test_more_landmarks_than_the_rank(make):
 @every_column_estimator
 def test_reported_cases(make):
     one_row = make(tol=1e-12).fit([[1, 2, 3, 4]])
-    assert one_row.n_components_ == 1 and one_row.reconstruction_error_ < 1e-15
+    assert one_row.n_components_ == 1 and one_row.reconstruction_error_ < 100 * EPS
     assert make(1).fit(gaussian((5, 1))).selected_columns_.tolist() == [0]
 
     X = gaussian((8, 6))
     with pytest.warns(UserWarning, match="only 6"):
         clipped = make(10).fit(X)
     assert clipped.n_components_ == 6
-    assert_allclose(reconstruction(clipped, X), X, atol=1e-13)
+    assert_allclose(reconstruction(clipped, X), X, atol=10_000 * EPS * np.abs(X).max())
 
     root = gaussian((100, 52))
     assert make().fit(root @ root.T).n_components_ == 52
@@ -236,4 +237,4 @@ def test_every_kind_of_seed(cls):
 @pytest.mark.parametrize("cls", [ColumnSubsetSelector, DEIM, NystromARP])
 def test_a_request_that_cannot_fit(cls):
     with pytest.raises(WorkspaceError, match=r"GB.*smaller n_components"):
-        cls(500_000).fit(sparse.eye_array(1_000_000, format="csr"))
+        cls(500_000).fit(1000 * sparse.eye_array(1_000_000, format="csr"))

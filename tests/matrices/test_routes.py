@@ -10,15 +10,15 @@ from sklearn.pipeline import FeatureUnion
 
 from sklearn_cssp.linalg import select_columns
 
-X = gaussian((300, 40)) @ gaussian((40, 2500), seed=1) + gaussian((300, 2500), seed=2)
+# Without the division the default kernel is the identity, and rounding chooses the landmarks.
+X = (gaussian((300, 40)) @ gaussian((40, 2500), seed=1) + gaussian((300, 2500), seed=2)) / 8
 
 
 @pytest.mark.parametrize("working_memory", [1024, 2])
 def test_joblibs_maps_are_arrays_whatever_their_size(working_memory):
     steps = [(cls.__name__, cls(12, random_state=0)) for cls in ESTIMATORS]
     with config_context(working_memory=working_memory):
-        # On X itself the default kernel is the identity, and rounding would choose the landmarks.
-        serial, parallel = (FeatureUnion(steps[:], n_jobs=n).fit(X / 8) for n in (1, 2))
+        serial, parallel = (FeatureUnion(steps[:], n_jobs=n).fit(X) for n in (1, 2))
     for name, _ in steps:
         assert serial[name] is not parallel[name]
         assert serial[name].method_ == parallel[name].method_
