@@ -31,7 +31,7 @@ from ..matrices.operator import can_be_stored
 from ..matrices.views import WithViews
 from .orthogonal import orthogonal_to, singular_triplets
 
-# An error exceeds its estimate by more than the margin once in this many fits.
+# An error exceeds its estimate by more than the margin about once in this many fits.
 _FITS_PER_FAILURE = 100_000
 # With this many probes, the margin on ‖E‖² is at most a factor of 5.
 _LEAST_FRESH_PROBES = 24
