@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import Seed, check_count
+from ..._checks import Seed, check_count, check_real
+from ..._core.goal import no_columns
 from ..._core.options import Options
 from ..._numeric.blas import Array
 from ..._numeric.memory import with_remedy
@@ -14,14 +15,15 @@ from ..._selection.methods.cross import CrossSettings
 from ..._selection.registry import LOWER_RANK
 from ...matrices import Matrix, as_matrix
 from .core import CURFit
-from .fit import fit_cur
+from .fit import fit_cur, fit_cur_to_atol
 
 
 @dataclass(frozen=True)
 class CUR:
     """``A ≈ C @ U @ R``. Multiply it with ``@`` from either side, or read a `block` of it.
 
-    Those go through `coefficients`, because the explicit product with U loses accuracy.
+    Products and blocks are computed as ``C @ coefficients``, because the explicit product with U
+    loses accuracy.
 
     Attributes
     ----------
@@ -73,6 +75,7 @@ def cur(
     *,
     n_rows: int | None = None,
     tol: float | None = None,
+    atol: float | None = None,
     method: str = "auto",
     core: str = "optimal",
     n_iter: int = 2,
@@ -93,11 +96,16 @@ def cur(
     A : matrix of shape (m, n)
         Real or complex: anything that :func:`select_columns` takes.
     rank : int, default=None
-        How many columns. With neither `rank` nor `tol`, the numerical rank.
+        How many columns. With a tolerance it is an upper limit. Without `rank`, `tol` and `atol`,
+        the numerical rank.
     n_rows : int, default=None
         How many rows; by default as many as columns.
     tol : float, default=None
-        Use as few columns as leave this relative Frobenius error.
+        Use as few columns as give ``‖A - C U R‖ <= tol * ‖A‖`` in the Frobenius norm. If that is
+        out of reach, a ``ConvergenceWarning`` gives the error that was reached.
+    atol : float, default=None
+        Use as few columns as give ``‖A - C U R‖ <= atol``. With `tol` too, the looser one
+        holds. If A is empty or ``‖A‖ <= atol``, the result has no columns and no rows.
     method : {"auto", "exchange", "arp", "osinsky", "qrcp", "sketch_qr", "sketch_lu", "rpqr", \
 "cqrrpt", "rqrcp", "strong_rrqr", "sublinear", "aca", "farthest", "leverage", "column_norm", \
 "uniform"}, default="auto"
@@ -109,9 +117,10 @@ def cur(
         Kressner, and "osinsky" its deterministic form. "sampled" is the optimal core of a
         random submatrix.
     n_iter, n_uniform, keep_indices
-        For "sublinear"; see :func:`sublinear_indices`. `sketch_size` is its first sample.
+        Options of "sublinear"; see :func:`sublinear_indices`. `sketch_size` is the size of its
+        first sample.
     pivoting : {"auto", "full", "partial"}, default="auto"
-        For "aca". "auto" is full pivoting on a stored matrix, and partial otherwise.
+        How "aca" pivots. "auto" is full pivoting on a stored matrix, and partial otherwise.
     basis, sketch, sketch_size, n_power_iter, n_jobs, random_state
         See :func:`select_columns`.
 
@@ -139,11 +148,25 @@ def cur(
     True
     """
     check_count("rank", rank, tol)
+    check_real("atol", atol, 0, optional=True)
     options = Options.from_arguments(random_state, sketch, sketch_size, n_power_iter, n_jobs, basis)
-    settings, matrix = CrossSettings(n_iter, n_uniform, keep_indices, pivoting), as_matrix(A)
-    fit = fit_cur(matrix, Request(rank, tol, method, options), n_rows, core, settings)
+    settings = CrossSettings(n_iter, n_uniform, keep_indices, pivoting)
+    request = Request(rank, tol, method, options)
+    matrix = as_matrix(A, may_be_empty=atol is not None)
+    if atol is None:
+        fit: CURFit | None = fit_cur(matrix, request, n_rows, core, settings)
+    else:
+        fit = fit_cur_to_atol(matrix, request, atol, n_rows, core, settings)
+    if fit is None:
+        return _of_rank_zero(matrix)
     column_order, row_order = np.arange(len(fit.columns.pivots)), np.arange(len(fit.rows))
     return arranged(fit, matrix, column_order, row_order)
+
+
+def _of_rank_zero(A: Matrix) -> CUR:
+    none = no_columns()
+    U, coefficients = np.zeros((0, 0), A.dtype), np.zeros((0, A.n_columns), A.dtype)
+    return CUR(none, none, A.native_columns(none), U, A.native_rows(none), coefficients)
 
 
 def arranged(fit: CURFit, A: Matrix, column_order: Array, row_order: Array) -> CUR:

@@ -33,7 +33,12 @@ from ..._selection.registry import FEWEST_READS, MOST_ACCURATE, MOST_ROBUST, Met
 from ..._selection.sequence import sequence_of
 from ..._warn import warn
 from ...matrices import Matrix
-from ...matrices.access import computes_single_entries, is_computed_on_demand, is_out_of_core
+from ...matrices.access import (
+    computes_single_entries,
+    is_computed_on_demand,
+    is_out_of_core,
+    offers_single_rows,
+)
 from .core import CORES, CURFit, local_core, optimal_core, truncated_svd
 from .rows import RowChooser
 from .unread import checked, continued, pruned
@@ -67,7 +72,10 @@ def fit_cur_to_atol(
     A: Matrix, request: Request, atol: float, n_rows: int | None, core: str, settings: CrossSettings
 ) -> CURFit | None:
     """The decomposition for the looser of `atol` and the request's `tol`. None if zero will do."""
-    task = _task(A, replace(request, tol=request.tol or 0.0), n_rows, core, settings)
+    if A.n_columns == 0 or (offers_single_rows(A) and A.shape[0] == 0):
+        _method_for(A, request, n_rows, core)
+        return None
+    task = _task(A, replace(request, tol=request.tol or 0.0, atol=atol), n_rows, core, settings)
 
     def tol_for(norm: float) -> float:
         return relative_tolerance(request.tol, atol, norm) or 0.0
@@ -78,17 +86,24 @@ def fit_cur_to_atol(
     return task.unread_within(tol, tol_for) if task.is_unread else task.by_tolerance(tol)
 
 
+def _method_for(A: Matrix, request: Request, n_rows: int | None, core: str) -> Method:
+    """Check the arguments, and find the method that the request's name stands for."""
+    check_choice("core", core, CORES)
+    check_integer("n_rows", n_rows, optional=True)
+    auto = FEWEST_READS if computes_single_entries(A) and core != "optimal" else MOST_ACCURATE
+    return resolve_method(request.method, auto, request.goal, A)
+
+
 def _task(
     A: Matrix, request: Request, n_rows: int | None, core: str, settings: CrossSettings
 ) -> "_Task":
-    check_choice("core", core, CORES)
-    check_integer("n_rows", n_rows, optional=True)
-    can_skip_entries = core != "optimal"
-    auto = FEWEST_READS if computes_single_entries(A) and can_skip_entries else MOST_ACCURATE
-    method = resolve_method(request.method, auto, request.goal, A)
+    method = _method_for(A, request, n_rows, core)
     request = request.checked(A.n_columns, uses_basis=method.takes_basis)
-    is_unread = method.samples_entries and is_computed_on_demand(A) and can_skip_entries
-    problem = Problem(A, A, request.options, request.goal) if is_unread else prepare(A, request)
+    is_unread = method.samples_entries and is_computed_on_demand(A) and core != "optimal"
+    if is_unread:
+        problem = Problem(A, A, request.options, request.goal)
+    else:
+        problem = prepare(A, request, method)
     scaled = A.scaled(1 / problem.unit) if is_out_of_core(A) else problem.source
     n_rows = clip_count(n_rows, A.shape[0], "rows")
     return _Task(scaled, problem, method, request.count, n_rows, core, settings, is_unread)
@@ -118,7 +133,7 @@ class _Task:
     def norm(self) -> float:
         """A's Frobenius norm in the user's unit, or a generous estimate if A is not read whole."""
         if not self.is_unread:
-            return self.problem.unit * self.problem.source.squared_norm**0.5
+            return self.problem.norm
         # The search for a single pivot climbs toward the largest entries, which samples miss.
         assert FEWEST_READS.cross
         options = Options(self.problem.options.seed)

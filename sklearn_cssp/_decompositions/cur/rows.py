@@ -21,6 +21,7 @@ from ..._core.sampling import fill_uniformly
 from ..._numeric.blas import Array, adjoint
 from ..._qr.pivoting import select_sketch_qr
 from ..._selection.columns.fit import ColumnFit, replace_dependent
+from ..._selection.columns.operators import sketched_like, transpose_to_search
 from ..._selection.columns.problem import Problem
 from ..._selection.exchange.exchange import Exchange
 from ..._selection.registry import Method
@@ -52,20 +53,25 @@ class RowChooser:
 
     def choose(self, fit: ColumnFit, count: int) -> tuple[Array, Array]:
         """The indices of `count` rows for these columns, and the rows themselves."""
-        targets = fit.projection.B.T
-        goal = Goal(targets=targets, supervision=1.0) if self.method.takes_targets else Goal()
-        if count > 2 * self._pooled_for:
-            self._indices, self._pool = _candidates(self.A, count, self.method, self.options)
-            self._sequence = sequence_of(self.method, self._pool.T, self.options, goal)
+        method, options = self.method, self.options
+        needs_pool = count > 2 * self._pooled_for
+        if needs_pool:
+            self._indices, self._pool = _candidates(self.A, count, method, options)
+            self._transposed = transpose_to_search(self._pool, count, method)
             self._pooled_for = count
         if self.core == "cross":
-            rows = _interpolating_rows(self._pool, fit, count, self.method, self.options)
+            used = fit.pivots[: int(np.clip(len(fit.projection.columns), 1, count))]
+            C = self._pool.columns(used)
+            rows = _interpolating_rows(self._transposed, C, count, method, options)
         else:
-            if isinstance(self._sequence, Exchange):
+            targets = sketched_like(self._transposed, fit.projection.B.T)
+            goal = Goal(targets=targets, supervision=1.0) if method.takes_targets else Goal()
+            if needs_pool:
+                self._sequence = sequence_of(method, self._transposed, options, goal)
+            elif isinstance(self._sequence, Exchange):
                 self._sequence.aim_at(targets)
             count = min(count, self._pool.shape[0])
-            transposed = self._pool.T
-            problem = Problem(transposed, transposed, self.options, goal)
+            problem = Problem(self._transposed, self._transposed, options, goal)
             rows = replace_dependent(problem, self._sequence.at(count), count).pivots
         indices = rows if self._indices is None else self._indices[rows]
         return indices, self._pool.rows(rows)
@@ -90,13 +96,12 @@ def _candidates(
 
 
 def _interpolating_rows(
-    A: Matrix, fit: ColumnFit, count: int, method: Method, options: Options
+    transposed: Matrix, C: Array, count: int, method: Method, options: Options
 ) -> Array:
-    """Rows on which the columns' basis is well-conditioned, as in Algorithm 4.1."""
-    used = fit.pivots[: int(np.clip(len(fit.projection.columns), 1, count))]
-    V = thin_qr(A.columns(used))[0].conj()
+    """Rows on which a basis of C is well-conditioned, as columns of the `transposed` matrix."""
+    V = thin_qr(C)[0].conj()
     if method.point_rule:
-        return choose_points(A.T, V, count, method.point_rule, options, Goal())
+        return choose_points(transposed, V, count, method.point_rule, options, Goal())
     rows = method(DenseMatrix(adjoint(V)), V.shape[1], options, Goal())
     return add_points(V, full_rank_points(V, rows, count, Goal()), count, np.ones(len(V), bool))
 

@@ -107,11 +107,11 @@ def test_a_tolerance_out_of_reach_gives_the_error_reached(method):
 
 
 def test_a_large_cross_that_gains_little_is_given_up(monkeypatch):
-    A = np.ones((3000, 3000), np.float32)
-    A[::10, ::10] += gaussian((300, 300))
+    A = np.ones((2000, 2000), np.float32)
+    A[5::8, 5::8] += 100 * np.eye(250)
     monkeypatch.setattr(unread, "MOST_SAMPLED", 10**4)
     with pytest.warns(ConvergenceWarning, match="not reached"):
-        result = cur(entry_matrix(A), tol=1e-3, core="cross", random_state=0)
+        result = cur(entry_matrix(A), tol=1e-3, method="aca", core="cross", random_state=0)
     assert len(result.columns) < 200
 
 

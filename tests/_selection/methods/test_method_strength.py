@@ -20,6 +20,7 @@ from helpers import (
 )
 from numpy.testing import assert_array_equal
 from scipy import linalg
+from sklearn import config_context
 from strength import (
     Checks,
     algorithm_2_2,
@@ -148,7 +149,8 @@ def sees_lengths_through_a_tall_sketch(choose, method):
 def assert_pivots_of_a_sketch(choose, method, A, rank, sizes, pivots_from):
     """The oracle gets the sketch that was really drawn, so the random stream does not matter."""
     operator, sketches = watched(A)
-    J = list(choose(operator, rank, method))
+    with config_context(working_memory=0.01):  # too little to store the operator
+        J = list(choose(operator, rank, method))
     assert J in [list(pivots_from(S)) for S in sketches if len(S) in sizes]
 
 
