@@ -102,9 +102,11 @@ class EntryMatrix(ComputedMatrix):
     ) -> None:
         if not callable(function):
             raise TypeError(f"function must be callable as function(rows, columns): {function!r}.")
-        if np.shape(shape) != (2,) or not all(is_integer(size) and size > 0 for size in shape):
-            raise ValueError(f"shape must be two positive integers, got {shape!r}.")
+        if np.shape(shape) != (2,) or not all(is_integer(size) and size >= 0 for size in shape):
+            raise ValueError(f"shape must be two integers of at least 0, got {shape!r}.")
         self.function, self.shape = function, (int(shape[0]), int(shape[1]))
+        if dtype is None and 0 in self.shape:
+            dtype = np.float64  # there is no entry to find it out from
         self._dtype = None if dtype is None else precision.working_dtype(dtype)
 
     @property

@@ -127,4 +127,4 @@ def test_a_faulty_entry_function_is_named():
     with pytest.raises(ValueError, match="row 7, column 7"):
         holed.block(SOME, SOME)
     with pytest.raises(ValueError, match="shape must be"):
-        EntryMatrix(np.add.outer, (0, 3))
+        EntryMatrix(np.add.outer, (-1, 3))

@@ -1,5 +1,8 @@
 """How a `LinearOperator` enters a selection: read once if that is cheaper, or else explored."""
 
+import numpy as np
+
+from ..._core.goal import Goal
 from ..._numeric import blas
 from ..._numeric.blas import Array
 from ...matrices import DenseMatrix, Matrix
@@ -28,17 +31,23 @@ def chooses_on_exploration(request: Request, method: Method) -> bool:
 
 def read_if_cheaper(A: Matrix, request: Request, method: Method) -> Matrix:
     """An operator as an array where that is known to take fewer products; any other A as it is."""
-    if not is_operator(A):
+    if not is_operator(A) or _expected_products(request, method) < min(A.shape):
         return A
-    goal = request.goal
-    needs_column_norms = request.scale or goal.supervision > 0 or goal.groups is not None
-    count = (request.count or 0) if request.tol is None else 0
+    return DenseMatrix(A.toarray()) if can_be_stored(A.shape, A.dtype) else A
+
+
+def _expected_products(request: Request, method: Method) -> float:
+    """What a fit may cost if the operator is not read. Infinite if it needs every column's norm."""
+    goal, tol = request.goal, request.tol
+    if request.scale or goal.supervision > 0 or goal.groups is not None:
+        return np.inf
+    count = (request.count or 0) if tol is None else 0
     if chooses_on_exploration(request, method):
-        products = max(_SMALL, _EXPLORING_PRODUCTS * count)
-    else:
-        products = _SKETCHING_PRODUCTS * count if request.method == "auto" else 0
-    is_cheaper = needs_column_norms or min(A.shape) <= products
-    return DenseMatrix(A.toarray()) if is_cheaper and can_be_stored(A.shape, A.dtype) else A
+        return max(_SMALL, _EXPLORING_PRODUCTS * count)
+    # The numerical rank, and a published rule for stopping at a tolerance, go by exact norms.
+    if (request.count is None and tol is None) or (tol is not None and method.until is not None):
+        return np.inf
+    return _SKETCHING_PRODUCTS * count if request.method == "auto" else 0
 
 
 def explored(
@@ -52,6 +61,18 @@ def explored(
     accuracy = Accuracy(request.count, request.tol, atol)
     rng = request.options.rng()
     return ExploredOperator(A, accuracy, rng, blas.squared_norm(noise), is_thorough=method.searches)
+
+
+def sketch_unless_read(A: ExploredOperator, goal: Goal) -> OperatorSketch | None:
+    """Explore A and give its sketch, or None if it turns out that A is better read whole."""
+    count = A.explore(may_give_up=True)
+    if count is None:
+        return None
+    sketch = A.sketch(count)
+    # If the excluded columns are most of A, the task is a regression on them. As with supervision,
+    # that needs the exact angles between the other columns.
+    is_regression = 2 * sketch.squared_column_norms[goal.excluded].sum() > sketch.squared_norm
+    return None if is_regression and can_be_stored(A.shape, A.dtype) else sketch
 
 
 def transpose_to_search(A: Matrix, count: int, method: Method) -> Matrix:

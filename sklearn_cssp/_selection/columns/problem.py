@@ -18,8 +18,8 @@ from ...matrices.access import is_computed_on_demand, is_operator, is_out_of_cor
 from ...matrices.weights import effective_rows, total_weight, weighted_rows
 from ...sketching.exploration import Accuracy, ExploredOperator, OperatorSketch
 from ...sketching.summary import RowSummary, SummaryPlan, centered_factor, summarize
-from ..registry import METHODS, MOST_ACCURATE, Method
-from .operators import chooses_on_exploration, explored, read_if_cheaper
+from ..registry import Method
+from .operators import chooses_on_exploration, explored, read_if_cheaper, sketch_unless_read
 from .request import Request
 
 #: Up to this many columns, an exact n × n factor is affordable (32 MB).
@@ -157,12 +157,12 @@ def _factor_pays(A: Matrix) -> bool:
 def prepare(
     A: Matrix, request: Request, method: Method | None = None, *, is_read_often: bool = False
 ) -> Problem:
-    """The problem that a request poses on A, for a method that by default is the one it names.
+    """The problem that a request poses on A.
 
-    A tall matrix that `is_read_often` is replaced by its triangular factor.
+    A tall matrix that `is_read_often` is replaced by its triangular factor. An operator is read or
+    explored as suits the `method` that will choose its columns, and with none it stays as it is.
     """
-    method = method or METHODS.get(request.method, MOST_ACCURATE)
-    A = read_if_cheaper(A, request, method)
+    A = A if method is None else read_if_cheaper(A, request, method)
     A = A.without_copies() if request.scale else A
     m, n = A.shape
     options, goal, weights = request.options, request.goal, request.weights
@@ -178,16 +178,17 @@ def prepare(
     matrix, mean, scaling, unit = as_requested(A, request)
     sizes = total_weight(weights, m), effective_rows(weights, m)
     problem = Problem(matrix, matrix, options, goal, unit, mean, *sizes, scaling=scaling)
-    if not is_operator(A) or goal.targets is not None or goal.groups is not None:
+    is_plain = goal.targets is None and goal.groups is None
+    if method is None or not (is_operator(A) and is_plain):
         return _equilibrated(problem)
 
     source = explored(matrix, request, method, unit, problem.centring_errors)
     if not chooses_on_exploration(request, method):
         return replace(problem, matrix=source.operator, source=source)
-    count = source.explore(may_give_up=True)
-    if count is None:
+    sketch = sketch_unless_read(source, goal)
+    if sketch is None:
         return prepare(DenseMatrix(A.toarray()), request, method, is_read_often=is_read_often)
-    return replace(problem, matrix=source.sketch(count), source=source)
+    return replace(problem, matrix=sketch, source=source)
 
 
 def as_requested(A: Matrix, request: Request) -> tuple[Matrix, Array | None, Array | None, float]:
