@@ -55,20 +55,21 @@ def by_method(
 def _on_rows(
     training: Training, method: LandmarkMethod, count: int | None, tol: float | None
 ) -> KernelFit:
-    def attempt(aim: float | None) -> KernelFit:
-        return training.from_problem(fit_nystrom(training.problem, count, aim, method))
-
-    aim = tol
-    fit = attempt(aim)
+    """Landmarks among the rows. Where a sample stands for them, `tol` is still for all rows."""
     if training.rows is None or tol is None:
-        return fit
-    for _ in range(_MOST_TIGHTENINGS):
-        if not aim or fit.error <= tol or len(fit.positions) == count:
+        return training.from_problem(fit_nystrom(training.problem, count, tol, method))
+    rounding = precision.rank_level(training.K.dtype)
+    aim = tol
+    for _ in range(1 + _MOST_TIGHTENINGS):
+        on_sample = fit_nystrom(training.problem, count, aim, method)
+        fit = training.from_problem(on_sample)
+        # A fit that misses its aim on the sample has warned of that, and cannot be tightened.
+        if len(fit.positions) == count or on_sample.error > (aim or rounding):
+            return fit
+        if not tol or fit.error <= tol:
             break
         aim *= _MARGIN * tol / fit.error
-        fit = attempt(aim)
-    if len(fit.positions) != count:
-        warn_if_missed(fit.error, tol, 10 * precision.rank_level(training.K.dtype))
+    warn_if_missed(fit.error, tol, 10 * rounding)
     return fit
 
 
