@@ -9,17 +9,23 @@ from inputs import Data, cloud, pixels
 from markup import error_and_time, grid_table, means, ranked_table, spread_table, with_error
 from measure import mean_and_error, race, race_seconds
 from plots import error_against_time
+from public_data import breast_cancer, diabetes, one_hot
 from scipy import sparse
 from section import Headline, Report, Results, Section, against_best
+from sklearn.impute import SimpleImputer
 from sklearn.kernel_approximation import Nystroem
 from sklearn.linear_model import Ridge, RidgeClassifier
 from sklearn.model_selection import train_test_split
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import scale
+from sklearn.preprocessing import StandardScaler, scale
 
 from sklearn_cssp import NystromARP
 
 ALPHA = 0.01
+POLYNOMIAL_TABLES = (
+    *("ad_data", "cells", "credit_data", "leaf_id_flavia", "pd_speech"),
+    *("ames", "Boston", "College", "concrete", "Hitters"),
+)
 MAKERS: dict[str, Any] = {
     "ours: default": lambda k: NystromARP(k, random_state=0),
     "ours: rpcholesky": lambda k: NystromARP(k, method="rpcholesky", random_state=0),
@@ -101,6 +107,48 @@ def describe_landmarks(results: Results) -> Report:
             against_best(kind, job, grid, ours, ["`Nystroem`"])
             for kind, grid in (("error", errors), ("speed", seconds))
         ],
+    )
+
+
+def polynomial_scores(data: Data, k: int, seed: int) -> dict[str, float]:
+    shared = {"n_components": k, "kernel": "poly", "random_state": seed}
+    contenders = {
+        "ours: default": NystromARP(**shared),
+        "ours: exchange": NystromARP(method="exchange", **shared),
+        "`Nystroem`": Nystroem(**shared),
+    }
+    X_train, X_test, y_train, y_test = train_test_split(data.X, data.y, random_state=seed)
+    ridge = RidgeClassifier() if data.has_classes else Ridge()
+    return {
+        who: make_pipeline(SimpleImputer(), StandardScaler(), features, ridge)
+        .fit(X_train, y_train)
+        .score(X_test, y_test)
+        for who, features in contenders.items()
+    }
+
+
+def measure_polynomial(collection: list[Data]) -> Results:
+    images = [data for data in collection if data.name in ("digits", "coil20", "isolet")]
+    scores = {}
+    for data in [*images, breast_cancer(), diabetes(), *map(one_hot, POLYNOMIAL_TABLES)]:
+        for k in (30, 100):
+            runs = [polynomial_scores(data, k, seed) for seed in range(10)]
+            scores[f"{data.name}, {k}"] = {
+                who: mean_and_error([run[who] for run in runs]) for who in runs[0]
+            }
+    return scores
+
+
+def describe_polynomial(results: Results) -> Report:
+    job = "Ridge on polynomial features"
+    return Report(
+        [
+            'The test accuracy or R² of ridge regression behind k landmarks of `kernel="poly"`, on '
+            "standardised data, over ten 75/25 splits. The default chooses for the typical rows, "
+            'and `method="exchange"` for the lowest trace error.',
+            ranked_table("data, k", results, with_error, max),
+        ],
+        [against_best("score", job, results, "ours: default", ["`Nystroem`"])],
     )
 
 
@@ -189,5 +237,6 @@ def describe_speed(results: Results) -> Report:
 
 
 LANDMARKS = Section("The model behind chosen landmarks", measure_landmarks, describe_landmarks)
+POLYNOMIAL = Section("The polynomial kernel", measure_polynomial, describe_polynomial)
 NYSTROM = Section("Approximating the kernel", measure_nystrom, describe_nystrom)
 SPEED = Section("The speed of kernel features", measure_speed, describe_speed)
