@@ -38,11 +38,12 @@ from ._search.landmarks import LandmarkFolds
 
 @with_shared_docs
 class NystromARP(ClassNamePrefixFeaturesOutMixin, Transformer):
-    """Features Z with ``Z Zᵀ ≈ K``, from landmarks chosen for the kernel's trace error.
+    """Features Z with ``Z Zᵀ ≈ K``, from well-chosen landmarks.
 
     A drop-in for :class:`sklearn.kernel_approximation.Nystroem`. The kernel matrix is never
-    formed: memory is proportional to ``n_samples * n_components``. The trace error is the share of
-    the kernel's diagonal that the features miss, and ARP is adaptive randomized pivoting.
+    formed: memory is proportional to ``n_samples * n_components``. The relative trace error is
+    ``trace(K - Z Zᵀ) / trace(K)``. The default method is a search; adaptive randomized pivoting
+    (ARP), after which the class is named, is ``method="arp"``.
 
     Parameters
     ----------
@@ -58,26 +59,28 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Transformer):
         `n_components` to be reached wins, so pass ``n_components=None`` for no limit.
     method : {"auto", "exchange", "rpcholesky", "arp", "osinsky", "greedy", "leverage", \
 "uniform", "kmeans"}, default="auto"
-        "auto" is "exchange", which searches a pool of candidates from "rpcholesky" (randomly
-        pivoted Cholesky). That alone is the fastest good one.
-        "arp" and "osinsky" are sections 5.1 and 5.2 of
+        "exchange" searches a pool of candidates for the lowest trace error. "auto" does too, but
+        if the kernel's diagonal varies, as that of "poly" does, and there is a count and no `tol`,
+        it weighs the rows so that the typical ones count most. "rpcholesky" (randomly pivoted
+        Cholesky) is the fastest good method. "arp" and "osinsky" are sections 5.1 and 5.2 of
         Cortinovis and Kressner. "greedy" is diagonal pivoting; "leverage" and "uniform" sample.
         "kmeans" takes the centres of clusters, which are not rows of X.
     supervision : float or "auto", default=0.0
-        From 0 to 1: the weight of the loss of ridge regression on the features, beside the trace
-        error. At 0, y is ignored. "auto" is 1 where y is given, and 0 where it is not. Only
-        "exchange" can use it, and `sketch_size` is then the number of candidates.
+        A number s from 0 to 1. The landmarks lower ``s * loss + (1 - s) * trace error``, where the
+        loss is that of ridge regression of y on the features. At 0, y is used only by
+        ``gamma="learn"``. "auto" is 1 where y is given, and 0 where it is not. Above 0, `method`
+        must be "auto" or "exchange", and `sketch_size` is the number of candidates.
     alpha : float, default=1.0
         The penalty of that regression, as in :class:`sklearn.linear_model.Ridge`. Give it that of
         the model behind the features. The selectors' `alpha` is a share of a variance instead.
     $target_type
     landmarks : array-like, default=None
-        Your own, in place of a method, labels and a count: row indices, or points of shape
-        (n_landmarks, n_features).
+        Landmarks of your own: row indices, or points of shape (n_landmarks, n_features). They
+        override `method`, `supervision`, `n_components` and `tol`.
     basis : {"auto", "exact", "svd", "sketch", "cholesky"} or array, default="auto"
-        For "arp", "osinsky" and "leverage": exact eigenvectors ("exact" or "svd"), those of a
-        sketch of K computed in blocks, or those of a randomly pivoted Cholesky factor. "auto" is
-        the last, except on a few hundred rows. Your own have the shape (n_samples, r).
+        How "arp", "osinsky" and "leverage" get the leading eigenvectors of K: exactly ("exact" or
+        "svd"), from a sketch of K, or from a randomly pivoted Cholesky factor. "auto" is "exact"
+        up to 512 rows, and "cholesky" beyond. Vectors of your own have the shape (n_samples, r).
     $backend
 
     Attributes
@@ -88,19 +91,20 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Transformer):
         ``Z = kernel(X, components_) @ normalization_.T``. It is an inverse Cholesky factor, so
         that the first features are those of the first ``pivots_``.
     selected_columns_ : ndarray of shape (n_components_,) or None
-        The landmarks' rows in X, ascending. None where they are points of your own, or centres.
+        The chosen columns of the kernel, which are the landmarks' rows in X, in ascending order.
+        None if the landmarks are points of your own, or centres.
     component_indices_ : ndarray of shape (n_components_,) or None
-        The same, under scikit-learn's name.
+        ``selected_columns_`` under scikit-learn's name.
     pivots_ : ndarray of shape (n_components_,) or None
-        The same, most important first.
+        The landmarks' rows in X, the most important first.
     n_components_ : int
         How many landmarks there are.
     rank_ : int
-        How many of them are independent. The features of the others are zero.
+        How many landmarks are independent. The features of the others are zero.
     reconstruction_error_ : float
-        The relative trace error on the training data.
+        The relative trace error on the training data, weighted only by `sample_weight`.
     error_curve_ : ndarray of shape (n_components_,)
-        That error after each feature.
+        The relative trace error with only the first 1, 2, ... features.
     $gamma_
     $target_type_
     $seen

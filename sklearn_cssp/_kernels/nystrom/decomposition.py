@@ -16,7 +16,13 @@ import numpy as np
 from scipy.linalg import eigh
 
 from ..._checks import Seed, check_count
-from ..._core.counting import clip_count, search_smallest_count, warn_if_dependent, warn_if_missed
+from ..._core.counting import (
+    clip_count,
+    reachable,
+    search_smallest_count,
+    warn_if_dependent,
+    warn_if_missed,
+)
 from ..._core.options import Options
 from ..._core.sampling import in_order_without_repeats
 from ..._numeric import blas, precision
@@ -173,7 +179,7 @@ def fit_nystrom(
         check_definite(problem)
         if tol is not None:
             return _for_tolerance(problem, count, tol, method)
-        fit = _attempt(problem, count, method) if count else _up_to_rank(problem, method)
+        fit = _for_count(problem, count, method) if count else _up_to_rank(problem, method)
     except IndefiniteError:
         count = count or min(n, _INDEFINITE_COUNT)
         return _indefinite_fit(problem, _with_distinct_rows(problem, np.zeros(0, np.intp), count))
@@ -199,7 +205,7 @@ def landmark_sets(
     try:
         check_definite(problem)
         if method.path:
-            return list(method.path(problem, counts))
+            return list(method.path(problem.emphasised(), counts))
         if method.nested:
             pivots = _attempt(problem, counts[-1], method).pivots
             return [pivots[:count] for count in counts]
@@ -223,6 +229,27 @@ def check_definite(problem: KernelProblem) -> None:
     require_definite(block)
 
 
+def _for_count(problem: KernelProblem, count: int, method: LandmarkMethod) -> NystromFit:
+    """Choose and factor under the problem's emphasis, and report the error without it.
+
+    The factorization needs it too: beside one wild row, all others would look like rounding.
+    """
+    fit = _attempt(problem.emphasised(), count, method)
+    if problem.emphasis is None:
+        return fit
+    if fit.is_exhausted:
+        # Past the rank, both choices are exact but for rounding, which long pivots amplify less.
+        plain = _attempt(problem, count, method)
+        error = trace_curve(problem.diagonal, plain.factor, problem.emphasis)[-1]
+        if error <= max(fit.error, precision.rank_level(problem.K.dtype)):
+            return plain
+    roots = np.sqrt(problem.emphasis).astype(problem.K.dtype)[:, None]
+    factor = np.divide(fit.factor, roots, out=fit.factor)
+    curve = trace_curve(problem.diagonal, factor)
+    whitening = fit.whitening * roots[fit.pivots]
+    return replace(fit, factor=factor, whitening=whitening, error_curve=curve)
+
+
 def _for_tolerance(
     problem: KernelProblem, limit: int | None, tol: float, method: LandmarkMethod
 ) -> NystromFit:
@@ -235,11 +262,12 @@ def _for_tolerance(
         return search_smallest_count(
             attempt, tol, (1, most), limit, rounding, _shortened, method.nested
         )
+    aim = reachable(tol, rounding)
     cholesky = problem.cholesky(most, grows=True)
     if method.until:
-        cholesky.extend(method.until(problem, most, max(tol, rounding)))
-    _grow(problem, cholesky, method, tol)
-    fit, count = _shortened(_from_cholesky(problem, cholesky), tol)
+        cholesky.extend(method.until(problem, most, aim))
+    _grow(problem, cholesky, method, aim)
+    fit, count = _shortened(_from_cholesky(problem, cholesky), aim)
     if count != limit:
         warn_if_missed(fit.error, tol, rounding)
     return fit

@@ -33,7 +33,9 @@ class LandmarkFold:
         self._union = training.places[union]
         self._K_nm = training.block(training.data, self._union)[0]
         K_mm = training.K.block(self._union, self._union)
-        floors = pivot_floors(training.K.diagonal()[training.places])[union]
+        emphasis = 1.0 if training.problem.emphasis is None else training.problem.emphasis
+        diagonal = (training.K.diagonal()[training.places] * emphasis).astype(K_mm.dtype)
+        floors = (pivot_floors(diagonal) / emphasis)[union]
         #: For each count, its independent landmarks within the union, and their Cholesky factor.
         self._subsets: list[tuple[Array, Array]] = []
         for landmarks in sets:

@@ -1,6 +1,6 @@
 """A semidefinite matrix with its diagonal and the options, as the landmark methods get it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from ..._core.options import Options
 from ..._core.sampling import draw_without_replacement
 from ..._numeric.blas import Array
 from ...matrices import Matrix
+from ...matrices.kernels.semidefinite import weighted_sample
 from .partial_cholesky import PartialCholesky
 
 # The pivots of a pool beyond the count. More lower the error, at the square of the pool's size.
@@ -36,6 +37,18 @@ class KernelProblem:
     ridge: Ridge | None = None
     #: Positive, and 1 on average. K and the targets have their roots multiplied in already.
     weights: Array | None = None
+    #: Further weights of the rows, which guide the choice but are no part of the reported error.
+    emphasis: Array | None = None
+
+    def emphasised(self) -> "KernelProblem":
+        """The problem with its emphasis multiplied into its weights."""
+        if self.emphasis is None:
+            return self
+        roots = np.sqrt(self.emphasis).astype(self.K.dtype)
+        K = weighted_sample(self.K, np.arange(len(roots)), roots)
+        ridge = self.ridge and replace(self.ridge, targets=self.ridge.targets * roots[:, None])
+        weights = self.emphasis if self.weights is None else self.weights * self.emphasis
+        return KernelProblem(K, self.diagonal * roots * roots, self.options, ridge, weights)
 
     def shuffled(self, rng: np.random.Generator) -> Array:
         """All rows, in the order in which a uniform draw from their copies would meet them."""

@@ -33,6 +33,7 @@ from .partial_cholesky import IndefiniteError
 from .precomputed import PrecomputedMap, refuse_lazy_kernel
 from .problem import KernelProblem, Ridge
 from .trace_error import trace_curve
+from .typical import typical_weights
 
 # A matrix in row blocks is fitted on a sample: up to this many rows, unless the count needs more.
 _SAMPLE_ROWS, _ROWS_FOR_EACH_LANDMARK = 50_000, 20
@@ -108,6 +109,14 @@ class Training(ABC):
 
     @cached_property
     def problem(self) -> KernelProblem:
+        """For a count, "auto" chooses for the typical rows; all else lowers the trace error."""
+        problem = self._weighted_problem()
+        request = self.request
+        if request.method != "auto" or request.count is None or request.tol is not None:
+            return problem
+        return replace(problem, emphasis=typical_weights(problem))
+
+    def _weighted_problem(self) -> KernelProblem:
         options = self.request.options
         if self.weights is None:
             return kernel_problem(self.K, options, self.ridge)
