@@ -1,4 +1,5 @@
 import pickle
+from contextlib import nullcontext
 from itertools import combinations
 
 import numpy as np
@@ -161,14 +162,17 @@ def test_a_count_without_y_against_brute_force():
     ids=["numbers", "classes", "gaps", "intervals"],
 )
 def test_a_count_with_y_passes_over_identifiers_and_many_levels(y):
-    assert kept(TableSelector(2).fit(TABLE, y)) == ["area", "town"]
+    # The rows are sorted by price, so their numbers tell its classes better than the features do.
+    warning = pytest.warns(UserWarning, match=r"\['id'\].*would be chosen")
+    with nullcontext() if y.dtype == float else warning:
+        assert kept(TableSelector(2).fit(TABLE, y)) == ["area", "town"]
 
 
 def test_a_count_with_constraints_or_above_what_there_is():
-    selector = TableSelector(3, include=["code"], exclude=["area"]).fit(TABLE, PRICE)
+    selector = TableSelector(3, include=["code"], exclude=["area", "id"]).fit(TABLE, PRICE)
     assert kept(selector) == ["code", "square_feet", "town"]
     with pytest.warns(UserWarning, match="only 7 to choose from"):
-        assert TableSelector(9).fit(TABLE, PRICE).n_components_ == 7
+        assert TableSelector(9, exclude="id").fit(TABLE, PRICE).n_components_ == 7
 
 
 def test_curves_count_only_when_asked_for():
@@ -195,7 +199,7 @@ def test_weights_equal_repeats(count):
 
 
 def test_a_surveys_weights_are_no_evidence():
-    selector = TableSelector(3)
+    selector = TableSelector(3, exclude="id")
     plain = selector.fit(TABLE, PRICE).report().to_frame()
     pd.testing.assert_frame_equal(
         selector.fit(TABLE, PRICE, np.full(400, 5000)).report().to_frame(), plain

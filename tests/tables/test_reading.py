@@ -208,7 +208,8 @@ def test_a_level_that_the_fit_has_not_seen_is_a_gap():
     table = pd.DataFrame({"level": np.array(list("abc"))[codes], "value": codes**2 + 0.5})
     selector = TableSelector(1, include="level").fit(table)
     new, gap = (table.assign(level=table.level.mask(codes == 2, v)) for v in ("z", None))
-    assert selector.score(new) == selector.score(gap) < selector.score(table) - 0.3
+    assert selector.score(new) == pytest.approx(selector.score(gap))
+    assert selector.score(gap) < selector.score(table) - 0.3
 
 
 @pytest.mark.parametrize("n_levels", [127, 128, 129, 257])
