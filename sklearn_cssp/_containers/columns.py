@@ -31,10 +31,11 @@ _SECONDS |= {unit: 1000.0**-i for i, unit in enumerate(["ms", "us", "ns", "ps", 
 class Column:
     #: "number", "boolean", "date", "duration" or "category".
     kind: str
-    #: The container's own where possible. For a category, the place of each row's label.
-    #: Meaningless where `missing`.
+    #: The numbers, in the container's own memory where possible; for a category, the index of each
+    #: row's label. They are meaningless where `missing`.
     values: Array
     missing: Array
+    #: The different labels of a category.
     labels: Array | None = None
     #: Whether its type says how it is meant: as labels and nothing else, or as whole periods.
     is_declared: bool = False
@@ -48,7 +49,7 @@ class Column:
         return replace(self, values=self.values[rows], missing=self.missing[rows])
 
     def compacted(self) -> "Column":
-        """Without the labels that none of its rows has."""
+        """The column without the labels that none of its rows has."""
         if self.labels is None:
             return self
         codes = Column("number", self.values, self.missing).as_labels()
@@ -56,7 +57,7 @@ class Column:
         return replace(self, values=codes.values, labels=self.labels[codes.labels.astype(np.intp)])
 
     def as_labels(self) -> "Column":
-        """With a label for each different value."""
+        """The column as a category, with a label for each different value."""
         if self.labels is not None:
             return self
         labels, codes = np.unique(self.values[~self.missing], return_inverse=True)
@@ -73,7 +74,7 @@ class Column:
 
 
 def read_columns(data: Any) -> list[Column]:
-    """Of a frame or a two-dimensional array, or the one of a series or a vector."""
+    """The columns of a frame or a two-dimensional array. A series or a vector gives one."""
     data = without_views(native(on_host(data)))
     if hasattr(data, "categories"):  # pandas' Categorical, outside of a series
         data = sys.modules["pandas"].Series(data)
@@ -81,7 +82,7 @@ def read_columns(data: Any) -> list[Column]:
         if data.ndim == 1:
             return [_from_pandas(data)]
         dtypes = set(data.dtypes)
-        if len(dtypes) == 1 and isinstance(dtype := dtypes.pop(), np.dtype) and dtype.kind == "f":
+        if len(dtypes) == 1 and all(isinstance(t, np.dtype) and t.kind == "f" for t in dtypes):
             return read_columns(data.to_numpy())  # many times faster on a wide frame
         return [_from_pandas(series) for _, series in data.items()]
     if is_frame(data):
@@ -92,24 +93,16 @@ def read_columns(data: Any) -> list[Column]:
 
 
 def joined(parts: list[Column]) -> Column:
-    """The rows of all the parts, which are of one kind."""
-    if len(parts := [part for part in parts if len(part)] or parts[:1]) == 1:
+    """One column with the rows of all the parts. It is a category if any part has labels."""
+    parts = [part for part in parts if len(part)] or parts[:1]
+    if len(parts) == 1:
         return parts[0]
     missing = np.concatenate([part.missing for part in parts])
-    first = next((part for part in parts if not part.missing.all()), parts[0])
-    if (
-        all(part.labels is None or part.missing.all() for part in (first, *parts))
-        and first.labels is None
-    ):
-        values = [
-            np.zeros(len(part), first.values.dtype)
-            if part.missing.all()
-            else part.values
-            if part.tick == first.tick
-            else part.values * (part.tick / first.tick)
-            for part in parts
-        ]
-        return replace(first, values=np.concatenate(values), missing=missing)
+    with_values = [part for part in parts if not part.missing.all()] or parts[:1]
+    first = with_values[0]
+    if all(part.labels is None for part in with_values):
+        values = np.concatenate([_in_the_unit_of(first, part) for part in parts])
+        return replace(first, values=values, missing=missing)
     places: dict[Any, int] = {}
     codes = []
     for part in map(Column.as_labels, parts):
@@ -119,8 +112,14 @@ def joined(parts: list[Column]) -> Column:
     return Column("category", np.concatenate(codes), missing, _objects(places), first.is_declared)
 
 
+def _in_the_unit_of(first: Column, part: Column) -> Array:
+    if part.missing.all():
+        return np.zeros(len(part), first.values.dtype)
+    return part.values if part.tick == first.tick else part.values * (part.tick / first.tick)
+
+
 def less_origin(values: Array, origin: Any, out: Array | None = None) -> Array:
-    """As floats. A difference of 64-bit integers neither wraps nor loses its low digits first."""
+    """`values - origin` as floats. 64-bit integers neither wrap nor lose their low digits first."""
     is_wide = values.dtype.kind in "iu" and values.itemsize == 8 and isinstance(origin, Integral)
     if not is_wide or abs(int(origin)) < 2**52:
         return np.subtract(values, origin, out=out, dtype=np.float64)
@@ -142,7 +141,7 @@ def seconds_of(time: Any) -> float:
 
 
 def _objects(items: Any) -> Array:
-    """A vector, even of tuples."""
+    """The items as a vector of objects, even if they are tuples."""
     return np.fromiter(items, object, len(items))
 
 
@@ -188,7 +187,7 @@ def _is_gap(value: Any) -> bool:
 
 
 def _from_codes(codes: Array, labels: Array) -> Column:
-    """A code of -1 is a gap. Labels that are all numbers, or all dates, are read as such."""
+    """The column `labels[codes]`, with gaps for -1. It is numeric if all of the labels are."""
     is_gap = np.array([*map(_is_gap, labels), True], bool)
     missing = is_gap[codes]
     present = labels[~is_gap[:-1]]
@@ -216,7 +215,7 @@ def _numbers_of(labels: Array, kind: str) -> Array:
 
 
 def small_codes(codes: Array, n_labels: int) -> Array:
-    """In as few bytes as they need, since all rows of every category are held at once."""
+    """The codes in as few bytes as they need, since those of all categories are held at once."""
     return codes.astype(np.min_scalar_type(-n_labels - 1), copy=False)
 
 
@@ -225,7 +224,7 @@ def _labelled(codes: Array, missing: Array, labels: Array, is_declared: bool = F
 
 
 def _from_pandas(series: Any) -> Column:
-    """What narwhals lacks or would copy: objects, codes, periods and sparse columns."""
+    """Read directly what narwhals lacks or would copy: objects, codes, periods and sparse data."""
     dtype = series.dtype
     if isinstance(dtype, np.dtype) and dtype.kind != "O":
         return _from_array(series.to_numpy())

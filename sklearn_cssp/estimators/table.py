@@ -43,13 +43,15 @@ class TableSelector(SelectorMixin, Transformer):
         Values far beyond the rest of their column, or of y, are then clipped for the choice.
         With neither this nor a `budget`, the redundant columns are dropped.
     max_vif : float, default=10
-        What redundant means. Among the numeric columns, which include booleans, dates and
-        durations, each kept one has a variance inflation factor of at most this, and each dropped
-        one has an R² of at least ``1 - 1 / max_vif`` on the kept ones. A categorical column is
-        dropped only if all kept columns explain it that well. Ignored with a count or a budget.
+        The limit on the variance inflation factor, VIF = 1 / (1 - R²), where R² is that of a
+        regression on the other kept columns. Each kept numeric column has a VIF of at most this,
+        and each dropped one has an R² of at least ``1 - 1 / max_vif`` on the kept numeric ones.
+        Booleans, dates and durations count as numeric. A categorical column is dropped only if
+        all kept columns explain it that well. Ignored with a count or a budget.
     supervision : float or "auto", default="auto"
-        From 0 to 1: the weight of y beside the table in what the columns must predict. "auto" is 1
-        where y is given. When redundancy is dropped, y only decides between near twins.
+        What the kept columns must predict: the rest of the table at 0, y at 1, and a weighted mix
+        in between. "auto" is 1 where y is given. Without a count or a budget, y only decides which
+        of two nearly equal columns stays.
     loss : {"auto", "squared_error", "log_loss", "poisson"}, default="auto"
         $loss
     alpha : float or "auto", default="auto"
@@ -57,15 +59,16 @@ class TableSelector(SelectorMixin, Transformer):
         :class:`ColumnSubsetSelector`. "auto" picks it, by cross-validation where the table is
         short enough for it to matter.
     nonlinear : bool, default=False
-        Let each numeric column explain others and y through a spline, so that curves count.
+        Whether curved relations count. Each numeric column then explains y and the other columns
+        through a spline.
     $constraints
     $costs
     $target_type
     min_frequency : int, default=5
-        Levels of a categorical column with fewer rows are pooled into one. In a table of few
-        rows, a level that has 4% of them is never rare.
+        The levels of a categorical column that have fewer rows than this are pooled into one
+        level, unless they have 4% of all rows.
     max_categories : int, default=50
-        Beyond this many levels of a column, the rarest are pooled too.
+        The most levels that a column may have, counting the pool. The rarest are pooled too.
     random_state : int, RandomState, Generator or None, default=0
         Seeds the folds that pick `alpha`, and the sample of a long table that models its gaps.
     verbose : int, default=0
@@ -76,11 +79,12 @@ class TableSelector(SelectorMixin, Transformer):
     selected_columns_ : ndarray of shape (n_components_,)
         The positions of the kept columns, ascending.
     pivots_ : ndarray of shape (n_components_,)
-        The same; with a count or a budget, the most important first.
+        The positions of the kept columns, with the most important first if there was a count or a
+        budget.
     n_components_ : int
-        How many were kept.
+        The number of kept columns.
     alpha_ : float
-        The penalty that was used; 0 without a choice for y.
+        The ridge penalty that was used. It is 0 unless a count or a budget was filled to predict y.
     $loss_
     $target_type_
     $total_cost_
@@ -166,7 +170,8 @@ class TableSelector(SelectorMixin, Transformer):
             or a polars ``LazyFrame`` is read a block of rows at a time, in at most three passes
             where y and the weights are its lazy columns.
         y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
-            Class labels or regression targets. A choice for y leaves out the rows that have none.
+            Class labels or regression targets. With a count or a budget, rows whose y is missing
+            are left out.
         sample_weight : array-like of shape (n_samples,), default=None
             How much each row counts: a weight of 3 is three copies of it, and 0 removes it.
 

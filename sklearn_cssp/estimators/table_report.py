@@ -33,10 +33,10 @@ class ColumnReport(NamedTuple):
         For a kept numeric column, its variance inflation factor among those. Otherwise NaN. If
         gaps leave it above the limit, `note` says so.
     r2 : float
-        The share of its variance that the other kept columns explain. When redundancy is dropped,
-        only numeric columns explain a numeric one, and a dropped one is judged by the values that
-        each of its rows really has. Under a count it is that of the clipped columns. NaN where it
-        was not judged.
+        The share of its variance that the other kept columns explain, or NaN if it was not judged.
+        With a count, it is computed after extreme values are clipped. Without one, only numeric
+        columns explain a numeric column, and each row of a dropped column is predicted from just
+        those kept columns that have a value in that row.
     explained_by : tuple of str
         For a dropped column, up to five kept ones that explain it, the largest term first.
     note : str
@@ -60,13 +60,13 @@ class TableReport(list[ColumnReport]):
     Attributes
     ----------
     remarks : tuple of str
-        What concerns no single column: that extreme values of y were clipped.
+        Notes that concern no single column, such as how many extreme values of y were clipped.
     """
 
     remarks: tuple[str, ...] = ()
 
     def to_frame(self, library: str = "pandas") -> Any:
-        """The same as a "pandas" or "polars" frame, with a row for each column of the table."""
+        """The report as a "pandas" or "polars" frame, with a row for each column of the table."""
         if library == "polars":
             import polars
 
@@ -92,7 +92,7 @@ class TableReport(list[ColumnReport]):
         return (self[:half] + self[-half:], len(self) - 2 * half) if self[2 * half :] else (self, 0)
 
     def _text(self, shown: list[ColumnReport], middle: str) -> str:
-        """The notes stand below the table, once each, so that its lines stay short."""
+        """The rows as a table, with each note once below it, so that its lines stay short."""
         rows = [_HEADER[:-1], *map(_cells, shown)]
         widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
         room = _WIDTH - sum(widths) - 2 * len(widths)
@@ -131,7 +131,7 @@ def _html_row(tag: str, cells: tuple[str, ...]) -> str:
 
 
 def _within(names: tuple[str, ...], room: int) -> str:
-    """As many as fit, but at least one, and the number of the others."""
+    """As many of the names as fit the room, but at least one, and the number of the others."""
     texts = (
         ", ".join(names[:n]) + f" +{len(names) - n}" * (n < len(names))
         for n in range(len(names), 0, -1)

@@ -36,7 +36,8 @@ def check_fitted_on(estimator: Any, X: Any) -> None:
     check_is_fitted(estimator)
     if X is None or not hasattr(estimator, "n_features_in_"):
         return
-    if (n := as_matrix(X).n_columns) != estimator.n_features_in_:
+    n = as_matrix(X).n_columns
+    if n != estimator.n_features_in_:
         raise ValueError(f"X has {n} features, but the fit had {estimator.n_features_in_}.")
     if column_labels(X) is not None and hasattr(estimator, "feature_names_in_"):
         check_features(estimator, X, n, reset=False)

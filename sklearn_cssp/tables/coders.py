@@ -1,4 +1,12 @@
-"""How one column becomes a few columns of numbers near zero."""
+"""How one column of a table becomes a few *encoded* columns, whose means are near zero.
+
+- A number x becomes z = (clip(x) - mean) / spread. For curved relations, the quadratic B-splines
+  of z follow, made orthonormal and orthogonal to 1 and z.
+- A category with the levels 0, ..., L, of shares p_0, ..., p_L, becomes the centred indicators
+  [level = l] - p_l for l = 1, ..., L. Level 0, the most frequent, is implied by the others. Rare
+  levels are pooled into level L.
+- Either may be followed by the centred indicator of its gaps.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -50,7 +58,10 @@ class Coder:
 
     @property
     def parts(self) -> Array:
-        """What the column consists of, as combinations of its numbers: itself, or its levels."""
+        """The matrix that turns its encoded columns into what must be explained of the column.
+
+        That is the number itself, without its splines, or the indicators of all its levels.
+        """
         if not self.n_values:
             return _ONE if self.marks_gaps else _NONE
         return np.pad(self._parts(), ((0, 1), (0, 0))) if self.marks_gaps else self._parts()
@@ -59,19 +70,21 @@ class Coder:
         return _ONE if self.n_values == 1 else np.eye(self.n_values, 1)
 
     def prepared(self, column: Column) -> Column:
-        """What `write` takes some rows of."""
+        """The column in the form that `write` takes, which is worked out once for all its rows."""
         return column
 
     def write(self, column: Column, out: Array) -> None:
-        """What it writes for a gap does not matter."""
+        """Put the encoded rows of a prepared column in `out`. The caller overwrites the gaps."""
 
 
 @dataclass(frozen=True)
 class NumberCoder(Coder):
-    #: An integer for integers, since a float cannot hold a timestamp's last digits.
+    #: The median, which is subtracted first. It is an integer for integers, since a float cannot
+    #: hold a timestamp's last digits.
     origin: int | float = 0
+    #: The seconds in one unit of a time.
     tick: float = 1.0
-    #: These and the fences are of the values less the origin.
+    #: The mean, the standard deviation and the fences of the values less the origin.
     mean: float = 0.0
     spread: float = 1.0
     low: float = -np.inf
@@ -79,7 +92,7 @@ class NumberCoder(Coder):
     has_extremes: bool = False
     clips: bool = False
     knots: Array | None = None
-    #: From `[1, x, splines]` to what they add to x, uncorrelated.
+    #: The matrix that turns `[1, z, splines]` into the encoded columns that follow z.
     curves: Array | None = None
 
     @property
@@ -87,12 +100,13 @@ class NumberCoder(Coder):
         return 1 + (0 if self.curves is None else self.curves.shape[1])
 
     def offsets(self, column: Column, out: Array | None = None) -> Array:
+        """The values less the origin, in the fit's unit."""
         if column.tick == self.tick:
             return less_origin(column.values, self.origin, out)
         return np.subtract(column.values * (column.tick / self.tick), self.origin, out=out)
 
     def is_extreme(self, column: Column, *, by_far: bool = False) -> Array:
-        """Beyond the fences; `by_far` is as far as it takes for a column to be clipped at all."""
+        """A mask of the values beyond the fences; `by_far`, of those beyond the outer fences."""
         x = self.offsets(column)
         margin = (self.high - self.low) / 2 if by_far and self.has_extremes else 0
         return ~column.missing & ((x < self.low - margin) | (x > self.high + margin))
@@ -117,6 +131,7 @@ def number_coder(
     clips: bool,
     is_curved: bool,
 ) -> Coder:
+    """Fit the coder of a numeric column. `plain` gives its kind and its share of gaps."""
     low, high = profile.low, profile.high
     rounding = 4 * precision.epsilon(low.dtype) * max(-low, high) if low.dtype.kind == "f" else 0
     if low == high or (rounding and high / 2 - low / 2 <= rounding / 2):
@@ -130,13 +145,15 @@ def number_coder(
         weights = None
     origin = np.partition(values, len(values) // 2)[len(values) // 2].item()
     origin = origin if isinstance(origin, float) else int(origin)
-    x, (least, most) = less_origin(values, origin), less_origin(np.array([low, high]), origin)
+    x = less_origin(values, origin)
+    least, most = less_origin(np.array([low, high]), origin)
     fences = fences_of(x, weights, least, most)
     if clips and fences.are_crossed:
         x = x.clip(fences.low, fences.high)
         least = max(least, fences.low)
         most = min(most, fences.high)
-    x /= (reach := float(most - least))
+    reach = float(most - least)
+    x /= reach  # so that no square overflows
     mean = _mean(x, weights)
     spread = _mean((x - mean) ** 2, weights) ** 0.5 or 1.0
     coder = NumberCoder(
@@ -159,14 +176,14 @@ def _mean(x: Array, weights: Array | None) -> float:
 
 
 def _with_splines(knots: Array, x: Array) -> Array:
-    """The splines are constant beyond the outer knots."""
+    """The columns `[1, x, splines]`, with splines that are constant beyond the outer knots."""
     padded = np.pad(knots, 2, "edge")
     splines = BSpline(padded, np.eye(len(knots) + 1), 2)(x.clip(knots[0], knots[-1]))
     return np.column_stack([np.ones(len(x)), x, splines])
 
 
 def _curved(coder: NumberCoder, x: Array, weights: Array | None) -> NumberCoder:
-    """With quadratic pieces that meet at the terciles."""
+    """The coder with splines, whose quadratic pieces meet at the terciles of x."""
     shares = np.ones(len(x)) if weights is None else weights
     order = np.argsort(x)
     sums = np.cumsum(shares[order])
@@ -179,7 +196,8 @@ def _curved(coder: NumberCoder, x: Array, weights: Array | None) -> NumberCoder:
     basis = _with_splines(knots, x) * np.sqrt(shares / sums[-1])[:, None]
     linear = np.linalg.lstsq(basis[:, :2], basis[:, 2:])[0]
     _, values, Vt = np.linalg.svd(basis[:, 2:] - mm(basis[:, :2], linear), full_matrices=False)
-    if not (is_curved := values**2 > precision.SUM_ROUNDING).any():
+    is_curved = values**2 > precision.SUM_ROUNDING
+    if not is_curved.any():
         return coder
     directions = Vt[is_curved].T / values[is_curved]
     return replace(coder, knots=knots, curves=np.vstack([-linear @ directions, directions]))
@@ -189,12 +207,12 @@ def _curved(coder: NumberCoder, x: Array, weights: Array | None) -> NumberCoder:
 class LevelCoder(Coder):
     """Indicators of all levels but the most frequent, which the others imply."""
 
-    #: Those that stand for themselves, the most frequent first.
+    #: The levels that are not pooled, the most frequent first.
     levels: Any = None
-    #: Of the rows with a value: the share of each of those, and last of the pool if there is one.
+    #: The share of each level among the rows with a value, and last that of the pool, if any.
     shares: Any = None
     n_pooled: int = 0
-    #: The variance that the pool hides, as a share of the rows.
+    #: The total variance, within the pool, of the indicators of the pooled levels.
     hidden: float = 0.0
     #: How many labels are another spelling of a level.
     n_respelt: int = 0
@@ -208,7 +226,7 @@ class LevelCoder(Coder):
         return np.column_stack([np.eye(self.n_values), np.full(self.n_values, -1.0)])
 
     def prepared(self, column: Column) -> Column:
-        """With the places of the levels as values. A new label is pooled, or else a gap."""
+        """The index of each row's level. A new label joins the pool, or without one is a gap."""
         assert column.labels is not None
         places = np.array([*places_among(self.levels, column.labels, self.is_declared), 0])
         values = small_codes(places, len(self.levels)).take(column.values, mode="clip")
@@ -221,7 +239,7 @@ class LevelCoder(Coder):
 
 
 def as_levels(column: Column) -> Column:
-    """With one label for all spellings of a level."""
+    """The column with one label for all spellings of a level."""
     assert column.labels is not None
     places: dict[Any, int] = {}
     own = levels_of(column.labels, column.is_declared)
@@ -233,7 +251,10 @@ def as_levels(column: Column) -> Column:
 def level_coder(
     plain: Coder, profile: Profile, rule: LevelRule, tie_breakers: Callable[[Array], Array]
 ) -> Coder:
-    """`tie_breakers` gives a number for each level that owes nothing to its name or its place."""
+    """Fit the coder of a category. `plain` gives its kind and its share of gaps.
+
+    Equally frequent levels are ordered by `tie_breakers`, which gives a number for each.
+    """
     assert profile.labels is not None
     n_labels = len(profile.labels)
     spellings = Column(
@@ -249,13 +270,7 @@ def level_coder(
         return replace(plain, defect="constant")
     total = profile.known.observations
     counts = (merged.label_weights(profile.weights) * (total / profile.known.weight)).round(6)
-    frequent = np.flatnonzero(counts >= min(rule.min_frequency, _RARE_SHARE * total))
-    most = rule.max_categories - (len(levels) > rule.max_categories)
-    ranked = np.append(np.sort(counts[frequent])[::-1], np.full(most + 1, -1))
-    has_ties = ranked[0] == ranked[1] or ranked[most - 1] == ranked[most] > 0
-    ties = tie_breakers(levels[frequent]) if has_ties and len(frequent) else np.zeros(len(frequent))
-    names = np.array([*map(str, levels[frequent])], str)
-    frequent = frequent[np.lexsort((names, ties, -counts[frequent]))][:most]
+    frequent = _frequent_levels(levels, counts, total, rule, tie_breakers)
     if len(frequent) == 0:
         return replace(plain, kind="identifier")
     pooled = np.delete(counts, frequent)
@@ -270,3 +285,21 @@ def level_coder(
         n_respelt=n_labels - len(levels),
         is_declared=profile.is_declared,
     )
+
+
+def _frequent_levels(
+    levels: Array,
+    counts: Array,
+    n_rows: float,
+    rule: LevelRule,
+    tie_breakers: Callable[[Array], Array],
+) -> Array:
+    """The indices of the levels that are not pooled, the most frequent first."""
+    frequent = np.flatnonzero(counts >= min(rule.min_frequency, _RARE_SHARE * n_rows))
+    most = rule.max_categories - (len(levels) > rule.max_categories)
+    # A tie matters only for the first level, which has no indicator, and at the edge of the pool.
+    ranked = np.append(np.sort(counts[frequent])[::-1], np.full(most + 1, -1))
+    has_ties = ranked[0] == ranked[1] or ranked[most - 1] == ranked[most] > 0
+    ties = tie_breakers(levels[frequent]) if has_ties and len(frequent) else np.zeros(len(frequent))
+    names = np.array([*map(str, levels[frequent])], str)
+    return frequent[np.lexsort((names, ties, -counts[frequent]))][:most]

@@ -1,4 +1,7 @@
-"""A table as columns of numbers near zero, computed a block of rows at a time."""
+"""A table as a matrix of numbers, computed a block of rows at a time.
+
+Each column has a `Coder`, which makes a few encoded columns of it. Those of y come last.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -26,14 +29,15 @@ _INFORMATIVE_SHARE = 1e-4
 # So many extreme targets are taken as real if one column explains this share of their excess.
 # Fewer could meet a rare level by accident.
 _FEWEST_REAL_EXTREMES, _PREDICTED_SHARE = 4, 0.25
+_FEWEST_PART_ROWS = 256
 _CODERS = {cls.__name__: cls for cls in (Coder, NumberCoder, LevelCoder)}
 
 
 @dataclass(frozen=True)
 class ClippedTargetEncoder:
-    """y as columns of about the size of the others, with NaN in its gaps."""
+    """Encodes y as columns of about the size of the table's, with NaN in its gaps."""
 
-    #: For each target: what clips it, unless it is classes.
+    #: The coder whose fences clip each target; None for one that is not clipped.
     fences: list[NumberCoder | None]
     targets: TargetMatrix
     size: float
@@ -62,7 +66,7 @@ class ClippedTargetEncoder:
         return self.targets.of(_clipped(self.fences, y)) * self.size
 
     def values(self, y: Targets) -> list[tuple[Array, bool]]:
-        """As `TargetMatrix.decoded` has them, but clipped."""
+        """Each target's clipped values in its own unit, and whether they are classes."""
         decoded = self.targets.decoded(self.targets.of(_clipped(self.fences, y)))
         origins = (0 if fence is None else fence.origin for fence in self.fences)
         return [
@@ -75,7 +79,8 @@ def _clipped(fences: list[NumberCoder | None], y: Targets) -> Targets:
     targets = list(y.targets)
     for j, coder in enumerate(fences):
         if coder is not None:
-            values = coder.offsets(column := targets[j].column).clip(coder.low, coder.high)
+            column = targets[j].column
+            values = coder.offsets(column).clip(coder.low, coder.high)
             targets[j] = replace(targets[j], column=replace(column, values=values))
     return Targets(tuple(targets))
 
@@ -87,19 +92,14 @@ class Encoding:
 
     @classmethod
     def fit(cls, table: Table, rule: LevelRule, *, nonlinear: bool, is_counted: bool) -> "Encoding":
-        """Under a count, extreme values are clipped."""
+        """Fit a coder to each column. If the choice `is_counted`, extreme values are clipped."""
         sample = table.sample
         coders = []
-        y = (
-            None
-            if sample.y is None
-            else ClippedTargetEncoder.fit(sample, [is_counted] * len(sample.y.targets))
-        )
-        targets = (
-            np.zeros((len(sample), 0))
-            if y is None or sample.y is None
-            else np.nan_to_num(y(sample.y))
-        )
+        y = None
+        targets = np.zeros((len(sample), 0))
+        if sample.y is not None:
+            y = ClippedTargetEncoder.fit(sample, [is_counted] * len(sample.y.targets))
+            targets = np.nan_to_num(y(sample.y))
         keys = cache(partial(_row_keys, table, targets))
         for reading, profile, column in zip(
             table.readings, table.profiles, sample.columns, strict=True
@@ -114,7 +114,7 @@ class Encoding:
                 )
             elif reading.kind == "category":
                 coder = level_coder(
-                    coder, profile, rule, partial(_signatures, column, sample.shares, keys)
+                    coder, profile, rule, partial(_tie_breakers, column, sample.shares, keys)
                 )
             # A box that is ticked or left blank has nothing but its gaps.
             can_inform = coder.defect == "constant" or (is_counted and coder.n_values > 0)
@@ -124,12 +124,13 @@ class Encoding:
         return cls(coders, y)._sparing_real_extremes(sample)
 
     def _sparing_real_extremes(self, sample: Block) -> "Encoding":
-        """Extreme targets that a rare flag or level predicts are its effect, and no errors."""
-        if (
-            self.y is None
-            or sample.y is None
-            or not any(f and f.has_extremes for f in self.y.fences)
-        ):
+        """The encoding with no clipping of a target whose extreme values some column predicts.
+
+        Such values are the effect of a rare flag or level, and not errors.
+        """
+        if self.y is None or sample.y is None:
+            return self
+        if not any(fence and fence.has_extremes for fence in self.y.fences):
             return self
         is_tame = np.array([not getattr(coder, "has_extremes", False) for coder in self.coders])
         numbers = self.numbers(sample)[0][:, : self.width][:, is_tame[self.owners]]
@@ -169,21 +170,20 @@ class Encoding:
 
     @cached_property
     def is_estimated(self) -> Array:
-        """For the encoded columns: a gap in a number is estimated, and one in a label is not."""
+        """A mask of the encoded columns whose gaps are estimated, which are those of numbers."""
         is_number = np.array([isinstance(coder, NumberCoder) for coder in self.coders])[self.owners]
-        is_number[(self.starts + self.widths - 1)[[coder.marks_gaps for coder in self.coders]]] = (
-            False
-        )
+        lasts = self.starts + self.widths - 1
+        is_number[lasts[[coder.marks_gaps for coder in self.coders]]] = False
         return is_number
 
     def numbers(self, block: Block) -> tuple[Array, Array]:
-        """Followed by the targets; and a mask of the gaps, which hold 0."""
+        """The encoded columns followed by the targets, and a mask of their gaps, which hold 0."""
         return next(self.by_parts(block, max(len(block), 1)))[1:]
 
     def by_parts(
         self, block: Block, length: int | None = None
     ) -> Iterator[tuple[slice, Array, Array]]:
-        """The same for some rows at a time."""
+        """Yield slices of the rows, each with its encoded numbers and the mask of their gaps."""
         n = self.width + (0 if self.y is None or block.y is None else self.y.width)
         triples = zip(self.coders, block.columns, self.starts.tolist(), strict=True)
         used = [
@@ -191,7 +191,7 @@ class Encoding:
             for coder, column, start in triples
             if coder.width
         ]
-        for rows in slices(len(block), length or max(block_length(8 * n), 256)):
+        for rows in slices(len(block), length or max(block_length(8 * n), _FEWEST_PART_ROWS)):
             numbers = np.empty((rows.stop - rows.start, n), order="F")
             gaps = np.zeros(numbers.shape, bool, order="F")
             for coder, whole, start in used:
@@ -211,7 +211,10 @@ class Encoding:
 
 
 def _are_predicted(fence: NumberCoder, y: Column, numbers: Array, weights: Array) -> bool:
-    """One value again and again is a code, such as -999, whatever predicts it."""
+    """Whether one of the columns `numbers` explains much of y's excess over its fences.
+
+    A few values again and again are sentinels, such as -999, whatever predicts them.
+    """
     values = fence.offsets(y)
     if len(np.unique(values[fence.is_extreme(y, by_far=True)])) < _FEWEST_REAL_EXTREMES:
         return False
@@ -227,7 +230,10 @@ def _missing_share(table: Table, profile: Profile) -> float:
 
 
 def _gaps_predict(column: Column, targets: Array, weights: Array) -> bool:
-    """The targets are centred."""
+    """Whether the indicator of the column's gaps explains the centred targets beyond chance.
+
+    The test is n R² > χ², for n effective rows.
+    """
     shares = weights / weights.sum()
     missing = shares[column.missing].sum()
     overlap = ((targets[column.missing] * shares[column.missing, None]).sum(axis=0) ** 2).sum()
@@ -244,7 +250,8 @@ def _row_keys(table: Table, targets: Array) -> Array:
         table.readings, table.profiles, table.sample.columns, strict=True
     ):
         if reading.kind == "category" and profile.known.n_rows:
-            shares = (levels := as_levels(column)).label_weights(weights) / weights.sum()
+            levels = as_levels(column)
+            shares = levels.label_weights(weights) / weights.sum()
             keys += np.where(column.missing, 0, np.sqrt(shares.take(levels.values, mode="clip")))
         elif reading.kind in NUMERIC_KINDS and profile.low != profile.high:
             span = less_origin(np.array([profile.high]), profile.low)[0]
@@ -253,8 +260,11 @@ def _row_keys(table: Table, targets: Array) -> Array:
     return keys
 
 
-def _signatures(column: Column, weights: Array, keys: Any, levels: Array) -> Array:
-    """The last digits of each level's mean key, so that no level is favoured for its values."""
+def _tie_breakers(column: Column, weights: Array, keys: Any, levels: Array) -> Array:
+    """A hash of each level's rows, which owes nothing to its name or its place in the table.
+
+    It is the low digits of the mean of `keys()`, so that no level is favoured for large values.
+    """
     column = as_levels(column)
     assert column.labels is not None
     totals = column.label_weights(weights)

@@ -26,6 +26,8 @@ _LONG, _ROWS_FOR_EACH = 1000, 5
 
 
 class TableFit:
+    """A table with its encoding. It `is_counted` if the choice has a count or a budget."""
+
     def __init__(self, table: Table, rule: LevelRule, *, nonlinear: bool, is_counted: bool) -> None:
         self.table = table
         self.is_counted = is_counted
@@ -37,16 +39,17 @@ class TableFit:
 
     @cached_property
     def gram(self) -> TableGram | None:
-        """None if no column gives numbers."""
+        """The correlations that the choice is made from; None if no column gives numbers."""
         if not self.encoding.width:
             return None
         return TableGram.of(self.moments, self.encoding, self.table.tally.observations)
 
     def not_redundant(self, goal: Goal, max_vif: float) -> tuple[Array, Redundancy | None]:
-        """The places of the columns to keep, ascending."""
+        """The indices of the columns to keep, ascending, and what was found of the others."""
         is_unjudged = [not (coder.width or coder.defect) for coder in self.encoding.coders]
         kept = np.union1d(np.setdiff1d(np.flatnonzero(is_unjudged), goal.excluded), goal.included)
-        if (gram := self.gram) is None:
+        gram = self.gram
+        if gram is None:
             return kept, None
         constraints = gram.groups_of(goal.included), gram.groups_of(goal.excluded)
         found = without_redundancy(
@@ -85,7 +88,7 @@ class TableFit:
         return Rebuilder.of(self.table.readings, self.encoding, self.moments, variances, kept)
 
     def held_out_scores(self, sets: list[Array], block: Block, loss: str) -> list[float]:
-        """With labels, the share of their loss that is explained; else minus X's error."""
+        """Score each set of columns: by the share of y's loss explained, or minus X's error."""
         if block.y is not None and loss != "squared_error":
             is_used = np.isin(self.encoding.owners, np.concatenate(sets))
             owners = self.encoding.owners[is_used]

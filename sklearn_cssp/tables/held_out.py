@@ -1,4 +1,11 @@
-"""How well least squares on some columns of a table does on rows that it has not seen."""
+"""How well least squares on some columns of a table does on rows that it has not seen.
+
+With the training mean μ and covariance C, the chosen columns S predict the others, T, as
+
+    x̂_T = μ_T + (x_S - μ_S) C_SS⁻¹ C_ST.
+
+A gap in x_S is first estimated from the rest of x_S. A gap in x_T adds no error.
+"""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -24,12 +31,12 @@ from .table import as_read
 
 
 class Regression(NamedTuple):
-    """Of some encoded columns on the chosen ones, whose gaps it estimates from each other alone."""
+    """The regression of the `predicted` encoded columns on the `chosen` ones."""
 
     chosen: Array
     predicted: Array
     mean: Array
-    #: The chosen columns' own covariance, and what the estimates of their gaps need.
+    #: C_SS. With the next two, it gives the estimates of the gaps. Pickles hold these names.
     within: Array
     ridge: float
     is_estimated: Array
@@ -46,10 +53,11 @@ class Regression(NamedTuple):
         )
 
     def errors(self, numbers: Array, gaps: Array) -> Array:
-        """For the predicted columns, with 0 in their gaps."""
+        """The residuals of the predicted columns, with 0 in their gaps."""
         own_gaps = gaps[:, self.chosen]
         rows = np.where(own_gaps, 0, numbers[:, self.chosen] - self.mean[self.chosen])
-        if (own_gaps := own_gaps & self.is_estimated).any():
+        own_gaps = own_gaps & self.is_estimated
+        if own_gaps.any():
             fill(rows, own_gaps, inverse_covariance(self.within, self.ridge))
         errors = (
             numbers[:, self.predicted] - self.mean[self.predicted] - mm(rows, self.coefficients)
@@ -61,7 +69,7 @@ class Regression(NamedTuple):
 def explained_variances(
     encoding: Encoding, moments: Moments, sets: list[Array], block: Block
 ) -> list[float]:
-    """For each set of columns: one less y's mean squared error over its training variance."""
+    """The R² of each set of columns: 1 - (y's mean squared error) / (its training variance)."""
     numbers, gaps = encoding.numbers(block)
     targets = np.arange(encoding.width, numbers.shape[1])
     shares = block.shares
@@ -102,7 +110,7 @@ class Rebuilder:
     readings: list[Reading]
     encoding: Encoding
     regression: Regression
-    #: Of each of the table's columns, on the training rows.
+    #: The variance of each of the table's columns, on the training rows.
     variances: Array
 
     @classmethod
@@ -119,7 +127,7 @@ class Rebuilder:
         return cls(readings, replace(encoding, y=None), regression, variances)
 
     def state(self) -> dict[str, Any]:
-        """As arrays and plain values."""
+        """The fields as arrays and plain values, which an estimator can store."""
         spellings = {j: vars(r.spelling) for j, r in enumerate(self.readings) if r.spelling}
         return {
             "spellings": spellings,
@@ -164,7 +172,7 @@ class Rebuilder:
         return _Pass(sums, _profiles(given), _profiles(block), strays)
 
     def sums(self, numbers: Array, gaps: Array, weights: Array) -> Array:
-        """The squared error, and that of the means alone."""
+        """The squared error on these encoded rows, and the one that the means alone would have."""
         width = self.encoding.width
         regression = self.regression
         precision.require_finite(numbers)
@@ -174,6 +182,7 @@ class Rebuilder:
         return np.array([self._weighed(each * np.sqrt(weights)[:, None]) for each in (left, whole)])
 
     def _weighed(self, errors: Array) -> float:
+        """The sum over the table's columns of each one's squared error over its variance."""
         encoding = self.encoding
         energies = np.zeros(len(self.variances))
         has_numbers = encoding.widths > 0
@@ -186,4 +195,5 @@ class Rebuilder:
 
 
 def relative(sums: Array) -> float:
+    """The relative error, from what `Rebuilder.sums` gives."""
     return float((sums[0] / (sums[1] or 1.0)) ** 0.5)

@@ -17,13 +17,13 @@ MOST_LABELS = 20_000
 @dataclass(frozen=True)
 class Profile:
     kind: str
-    #: Of the rows that have a value.
+    #: The count and the weight of the rows that have a value.
     known: Tally
-    #: For numbers, in the column's own type, with the seconds in one unit of a time.
+    #: The range of numbers, in the column's own type, and the seconds in one unit of a time.
     low: Any = None
     high: Any = None
     tick: float = 1.0
-    #: For a category, with the weight of each label's rows.
+    #: The labels of a category, and the weight of each one's rows.
     labels: Array | None = None
     weights: Array | None = None
     has_more_labels: bool = False
@@ -44,8 +44,9 @@ class Profile:
 
     def _with_labels(self, labels: Array, weights: Array) -> "Profile":
         kept = np.flatnonzero(weights)
-        if has_more := len(kept) > MOST_LABELS:
-            # Among equals, by a hash: the first ones of a sorted column would not stand for all.
+        has_more = len(kept) > MOST_LABELS
+        if has_more:
+            # Ties go by a hash, since the first labels of a sorted column would not stand for all.
             hashes = [crc32(str(label).encode(errors="replace")) for label in labels[kept]]
             kept = kept[np.lexsort((np.array(hashes), -weights[kept]))[:MOST_LABELS]]
         has_more |= self.has_more_labels
@@ -57,14 +58,10 @@ class Profile:
         known = self.known.plus(other.known)
         if self.labels is None and other.labels is None:
             factor = other.tick / self.tick
-            ends = (
-                (other.low, other.high)
-                if factor == 1
-                else (other.low * factor, other.high * factor)
-            )
-            return replace(
-                self, known=known, low=min(self.low, ends[0]), high=max(self.high, ends[1])
-            )
+            low, high = other.low, other.high
+            if factor != 1:
+                low, high = low * factor, high * factor
+            return replace(self, known=known, low=min(self.low, low), high=max(self.high, high))
         if self.labels is None or other.labels is None:  # only some blocks hold text
             return replace(other if self.labels is None else self, known=known)
         assert self.weights is not None and other.weights is not None

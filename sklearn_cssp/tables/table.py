@@ -21,10 +21,12 @@ from .rows import Block, InMemory, TableRows, is_lazy, stacked
 # What is not a sum over the rows is fitted on this many, or on 8 for each column, if the table has
 # over twice as many. More would steady the estimates of gaps, and slow every round of them.
 _SAMPLE_ROWS = 10_000
-# The columns that show whether whole numbers in y are classes.
-_MOST_WITNESSES = 2000
+# Whether whole numbers in y are classes is judged by their relation to this many columns at most.
+# Of a category, the few commonest labels serve, if they have this share of the rows.
+_MOST_PREDICTORS = 2000
+_COMMONEST_LABELS, _LEAST_LABEL_SHARE = 10, 0.02
 
-#: From y, the number of its rows, their weights and their features.
+#: Reads y, given the number of its rows, their weights and their features.
 YReader = Callable[[Any, int, Array | None, Predictors], Targets]
 
 
@@ -35,7 +37,7 @@ class Table:
     readings: list[Reading]
     strays: list[Strays]
     rows: TableRows
-    #: Of the rows that count.
+    #: The count and the weight of the rows that count.
     tally: Tally
     profiles: list[Profile]
     sample: Block
@@ -63,7 +65,10 @@ class Table:
 def read_table(
     X: Any, y: Any, sample_weight: Any, read_y: YReader | None, seed: int, *, needs_y: bool
 ) -> Table:
-    """`read_y` is None where y is to be ignored. If a row `needs_y`, it does not count without."""
+    """Decide the kind of each column, and draw the sample.
+
+    `read_y` is None where y is to be ignored. With `needs_y`, a row that has no y does not count.
+    """
     labels = column_labels(X)
     headers = None if labels is None else list(map(str, labels))
     if is_lazy(X):
@@ -82,7 +87,7 @@ def read_table(
         ]
         block, strays = as_read(readings, block)
         if read_y is not None:
-            target = read_y(y, len(block), weights, partial(_witnesses, block))
+            target = read_y(y, len(block), weights, partial(_predictors, block))
             block = replace(
                 block, y=target, weights=target.counted(weights) if needs_y else weights
             )
@@ -92,7 +97,7 @@ def read_table(
 
 
 def as_read(readings: list[Reading], block: Block) -> tuple[Block, list[Strays]]:
-    """Any further columns of the block stay as they are."""
+    """The block with each column read as its kind, and their strays. Columns of y may follow."""
     pairs = zip(readings, block.columns, strict=False)
     read = [reading.applied(column, block.positions, block.weights) for reading, column in pairs]
     columns = [column for column, _ in read] + block.columns[len(read) :]
@@ -136,23 +141,22 @@ def _with_final_readings(table: Table) -> Table:
     return replace(table, readings=readings)
 
 
-def _witnesses(block: Block, rows: Array) -> Array:
-    """The numeric columns, and indicators of each other one's commonest labels, with no gaps."""
+def _predictors(block: Block, rows: Array) -> Array:
+    """A quick encoding of these rows with no gaps, from which the kind of y is guessed."""
     weights = block.shares[rows]
     numbers = [np.zeros(len(rows))]
-    for column in (
-        column.at(rows) for column in block.columns[:: len(block.columns) // _MOST_WITNESSES + 1]
-    ):
+    for whole in block.columns[:: len(block.columns) // _MOST_PREDICTORS + 1]:
+        column = whole.at(rows)
         if column.labels is not None:
             counts = column.label_weights(weights)
-            least = max(np.sort(counts)[-10:].min(initial=np.inf), weights.sum() / 50)
-            numbers += [
-                ~column.missing & (column.values == code)
-                for code in np.flatnonzero(counts >= least)
-            ]
-        elif (is_known := ~column.missing & np.isfinite(column.values)).any():
+            least = np.sort(counts)[-_COMMONEST_LABELS:].min(initial=np.inf)
+            codes = np.flatnonzero(counts >= max(least, _LEAST_LABEL_SHARE * weights.sum()))
+            numbers += [~column.missing & (column.values == code) for code in codes]
+            continue
+        is_known = ~column.missing & np.isfinite(column.values)
+        if is_known.any():
             values = column.values.astype(np.float64)
-            # Clipped, so that one wild value does not hide what the column says.
+            # They are clipped, so that one wild value does not hide what the column says.
             low, middle, high = np.quantile(
                 values[is_known],
                 [0.01, 0.5, 0.99],
@@ -164,7 +168,7 @@ def _witnesses(block: Block, rows: Array) -> Array:
 
 
 class _Census(NamedTuple):
-    """The first pass over a lazy table."""
+    """What the first pass over a lazy table finds, from which the columns' kinds are decided."""
 
     heights: tuple[int, ...]
     tally: Tally
@@ -182,7 +186,7 @@ class _Census(NamedTuple):
 
 
 class _Survey(NamedTuple):
-    """The second, with the text read."""
+    """What the second pass over a lazy table finds, with each column read as its kind."""
 
     profiles: list[Profile]
     strays: list[Strays]
@@ -206,13 +210,16 @@ class _Survey(NamedTuple):
 
 
 def _counted(n_columns: int, needs_y: bool, block: Block) -> Block:
-    if not (needs_y and (targets := block.columns[n_columns:])):
+    """The block with no weight on the rows that have no y, if they need one."""
+    targets = block.columns[n_columns:]
+    if not (needs_y and targets):
         return block
     is_known = ~np.all([column.missing for column in targets], axis=0)
     return block if is_known.all() else replace(block, weights=block.shares * is_known)
 
 
 def _prepared(readings: list[Reading], y: Targets | None, needs_y: bool, block: Block) -> Block:
+    """A block of a lazy table with its columns and its y read, as later passes take it."""
     block = as_read(readings, block)[0]
     n = len(readings)
     if y is None:
@@ -240,7 +247,7 @@ def _read_lazily(
     sample = stacked(survey.samples)
     y = None
     if read_y is not None:
-        features = partial(_witnesses, replace(sample, columns=sample.columns[:n]))
+        features = partial(_predictors, replace(sample, columns=sample.columns[:n]))
         y = read_y(sample.columns[n:], len(sample), sample.weights, features).at(slice(0))
     prepare = partial(_prepared, readings, y, needs_y)
     rows = replace(rows, prepare=prepare)

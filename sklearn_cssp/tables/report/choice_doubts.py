@@ -1,5 +1,7 @@
 """Warnings of a result that rests on a guess, on a handful of rows, or on chance."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import betaincc
 
@@ -31,13 +33,13 @@ def _names(fit: TableFit, places: list[int]) -> str:
 
 
 def _with_doubt(fit: TableFit, goal: Goal, *doubts: str) -> list[int]:
-    """Those that the user has not settled."""
+    """The columns with one of these doubts, unless the user has included or excluded them."""
     found = [j for j, reading in enumerate(fit.table.readings) if reading.doubt in doubts]
     return np.setdiff1d(found, np.append(goal.included, goal.excluded)).astype(int).tolist()
 
 
 def _as_number(fit: TableFit, j: int) -> Array:
-    """An identifier on the sample, had it been read as one; centred, with 0 in its gaps."""
+    """The sample of an identifier as if it were a number: centred, with 0 in its gaps."""
     column, profile = fit.table.sample.columns[j], fit.table.profiles[j]
     span = less_origin(np.array([profile.high]), profile.low)[0] or 1.0
     x = np.where(column.missing, 0, less_origin(column.values, profile.low) / span)
@@ -76,9 +78,55 @@ def _warn_of_identifiers(
         )
 
 
+class _ChosenRegression(NamedTuple):
+    """Least squares on the chosen columns of the sample, with each row scaled by its root."""
+
+    #: The square root of each row's share of the weight, as a column.
+    roots: Array
+    rows: Array
+    targets: Array
+    #: The encoded columns of each chosen column that could have been left out.
+    groups: list[Array]
+    #: The effective number of rows.
+    n_rows: float
+
+    @classmethod
+    def of(cls, fit: TableFit, kept: Array, goal: Goal) -> "_ChosenRegression":
+        encoding, moments = fit.encoding, fit.moments
+        chosen = np.flatnonzero(np.isin(encoding.owners, kept))
+        roots = np.sqrt(moments.weights / moments.weights.sum())[:, None]
+        aimed = slice(encoding.width, None) if goal.supervision else slice(encoding.width)
+        targets = (moments.numbers[:, aimed] - moments.mean[aimed]) * roots
+        owners = encoding.owners[chosen]
+        groups = [np.flatnonzero(owners == j) for j in np.setdiff1d(kept, goal.included)]
+        n_rows = effective_rows(moments.weights, len(roots))
+        return cls(roots, moments.filled(chosen) * roots, targets, groups, n_rows)
+
+    def losses(self) -> tuple[list[float], Array]:
+        """What the squared error would rise by without each group, and the residuals.
+
+        The rise for the group g is trace(B_gᵀ V_gg⁻¹ B_g), for the coefficients B and the inverse V
+        of the Gram matrix.
+        """
+        rows = self.rows / np.sqrt(np.maximum(blas.squared_norms(self.rows), TINY))
+        V = -swept(blas.gram(rows), np.arange(rows.shape[1]))
+        B = mm(V, mm(rows.T, self.targets))
+        losses = [(B[g] * np.linalg.solve(V[np.ix_(g, g)], B[g])).sum() for g in self.groups]
+        return losses, self.targets - mm(rows, B)
+
+    def would_take(self, column: Array, *, has_room: bool) -> bool:
+        """Whether the column gains beyond chance and, without room, more than a chosen one."""
+        rows = np.hstack([self.rows, column[:, None] * self.roots])
+        groups = [*self.groups, np.array([self.rows.shape[1]])]
+        (*others, own), left = self._replace(rows=rows, groups=groups).losses()
+        chance = blas.squared_norm(left) / self.n_rows
+        is_real = own > max(_BEYOND_CHANCE * chance, JITTER)
+        return bool(is_real and own > (0 if has_room else min(others, default=np.inf)))
+
+
 def warn_of_choice(fit: TableFit, kept: Array, goal: Goal, count: int) -> None:
-    """Under a count: of columns that are seen in part or not at all, and would have been chosen."""
-    encoding, moments = fit.encoding, fit.moments
+    """Warn of identifiers and pooled levels that would have been chosen, had they been seen."""
+    encoding = fit.encoding
     readings = fit.table.readings
     hidden = [
         j
@@ -94,40 +142,15 @@ def warn_of_choice(fit: TableFit, kept: Array, goal: Goal, count: int) -> None:
     measured = [j for j in _with_doubt(fit, goal, MEASURED) if j in kept]
     if not (hidden or pooled):
         return _warn_of_identifiers(fit, [], measured, "")
-    chosen = np.flatnonzero(np.isin(encoding.owners, kept))
-    weights = moments.weights
-    roots = np.sqrt(weights / weights.sum())[:, None]
-    aimed = slice(encoding.width, None) if goal.supervision else slice(encoding.width)
-    targets = (moments.numbers[:, aimed] - moments.mean[aimed]) * roots
-    rows = moments.filled(chosen) * roots
-    n_rows = effective_rows(weights, len(weights))
-    movable = [
-        np.flatnonzero(encoding.owners[chosen] == j) for j in np.setdiff1d(kept, goal.included)
-    ]
+    regression = _ChosenRegression.of(fit, kept, goal)
     has_room = goal.groups is None and len(kept) < count
-
-    def losses(rows: Array, groups: list[Array]) -> tuple[list[float], Array]:
-        """What the error would rise by without each group of the columns, and the residuals."""
-        rows = rows / np.sqrt(np.maximum(blas.squared_norms(rows), TINY))
-        inverse = -swept(blas.gram(rows), np.arange(rows.shape[1]))
-        coefficients = mm(inverse, mm(rows.T, targets))
-        own = [(coefficients[g], inverse[np.ix_(g, g)]) for g in groups]
-        return [(b * np.linalg.solve(V, b)).sum() for b, V in own], targets - mm(rows, coefficients)
-
-    def would_be_chosen(j: int) -> bool:
-        number = _as_number(fit, j)[:, None] * roots
-        (*others, own), left = losses(
-            np.hstack([rows, number]), [*movable, np.array([len(chosen)])]
-        )
-        is_real = own > max(_BEYOND_CHANCE * blas.squared_norm(left) / n_rows, JITTER)
-        return bool(is_real and own > (0 if has_room else min(others, default=np.inf)))
-
-    _warn_of_identifiers(fit, [j for j in hidden if would_be_chosen(j)], measured, "chosen")
-    others, left = losses(rows, movable)
-    least = min(others, default=np.inf)
-    if pooled := [
-        j for j in pooled if _gain_of_levels(fit, j, left * roots, blas.squared_norm(left)) > least
-    ]:
+    wanted = [j for j in hidden if regression.would_take(_as_number(fit, j), has_room=has_room)]
+    _warn_of_identifiers(fit, wanted, measured, "chosen")
+    losses, left = regression.losses()
+    least = min(losses, default=np.inf)
+    error = blas.squared_norm(left)
+    pooled = [j for j in pooled if _gain_of_levels(fit, j, left * regression.roots, error) > least]
+    if pooled:
         warn(
             f"Most rows of the columns {_names(fit, pooled)} have levels that are pooled, and that "
             "predict y better than a chosen column. Raise max_categories or lower min_frequency, "
@@ -136,7 +159,12 @@ def warn_of_choice(fit: TableFit, kept: Array, goal: Goal, count: int) -> None:
 
 
 def _gain_of_levels(fit: TableFit, j: int, weighted: Array, error: float) -> float:
-    """What all levels explain of the residuals, which are times their shares, less chance."""
+    """What all levels of column j explain of the residuals, beyond what chance would.
+
+    That is the between-level sum of squares of a one-way analysis of variance, less its expected
+    value; or 0, within four standard deviations of that. `weighted` holds the residuals times their
+    rows' shares of the weight, and `error` is their mean square.
+    """
     column = as_levels(fit.table.sample.columns[j])
     weights = fit.moments.weights
     shares = column.label_weights(weights) / weights.sum()
@@ -151,7 +179,7 @@ def _gain_of_levels(fit: TableFit, j: int, weighted: Array, error: float) -> flo
 
 
 def warn_of_drops(fit: TableFit, report: dict[str, Array], goal: Goal, max_vif: float) -> None:
-    """Where redundancy was dropped."""
+    """Warn of drops that rest on a guess at an identifier, on extreme rows, or on chance."""
     encoding = fit.encoding
     moments = fit.moments
     share = 1 / max_vif
@@ -172,18 +200,17 @@ def warn_of_drops(fit: TableFit, report: dict[str, Array], goal: Goal, max_vif: 
         [j for j in _with_doubt(fit, goal, MEASURED) if j in involved],
         "redundant with others",
     )
-    if resting := [
-        j
-        for j in suspects
-        if _left_without_extremes(fit, j, rows) > min(_DOUBTFUL * share, (1 + share) / 2)
-    ]:
+    limit = min(_DOUBTFUL * share, (1 + share) / 2)
+    resting = [j for j in suspects if _left_without_extremes(fit, j, rows) > limit]
+    if resting:
         positions = sorted({row for j in resting for row in moments.extremes[j].positions})
         warn(
             f"The columns {_names(fit, resting)} are redundant only because of extreme values in "
             f"some rows, at the positions {listed(positions)}. If those are totals, or codes such "
             "as -999, drop the rows or make gaps of them, and fit again."
         )
-    if doubtful := [j for j in dropped if _may_be_chance(fit, report, j, share)]:
+    doubtful = [j for j in dropped if _may_be_chance(fit, report, j, share)]
+    if doubtful:
         warn(
             f"The table has too few rows for its columns ({fit.table.tally.observations:,} and "
             f"{encoding.width:,} after encoding, less any gaps), so {_names(fit, doubtful)} may be "
@@ -193,6 +220,7 @@ def warn_of_drops(fit: TableFit, report: dict[str, Array], goal: Goal, max_vif: 
 
 
 def _left_without_extremes(fit: TableFit, j: int, rows: Array) -> float:
+    """The share of column j that the columns `rows` leave, on the rows within its fences."""
     coder = fit.encoding.coders[j]
     column = fit.table.sample.columns[j]
     weights = fit.moments.weights
@@ -205,7 +233,10 @@ def _left_without_extremes(fit: TableFit, j: int, rows: Array) -> float:
 
 
 def _may_be_chance(fit: TableFit, report: dict[str, Array], j: int, share: float) -> bool:
-    """Unless the few columns that the report names would explain it by themselves."""
+    """Whether the rows are too few to trust the R² of the dropped column j.
+
+    They are enough if the few columns that the report names explain it by themselves.
+    """
     encoding = fit.encoding
     is_numeric = report["kind"][j] != "category"
     explaining = np.flatnonzero(
@@ -241,8 +272,13 @@ def _may_be_chance(fit: TableFit, report: dict[str, Array], j: int, share: float
 
 
 def _is_weak(left: float, n_terms: int, n_rows: float, n_tries: float, share: float) -> bool:
-    """Whether so many terms on so many rows are little evidence of a relation."""
-    if (freedom := n_rows - n_terms - 1) < 1:
+    """Whether a regression that leaves the share `left` is little evidence of a relation.
+
+    Without any, R² has the distribution Beta(n_terms / 2, freedom / 2). Its tail probability is
+    multiplied by `n_tries`, which is Bonferroni's correction.
+    """
+    freedom = n_rows - n_terms - 1
+    if freedom < 1:
         return True
     adjusted = left * (n_rows - 1) / freedom
     frequency = betaincc(n_terms / 2, freedom / 2, 1 - max(left, 0))

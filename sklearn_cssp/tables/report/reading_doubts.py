@@ -34,20 +34,21 @@ _FIRST_ROWS = 12
 
 
 def warn_of_reading(table: Table, excluded: Array) -> None:
-    """One for each cause, with all of its columns."""
+    """Give one warning for each cause, with all of its columns that are not excluded."""
     if _warn_of_separator(table):
         return
     places = np.setdiff1d(np.arange(len(table.readings)), excluded).tolist()
     for doubt, message in _OF_DOUBT.items():
-        if found := [j for j in places if table.readings[j].doubt == doubt]:
+        found = [j for j in places if table.readings[j].doubt == doubt]
+        if found:
             names = listed(table.names[j] for j in found)
             warn(f"The columns {names} {message.format(table.readings[found[0]].example)}")
     header_row = _warn_of_header(table)
-    strays = {
-        j: labels
-        for j in places
-        if (labels := [v for row, v in zip(*table.strays[j], strict=True) if row > header_row])
-    }
+    strays = {}
+    for j in places:
+        labels = [label for row, label in zip(*table.strays[j], strict=True) if row > header_row]
+        if labels:
+            strays[j] = labels
     if strays:
         examples = dict.fromkeys(label for labels in strays.values() for label in labels[:2])
         warn(
@@ -58,7 +59,7 @@ def warn_of_reading(table: Table, excluded: Array) -> None:
 
 
 def _warn_of_separator(table: Table) -> bool:
-    """With decimal commas, a reader may have cut the lines elsewhere, but not the header."""
+    """Warn if the first column holds whole lines of the file, and say whether it does."""
     header = (table.headers or [""])[0]
     labels = table.profiles[0].labels
     lines = [] if labels is None else [*map(str, labels[:100])]
@@ -67,9 +68,9 @@ def _warn_of_separator(table: Table) -> bool:
         in_all_lines = len(set(counts)) == 1 and counts[0] >= (1 if mark in header else 2)
         in_header = header.count(mark) >= (1 if mark in ";\t" else 2)
         is_alone = len(table.readings) == 1 and table.readings[0].spelling is None
-        if (is_alone and in_all_lines) or (
-            in_header and (len(table.readings) == 1 or (mark == ";" and np.mean(counts or 0) >= 1))
-        ):
+        # A reader may have cut the lines at their decimal commas, which the header does not have.
+        is_cut = mark == ";" and np.mean(counts or 0) >= 1
+        if (is_alone and in_all_lines) or (in_header and (len(table.readings) == 1 or is_cut)):
             warn(
                 f"The column {table.names[0][:60]!r} is full of {name}, so the file seems to have "
                 f"been read with the wrong separator. Pass sep={mark!r} to pandas' read_csv, or "
@@ -80,7 +81,7 @@ def _warn_of_separator(table: Table) -> bool:
 
 
 def _warn_of_header(table: Table) -> int:
-    """The row in which most columns of numbers have a word, or -1."""
+    """Warn if most numeric columns have a word in one of the first rows. Return that row, or -1."""
     pairs = zip(table.readings, table.strays, strict=True)
     rows = Counter(
         row for r, strays in pairs if r.spelling for row in strays.positions if row < _FIRST_ROWS
