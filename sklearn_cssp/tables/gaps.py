@@ -36,7 +36,8 @@ _WORK, _MOST_WORK = 1e11, 2e13
 # interpreter's time for a pattern that is treated by itself.
 _ROW_OVERHEAD, _PATTERN_OVERHEAD = 300, 3e4
 _BATCH_ENTRIES = 2**20
-# The rounds end when no column's variance given the others changes by more than this share.
+# The rounds end when no correlation is further than about this from its limit, and no column's
+# variance given the others further than this share.
 _TOLERANCE = 0.01
 # The ridge takes all eigenvalues and changes slowly, so it is renewed only every so many rounds.
 _RIDGE_ROUNDS = 3
@@ -222,10 +223,10 @@ def estimated(numbers: Array, gaps: Array, weights: Array, n_for_each: float) ->
 
 
 def _iterated(em: _EM, n_rows: float, n_rounds: int) -> GapModel:
-    # A column with few values moves slowly, and has further to go than its step shows.
-    tolerances = _TOLERANCE * np.sqrt(1 - em.missing)
+    # A step covers only the known share of the way, or with momentum about the root of that.
+    known = 1 - em.missing
     model = start = em.start()
-    before = np.zeros(len(tolerances))
+    before = np.zeros(len(known))
     n_since_restart = 0
     with stage("estimating gaps", n_rounds) as advance:
         for round_number in range(n_rounds):
@@ -236,12 +237,16 @@ def _iterated(em: _EM, n_rows: float, n_rounds: int) -> GapModel:
             model = em.step(start, precision)
             advance(1)
 
-            unexplained = 1 / (precision.diagonal() * _variances(start.covariance)) + LEAST_PENALTY
-            if (np.abs(unexplained - before) <= tolerances * unexplained).all():
+            variances = _variances(start.covariance)
+            em_step = model.covariance - start.covariance
+            moves = np.abs(em_step / np.sqrt(variances)).max(axis=1) / np.sqrt(variances)
+            unexplained = 1 / (precision.diagonal() * variances) + LEAST_PENALTY
+            changes = np.abs(1 - before / unexplained)
+            distances = np.maximum(moves * em.missing / known, changes / np.sqrt(known))
+            if distances.max() <= _TOLERANCE:
                 break
             before = unexplained
 
-            em_step = model.covariance - start.covariance
             if (em_step * (model.covariance - previous.covariance)).sum() < 0:
                 n_since_restart = 0
             start = _extrapolated(model, previous, n_since_restart / (n_since_restart + 3))

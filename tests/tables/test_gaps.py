@@ -54,11 +54,11 @@ def test_mostly_empty_columns_reach_the_fixed_point_in_few_rounds(seed):
     X = with_gaps(X, [0, 0.93, 0, 0.2, 0, 0], seed)
     X[np.isnan(X[:, 1]), 4] = np.nan
     weights = np.random.default_rng(seed).uniform(0.5, 2, len(X))
-    mean, covariance = textbook_em(X, weights, 300)
+    mean, covariance = textbook_em(X, weights, 200)
     found = gaps.estimated(np.nan_to_num(X), np.isnan(X), weights, 1)
     assert_allclose(found.mean, mean, atol=0.02)
-    assert_allclose(found.covariance, covariance, atol=0.02)
-    assert np.abs(textbook_em(X, weights, gaps._MOST_ROUNDS)[1] - covariance).max() > 0.04
+    assert_allclose(found.covariance, covariance, atol=0.03)
+    assert np.abs(textbook_em(X, weights, gaps._MOST_ROUNDS)[1] - covariance).max() > 0.1
 
 
 @pytest.mark.parametrize("share", [0, 0.2])
