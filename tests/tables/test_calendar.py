@@ -78,6 +78,12 @@ def test_a_search_warns_once_and_not_for_each_fold():
     assert_is_named_once(SubsetSearchCV(TableSelector(), cv=3), table, table.z)
 
 
+def test_dates_whose_pooled_levels_predict_y_get_no_second_warning():
+    table = bookings("%m/%d", 150)
+    y = pd.to_datetime("2021/" + table.booked).dt.dayofyear + 10 * table.z
+    assert_is_named_once(TableSelector(1, max_categories=5), table, y)
+
+
 def test_months_of_many_years_are_not_taken_for_days():
     months = pd.date_range("2003-01", "2024-12", freq="MS").strftime("%b-%y")
     assert TableSelector().fit(pd.DataFrame({"month": months})).report()[0].kind == "date"

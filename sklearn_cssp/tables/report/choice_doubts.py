@@ -138,6 +138,7 @@ def warn_of_choice(fit: TableFit, kept: Array, goal: Goal, count: int) -> None:
         for j, coder in enumerate(encoding.coders)
         if isinstance(coder, LevelCoder) and coder.n_pooled > 1 and coder.shares[-1] > 0.5
         if goal.supervision and j not in kept and j not in goal.excluded
+        if not readings[j].doubt  # which has had its warning
     ]
     measured = [j for j in _with_doubt(fit, goal, MEASURED) if j in kept]
     if not (hidden or pooled):

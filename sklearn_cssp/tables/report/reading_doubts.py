@@ -47,7 +47,7 @@ def warn_of_reading(table: Table, excluded: Array) -> None:
     strays = {}
     for j in places:
         labels = [label for row, label in zip(*table.strays[j], strict=True) if row > header_row]
-        if labels:
+        if labels and table.readings[j].doubt != "unread dates":
             strays[j] = labels
     if strays:
         examples = dict.fromkeys(label for labels in strays.values() for label in labels[:2])
