@@ -30,7 +30,7 @@ from ._arguments.kernel import (
     weights_of,
 )
 from ._arguments.matrix import check_on_device
-from ._arguments.request import checked_supervision, labels_of, request_of, requires_y
+from ._arguments.request import checked_supervision, request_of, requires_y, supervision_of
 from ._base import Transformer
 from ._docs import with_shared_docs
 from ._search.landmarks import LandmarkFolds
@@ -245,7 +245,9 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Transformer):
         check_real("alpha", self.alpha, 0)
         learns = kernel_recipe(self).learns
         features = features_of(data) if checked_supervision(self, y) or learns else None
-        return labels_of(self, y, data.shape[0], weights, features, presumed, learns_gamma=learns)
+        return supervision_of(
+            self, y, data.shape[0], weights, features, presumed, learns_gamma=learns
+        )
 
     def _memory_remedy(self) -> str:
         remedy = "Ask for a smaller n_components; method='rpcholesky' needs the least memory."

@@ -34,6 +34,8 @@ _ROWS_FOR_EACH_CANDIDATE = 12
 _RESOLVED_IN_SINGLE = 1e-4
 # A pool for a tolerance is made for this many times the pivots that reach it by themselves.
 _SPARE = 1.25
+# With labels, a block of landmarks enters and leaves this often. Each time costs half a search.
+_BLOCK_ROUNDS, _SMALLEST_BLOCK = 3, 6
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,8 @@ def exchange(problem: KernelProblem, rank: int) -> Array:
         search = _search(models)
         search.grow(rank)
         search.improve()
-        return pivots[by_importance(models, search.chosen, 0, is_greedy=True)]
+        chosen = _beyond_single_exchanges(search)
+        return pivots[by_importance(models, chosen, 0, is_greedy=True)]
     pool = build_pool(problem, rank)
     if len(pool.pivots) <= rank:
         return pool.pivots[by_importance([pool.model], np.arange(len(pool.pivots)), 0)]
@@ -71,6 +74,29 @@ def exchange(problem: KernelProblem, rank: int) -> Array:
     is_beaten = len(search) < rank or blas.squared_norm(pool.model.targets[rank:]) < search.error
     chosen = np.arange(rank) if is_beaten else search.chosen
     return pool.pivots[by_importance([pool.model], chosen, 0)]
+
+
+def _beyond_single_exchanges(search: Search) -> Array:
+    """The best set from adding a block of landmarks and dropping as many, a few times over.
+
+    Some landmarks fit a smooth target only as a pair, which no single exchange finds.
+    """
+    count = len(search)
+    best = search.chosen
+    least_error = search.error
+    block = max(count // 4, _SMALLEST_BLOCK)
+    for _ in range(_BLOCK_ROUNDS):
+        search.grow(count + block)
+        if len(search) == count:
+            break
+        search.shrink(count)
+        search.improve()
+        if len(search) == count and search.error < (1 - precision.HALF_DIGITS) * least_error:
+            best = search.chosen
+            least_error = search.error
+        else:
+            block //= 2
+    return best
 
 
 def exchange_given(problem: KernelProblem, rank: int, given: Array) -> Array:
