@@ -80,7 +80,7 @@ def test_a_search_warns_once_and_not_for_each_fold():
 
 def test_dates_whose_pooled_levels_predict_y_get_no_second_warning():
     table = bookings("%m/%d", 150)
-    y = pd.to_datetime("2021/" + table.booked).dt.dayofyear + 10 * table.z
+    y = pd.to_datetime("2021/" + table.booked).dt.day_of_year + 10 * table.z
     assert_is_named_once(TableSelector(1, max_categories=5), table, y)
 
 
