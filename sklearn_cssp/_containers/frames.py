@@ -15,6 +15,7 @@ from narwhals import dependencies
 from scipy import sparse
 
 from .._numeric.blas import Array
+from .arrow import without_views
 from .foreign import is_foreign, placed_on_device, take_on_device
 
 
@@ -109,7 +110,7 @@ def indexable(data: Any) -> Any:
 
 def take_rows(data: Any, rows: Array) -> Any:
     """Some rows of a list, an array, a frame or a series, in a container of the same kind."""
-    data = native(data)
+    data = without_views(native(data))
     if data is None:
         return None
     if isinstance(data, list | tuple | range):
