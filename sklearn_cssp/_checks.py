@@ -11,7 +11,7 @@ Seed: TypeAlias = int | np.random.RandomState | np.random.Generator | None
 
 
 def is_integer(value: Any) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool)
+    return type(value) is int or (isinstance(value, Integral) and not isinstance(value, bool))
 
 
 def check_integer(name: str, value: Any, least: int = 1, *, optional: bool = False) -> None:
@@ -27,7 +27,8 @@ def check_real(
 ) -> None:
     if value is None and optional:
         return
-    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most:
+    is_real = type(value) is float or (isinstance(value, Real) and not isinstance(value, bool))
+    if not is_real or not least <= float(value) <= most:
         span = f"of at least {least:g}" if most == np.inf else f"from {least:g} to {most:g}"
         suffix = " or None" if optional else ""
         raise ValueError(f"{name} must be a number {span}{suffix}, got {value!r}.")

@@ -20,16 +20,23 @@ Array: TypeAlias = NDArray[Any]
 
 # Below this many multiplications NumPy stays on one thread, and its call is cheaper.
 _SMALL_PRODUCT = 8192
-# The same for a product of two matrices, neither of which is a vector.
+# A product of two matrices, neither of them a vector, stays on one thread below this many.
 _ONE_THREAD_PRODUCT = 2**18
 # Sums of single-precision products below this have lost terms to underflow.
 _SINGLE_UNDERFLOW = 1e8 * float(np.finfo(np.float32).tiny)
-# The same for the order of a matrix to invert.
+# NumPy inverts a matrix up to this order on one thread.
 _ONE_THREAD_INVERSE = 48
+# The side of a square that is transposed within the cache.
 _TILE = 128
+# Sums are taken in parts: to fit BLAS's 32-bit lengths, and in single precision for accuracy.
+_LONGEST_DOT = 2**24
+_LONGEST_SINGLE_DOT = 2**14
+_LONGEST_SINGLE_SUM = 256
 # OpenBLAS shares a lower triangle among its threads far better than an upper one. From this many
 # rows for each column, that outweighs transposing the result.
 _TALL = 8
+# Building this mask would take as long as factoring a small array.
+_BELOW_DIAGONAL = np.asfortranarray(np.tri(256, k=-1, dtype=bool))
 
 
 @cache
@@ -127,6 +134,16 @@ def mirrored(upper: Array) -> Array:
     return upper
 
 
+def upper_triangle(packed: Array) -> Array:
+    """The R in LAPACK's packed QR factors, which are overwritten."""
+    R = packed[: packed.shape[1]]
+    size = len(R)
+    mask = _BELOW_DIAGONAL if size <= len(_BELOW_DIAGONAL) else np.tri(size, k=-1, dtype=bool)
+    below = mask[:size, :size]
+    np.copyto(R[:, :size], 0, where=below)
+    return R if size == len(packed) else R.copy(order="F")
+
+
 def _apply_triangle(routine: str, a: Array, upper: Array) -> Array:
     if a.size == 0:
         return a
@@ -217,20 +234,21 @@ def solve_semidefinite(gram: Array, right: Array) -> Array:
         return solution
     R, order = pivoted_cholesky(gram)
     solution = np.zeros(right.shape)
-    if len(used := order[: len(R)]):
+    used = order[: len(R)]
+    if len(used):
         solution[used] = lapack("potrs", gram.dtype)(R[:, : len(R)], right[used])[0]
     return solution
 
 
 def inverses(blocks: Array) -> Array:
-    """Of a stack of positive definite matrices."""
+    """The inverse of each in a stack of positive definite matrices."""
     if blocks.shape[-1] <= _ONE_THREAD_INVERSE:
         return np.linalg.inv(blocks)
     return np.array([solve_semidefinite(block, np.eye(len(block))) for block in blocks])
 
 
 def largest_magnitude(a: Array) -> float:
-    """Of a contiguous array, in one pass."""
+    """The largest absolute value in a contiguous array, in one pass."""
     if a.dtype.kind == "c" or a.size == 0:
         return float(np.abs(a).max(initial=0))
     flat = a.ravel(order="K")
@@ -249,14 +267,19 @@ def abs2(a: Array) -> Array:
 def column_dots(a: Array, b: Array) -> Array:
     """The real part of each `a[:, j]ᴴ b[:, j]`, in double precision."""
     if a.dtype.kind == "c":
+        if a.flags.c_contiguous and b.flags.c_contiguous and a.dtype == b.dtype:
+            parts = column_dots(a.view(a.real.dtype), b.view(b.real.dtype))
+            return parts[::2] + parts[1::2]
         return column_dots(a.real, b.real) + column_dots(a.imag, b.imag)
     if a.dtype == np.float64:
         return np.einsum("ij,ij->j", a, b)
     # Single-precision sums are fast, and accurate while they are short and do not underflow.
     total = np.zeros(a.shape[1])
-    for start in range(0, len(a), 256):
-        total += np.einsum("ij,ij->j", a[start : start + 256], b[start : start + 256])
-    if len(tiny := np.flatnonzero(np.abs(total) < _SINGLE_UNDERFLOW)):
+    for start in range(0, len(a), _LONGEST_SINGLE_SUM):
+        rows = slice(start, start + _LONGEST_SINGLE_SUM)
+        total += np.einsum("ij,ij->j", a[rows], b[rows])
+    tiny = np.flatnonzero(np.abs(total) < _SINGLE_UNDERFLOW)
+    if len(tiny):
         total[tiny] = np.einsum("ij,ij->j", a[:, tiny], b[:, tiny], dtype=np.float64)
     return total
 
@@ -268,15 +291,20 @@ def squared_norms(a: Array) -> Array:
 
 def tail_sums(values: Array) -> Array:
     """The sum of what follows the first 0, 1, ... of the values, down to zero."""
-    return np.append(np.cumsum(values[::-1])[::-1], 0)
+    sums = np.zeros(len(values) + 1, np.result_type(values, np.intp))
+    sums[:-1] = values[::-1].cumsum()[::-1]
+    return sums
 
 
 def squared_norm(a: Array) -> float:
     """The squared Frobenius norm."""
     flat = a.ravel(order="K")
-    flat = flat.view(flat.real.dtype)
-    step = 2**24 if flat.dtype == np.float64 else 2**14
+    if flat.dtype.kind == "c":
+        flat = flat.view(flat.real.dtype)
+    step = _LONGEST_DOT if flat.itemsize == 8 else _LONGEST_SINGLE_DOT
     dot = blas("dot", flat.dtype)
-    return float(
-        sum(dot(flat[i : i + step], flat[i : i + step]) for i in range(0, flat.size, step))
-    )
+    total = 0.0
+    for start in range(0, flat.size, step):
+        part = flat[start : start + step]
+        total += dot(part, part)
+    return total

@@ -66,6 +66,7 @@ def epsilon(dtype: Any) -> float:
     return float(np.finfo(dtype).eps)
 
 
+@cache
 def rank_level(dtype: Any) -> float:
     """The relative size below which a residual does not count toward the numerical rank.
 
@@ -73,6 +74,11 @@ def rank_level(dtype: Any) -> float:
     computed the data. It does not grow with the shape, which would ruin tall float32 data.
     """
     return float(epsilon(dtype) ** 0.8)
+
+
+def doubtful_level(dtype: Any) -> float:
+    """The relative size below which a residual may be the rounding of a factorization alone."""
+    return 8 * rank_level(dtype)
 
 
 def noise_level(dtype: Any) -> float:
@@ -87,7 +93,7 @@ def cancellation_level(dtype: Any) -> float:
 
 def squares_are_safe(squared_norm: float, dtype: Any) -> bool:
     """Whether fourth powers of a matrix of this size, and of its residuals, stay in range."""
-    limit = 1e80 if np.finfo(dtype).bits == 64 else 1e16
+    limit = 1e80 if epsilon(dtype) == epsilon(np.float64) else 1e16
     return bool(1 / limit < squared_norm < limit)
 
 

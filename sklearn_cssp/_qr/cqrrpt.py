@@ -103,12 +103,12 @@ def cqrrpt(
 def _attempt(A: Matrix, sketch: Array, compute_q: bool) -> PivotedQR | None:
     """Algorithm 2 of the paper, or None where the sketch turns out to have misled it."""
     n = A.shape[1]
-    packed, _, pivots = lapack_pivoted_qr(sketch)
-    sizes = np.abs(packed.diagonal())
+    triangle, pivots = lapack_pivoted_qr(sketch)
+    sizes = np.abs(triangle.diagonal())
     k = int(np.count_nonzero(sizes > precision.noise_level(A.dtype) * sizes[0]))
     if k == 0:
         return None
-    preconditioner = np.triu(packed[:k, :k])
+    preconditioner = np.asfortranarray(triangle[:k, :k])
     Q = blas.divide_by_pivoted_triangle(A.columns(pivots[:k]), preconditioner)
     correction, condition = cholesky_factor(blas.gram_upper(Q))
     if condition > 10:

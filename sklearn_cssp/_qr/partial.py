@@ -13,6 +13,7 @@ from ..sketching.orthogonal import orthogonal_to
 
 _CANDIDATES = 128
 _FIRST_CAPACITY = 128
+_LAPACK_BLOCK = 32
 
 
 class PartialQR:
@@ -170,11 +171,25 @@ class PartialQR:
             self.norms[:] = 0
 
 
-def lapack_pivoted_qr(a: Array) -> tuple[Array, Array, Array]:
-    """LAPACK's `geqp3`: the packed factors, their scalars and the pivots."""
+def lapack_pivoted_qr(a: Array) -> tuple[Array, Array]:
+    """R and the pivots of LAPACK's `geqp3`."""
     n = a.shape[1]
-    packed, pivots, tau, _, _ = lapack("geqp3", a.dtype)(a, lwork=2 * n + 32 * (n + 1))
-    return packed, tau, pivots.astype(np.intp) - 1
+    packed, pivots, _, _, _ = lapack("geqp3", a.dtype)(a, 2 * n + _LAPACK_BLOCK * (n + 1))
+    return blas.upper_triangle(packed), np.subtract(pivots, 1, dtype=np.intp)
+
+
+def untied_pivoted_qr(a: Array) -> tuple[Array, Array]:
+    """R and the pivots of LAPACK's pivoted QR, where the first of the longest columns wins.
+
+    Standardised columns all have one norm, and rounding must not choose among them.
+    """
+    norms = blas.squared_norms(a)
+    n_longest = np.count_nonzero(norms >= (1 - precision.rank_level(a.dtype)) * norms.max())
+    if n_longest == 1:
+        return lapack_pivoted_qr(a)
+    weights = first_wins(len(norms), a.dtype)
+    R, pivots = lapack_pivoted_qr(a * weights)
+    return R / weights[pivots], pivots
 
 
 def lapack_is_faster(shape: tuple[int, int], count: int) -> bool:
@@ -185,10 +200,9 @@ def lapack_is_faster(shape: tuple[int, int], count: int) -> bool:
 
 def leading_pivots(a: Array, count: int) -> Array:
     """The first `count` pivots of pivoted QR; fewer where only rounding is left."""
-    n = a.shape[1]
     if lapack_is_faster(a.shape, count):
-        packed, _, pivots = lapack_pivoted_qr(a * first_wins(n, a.dtype))
-        sizes = np.abs(packed.diagonal()[:count])
+        R, pivots = lapack_pivoted_qr(a * first_wins(a.shape[1], a.dtype))
+        sizes = np.abs(R.diagonal()[:count])
         return pivots[: np.count_nonzero(sizes > precision.noise_level(a.dtype) * sizes[0])]
     return pivots_by_products(DenseMatrix(a), count)
 

@@ -8,17 +8,15 @@ import numpy as np
 from .._core.basis import right_singular_vectors
 from .._core.options import Options
 from .._core.row_sketch import row_sketch
-from .._core.sampling import first_wins
-from .._numeric import precision
 from .._numeric.blas import Array, lapack
 from .._numeric.memory import require_memory
 from ..matrices import Matrix
 from ..matrices.access import is_one_array
 from .partial import (
     lapack_is_faster,
-    lapack_pivoted_qr,
     leading_pivots,
     pivots_by_products,
+    untied_pivoted_qr,
 )
 from .result import tail_energies
 
@@ -31,25 +29,15 @@ def select_qrcp(A: Matrix, rank: int, options: Options) -> Array:
     m, n = A.shape
     if is_one_array(A) and (m * n < 2**20 or lapack_is_faster(A.shape, rank)):
         require_memory(2 * m * n * A.dtype.itemsize, f"Pivoted QR of a {m} x {n} matrix")
-        return lapack_pivoted_qr(_untied(A))[2][: min(rank, m)]
+        return untied_pivoted_qr(A.toarray())[1][: min(rank, m)]
     return pivots_by_products(A, rank)
 
 
 def qrcp_until(A: Matrix, most: int, allowed: float, options: Options) -> Array:
     if is_one_array(A) and lapack_is_faster(A.shape, _TYPICAL_COUNT):
-        packed, _, pivots = lapack_pivoted_qr(_untied(A))
-        tails = tail_energies(np.triu(packed[: A.shape[1]]))
-        return pivots[: min(most, np.count_nonzero(tails > allowed))]
+        R, pivots = untied_pivoted_qr(A.toarray())
+        return pivots[: min(most, np.count_nonzero(tail_energies(R) > allowed))]
     return pivots_by_products(A, most, allowed)
-
-
-def _untied(A: Matrix) -> Array:
-    """Standardised columns all have one norm, and rounding must not pick the first of them."""
-    norms = A.squared_column_norms
-    is_tied = np.count_nonzero(norms >= (1 - precision.rank_level(A.dtype)) * norms.max()) > 1
-    if not is_tied:
-        return A.toarray()
-    return A.toarray() * first_wins(len(norms), A.dtype)
 
 
 def default_sketch_size(rank: int) -> int:

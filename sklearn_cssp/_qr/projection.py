@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
+from scipy.linalg import qr
 
 from .._numeric import blas, precision
 from .._numeric.blas import Array, adjoint, mm
@@ -76,6 +77,30 @@ class Projection:
         residuals = self.column_residuals + blas.squared_norms(self.B[count:])
         Q = None if self.Q is None else self.Q[:, :count]
         return Projection(self.A, self.columns[:count], self.B[:count], Q, residuals)
+
+    def narrowed(self, positions: Array) -> "Projection":
+        """The projection on `columns[positions]` alone, with no pass over A."""
+        columns, count = self.columns[positions], len(positions)
+        rotation, R = qr(self.B[:, columns], check_finite=False)
+        B = mm(adjoint(rotation), self.B)
+        B[:, columns] = R
+        return _Narrowed(self, columns, B[:count], blas.squared_norms(B[count:]))
+
+
+class _Narrowed(Projection):
+    """Leaves what a projection on more columns does, and what each column has `lost` since."""
+
+    def __init__(self, wider: Projection, columns: Array, B: Array, lost: Array) -> None:
+        super().__init__(wider.A, columns, B, None, is_estimate=wider.is_estimate)
+        self._wider, self._lost = wider, lost
+
+    @cached_property
+    def column_residuals(self) -> Array:
+        return self._wider.column_residuals + self._lost
+
+    @cached_property
+    def residual(self) -> float:
+        return self._wider.residual + float(self._lost.sum())
 
 
 def project(A: Matrix, columns: Array, qr: tuple[Array, Array] | None = None) -> Projection:

@@ -17,7 +17,16 @@ from .._progress import stage
 from ..matrices import DenseMatrix, Matrix, as_matrix
 from ..matrices.access import is_one_array
 from .partial import PartialQR, lapack_pivoted_qr, leading_pivots
-from .result import PivotedQR, assemble, numerical_rank, singular_level, tail_energies
+from .result import (
+    PivotedQR,
+    assemble,
+    is_near_rounding,
+    numerical_rank,
+    share_to_cut,
+    singular_level,
+    tail_energies,
+    warn_if_factors_miss,
+)
 from .scale import warn_if_cut_hides
 
 # Wider blocks make faster products, and pivots that are further from the greedy ones.
@@ -55,7 +64,8 @@ def rqrcp(
     rank : int, default=None
         Stop after this many columns. With neither `rank` nor `tol`, at the numerical rank.
     tol : float, default=None
-        Stop at this relative Frobenius error.
+        Stop at this relative Frobenius error. If rounding prevents it, a warning gives the
+        error that was reached.
     block_size : int, default=96
         Pivots in a block.
     oversampling : int, default=16
@@ -92,16 +102,23 @@ def rqrcp(
     options = Options.from_arguments(random_state, sketch, block_size + oversampling, n_jobs=n_jobs)
     matrix, unit = as_matrix(A).normalized()
     rank = clip_count(rank, matrix.shape[1])
-    level = singular_level(matrix.dtype) / 4 if rank is None else 0.0
-    allowed = max(tol or 0.0, level) ** 2 * matrix.squared_norm
-    result = _factor(matrix, rank, allowed, block_size, options, compute_q)
-    kept = numerical_rank(result.R)
-    if (sure := _pivots_before_cliff(result.R[:kept])) < kept:
+    if tol:
+        share = share_to_cut(tol, matrix.dtype)
+    else:  # this goes a little past the numerical rank, which the singular values then decide
+        share = singular_level(matrix.dtype) / 4 if rank is None else 0.0
+    allowed = share**2 * matrix.squared_norm
+    is_measured = is_near_rounding(tol, matrix.dtype)
+    result = _factor(matrix, rank, allowed, block_size, options, compute_q or is_measured)
+    kept = len(result.R) if tol else numerical_rank(result.R)
+    sure = _pivots_before_cliff(result.R[:kept])
+    if sure < kept:
         # Reflectors round by more than the cut on some input, such as constant columns. Products
         # with A, refined, tell that from a real tail.
         start = result.pivots[:sure]
         result = _with_products(matrix, len(result.R), allowed, block_size, options, start)
-        kept = numerical_rank(result.R)
+        kept = len(result.R) if tol else numerical_rank(result.R)
+    if tol and is_measured and kept != rank:
+        warn_if_factors_miss(matrix, result, tol)
     if rank is not None and tol is None:
         warn_if_dependent(rank, kept)
     if tol is None and kept != rank:
@@ -113,12 +130,10 @@ def rqrcp(
 def _pivots_before_cliff(R: Array) -> int:
     """How many pivots precede a sudden fall to nearly rounding level; all where there is none."""
     sizes = np.abs(R.diagonal())
-    sure = int(np.count_nonzero(sizes > 8 * precision.rank_level(R.dtype) * sizes.max(initial=0)))
-    return (
-        sure
-        if sure < len(sizes) and sizes[sure:].max() < _CLEAR_GAP * sizes[sure - 1]
-        else len(sizes)
-    )
+    nearly_rounding = precision.doubtful_level(R.dtype) * sizes.max(initial=0)
+    sure = int(np.count_nonzero(sizes > nearly_rounding))
+    has_cliff = sure < len(sizes) and sizes[sure:].max() < _CLEAR_GAP * sizes[sure - 1]
+    return sure if has_cliff else len(sizes)
 
 
 def _factor(
@@ -159,7 +174,7 @@ def _with_products(
                 partial.pivot(block_size)  # the sketch has lost sight of what is left
             blas.add_product(sketch, S @ partial.Q[:, before:], partial.B[before:], -1.0)
             advance(len(partial.pivots) - before)
-    result = assemble(partial.Q, partial.B, np.array(partial.pivots, np.intp), 1.0)
+    result = assemble(partial.Q, partial.B, np.array(partial.pivots, np.intp))
     if _was_misled(result.R[len(start) :, len(start) :], partial.norms.max(), A, options):
         return _with_products(
             A, limit, allowed, block_size, replace(options, sketch="gaussian"), start, grows=grows
@@ -195,7 +210,7 @@ def _with_reflectors(
                 # The sketch lost rank, or rounding wore it out.
                 fresh = sketch_rows(DenseMatrix(trailing), size, Options(sketch="gaussian"), rng)
                 sketch = np.array(fresh, order="F")
-            to, source = _moves(lapack_pivoted_qr(sketch)[2][:width])
+            to, source = _moves(lapack_pivoted_qr(sketch)[1][:width])
             for array in (trailing, sketch, R[:done, done:], pivots[None, done:]):
                 array[:, to] = array[:, source]
 

@@ -14,14 +14,24 @@ from ..matrices import Matrix, as_matrix
 from ..matrices.access import is_one_array
 from ..sketching.orthogonal import householder_qr
 from .partial import PartialQR
-from .result import PivotedQR, assemble, numerical_rank, singular_level
+from .result import (
+    PivotedQR,
+    assemble,
+    is_near_rounding,
+    numerical_rank,
+    residual_level,
+    share_to_cut,
+    warn_if_factors_miss,
+)
 from .scale import warn_if_cut_hides
 
 # A swap that raises the volume by more than this cancels as many digits in the updated arrays.
 _MOST_GROWTH = 1e3
-_POOL = 1024
-# Below this share of the matrix's size the pool holds only small columns, and is no start.
-_LEAST_POOL_SIZE = 1e-4
+# A matrix this many times wider than so many columns, or its height, starts from an even spread.
+_VERY_WIDE = 16
+_SPREAD_COLUMNS = 1024
+# Below this share of the matrix's size the spread holds only small columns, and is no start.
+_LEAST_SPREAD_SIZE = 1e-4
 DEFAULT_BOUND = 2.0
 
 
@@ -49,7 +59,8 @@ def strong_rrqr(
     rank : int, default=None
         k, the number of columns. With neither `rank` nor `tol`, the numerical rank.
     tol : float, default=None
-        Take as few columns as leave this relative Frobenius error.
+        Take as few columns as leave this relative Frobenius error. If rounding prevents it, a
+        warning gives the error that was reached.
     bound : float, default=2.0
         Gu and Eisenstat's f, at least 1.
     compute_q : bool, default=True
@@ -77,35 +88,36 @@ def strong_rrqr(
     check_flag("compute_q", compute_q)
     matrix, unit = as_matrix(A).normalized()
     rank = clip_count(rank, matrix.shape[1])
-    seeks_rank = tol is None
-    if rank is None:
-        tol = max(tol or 0.0, singular_level(matrix.dtype))
-    partial = strong_factorization(matrix, rank, tol or 0.0, bound)
-    if tol:
-        partial = without_spare_pivots(partial, tol, bound)
+    share = share_to_cut(tol or 0.0, matrix.dtype) if tol or rank is None else 0.0
+    partial = strong_factorization(matrix, rank, share, bound)
+    if share:
+        partial = _without_spare_pivots(partial, share**2 * matrix.squared_norm, bound)
     pivots = np.array(partial.pivots, np.intp)
     rotation, R = householder_qr(partial.B[:, pivots])
     if rank is not None and tol is None:
         warn_if_dependent(rank, numerical_rank(R))
-    if seeks_rank and len(pivots) != rank:
+    if tol is None and len(pivots) != rank:
         warn_if_cut_hides(matrix, pivots)
-    Q = mm(partial.Q, rotation) if compute_q else None
-    return assemble(Q, mm(adjoint(rotation), partial.B), pivots, unit)
+    is_measured = is_near_rounding(tol, matrix.dtype) and len(pivots) != rank
+    Q = mm(partial.Q, rotation) if compute_q or is_measured else None
+    result = assemble(Q, mm(adjoint(rotation), partial.B), pivots)
+    if tol and is_measured:
+        warn_if_factors_miss(matrix, result, tol)
+    return PivotedQR(Q if compute_q else None, result.R * unit, result.pivots)
 
 
 def strong_factorization(A: Matrix, rank: int | None, tol: float, bound: float) -> PartialQR:
     """Stop at `rank` columns, at the relative error `tol`, or where only rounding is left."""
-    partial, allowed, (m, n) = (
-        PartialQR(A, rank or A.shape[1], grows=tol > 1e3 * singular_level(A.dtype)),
-        tol**2 * A.squared_norm,
-        A.shape,
-    )
-    if is_one_array(A) and n > 16 * max(_POOL, m):
+    m, n = A.shape
+    allowed = tol**2 * A.squared_norm
+    may_stop_early = tol > residual_level(A.dtype)
+    partial = PartialQR(A, rank or n, grows=may_stop_early)
+    if is_one_array(A) and n > _VERY_WIDE * max(_SPREAD_COLUMNS, m):
         # Any start ends strong, and one from a spread of the columns saves most passes.
-        pool = np.linspace(0, n - 1, max(_POOL, 4 * m)).astype(np.intp)
-        start = strong_factorization(A.subset(pool), partial.capacity, tol, bound)
-        if start.noise > _LEAST_POOL_SIZE * partial.noise:
-            partial.extend(pool[start.pivots])
+        spread = np.linspace(0, n - 1, max(_SPREAD_COLUMNS, 4 * m)).astype(np.intp)
+        start = strong_factorization(A.subset(spread), partial.capacity, tol, bound)
+        if start.noise > _LEAST_SPREAD_SIZE * partial.noise:
+            partial.extend(spread[start.pivots])
     while True:
         partial.pivot(partial.room, allowed=allowed)
         _strengthen(partial, bound)
@@ -113,9 +125,11 @@ def strong_factorization(A: Matrix, rank: int | None, tol: float, bound: float) 
             return partial
 
 
-def without_spare_pivots(partial: PartialQR, tol: float, bound: float) -> PartialQR:
-    """Pivoted QR overshoots a tolerance where it fails to reveal the rank, as on Kahan's matrix."""
-    allowed = tol**2 * partial.A.squared_norm
+def _without_spare_pivots(partial: PartialQR, allowed: float, bound: float) -> PartialQR:
+    """Drop pivots while the squared error stays `allowed`.
+
+    Pivoted QR overshoots a tolerance where it fails to reveal the rank, as on Kahan's matrix.
+    """
     while len(partial.pivots) > 1:
         duals, W = _coefficients(partial, *_triangle(partial))
         losses = blas.squared_norms(W.T) / blas.squared_norms(duals.T)
@@ -198,6 +212,6 @@ def select_strong_rrqr(A: Matrix, rank: int, options: Options) -> Array:
 
 
 def strong_rrqr_until(A: Matrix, most: int, allowed: float, options: Options) -> Array:
-    tol = max((allowed / (A.squared_norm or 1.0)) ** 0.5, singular_level(A.dtype))
+    tol = (allowed / (A.squared_norm or 1.0)) ** 0.5
     partial = strong_factorization(A, most, tol, DEFAULT_BOUND)
-    return np.array(without_spare_pivots(partial, tol, DEFAULT_BOUND).pivots, np.intp)
+    return np.array(_without_spare_pivots(partial, allowed, DEFAULT_BOUND).pivots, np.intp)

@@ -4,7 +4,7 @@ from typing import Any, ClassVar, Self
 
 from sklearn.utils.validation import check_is_fitted
 
-from .._decompositions.interpolative import SVD, fit_interpolative, svd_of_product
+from .._decompositions.interpolative import SVD, Interpolation, fit_interpolative, svd_of_product
 from .._numeric.blas import Array
 from .._selection.columns import Stream
 from ..matrices import Matrix
@@ -28,11 +28,11 @@ class InterpolativeDecomposition(Decomposition, StreamingEstimator):
     $count
     method : {"auto", "exchange", "arp", "osinsky", "qrcp", "sketch_qr", "sketch_lu", "rpqr", \
 "cqrrpt", "rqrcp", "strong_rrqr", "sublinear", "aca", "farthest", "leverage", "column_norm", \
-"uniform"}, default="auto"
-        How the columns are chosen; :doc:`/choosing` compares the methods. "auto" is the fastest
-        accurate route: "sketch_qr"; "rqrcp" for a tolerance; "qrcp" on small input. "exchange"
-        finds better columns, more slowly; "auto" takes it for memory maps, streams and Dask, where
-        reading the rows costs more.
+"uniform"} or "pruned_qr", default="auto"
+        How the columns are chosen; :doc:`/choosing` compares the methods. "auto" is "pruned_qr",
+        which is fast and finds better columns than pivoted QR, or "qrcp" on small input.
+        "exchange" finds better ones still, more slowly. "auto" takes it for memory maps, streams
+        and Dask, where reading the rows costs more than the search. ``method_`` says what ran.
     coefficients : {"least_squares", "sketch", "arp"}, default="least_squares"
         Where ``components_`` come from: X, a sketch of X alone, or formula (2.7) of Cortinovis
         and Kressner. Least squares is the most accurate.
@@ -143,7 +143,8 @@ class InterpolativeDecomposition(Decomposition, StreamingEstimator):
 
     def _fit(self, A: Matrix | Stream, weights: Array | None) -> None:
         request = request_of(self, constraints_of(self).goal, weights)
-        self._store(*fit_interpolative(A, request, self.coefficients, self.max_coefficient))
+        interpolation = Interpolation(self.coefficients, self.max_coefficient)
+        self._store(*fit_interpolative(A, request, interpolation))
 
     def to_svd(self, X: Any) -> SVD:
         """The SVD of X's reconstruction, less ``mean_`` if the fit was centred.

@@ -1,5 +1,7 @@
 """Columns whose scales differ by many orders of magnitude."""
 
+import warnings
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -32,12 +34,14 @@ def test_a_timestamp_hides_no_column_without_a_word(call, count):
 
 
 @pytest.mark.parametrize("call", CALLS)
-def test_true_dependence_is_not_blamed_on_scale(call, recwarn):
+def test_true_dependence_is_not_blamed_on_scale(call):
     large = 1e6 * gaussian((300, 1))
     difference = np.hstack([large, large + TABLE[:, [2]], TABLE[:, [2]], 0 * large])
-    for X in (scale(TABLE), difference, hilbert(200), hilbert(200).astype(np.float32)):
-        call(X, None)
-    assert not [w for w in recwarn if "one scale" in str(w.message)]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for X in (scale(TABLE), difference, hilbert(200), hilbert(200).astype(np.float32)):
+            call(X, None)
+    assert not [w for w in caught if "one scale" in str(w.message)]
 
 
 def test_partial_supervision_warns_of_what_it_cannot_see():

@@ -1,6 +1,7 @@
 """The interpolative decomposition, and SVDs from low-rank forms."""
 
-from .decomposition import Interpolative, fit_interpolative
+from .decomposition import Interpolative
+from .fit import Interpolation, fit_interpolative
 from .svd import SVD, svd_of_product
 
-__all__ = ["SVD", "Interpolative", "fit_interpolative", "svd_of_product"]
+__all__ = ["SVD", "Interpolation", "Interpolative", "fit_interpolative", "svd_of_product"]

@@ -1,52 +1,24 @@
-"""The interpolative decomposition `A ≈ A[:, columns] @ coefficients`."""
+"""The function `interpolative`, `A ≈ A[:, columns] @ coefficients`, and its result."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..._checks import Seed, check_choice, check_count, check_real
-from ..._core.basis import row_space_basis
-from ..._core.counting import search_smallest_count
-from ..._core.options import Basis, Options
-from ..._core.row_sketch import row_sketch
-from ..._numeric.blas import Array, adjoint
+from ..._core.basis import BASES
+from ..._core.goal import no_columns, relative_tolerance
+from ..._core.options import Options
+from ..._numeric.blas import Array
 from ..._numeric.memory import with_remedy
-from ..._selection.columns.by_count import (
-    count_range,
-    fit_columns,
-    independent_count,
-    pivots_of,
-    prepare_for_method,
-)
-from ..._selection.columns.fit import (
-    ColumnFit,
-    fit_least_squares,
-    fit_pivots,
-    independent_first,
-    warn_about_rank,
-)
-from ..._selection.columns.problem import Problem, prepare
+from ..._selection.columns.by_count import prepare_for_method
 from ..._selection.columns.request import Request
-from ..._selection.columns.stream import Stream, warn_if_sketch_is_too_small
-from ..._selection.registry import (
-    LOWER_RANK,
-    ON_A_BASIS,
-    ON_A_SKETCH,
-    Method,
-    fastest_method,
-    resolve_method,
-)
-from ...matrices import DenseMatrix, Matrix, as_matrix
-from ...matrices.access import is_out_of_core
-from ...sketching.probing import ProbedRows
-from .coefficient_bound import bounded, final_coefficients
+from ..._selection.registry import LOWER_RANK
+from ...matrices import Matrix, as_matrix
+from ...matrices.access import is_one_array, is_sparse
+from .fit import METHOD_NAMES, Interpolation, fit_in_one_pass, fit_problem, is_small, resolved
+from .small import LONGEST_SIDE, small_interpolative
 from .svd import SVD, svd_of_product
-
-COEFFICIENTS = ("least_squares", "sketch", "arp")
-#: What "auto" is where the coefficients come from a proxy: the method that has the same one.
-_AUTO = {"sketch": ON_A_SKETCH, "arp": ON_A_BASIS}
 
 
 @dataclass(frozen=True)
@@ -56,7 +28,7 @@ class Interpolative:
     Attributes
     ----------
     columns : ndarray of shape (k,)
-        The chosen columns, in pivot order.
+        The chosen columns, in pivot order. With `atol`, k can be 0.
     coefficients : ndarray of shape (k, n)
         ``coefficients[:, columns]`` is exactly the identity.
     """
@@ -66,7 +38,7 @@ class Interpolative:
 
     def to_svd(self, A: Any) -> SVD:
         """The SVD of the approximation, as ``(U, s, Vh)``. Reads only the chosen columns of A."""
-        matrix = as_matrix(A)
+        matrix = as_matrix(A, may_be_empty=True)
         if matrix.shape[1] != self.coefficients.shape[1]:
             raise ValueError(
                 f"A has {matrix.shape[1]} columns, but the decomposition is of a matrix with "
@@ -81,6 +53,7 @@ def interpolative(
     rank: int | None = None,
     *,
     tol: float | None = None,
+    atol: float | None = None,
     method: str = "auto",
     coefficients: str = "least_squares",
     max_coefficient: float | None = 2.0,
@@ -98,14 +71,20 @@ def interpolative(
     A : matrix of shape (m, n)
         Real or complex: anything that :func:`select_columns` takes.
     rank : int, default=None
-        How many columns. With neither `rank` nor `tol`, the numerical rank.
+        How many columns. With neither `rank` nor a tolerance, the numerical rank.
     tol : float, default=None
-        Use as few columns as leave this relative Frobenius error.
+        Use as few columns as leave this relative Frobenius error, and at most `rank`. If it is
+        out of reach, a warning gives the error that was reached.
+    atol : float, default=None
+        An absolute Frobenius error, such as the blocks of one matrix share. With `tol` too, the
+        looser of the two holds. A matrix whose norm is within `atol`, or an empty one, gets no
+        columns, and coefficients of shape (0, n).
     method : {"auto", "exchange", "arp", "osinsky", "qrcp", "sketch_qr", "sketch_lu", "rpqr", \
 "cqrrpt", "rqrcp", "strong_rrqr", "sublinear", "aca", "farthest", "leverage", "column_norm", \
-"uniform"}, default="auto"
-        How the columns are chosen; :doc:`/choosing` compares the methods. "auto" is "sketch_qr";
-        "rqrcp" for a tolerance, "qrcp" where A is small, and "exchange" where it is read in blocks.
+"uniform"} or "pruned_qr", default="auto"
+        How the columns are chosen; :doc:`/choosing` compares the methods. "auto" is "pruned_qr".
+        It is "qrcp" where A is small, "exchange" where it is read in blocks, and "sketch_qr" or
+        "rqrcp" where its entries or products are computed on demand.
     coefficients : {"least_squares", "sketch", "arp"}, default="least_squares"
         "sketch" fits them on a sketch alone; with a rank and "sketch_qr" or "sketch_lu", A is
         then read once. With ``sketch="srht"`` that is section 5.1 of Woolfe et al. "arp" is
@@ -140,105 +119,53 @@ def interpolative(
     (14, True)
     """
     check_count("rank", rank, tol)
+    check_real("atol", atol, 0, optional=True)
+    check_choice("method", method, METHOD_NAMES)
+    interpolation = Interpolation(coefficients, max_coefficient)
     options = Options.from_arguments(random_state, sketch, sketch_size, n_power_iter, n_jobs, basis)
+    matrix = as_matrix(A, may_be_empty=atol is not None)
+    if atol is not None and _has_cheap_norm(matrix):
+        tol, atol = relative_tolerance(tol, atol, _frobenius_norm(matrix)), None
+        if tol == 1:
+            return _of_rank_zero(matrix)
+    is_default = method == "auto" and coefficients == "least_squares"
+    if is_default and is_small(matrix, rank, tol) and max(matrix.shape) <= LONGEST_SIDE:
+        options.basis.checked(matrix.n_columns, BASES)
+        found = small_interpolative(matrix.normalized()[0].toarray(), rank, tol, max_coefficient)
+        if found is not None:
+            return Interpolative(*found)
     request = Request(rank, tol, method, options)
-    fit, W = fit_interpolative(
-        as_matrix(A), request, coefficients, max_coefficient, needs_error=False
-    )
-    return Interpolative(fit.pivots, W)
+    if atol is not None:
+        request = replace(request, tol=tol or 0.0, atol=atol)
+    return _by_general_route(matrix, request, interpolation)
 
 
-def fit_interpolative(
-    A: Matrix | Stream,
-    request: Request,
-    coefficients: str,
-    bound: float | None,
-    *,
-    needs_error: bool = True,
-) -> tuple[ColumnFit, Array]:
-    """The fit, and its coefficients within the bound. Its error holds only if `needs_error`."""
-    check_choice("coefficients", coefficients, COEFFICIENTS)
-    check_real("max_coefficient", bound, 1, optional=True)
-    matrix = A if isinstance(A, Matrix) else None
-    auto = _AUTO.get(coefficients) or fastest_method(matrix, request.count, request.tol)
-    method = resolve_method(request.method, auto, request.goal, matrix)
-    request = request.checked(A.n_columns, uses_basis=method.takes_basis or coefficients == "arp")
-
-    sketch_is_enough = coefficients == "sketch" and method.needs_only_a_sketch and not needs_error
-    if (
-        sketch_is_enough
-        and matrix
-        and not is_out_of_core(matrix)
-        and request.count
-        and request.tol is None
-    ):
-        fit = _fit_in_one_pass(matrix, request.count, request, method, bound)
-    elif coefficients == "least_squares":
-        fit = fit_columns(
-            prepare_for_method(A, request, method), request, method, partial(bounded, bound=bound)
-        )
-    else:
-        fit = _fit_with_proxy(
-            prepare_for_method(A, request, method), request, method, coefficients, bound
-        )
-    warn_if_sketch_is_too_small(fit)
-    return fit, final_coefficients(fit, bound)
+def _by_general_route(A: Matrix, request: Request, interpolation: Interpolation) -> Interpolative:
+    request, method = resolved(A, request, interpolation)
+    found = fit_in_one_pass(A, request, method, interpolation)
+    if found is None:
+        problem = prepare_for_method(A, request, method)
+        if request.atol is not None:
+            tol = relative_tolerance(request.tol, request.atol, problem.norm)
+            if tol == 1:
+                return _of_rank_zero(A)
+            request = replace(request, tol=tol)
+        found = fit_problem(problem, request, method, interpolation)
+    fit, coefficients = found
+    return Interpolative(fit.pivots, coefficients)
 
 
-def _fit_in_one_pass(
-    A: Matrix, count: int, request: Request, method: Method, bound: float | None
-) -> ColumnFit:
-    # Only power iterations would square the entries, so the sketch can be checked instead of A.
-    A = A.normalized()[0] if request.options.n_power_iter else A
-    with np.errstate(invalid="ignore"):
-        fit = _fit_on_proxy(
-            Problem(A, A, request.options, request.goal), count, method, "sketch", bound
-        )
-    warn_about_rank(fit, is_at_rank=False)
-    return fit
+def _has_cheap_norm(A: Matrix) -> bool:
+    """Otherwise it comes from the passes or the products that the fit makes anyway."""
+    return is_one_array(A) or is_sparse(A) or 0 in A.shape
 
 
-def _fit_with_proxy(
-    problem: Problem, request: Request, method: Method, coefficients: str, bound: float | None
-) -> ColumnFit:
-    """Coefficients from a proxy, with their error measured on the matrix."""
-
-    def attempt(count: int) -> ColumnFit:
-        proxy = _fit_on_proxy(problem, count, method, coefficients, bound)
-        fit = fit_least_squares(problem, independent_first(problem, proxy.pivots))
-        rows = np.argsort(proxy.pivots)[np.argsort(np.argsort(fit.pivots))]
-        return replace(fit, given_coefficients=proxy.coefficients[rows], method=method.name)
-
-    rank, tol = request.count, request.tol
-    if tol is not None:
-        return search_smallest_count(
-            attempt, tol, count_range(problem, rank), rank, problem.rounding
-        )
-    fit = attempt(rank or independent_count(problem))
-    warn_about_rank(fit, is_at_rank=rank is None)
-    return fit
+def _frobenius_norm(A: Matrix) -> float:
+    if 0 in A.shape:
+        return 0.0
+    scaled, unit = A.normalized()
+    return unit * scaled.squared_norm**0.5
 
 
-def _fit_on_proxy(
-    problem: Problem, count: int, method: Method, coefficients: str, bound: float | None
-) -> ColumnFit:
-    """Least squares on a few rows that stand for A: a sketch, or the basis Vᴴ."""
-    A, options = problem.matrix, problem.options
-    if coefficients == "sketch":
-        sketch = row_sketch(A, options.size(count, max(4 * count, 16)), count, options)
-    else:
-        V = row_space_basis(A, count, options)
-        sketch = ProbedRows(adjoint(V).astype(A.dtype))
-        if method.takes_basis and V.shape[1] == count:
-            problem = replace(problem, options=replace(options, basis=Basis(vectors=V)))
-    whole = replace(options, is_exact=True)
-    proxy = prepare(
-        DenseMatrix(sketch.rows), Request(count, None, options=whole, goal=problem.goal)
-    )
-    on_proxy = coefficients == "sketch" and method.needs_only_a_sketch
-    pivots = pivots_of(proxy if on_proxy else problem, count, method)
-    fit = bounded(fit_pivots(proxy, pivots, count), bound)
-    if sketch.misled_on_columns(fit.projection.columns):
-        safer = replace(problem, options=replace(options, sketch="gaussian"))
-        return _fit_on_proxy(safer, count, method, coefficients, bound)
-    return fit
+def _of_rank_zero(A: Matrix) -> Interpolative:
+    return Interpolative(no_columns(), np.zeros((0, A.n_columns), A.dtype))

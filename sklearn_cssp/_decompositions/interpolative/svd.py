@@ -1,4 +1,10 @@
-"""Approximate SVDs, and a check of any approximation's spectral error."""
+"""Approximate SVDs, and a check of any approximation's spectral error.
+
+Both SVDs are from Woolfe, Liberty, Rokhlin and Tygert, "A fast randomized algorithm for the
+approximation of matrices". One converts a product such as an ID. The other takes P and Q, the
+leading singular vectors of a sketch A Fᵀ of the columns and of a sketch of the rows, and finds the
+core of `A ≈ P X Qᴴ` that minimises `‖PᴴA Fᵀ - X QᴴFᵀ‖`. The SVD of the small X then gives A's.
+"""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -11,16 +17,20 @@ from ..._core.basis import right_singular_vectors
 from ..._core.counting import clip_count
 from ..._core.options import Options
 from ..._core.row_sketch import draw_sketch
-from ..._numeric import precision
+from ..._numeric import blas, precision
 from ..._numeric.blas import Array, adjoint, mm
 from ..._numeric.memory import with_remedy
+from ..._qr.projection import relative
 from ..._qr.result import PivotedQR
 from ...matrices import DenseMatrix, Matrix, as_matrix
 from ...sketching.orthogonal import singular_triplets, thin_qr
 from ...sketching.power import sharpen_range
 from ...sketching.probing import probed_rows
 
+# The start vectors of the power iteration.
 _N_PROBES = 4
+# Above this relative error, a core from the sketches alone is poor enough to be worth a pass.
+_LARGE_ERROR = 0.05
 
 
 class SVD(NamedTuple):
@@ -31,8 +41,15 @@ class SVD(NamedTuple):
     Vh: Array
 
 
+def oversampled_size(rank: int, options: Options) -> int:
+    """The rows of a sketch on which a least-squares problem of that rank is solved."""
+    return options.size(rank, max(4 * rank, 16))
+
+
 def svd_of_product(C: Array, P: Array) -> SVD:
     """The SVD of `C @ P`: section 5.3 of Woolfe et al."""
+    if len(P) == 0:
+        return SVD(C, np.zeros(0, C.real.dtype), precision.like(P, C.dtype))
     scaled, unit = DenseMatrix(C).promoted(P.dtype).normalized()
     Q, R = thin_qr(adjoint(P).copy())
     U, values, Wh = singular_triplets(scaled.right(adjoint(R)))
@@ -54,6 +71,9 @@ def sketched_svd(
     This is section 5.2 of Woolfe, Liberty, Rokhlin and Tygert, "A fast randomized algorithm for
     the approximation of matrices". A few Gaussian probes, taken in the same passes, check the
     sketches. If one has lost part of A, both are drawn again as Gaussian ones.
+
+    The paper is about matrices that are close to low rank. Where the sketches show a relative
+    error above 5%, A is read once more and projected onto U, which is more accurate.
 
     Parameters
     ----------
@@ -92,8 +112,8 @@ def sketched_svd(
     options = Options.from_arguments(random_state, sketch, sketch_size, n_jobs=n_jobs)
     matrix, unit = as_matrix(A).normalized()
     rank = clip_count(rank, min(matrix.shape), "singular triplets") or rank
-    (m, n), size = matrix.shape, options.size(rank, max(4 * rank, 16))
-    if size >= min(m, n):  # nothing would be compressed
+    size = oversampled_size(rank, options)
+    if size >= min(matrix.shape):  # nothing would be compressed
         U, values, Vh = singular_triplets(matrix.toarray())
         return SVD(U[:, :rank], values[:rank] * unit, Vh[:rank])
     U, values, Vh = _two_sided(matrix, rank, size, options)
@@ -101,19 +121,32 @@ def sketched_svd(
 
 
 def _two_sided(A: Matrix, rank: int, size: int, options: Options) -> SVD:
+    """Section 5.2 of Woolfe et al. The comments number its steps."""
     rng = options.rng()
-    T = probed_rows(draw_sketch(A, size, options, rng), A, rank)  # step 1
+    of_rows = probed_rows(draw_sketch(A, size, options, rng), A, rank)  # step 1
     F = draw_sketch(A.T, size, options, rng)
-    Z = probed_rows(F, A.T, rank)  # step 2
-    Q, P = (
-        right_singular_vectors(T.rows, rank),
-        right_singular_vectors(Z.rows, rank),
-    )  # steps 3 and 4
-    if T.misled_on_span(Q) or Z.misled_on_span(P):
+    of_columns = probed_rows(F, A.T, rank)  # step 2
+    Q = right_singular_vectors(of_rows.rows, rank)  # step 3
+    P = right_singular_vectors(of_columns.rows, rank)  # step 4
+    if of_rows.misled_on_span(Q) or of_columns.misled_on_span(P):
         return _two_sided(A, rank, size, replace(options, sketch="gaussian"))
-    X = lstsq(F @ Q.conj(), mm(Z.rows, P), check_finite=False)[0]  # steps 5 to 7
+    if _expected_error(of_columns.rows, P) > _LARGE_ERROR:
+        U, values, Vh = singular_triplets(A.left(P.T))
+        return SVD(mm(P.conj(), U), values, Vh)
+    X = lstsq(F @ Q.conj(), mm(of_columns.rows, P), check_finite=False)[0]  # steps 5 to 7
     U, values, Vh = singular_triplets(X.T)
     return SVD(mm(P.conj(), U), values, mm(Vh, adjoint(Q)))
+
+
+def _expected_error(sketch: Array, V: Array) -> float:
+    """The relative error of a fit on this sketch alone, whose leading singular vectors are V."""
+    size, total = len(sketch), blas.squared_norm(sketch)
+    V = V[:, : size - 1]  # one row must be left over to judge by
+    rank = V.shape[1]
+    left = max(total - blas.squared_norm(mm(sketch, V)), 0.0)
+    # The spare rows see their share of the error, and a fit on a sketch amplifies it.
+    spare = size - rank
+    return float(relative(left * size / spare * (1 + rank / (spare + 1)), total))
 
 
 def spectral_error(
@@ -159,10 +192,12 @@ def spectral_error(
     2.0
     """
     check_integer("n_iter", n_iter)
-    original = as_matrix(A)
+    original = as_matrix(A, may_be_empty=True)
     L, R = _factors(original, approximation)
     if (len(L), R.shape[1]) != original.shape or L.shape[1] != len(R):
         raise ValueError(f"Factors of shapes {L.shape} and {R.shape} do not give {original.shape}.")
+    if 0 in original.shape:
+        return 0.0
     matrix, unit = original.promoted(np.result_type(L, R, np.float32)).normalized()
     size = precision.power_of_two(precision.largest_entry(L), matrix.dtype)
     residual = matrix.minus(L / size, R * (size / unit))

@@ -25,9 +25,21 @@ def residual(A, result):
     return A - A[:, result.columns] @ result.coefficients
 
 
+def counted(A):
+    """A as an operator, and a list that gains an entry for each product with a vector."""
+    products = []
+    operator = LinearOperator(
+        A.shape,
+        matvec=lambda x: products.append(1) or A @ x,
+        rmatvec=lambda y: products.append(1) or A.T @ y,
+        dtype=float,
+    )
+    return operator, products
+
+
 @pytest.mark.parametrize("dtype", DTYPES)
 @pytest.mark.parametrize("coefficients", COEFFICIENTS)
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", [*METHODS, "pruned_qr"])
 def test_identity_and_bound(method, coefficients, dtype):
     A = decaying(90, 70, dtype) * np.linspace(0.2, 3, 70, dtype=np.float32)
     result = interpolative(
@@ -61,13 +73,8 @@ def test_arp_coefficients_are_formula_2_7():
 
 @pytest.mark.parametrize(("coefficients", "most"), [("sketch", 40), ("least_squares", 70)])
 def test_an_operator_is_multiplied_with_few_vectors(coefficients, most):
-    A, products = decaying(300, 400), []
-    operator = LinearOperator(
-        A.shape,
-        matvec=lambda x: products.append(1) or A @ x,
-        rmatvec=lambda y: products.append(1) or A.T @ y,
-        dtype=float,
-    )
+    A = decaying(300, 400)
+    operator, products = counted(A)
     result = interpolative(operator, 10, coefficients=coefficients, random_state=0)
     assert len(products) <= most
     assert linalg.norm(residual(A, result)) < 2.5 * svd_error(A, 10)
@@ -173,3 +180,21 @@ def test_osinskys_bound_holds_only_without_a_limit_on_the_coefficients():
     )
     assert free <= 2**0.5 * 1e-4
     assert round(limited / (2**0.5 * 1e-4)) == 24
+
+
+@pytest.mark.parametrize("kind", ["dense", "csr", "operator"])
+@pytest.mark.parametrize("dtype", [np.float32, np.complex128])
+@pytest.mark.parametrize("sketch_size", [None, 12, 20])
+def test_sketched_svd_of_a_flat_spectrum_is_a_projection(sketch_size, dtype, kind):
+    A = gaussian((150, 260), dtype)
+    U, s, Vh = sketched_svd(KINDS[kind](A), 12, sketch_size=sketch_size, random_state=0)
+    level = 200 * np.finfo(dtype).eps
+    assert max(orthogonality(U), orthogonality(Vh.conj().T)) < level
+    assert linalg.norm(U.conj().T @ A - s[:, None] * Vh) < level * linalg.norm(A)
+    assert linalg.norm(A - (U * s) @ Vh) < 1.06 * svd_error(A, 12)
+
+
+def test_sketched_svd_of_a_steep_spectrum_takes_only_its_two_sketches():
+    operator, products = counted(decaying(150, 130, rate=0.5))
+    sketched_svd(operator, 10, sketch="gaussian", random_state=0)
+    assert len(products) <= 2 * 40 + 4  # with the probes that find the operator's size
