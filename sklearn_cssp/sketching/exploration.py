@@ -16,6 +16,7 @@ approximate singular value decomposition". The probes follow section 4.3 of Halk
 Tropp, "Finding structure with randomness", in the Frobenius norm.
 """
 
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -50,7 +51,8 @@ _RANDOM_SHARE = 0.01
 _WITHIN_SPAN = 1e-3
 
 
-class Accuracy(NamedTuple):
+@dataclass(frozen=True)
+class Accuracy:
     """What a fit is asked for: at most `count` columns, and errors that are enough."""
 
     count: int | None = None
@@ -90,12 +92,15 @@ class ExploredOperator(WithViews):
         `is_thorough` spends more probes on a narrower margin, which can save columns.
         """
         self.operator, self.shape, self.dtype = A, A.shape, A.dtype
-        self.accuracy, self._noise, self._is_thorough = accuracy, noise, is_thorough
+        self.accuracy = accuracy
+        self._noise = noise
+        self._is_thorough = is_thorough
         self._rng, self._fresh_rng = rng.spawn(2)
         m, n = A.shape
         self.Q, self.B = np.zeros((m, 0), A.dtype), np.zeros((0, n), A.dtype)
         #: The orthonormal vectors that A has been multiplied with, and the rows of B they led to.
         self._V, self._newest_rows = np.zeros((n, 0), A.dtype), self.B
+        #: The probes that say when Q is large enough, and that go into the sketch.
         self._guide = _Probes(self.Q.T, self.B)
         #: The columns that were read, and whether each has joined Q.
         self._has_joined: dict[int, bool] = {}
@@ -169,6 +174,7 @@ class ExploredOperator(WithViews):
         return (rng or self._rng).standard_normal(shape).astype(self.dtype)
 
     def _probe_up_to(self, count: int) -> None:
+        """Let the guide have at least this many probes."""
         G, GA = self._guide
         if count > len(G):
             more = self._normal((count - len(G), self.shape[0]))
@@ -202,7 +208,7 @@ class ExploredOperator(WithViews):
         return self.operator.right(x)
 
     def left(self, y: Array) -> Array:
-        """Free for rows of y within the span of Q, which the others then join."""
+        """`y @ A`. It costs products only for what y, and the columns read, add to Q."""
         waiting = np.array([j for j, joined in self._has_joined.items() if not joined], np.intp)
         if len(waiting):
             self.include(self.operator.columns(waiting), precision.noise_level(self.dtype))
@@ -268,7 +274,7 @@ def _margin(GE: Array) -> float:
 
 
 class OperatorSketch(DenseMatrix):
-    """`S A = [B; G E]`."""
+    """The sketch `S A = [B; G E]` of an operator, for `S = [Qᴴ; G (I - Q Qᴴ)]`."""
 
     def __init__(self, rows: Array, S: Array, most_columns: int) -> None:
         super().__init__(rows)

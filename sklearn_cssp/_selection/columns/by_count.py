@@ -104,7 +104,8 @@ def _fit_to_tolerance(
     """The fit on the fewest columns found with `error <= tol`, or on `limit` columns."""
     shorten = partial(_shortened, polish)
     least, most = count_range(problem, limit)
-    choose = partial(pivots_of, problem, method=method)
+    # The method's last pivots, where larger counts are only to complete them.
+    start = None
     is_nested = method.nested
     if _stops_by_itself(method, problem.goal):
         aim = reachable(tol, problem.rounding)
@@ -117,13 +118,15 @@ def _fit_to_tolerance(
             return fit
         if fit.error <= problem.rounding:
             # No method tells columns apart at this level, so pivoted QR adds the remaining ones.
-            least, is_nested = len(fit.pivots), True
-            choose = lambda count: fit.pivots  # noqa: E731
+            start = fit.pivots
+            least = len(start)
+            is_nested = True
         elif is_nested and not fit.is_exhausted:
             least = len(fit.pivots)
 
     def attempt(count: int) -> ColumnFit:
-        return polish(fit_pivots(problem, choose(count), count))
+        pivots = pivots_of(problem, count, method) if start is None else start
+        return polish(fit_pivots(problem, pivots, count))
 
     return search_smallest_count(
         attempt, tol, (least, most), limit, problem.rounding, shorten, is_nested

@@ -81,9 +81,6 @@ def supervision_of(
     return Supervision(y, share, estimator.alpha, loss), y.counted(weights)
 
 
-labels_of = supervision_of
-
-
 def recorded_y(
     estimator: Any, y: Any, n_rows: int, weights: Array | None, X: Predictors, presumed: str
 ) -> Targets:
