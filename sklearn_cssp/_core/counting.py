@@ -18,6 +18,8 @@ from ..exceptions import RankWarning
 _FIRST_COUNT = 8
 # Counts that differ by this share are not worth another attempt.
 _SAME_COUNT = 0.01
+# Past the numerical rank, the error is too noisy to tell closer counts apart than these.
+_SAME_COUNT_PAST_RANK = 0.05
 # At the level of rounding, errors that differ by this factor are not worth more columns.
 _SAME_ERROR = 1.02
 # The least error that is aimed at, as a share of the error that an exact fit may show.
@@ -118,14 +120,15 @@ def refine_count(
 
     The steps solve `log(error(count) / tol) = 0`. `slope_of` estimates by how much one more column
     lowers that logarithm. If the result misses `tol`, it has the most `counts`, or it is the best
-    of the fits up to one that showed that more columns add nothing.
+    of the fits up to those that showed that more columns add nothing.
     """
     least, most = counts
     failed, enough = least - 1, most + 1
     count = min(max(guess, least), most)
     met: Fit | None = None
     closest: Fit | None = None
-    earlier_count, earlier_excess = count, 0.0
+    closest_count = earlier_count = count
+    earlier_excess, same_count = 0.0, _SAME_COUNT
     while True:
         fit = attempt(count)
         report(f"{count} components leave an error of {fit.error:.3g}")
@@ -134,12 +137,14 @@ def refine_count(
             enough, met = count, fit
         else:
             failed = count
+            same_count = _SAME_COUNT_PAST_RANK if fit.is_exhausted else same_count
+        slack = max(int(same_count * count), 1)
         if met is None:
-            if count == most and not fit.is_exhausted:
-                return fit
-            has_gained = closest is None or _SAME_ERROR * fit.error < closest.error
-            closest = fit if closest is None or has_gained else closest
-            if count == most or (fit.is_exhausted and not has_gained):
+            if closest is None or _SAME_ERROR * fit.error < closest.error:
+                closest, closest_count = fit, count
+            if count == most:
+                return closest if fit.is_exhausted else fit
+            if fit.is_exhausted and count > closest_count + slack + 1:
                 return closest
 
         slope = slope_of(fit)
@@ -151,7 +156,6 @@ def refine_count(
         if fit.is_exhausted and excess <= 0:
             step = min(step, -1.0)
 
-        slack = max(int(_SAME_COUNT * count), 1)
         least_useful_step = 0.5 if slack == 1 else slack + 0.5
         is_settled = enough - failed <= slack or (excess <= 0 and -step < least_useful_step)
         if met is not None and is_settled:
