@@ -1,4 +1,13 @@
-"""Sensors whose costs keep to a budget."""
+"""Sensors whose costs keep to a budget.
+
+It looks for the number k of modes and the sensors J with the least error of interpolation,
+
+    ‖A - A[:, J] (Vₖ[J]⁺)ᴴ Vₖᴴ‖²    subject to    Σ cost(j) over J ≤ budget,
+
+where Vₖ holds the first k modes. Fewer modes leave money for better places, so k is lowered while
+that pays. For each k, the swaps of `points.py` improve two starts: the affordable columns that
+rebuild A best by least squares, and pivoted QR of Vₖᴴ with a penalty on costs.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,41 +24,36 @@ from ..._selection.columns.problem import Problem
 from ...matrices import Matrix
 from .points import add_points, exchange_points
 
-# Each of these shares of the budget goes to the first sensor of each mode, where more may follow.
-_SQUARE_SHARES = (1.0, 0.7)
-# Each halves the range of the price that spends the budget, for one greedy run.
-_BISECTIONS = 12
-# Smaller numbers of modes are tried until this many in a row have gained nothing.
-_MOST_FRUITLESS = 3
+# Where spare sensors may follow, each of these shares of the budget is tried for the first k.
+_SHARES_FOR_FIRST = (1.0, 0.7)
+# The weight of costs is sought between these powers of two, by this many bisections.
+_LEAST_POWER, _MOST_POWER, _BISECTIONS = -8.0, 12.0, 12
+# The number of modes is lowered in about this many steps, until so many in a row gain nothing.
+_N_STEPS, _MOST_FRUITLESS = 12, 3
 
 
 def sensors_within_budget(problem: Problem, V: Array, n_sensors: int | None) -> tuple[Array, int]:
-    """The sensors, and how many of the modes V they are best at serving."""
+    """The sensors, and how many of the modes V to use with them."""
     A, goal = problem.matrix, problem.goal
     chooser = GroupChooser(problem, n_sensors or max(V.shape[1], len(goal.included)))
-    # The columns that rebuild the most by least squares show what the budget is worth spending on.
     columns = np.array(chooser.best(chooser.most))
-    best: tuple[float, Array, int] = np.inf, columns, min(len(columns), V.shape[1])
-    for counts in _mode_counts(best[2], V.shape[1]):
-        n_fruitless = 0
-        for count in counts:
-            modes = precision.double(V[:, :count])
-            n_fruitless = n_fruitless + 1
-            for points in _candidates(A, modes, columns, n_sensors, goal):
-                if (error := _error(A, modes, points)) < (1 - precision.TIE) * best[0]:
-                    best = (error, points, count)
-                    n_fruitless = 0
-            if n_fruitless == _MOST_FRUITLESS:
-                break
-    return best[1:]
+    most_modes = min(len(columns), V.shape[1])
+    least_error, best = np.inf, (columns, most_modes)
+    n_fruitless = 0
+    for n_modes in range(most_modes, 0, -max(most_modes // _N_STEPS, 1)):
+        modes = precision.double(V[:, :n_modes])
+        n_fruitless += 1
+        for points in _candidates(A, modes, columns, n_sensors, goal):
+            error = _squared_error(A, modes, points)
+            if error < (1 - precision.TIE) * least_error:
+                least_error, best = error, (points, n_modes)
+                n_fruitless = 0
+        if n_fruitless == _MOST_FRUITLESS:
+            break
+    return best
 
 
-def _mode_counts(first: int, most: int) -> tuple[range, range]:
-    step = max(first // 12, 1)
-    return range(first, 0, -step), range(first + step, most + 1, step)
-
-
-def _error(A: Matrix, V: Array, points: Array) -> float:
+def _squared_error(A: Matrix, V: Array, points: Array) -> float:
     coefficients = mm(precision.double(A.columns(points)), adjoint(pinv(V[points])))
     return float(A.residual_norms(coefficients, adjoint(V)).sum())
 
@@ -57,64 +61,65 @@ def _error(A: Matrix, V: Array, points: Array) -> float:
 def _candidates(
     A: Matrix, V: Array, columns: Array, n_sensors: int | None, goal: Goal
 ) -> Iterator[Array]:
-    assert goal.groups is not None
-    rank = V.shape[1]
-    groups = goal.groups
-    if len(columns) >= rank and (n_sensors or len(columns) == max(rank, len(goal.included))):
+    """Affordable sets of sensors for the modes V. `columns` are the best by least squares."""
+    groups, rank = goal.groups, V.shape[1]
+    assert groups is not None
+    n_first = max(rank, len(goal.included))
+    if len(columns) >= rank and (n_sensors or len(columns) == n_first):
         yield columns
-    for share in _SQUARE_SHARES if n_sensors else (1.0,):
-        thrifty = replace(goal, groups=replace(groups, budget=share * groups.budget))
-        starts = [columns[: max(rank, len(goal.included))], _cheap_pivots(V, thrifty)]
-        for start in starts:
-            if (
-                len(start) < rank
-                or groups.spend(start) > share * groups.budget
-                or svdvals(V[start])[-1] < precision.HALF_DIGITS
-            ):
+    for share in _SHARES_FOR_FIRST if n_sensors else (1.0,):
+        budget = share * groups.budget
+        thrifty = replace(goal, groups=replace(groups, budget=budget))
+        for start in (columns[:n_first], _affordable_pivots(V, thrifty)):
+            if len(start) < rank or groups.spend(start) > budget:
+                continue
+            if svdvals(V[start])[-1] < precision.HALF_DIGITS:
                 continue
             points = exchange_points(A, V, [start], thrifty) if len(start) == rank else start
             yield add_points(V, points, n_sensors or 0, goal.allowed(len(V)), A, groups)
 
 
-def _cheap_pivots(V: Array, goal: Goal) -> Array:
-    """Pivoted QR's points with the least aversion to cost that the budget demands.
+def _affordable_pivots(V: Array, goal: Goal) -> Array:
+    """The pivots of `_penalised_pivots`, with the least weight on costs that keeps to the budget.
 
     After Clark, Askham, Brunton and Kutz, "Greedy sensor placement with cost constraints", 2019,
     but on the logarithm of the volume, where a cost weighs the same at every step.
     """
     groups = goal.groups
     assert groups is not None and groups.costs is not None
-    prices = groups.costs / (groups.costs.max() or 1.0)
-    low = -8.0
-    high = 12.0
-    best = _pivots(V, goal, prices * 2.0**high)
-    for _ in range(_BISECTIONS if groups.spend(best) <= groups.budget else 0):
-        points = _pivots(V, goal, prices * 2.0 ** (middle := (low + high) / 2))
+    costs = groups.costs / (groups.costs.max() or 1.0)
+    low, high = _LEAST_POWER, _MOST_POWER
+    best = _penalised_pivots(V, goal, costs * 2.0**high)
+    if groups.spend(best) > groups.budget:
+        return best
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        points = _penalised_pivots(V, goal, costs * 2.0**middle)
         if groups.spend(points) <= groups.budget:
-            best = points
-            high = middle
+            best, high = points, middle
         else:
             low = middle
     return best
 
 
-def _pivots(V: Array, goal: Goal, prices: Array) -> Array:
-    left = blas.squared_norms(V.T)
+def _penalised_pivots(V: Array, goal: Goal, penalties: Array) -> Array:
+    """Pivoted QR of a real Vᵀ, where each pivot maximises `log(squared residual) - penalty`."""
+    residuals = blas.squared_norms(V.T)
     is_free = goal.free(len(V))
     points: list[int] = []
     directions = np.zeros((0, V.shape[1]))
-    forced = goal.included.tolist()[::-1]
+    forced = goal.included.tolist()
     while forced or len(points) < V.shape[1]:
-        is_open = is_free & (left > precision.SUM_ROUNDING)
+        is_open = is_free & (residuals > precision.SUM_ROUNDING)
         if not (forced or is_open.any()):
             break
-        scores = np.where(
-            is_open, np.log(np.maximum(left, precision.SUM_ROUNDING)) - prices, -np.inf
-        )
-        points.append(j := forced.pop() if forced else first_best(scores))
+        scores = np.log(np.maximum(residuals, precision.SUM_ROUNDING)) - penalties
+        j = forced.pop(0) if forced else first_best(np.where(is_open, scores, -np.inf))
+        points.append(j)
         is_free[j] = False
         direction = V[j] - mm(mm(directions, V[j]), directions)
-        if (size := blas.squared_norm(direction)) > precision.SUM_ROUNDING:
+        size = blas.squared_norm(direction)
+        if size > precision.SUM_ROUNDING:
             directions = np.vstack([directions, direction / size**0.5])
-            left -= mm(V, directions[-1]) ** 2
+            residuals -= mm(V, directions[-1]) ** 2
     return np.array(points, np.intp)

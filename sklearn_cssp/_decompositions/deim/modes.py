@@ -1,4 +1,4 @@
-"""The leading modes of the snapshots."""
+"""The leading modes of the snapshots: the right singular vectors V of A, with `A ≈ A V Vᴴ`."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ..._selection.columns.problem import Problem
 from ...sketching import range_finder
 from ...sketching.orthogonal import thin_qr
 
-# What a tolerance is taken to need, where the route must be picked before that is known.
+# The number of modes that a tolerance is taken to need, for the choice between SVD and sketch.
 _TYPICAL_COUNT = 40
 
 
@@ -23,7 +23,7 @@ def leading_modes(problem: Problem, count: int) -> Array:
 
 
 def modes_within(problem: Problem, tol: float, most: int) -> tuple[Array, Array]:
-    """At least the modes that leave `tol`, and the relative error after none, one, ... of them."""
+    """Enough modes to leave an error of `tol`, and the relative error after 0, 1, ... of them."""
     A, options = problem.matrix, problem.options
     if options.basis.is_given or is_found_exactly(A, _TYPICAL_COUNT, options):
         V = leading_modes(problem, most)
@@ -50,5 +50,7 @@ def modes_within(problem: Problem, tol: float, most: int) -> tuple[Array, Array]
 
 
 def _above_rounding(problem: Problem, V: Array, values: Array) -> Array:
+    """The leading modes whose singular `values` exceed their columns' rounding; at least one."""
     floors = problem.floors(precision.rank_level(V.dtype), float(values[0]))
-    return V[:, : max(int(np.count_nonzero(values > np.sqrt(mm(floors**2, blas.abs2(V))))), 1)]
+    rounding = np.sqrt(mm(floors**2, blas.abs2(V)))
+    return V[:, : max(int(np.count_nonzero(values > rounding)), 1)]

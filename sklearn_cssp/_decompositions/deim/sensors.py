@@ -1,4 +1,21 @@
-"""Sensors for the discrete empirical interpolation method."""
+"""Sensors for the discrete empirical interpolation method (DEIM).
+
+The rows of A are snapshots, and the orthonormal columns of V are their leading modes. From its
+values at the sensors J, a row x is rebuilt as
+
+    x ≈ x[J] (V[J]⁺)ᴴ Vᴴ,    with an error of at most ‖V[J]⁺‖₂ ‖x - x V Vᴴ‖.
+
+The rules that choose J:
+
+- "deim" is pivoted LU of V: Chaturantabut and Sorensen, "Nonlinear model reduction via discrete
+  empirical interpolation".
+- "qdeim" is pivoted QR of Vᴴ: Drmač and Gugercin, "A new selection operator for the discrete
+  empirical interpolation method".
+- "rdeim" samples by leverage: Saibaba, "Randomized discrete empirical interpolation method for
+  nonlinear model reduction".
+- "arp" and "osinsky" are those of `_selection/methods/`.
+- "exchange" improves the better of "osinsky" and "qdeim" by the swaps of `points.py`.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,7 +25,13 @@ from scipy.linalg import svdvals
 
 from ..._checks import check_choice, check_integer
 from ..._core.basis import BASES
-from ..._core.counting import refine_count, search_smallest_count, warn_if_dependent
+from ..._core.counting import (
+    reachable,
+    refine_count,
+    search_smallest_count,
+    warn_if_dependent,
+    warn_if_missed,
+)
 from ..._core.goal import Goal
 from ..._core.options import Options
 from ..._core.sampling import draw_without_replacement, fill_uniformly
@@ -16,7 +39,7 @@ from ..._numeric import blas, precision
 from ..._numeric.blas import Array, adjoint, mm
 from ..._qr.partial import leading_pivots
 from ..._qr.pivoting import lu_pivots
-from ..._qr.strong_rrqr import strong_factorization
+from ..._qr.strong_rrqr import DEFAULT_BOUND, strong_factorization
 from ..._selection.columns.by_count import count_range, independent_count
 from ..._selection.columns.fit import (
     ColumnFit,
@@ -36,13 +59,23 @@ from .budget import sensors_within_budget
 from .modes import leading_modes, modes_within
 from .points import add_points, exchange_points
 
+# With up to this many columns for each mode, the passes for the modes cost more than a QR factor.
+_FEW_COLUMNS_EACH = 32
+# The share that interpolation typically adds to a small squared error of the modes: with one sensor
+# for each mode, and with spare sensors. These only make the first guess at a count.
+_ADDED_BY_SENSORS, _ADDED_WITH_SPARES = 2.3, 0.3
+# The modes that are found first leave this share less than that guess needs.
+_SPARE_ACCURACY = 0.15
+# More modes are also harder to interpolate, so the error falls at this share of their own rate.
+_RATE_WITH_SENSORS = 0.7
+
 
 def _rdeim(V: Array, rng: np.random.Generator) -> Array:
     """Twice as many rows by leverage scores, thinned by strong RRQR."""
     leverage = blas.squared_norms(V.T)
     pool = draw_without_replacement(leverage, 2 * V.shape[1], rng)
     reweighted = DenseMatrix(adjoint(V[pool]) / np.sqrt(leverage[pool]))
-    return pool[strong_factorization(reweighted, V.shape[1], 0.0, 2.0).pivots]
+    return pool[strong_factorization(reweighted, V.shape[1], 0.0, DEFAULT_BOUND).pivots]
 
 
 #: The methods that look at the basis alone.
@@ -58,8 +91,12 @@ SENSOR_METHODS = ("exchange", "osinsky", *_FROM_BASIS)
 
 @dataclass(frozen=True)
 class SensorFit:
+    """The sensors as chosen columns, whose coefficients are those of the interpolation."""
+
     columns: ColumnFit
+    #: The modes that the sensors can see.
     basis: Array
+    #: `‖V[J]⁺‖₂`.
     error_constant: float
     #: Whether the snapshots had fewer modes than were asked for.
     is_exhausted: bool
@@ -70,45 +107,55 @@ class SensorFit:
 
 
 def fit_sensors(A: Matrix, request: Request, n_sensors: int | None) -> SensorFit:
-    """The request's count is that of the modes."""
+    """Find the modes and place the sensors. The request's count is the number of modes."""
     check_integer("n_sensors", n_sensors, optional=True)
     check_choice("method", request.method, ("auto", *SENSOR_METHODS))
     method = "exchange" if request.method == "auto" else request.method
-    if (has_budget := request.goal.groups is not None) and method != "exchange":
+    has_budget = request.goal.groups is not None
+    if has_budget and method != "exchange":
         raise ValueError(
             f"method={method!r} cannot keep to costs and a budget. Use method='exchange'."
         )
     request, n_sensors = _checked(request, A.n_columns, n_sensors)
-    n_modes, tol, options = request.count, request.tol, request.options
+    n_modes, tol = request.count, request.tol
     largest = n_sensors or n_modes
-    # With few columns for each mode, the passes for the modes cost more than an exact factor.
-    is_narrow = largest is None or A.n_columns <= 32 * largest
+    is_narrow = largest is None or A.n_columns <= _FEW_COLUMNS_EACH * largest
     problem = prepare(A, replace(request, count=largest), is_read_often=is_narrow)
 
     def attempt(count: int) -> SensorFit:
         return _place(problem, leading_modes(problem, count), count, n_sensors, method)
 
     if tol is None and has_budget:
-        return attempt(
-            n_modes
-            or problem.options.basis.limit(replace(request, count=n_sensors).most_columns() or 1)
-        )
+        affordable = replace(request, count=n_sensors).most_columns() or 1
+        return attempt(n_modes or problem.options.basis.limit(affordable))
     if tol is None:
         count = n_modes or min(independent_count(problem), n_sensors or problem.matrix.shape[1])
         fit = attempt(count)
-        is_blank = not options.basis.is_given and fit.columns.rank == 0
-        warn_if_dependent(count, 0 if is_blank else fit.basis.shape[1], "modes at the sensors")
-        if not options.basis.is_given and (n_modes is None or fit.is_exhausted):
-            warn_of_hidden_columns(problem, fit.columns.pivots[: fit.columns.rank])
+        _warn_about_rank(fit, count, is_at_rank=n_modes is None)
         return fit
+
     counts = 1, count_range(problem, n_modes or n_sensors)[1]
     if method == "exchange" and not has_budget:
-        fit = _within(problem, max(tol, problem.rounding), counts, n_sensors)
-        if (
-            fit.error <= max(tol, problem.rounding) or fit.basis.shape[1] == n_modes
-        ) and not fit.is_exhausted:
+        aim = reachable(tol, problem.rounding)
+        fit = _within(problem, aim, counts, n_sensors)
+        if fit.basis.shape[1] == n_modes and not fit.is_exhausted:
+            return fit
+        # No other count wins back what rounding has lost.
+        is_met = fit.error <= aim and not fit.is_exhausted
+        if is_met or aim < fit.error <= precision.rank_level(A.dtype):
+            warn_if_missed(fit.error, tol, problem.rounding)
             return fit
     return search_smallest_count(attempt, tol, counts, n_modes, problem.rounding)
+
+
+def _warn_about_rank(fit: SensorFit, count: int, *, is_at_rank: bool) -> None:
+    """Warn if fewer than `count` modes were used, and if the columns' scales are the cause."""
+    columns = fit.columns
+    is_given = columns.problem.options.basis.is_given
+    is_blank = not is_given and columns.rank == 0
+    warn_if_dependent(count, 0 if is_blank else fit.basis.shape[1], "modes at the sensors")
+    if not is_given and (is_at_rank or fit.is_exhausted):
+        warn_of_hidden_columns(columns.problem, columns.pivots[: columns.rank])
 
 
 def _place(problem: Problem, V: Array, count: int, n_sensors: int | None, method: str) -> SensorFit:
@@ -134,14 +181,15 @@ def _place(problem: Problem, V: Array, count: int, n_sensors: int | None, method
 def _within(
     problem: Problem, tol: float, counts: tuple[int, int], n_sensors: int | None
 ) -> SensorFit:
-    """The modes are found once, and their own errors guide the search for the count.
+    """About the fewest modes with which "exchange" meets `tol`, or else the closest fit.
 
-    Sensors that are carried over from another count end far worse, so each count starts anew.
+    The modes are found once, and their own errors guide the search for the count. Sensors that are
+    carried over from another count end far worse, so each count starts anew.
     """
-    # Interpolation about triples a small squared error of the modes; spare sensors add far less.
     captured = 1 - tol**2
-    aim = tol / (1 + (0.3 if n_sensors else 2.3) * captured**2) ** 0.5
-    modes, tails = modes_within(problem, aim * (1 - 0.15 * captured), counts[1])
+    added = _ADDED_WITH_SPARES if n_sensors else _ADDED_BY_SENSORS
+    aim = tol / (1 + added * captured**2) ** 0.5
+    modes, tails = modes_within(problem, aim * (1 - _SPARE_ACCURACY * captured), counts[1])
 
     def attempt(count: int) -> SensorFit:
         nonlocal modes
@@ -152,23 +200,24 @@ def _within(
     def slope_of(fit: SensorFit) -> float:
         last = min(fit.basis.shape[1] + 1, len(tails) - 1)
         first = max(last - 3, 0)
-        # More modes are also harder to interpolate, so the error falls more slowly than theirs.
-        return 0.7 * float(np.log(tails[first] / tails[last])) / max(last - first, 1)
+        rate_of_modes = float(np.log(tails[first] / tails[last])) / max(last - first, 1)
+        return _RATE_WITH_SENSORS * rate_of_modes
 
     guess = int(np.count_nonzero(tails > aim))
     return refine_count(attempt, tol, counts, guess, slope_of)
 
 
 def _checked(request: Request, n: int, n_sensors: int | None) -> tuple[Request, int | None]:
-    """With counts that the goal allows, and the basis ready for use."""
+    """The request and `n_sensors`, with counts that the goal allows and a checked basis."""
     basis, n_modes = request.options.basis.checked(n, BASES), request.count
     if n_modes is not None and n_sensors is not None and n_sensors < n_modes:
         raise ValueError(
             f"{n_sensors} sensors cannot determine {n_modes} modes. Raise n_sensors or lower "
             "n_components."
         )
-    if n_modes is None and (given := basis.default_count(None, request.tol)):
-        n_modes = min(given, n_sensors or n)
+    n_given = basis.default_count(None, request.tol)
+    if n_modes is None and n_given:
+        n_modes = min(n_given, n_sensors or n)
     if n_sensors is None:
         n_modes = request.allowed_count(n, n_modes)
     else:
@@ -182,9 +231,9 @@ def choose_points(
 ) -> Array:
     """`count` columns of A on which V is well-conditioned: one for each mode, then more."""
     rng, n = options.rng(), len(V)
-    is_informed = method in ("exchange", "osinsky")
+    looks_at_snapshots = method in ("exchange", "osinsky")
 
-    def square(name: str) -> Array:
+    def one_for_each_mode(name: str) -> Array:
         if name == "osinsky":
             points = osinsky_on(A, V, goal)
         else:
@@ -195,17 +244,17 @@ def choose_points(
         return full_rank_points(V, points[:count], count, goal)
 
     if method == "exchange":
-        starts = square("osinsky"), square("qdeim")
-        regular = [points for points in starts if _is_regular(V, points)]
-        points = exchange_points(A, V, regular, goal) if regular else starts[0]
+        starts = one_for_each_mode("osinsky"), one_for_each_mode("qdeim")
+        nonsingular = [points for points in starts if _is_nonsingular(V, points)]
+        points = exchange_points(A, V, nonsingular, goal) if nonsingular else starts[0]
     else:
-        points = square(method)
+        points = one_for_each_mode(method)
     if method == "uniform":
         return fill_uniformly(points, count, goal.allowed(n), rng)
-    return add_points(V, points, count, goal.allowed(n), A if is_informed else None)
+    return add_points(V, points, count, goal.allowed(n), A if looks_at_snapshots else None)
 
 
-def _is_regular(V: Array, points: Array) -> bool:
+def _is_nonsingular(V: Array, points: Array) -> bool:
     level = precision.cancellation_level(V.dtype)
     return len(points) == V.shape[1] and bool(svdvals(V[points])[-1] > level)
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from functools import cache
-from itertools import product
+from itertools import permutations, product
 from math import comb, prod
 
 import numpy as np
@@ -24,7 +24,10 @@ from strength import (
 )
 
 from sklearn_cssp import DEIM
+from sklearn_cssp._core.goal import Goal
+from sklearn_cssp._decompositions.deim.points import exchange_points
 from sklearn_cssp.linalg import SENSOR_METHODS, select_columns
+from sklearn_cssp.matrices import as_matrix
 
 CHECKS = Checks()
 
@@ -118,3 +121,12 @@ def test_the_method_passes(check, method):
 @CHECKS.with_weaker_methods
 def test_a_weaker_method_fails(check, method):
     assert_fails(check, method)
+
+
+def test_two_starts_with_the_same_points_keep_the_first_order():
+    X = decaying(30, 12)
+    V = right_vectors(X, 4)
+    points = DEIM(4).fit(X).pivots_
+    for order in permutations(range(4)):
+        start = points[list(order)]
+        assert_array_equal(exchange_points(as_matrix(X), V, [start, points], Goal()), start)
