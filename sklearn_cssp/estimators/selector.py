@@ -48,8 +48,10 @@ class ColumnSubsetSelector(StreamingEstimator):
     alpha : float or "auto", default=0.0
         With supervision: a ridge penalty on the coefficients that predict the targets, as a
         multiple of each column's own variance. It keeps the choice from fitting noise on wide or
-        short tables. "auto" picks it by cross-validation within the training data. Unlike the
-        `alpha` of :class:`NystromARP` and of ``Ridge``, it means the same at any number of rows.
+        short tables. "auto" picks it by cross-validation within the training data. Under another
+        `loss` it follows from the shape of X, and on small data cross-validation may weaken it.
+        Unlike the `alpha` of :class:`NystromARP` and of ``Ridge``, it means the same at any number
+        of rows.
     $target_type
     $center
     $scale

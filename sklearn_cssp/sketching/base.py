@@ -66,7 +66,13 @@ class Sketch(_Operator, ABC):
     def toarray(self, dtype: Any = np.float64) -> Array:
         """The operator as it acts on data of the given dtype."""
         require_memory(16 * self.shape[0] * self.shape[1], f"A dense sketch of shape {self.shape}")
-        return np.hstack([panel for _, panel in self._panels(np.dtype(dtype))])
+        panels = self._panels(np.dtype(dtype))
+        if self.shape[1] <= PANEL:
+            return next(panels)[1]
+        out = np.empty(self.shape, dtype, order="F")
+        for part, panel in panels:
+            out[:, part] = panel
+        return out
 
     def _panels(self, dtype: np.dtype[Any]) -> Iterator[tuple[slice, Array]]:
         for part in slices(self.shape[1], PANEL):

@@ -97,7 +97,9 @@ def test_a_tolerance_holds_on_a_slow_decay_with_hardly_more_columns(function):
     A, errors = slow(), []
     for seed, tol in enumerate([0.3, 0.2, 0.12]):
         products, count, error = fitted(function, A, tol=tol, random_state=seed)
-        stored = function(A, tol=tol, random_state=seed)
+        # An operator's ID is spared the pruning of a stored one, which would cost products.
+        method = "qrcp" if function is interpolative else "auto"
+        stored = function(A, tol=tol, method=method, random_state=seed)
         assert error <= tol
         assert count <= 1.1 * len(getattr(stored, "columns", stored)) + 1
         assert products < min(A.shape)
@@ -175,7 +177,7 @@ def test_an_excluded_giant_is_rebuilt_as_well_as_from_the_array():
 
 
 @pytest.mark.parametrize("unit", [1, 1e-120])
-@pytest.mark.parametrize("function", [cur])
+@pytest.mark.parametrize("function", [interpolative, cur])
 def test_an_absolute_tolerance(function, unit):
     A = steep() * unit
     products, count, error = fitted(function, A, atol=2e-6 * unit)
