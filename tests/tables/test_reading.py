@@ -203,6 +203,17 @@ def test_what_a_pool_of_levels_hides_is_not_explained():
     assert TableSelector(max_categories=13).fit(table).report()[-1].kept
 
 
+def test_names_do_not_decide_which_of_equally_frequent_levels_are_pooled():
+    codes = np.arange(240) % 12
+    x = gaussian(12)[codes] + 0.1 * gaussian(240, seed=1)
+    selector = TableSelector(1, include="level", max_categories=6)
+    r2 = [
+        selector.fit(pd.DataFrame({"level": names[codes], "x": x})).report()[1].r2
+        for names in (np.array(list("abcdefghijkl")), np.array(list("lkjihgfedcba")))
+    ]
+    assert r2[0] == pytest.approx(r2[1])
+
+
 def test_a_level_that_the_fit_has_not_seen_is_a_gap():
     codes = np.arange(300) % 3
     table = pd.DataFrame({"level": np.array(list("abc"))[codes], "value": codes**2 + 0.5})

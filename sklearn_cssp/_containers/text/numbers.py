@@ -20,7 +20,7 @@ _NUMBER = re.compile(
     rf"(?: ?(?P<after>{_CURRENCY}|{_UNIT}))?(?P<close>[-)])?"
 )
 _IS_CURRENCY = re.compile(_CURRENCY).fullmatch
-_PLAIN = str.maketrans("\u00a0\u202f\u2009\u2212\u2013\u2019", "   --'")
+_PLAIN = str.maketrans("\u00a0\u202f\u2009\u2212\u2013\u2019\uff0d\uff0e\uff0c", "   --'-.,")
 # A dash for no cents, as in "12,- €", or for no amount, as in "$ -".
 _DASH_FOR_ZERO = re.compile(rf"(?<=\d[.,])-+|^(?:{_CURRENCY}) *-$")
 _PLURALS = ("lbs", "hrs", "yrs", "kgs", "kms")

@@ -69,6 +69,14 @@ def test_a_code_does_not_hide_a_flag(n_ones, n_codes):
     assert kept(TableSelector(1).fit(table, y)) == {"flag"}
 
 
+def test_several_codes_of_a_survey_do_not_hide_their_column():
+    table = 40 + 10 * noise(500, "ab")
+    y = table.a + 0.8 * table.b
+    table.loc[:23, "a"] = [997, 998, 999] * 8
+    selector = TableSelector(1).fit(table, y)
+    assert selector.report()[0].note == "24 extreme values clipped"
+
+
 def test_one_frequent_level_among_rare_ones_is_no_identifier():
     table = noise(500, "ab").assign(city=["capital"] * 200 + [f"town {i}" for i in range(300)])
     assert kept(TableSelector(1).fit(table, 3 * (table.index < 200) + table.a / 3)) == {"city"}
