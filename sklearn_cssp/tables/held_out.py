@@ -18,7 +18,7 @@ from .._containers.text.spelling import Spelling
 from .._core.moments import ridge_coefficients
 from .._numeric import blas, precision
 from .._numeric.blas import Array, mm
-from ..matrices.weights import checked_weights
+from ..matrices.weights import Tally, checked_weights
 from .encoding import Encoding
 from .gaps import fill, inverse_covariance
 from .lazy import LazyRows
@@ -99,10 +99,6 @@ class _Pass(NamedTuple):
         )
 
 
-def _profiles(block: Block) -> list[Profile]:
-    return [Profile.of(column, block.weights) for column in block.columns]
-
-
 @dataclass(frozen=True)
 class Rebuilder:
     """The error of rebuilding a table's known values, with every column of the same weight."""
@@ -169,7 +165,13 @@ class Rebuilder:
         sums = np.zeros(2)
         for rows, numbers, gaps in self.encoding.by_parts(block):
             sums += self.sums(numbers, gaps, block.shares[rows])
-        return _Pass(sums, _profiles(given), _profiles(block), strays)
+        return _Pass(sums, self._profiles(given), self._profiles(block), strays)
+
+    def _profiles(self, block: Block) -> list[Profile]:
+        """The profile of each column, or an empty one if the score does not use the column."""
+        unused = Profile("text", Tally.of(None, 0))
+        pairs = zip(self.encoding.coders, block.columns, strict=True)
+        return [Profile.of(column, block.weights) if c.width else unused for c, column in pairs]
 
     def sums(self, numbers: Array, gaps: Array, weights: Array) -> Array:
         """The squared error on these encoded rows, and the one that the means alone would have."""

@@ -9,6 +9,7 @@ end of the cycle and no further. Counters, versions, postcodes and prices stop s
 This only finds such columns. It does not read them, since the order of the units may be unclear.
 """
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -181,9 +182,12 @@ def digits_of_dates(values: Array) -> list[str]:
     A reader of CSV makes 3.2021 of "03.2021", 17.03 of "17.03" and 1032021 of "01032021", and such
     numbers are not in the order of their dates. For any other numbers, the list is empty.
     """
+    first = float(values[0])
     for scale, name, largest in _DATES_AS_NUMBERS:
         unit = _UNITS[name]
-        if not (values.min() >= 1 and values.max() < largest):
+        if not 1 <= first < largest or abs(math.remainder(first * scale, 1)) > _OFF_A_WHOLE_NUMBER:
+            continue  # most columns are ruled out by one value
+        if values.min() < 1 or values.max() >= largest:
             continue
         scaled = values.astype(np.float64) * scale
         heads, tails = np.divmod(scaled.round().astype(np.int64), 10**unit.digits)

@@ -14,6 +14,9 @@ import numpy as np
 from ..._numeric.blas import Array
 from .spelling import CODES, Spelling, Verdict, examined_labels, proposal
 
+# So many labels show a spelling. Any others that it cannot read are reported as strays.
+_EXAMINED = 1000
+
 
 class FittedColumn(NamedTuple):
     """What a fit knows of a numeric column. Times are in seconds."""
@@ -32,7 +35,7 @@ class FittedColumn(NamedTuple):
 
 def examine_new_rows(fitted: FittedColumn, labels: Array, weights: Array) -> Verdict:
     """The spelling for these labels, whose rows have these weights, and any doubt about it."""
-    known = examined_labels(labels, weights)
+    known = examined_labels(labels, weights, _EXAMINED)
     suggested, doubt, example = proposal(fitted.kind, known)
     assert suggested is not None
     earlier = _completed(fitted.spelling or replace(suggested, kind=fitted.kind), suggested)

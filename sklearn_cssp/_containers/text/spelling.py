@@ -176,14 +176,14 @@ def proposal(kind: str, known: _Weighted) -> Verdict:
     return propose(_texts(known))
 
 
-def examined_labels(labels: Array, weights: Array) -> _Weighted:
-    """The labels that have rows and are no gaps, or an even spread of very many, in their order."""
+def examined_labels(labels: Array, weights: Array, most: int = _EXAMINED) -> _Weighted:
+    """The labels that have rows and are no gaps, sorted; or an even spread of `most` of them."""
     known = [
         (label.strip() if isinstance(label, str) else label, weight)
         for label, weight in zip(labels, weights, strict=True)
         if weight > 0 and not is_gap(label)
     ]
-    return sorted(known, key=lambda pair: str(pair[0]))[:: -(-len(known) // _EXAMINED) or 1]
+    return sorted(known, key=lambda pair: str(pair[0]))[:: -(-len(known) // most) or 1]
 
 
 def _texts(known: _Weighted) -> _Weighted:
