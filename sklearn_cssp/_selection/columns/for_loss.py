@@ -11,7 +11,7 @@ from ...matrices.access import is_out_of_core
 from ...matrices.row_blocks import sample_of_rows
 from ...matrices.weights import effective_rows
 from ..exchange.compression import Compression
-from ..glm import Design, GLMTargets, LossChoice
+from ..glm import GLMTargets, LossChoice, winsorized
 from .problem import Problem
 from .request import Request
 
@@ -33,9 +33,9 @@ def loss_choice(A: Matrix, request: Request, targets: TargetMatrix, loss: str) -
         A, targets.columns, request.weights, most, request.options.seed
     )
     glm_targets = GLMTargets.of(targets.decoded(Y), weights, loss)
-    design = Design.of(rows.native_rows(np.arange(len(Y))), glm_targets.row_weights)
     n_counted = n_rows if request.weights is None else int(np.count_nonzero(request.weights))
     n_observed = effective_rows(weights, len(Y))
+    design = winsorized(rows.native_rows(np.arange(len(Y))), glm_targets, n_observed)
     return LossChoice(design, glm_targets, request.goal, n_observed, is_sample=len(Y) < n_counted)
 
 

@@ -5,8 +5,8 @@ import numpy as np
 from ..._core.groups import Groups
 from ..._numeric.blas import Array, mm
 from ...matrices.weights import effective_rows
-from .design import Design
 from .objective import Fit, Objective
+from .tails import winsorized
 from .targets import GLMTargets
 
 # A model with more coefficients is fitted roughly, which moves its score by a few thousandths.
@@ -32,12 +32,12 @@ def explained_deviances(
     training = GLMTargets.of(targets[0], shares[0], loss)
     held_out = GLMTargets.of(targets[1], shares[1], loss, like=training)
     n_seen = len(columns[0])
-    weights = np.append(training.row_weights, np.zeros(len(columns[1])))
-    both = Design.of(np.vstack(columns), weights)
-    unseen = both.at(np.arange(n_seen, len(weights)))
+    n_observed = effective_rows(shares[0], n_seen)
+    both = winsorized(np.vstack(columns), training, n_observed)
+    unseen = both.at(np.arange(n_seen, n_seen + len(columns[1])))
     n = len(both.offsets)
     objective = Objective(both.at(np.arange(n_seen)), training, Groups(np.arange(n)), np.zeros(n))
-    alpha = 1 / (effective_rows(shares[0], n_seen) * training.null_curvatures.mean())
+    alpha = 1 / (n_observed * training.null_curvatures.mean())
     null = held_out.null_loss(training.intercepts) or np.nan
     fit: Fit | None = None
     scores = []

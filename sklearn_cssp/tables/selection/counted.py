@@ -18,7 +18,7 @@ from ..._selection.columns.problem import Problem, prepare
 from ..._selection.columns.request import Request
 from ..._selection.columns.shrinkage import choose_alpha
 from ..._selection.exchange.compression import Compression
-from ..._selection.glm import Design, GLMTargets, LossChoice
+from ..._selection.glm import GLMTargets, LossChoice, winsorized
 from ..._selection.registry import MOST_ACCURATE
 from ...matrices import DenseMatrix
 from ...matrices.weights import effective_rows
@@ -67,8 +67,8 @@ class CountedChoice:
     def use_loss(self, targets: GLMTargets, *, is_sample: bool) -> None:
         """For the sample's targets. A gap holds its column's mean, as it would for a model."""
         moments, sources = self._moments, self.table.sources[: self.table.width]
-        design = Design.of(moments.numbers[:, sources], targets.row_weights)
         n_rows = effective_rows(moments.weights, len(moments.weights))
+        design = winsorized(moments.numbers[:, sources], targets, n_rows)
         goal = replace(self._goal, supervision=self._supervision)
         self._loss = LossChoice(design, targets, goal, n_rows, is_sample=is_sample)
         if self._supervision < 1:
