@@ -18,6 +18,11 @@ from ..matrices.weights import effective_rows, total_weight
 from .scaling import Scaling
 from .targets import Target, Targets
 
+# The indicators of the classes, and the copies that are made of them.
+_BYTES_AN_INDICATOR = 40
+# The regression that fills a target's gaps has at least so many rows for each predictor.
+_ROWS_FOR_EACH_PREDICTOR = 3
+
 
 @dataclass(frozen=True)
 class _TargetEncoder:
@@ -55,7 +60,7 @@ class TargetMatrix:
     _encodings: list[_TargetEncoder]
 
     def of(self, y: Targets) -> Array:
-        """The same columns for other rows."""
+        """Encode other rows of y as the fitted ones were encoded."""
         return _encode(self._encodings, y)
 
     @property
@@ -63,7 +68,7 @@ class TargetMatrix:
         return [1 if each.classes is None else len(each.classes) for each in self._encodings]
 
     def decoded(self, columns: Array) -> list[tuple[Array, bool]]:
-        """For each target: its values or its classes' indicators, and whether it is classes."""
+        """Undo the scaling. Each target gives its columns, and whether they indicate classes."""
         parts = np.hsplit(columns, np.cumsum(self.widths)[:-1])
         return [
             (encoder.inverse(part), encoder.classes is not None)
@@ -71,12 +76,15 @@ class TargetMatrix:
         ]
 
     def encoder(self, y: Targets) -> Callable[[Any], Array]:
-        """`of` for a block of a lazy y. It is sent to the workers, so it holds no rows."""
+        """A function that encodes a block of a lazy y. It goes to workers, so it holds no rows."""
         return partial(_encode_block, self._encodings, y.at(slice(0)))
 
 
 def encoded(y: Targets, center: bool, weights: Array | None) -> TargetMatrix:
-    """Normalised under the weights, but not yet times them. A row of weight 0 has no gaps."""
+    """Encode y, normalised under the weights but not multiplied by them.
+
+    A row of weight 0 holds zeros, even in its gaps.
+    """
     encodings = [_fit_encoding(target, center, weights) for target in y.targets]
     columns = _encode(encodings, y)
     if weights is not None:
@@ -87,7 +95,7 @@ def encoded(y: Targets, center: bool, weights: Array | None) -> TargetMatrix:
 def with_targets(
     A: Matrix, y: Targets, center: bool, weights: Array | None
 ) -> tuple[Matrix, TargetMatrix]:
-    """A, paired with y as a lazy one must be, and the targets."""
+    """Encode y. Also return A, which if it is lazy now knows how its blocks meet those of y."""
     targets = encoded(y, center, weights)
     has_gaps = any(target.column.missing.any() for target in y.targets)
     # What is filled in has no lazy form, so then the rows can only meet by their position.
@@ -111,9 +119,10 @@ def _fit_encoding(target: Target, center: bool, weights: Array | None) -> _Targe
     if len(column) == 0:
         return _TargetEncoder(None)
     if target.is_classes:
-        encoding = _TargetEncoder(classes := np.unique(column.values))
+        classes = np.unique(column.values)
+        encoding = _TargetEncoder(classes)
         require_memory(
-            40 * len(target.column) * len(classes),
+            _BYTES_AN_INDICATOR * len(target.column) * len(classes),
             f"Encoding {len(classes):,} classes",
             "Merge the rare ones, or if y is a quantity, pass target_type='continuous'.",
         )
@@ -132,17 +141,19 @@ def gap_patterns(*parts: Array) -> Iterator[tuple[Array | slice, list[Array]]]:
     if not any(each.any() for each in gaps):
         yield slice(None), [np.ones(len(part), bool) for part in parts]
         return
-    _, firsts, kinds = np.unique(np.packbits(np.vstack(gaps), axis=0).T, True, True, axis=0)
-    for kind, first in enumerate(firsts):
-        yield np.flatnonzero(kinds.ravel() == kind), [~each[:, first] for each in gaps]
+    packed = np.packbits(np.vstack(gaps), axis=0).T
+    _, firsts, patterns = np.unique(packed, return_index=True, return_inverse=True, axis=0)
+    for pattern, first in enumerate(firsts):
+        yield np.flatnonzero(patterns.ravel() == pattern), [~each[:, first] for each in gaps]
 
 
 def completed(
     targets: Array, weights: Array | None, predictors: Callable[[Array, Array, int], Array]
 ) -> Array:
-    """With each gap filled by a regression on the target's own rows, so that it counts as there.
+    """Fill each target's gaps by a ridge regression on the rows where it is known.
 
-    `predictors` gives at most so many columns, for some targets and the weights of their rows.
+    The target is then scaled by the root of its known share, so that it counts for those rows.
+    `predictors(targets, weights, count)` returns at most `count` columns to regress them on.
     """
     if not np.isnan(targets).any():
         return targets
@@ -150,11 +161,14 @@ def completed(
     result = np.nan_to_num(targets)
     for columns, (is_known,) in gap_patterns(targets):
         own = shares * is_known
-        if is_known.all() or (n_rows := effective_rows(own, len(own))) < 3:
+        n_rows = effective_rows(own, len(own))
+        most = int(n_rows // _ROWS_FOR_EACH_PREDICTOR)
+        if is_known.all() or most == 0:
             continue
         values = result[:, columns]
-        rows = np.hstack([precision.double(predictors(values, own, int(n_rows // 3))), values])
-        rows -= (mean := np.average(rows, 0, own))
+        rows = np.hstack([precision.double(predictors(values, own, most)), values])
+        mean = np.average(rows, 0, own)
+        rows -= mean
         sums = Sums.empty(rows.shape[1])
         k = rows.shape[1] - values.shape[1]
         sums.add(rows, own)

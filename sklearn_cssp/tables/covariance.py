@@ -15,27 +15,27 @@ _MOST_COMPARED_ROWS = 1000
 
 @dataclass(frozen=True)
 class OfPairs:
+    """A covariance that is stored as its matrix."""
+
     matrix: Array
 
     def diagonal(self) -> Array:
         return self.matrix.diagonal()
 
     def block(self, rows: Array, columns: Array | slice) -> Array:
-        return (
-            self.matrix[rows][:, columns]
-            if isinstance(columns, slice)
-            else self.matrix[np.ix_(rows, columns)]
-        )
+        if isinstance(columns, slice):
+            return self.matrix[rows][:, columns]
+        return self.matrix[np.ix_(rows, columns)]
 
     def squared_norms(self, n: int) -> Array:
-        """Of the columns of its leading n × n part."""
+        """The squared norm of each column of the leading n × n block."""
         return blas.squared_norms(self.matrix[:n, :n])
 
     def rearranged(self, order: Array, factors: Array) -> "OfPairs":
         return OfPairs(self.block(order, order) * factors * factors[:, None])
 
     def factor(self) -> Array:
-        """Few rows with these inner products."""
+        """A matrix R with few rows and `RᵀR` equal to the covariance."""
         ties = first_wins(len(self.matrix))
         pivoted = blas.pivoted_cholesky(self.matrix * ties * ties[:, None], precision.GRAM_FLOOR)
         return np.ascontiguousarray(blas.unpivoted(*pivoted) / ties)
@@ -43,6 +43,8 @@ class OfPairs:
 
 @dataclass(frozen=True)
 class OfRows:
+    """A covariance `rowsᵀ rows`, whose blocks are computed when they are needed."""
+
     #: Centred, and times the roots of their shares of the weight.
     rows: Array
 

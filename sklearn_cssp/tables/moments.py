@@ -1,4 +1,9 @@
-"""The means and the covariance of an encoded table, from its sample and one pass over its rows."""
+"""The means and the covariance of an encoded table.
+
+EM on the table's sample gives a model of the gaps (`gaps.py`). If the table has more rows, one pass
+then fills their gaps by that model and sums their moments. A wide table keeps its rows instead of a
+covariance matrix, with the means in its gaps.
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -26,6 +31,11 @@ _WIDE, _TOO_WIDE_FOR_GAPS = 300, 2000
 # More targets than this do not help to estimate the gaps, since they would take most of the time.
 _MOST_HELPING_TARGETS = 64
 _MOST_NAMED_ROWS = 9
+# A column is thin if it is known in less than this share of the rows, and in fewer than so many
+# rows for each term of its regression.
+_THIN_SHARE, _ROWS_FOR_EACH_TERM = 0.5, 2
+# The encoded sample, and the copies that are made of it.
+_BYTES_AN_ENTRY = 48
 
 
 class Extremes(NamedTuple):
@@ -41,7 +51,7 @@ class Extremes(NamedTuple):
 
 @dataclass(frozen=True)
 class Moments:
-    """Of the encoded columns, followed by the targets."""
+    """The moments of the encoded columns, which the targets follow."""
 
     mean: Array
     covariance: Covariance
@@ -55,7 +65,7 @@ class Moments:
     numbers: Array
     gaps: Array
     weights: Array
-    #: By the place of their column in the table; those of the targets follow.
+    #: By the index of the column in the table. The targets are numbered on from the last column.
     extremes: dict[int, Extremes]
 
     def filled(self, columns: Array) -> Array:
@@ -63,12 +73,10 @@ class Moments:
         gaps = self.gaps[:, columns]
         centred = self.numbers[:, columns] - self.mean[columns]
         centred[gaps] = 0
-        if (gaps := gaps & self.is_estimated[columns]).any():
-            fill(
-                centred,
-                gaps,
-                inverse_covariance(self.covariance.block(columns, columns), self.ridge),
-            )
+        gaps = gaps & self.is_estimated[columns]
+        if gaps.any():
+            precision = inverse_covariance(self.covariance.block(columns, columns), self.ridge)
+            fill(centred, gaps, precision)
         return centred
 
 
@@ -78,17 +86,12 @@ def estimate_moments(table: Table, encoding: Encoding, *, is_counted: bool) -> M
     n_targets = 0 if encoding.y is None else encoding.y.width
     if width > MOST_ENCODED_COLUMNS and (table.is_sampled or not is_counted):
         _refuse_width(table, encoding, is_counted)
-    require_memory(48 * len(sample) * (width + n_targets), "The encoded table")
+    require_memory(_BYTES_AN_ENTRY * len(sample) * (width + n_targets), "The encoded table")
     numbers, gaps = encoding.numbers(sample)
     shares = sample.shares
-    n_rows = effective_rows(sample.weights, len(sample))
-    known = np.ones(width + n_targets)
     has_gaps = gaps.any(axis=0)
-    known[has_gaps] = 1 - mm(shares, gaps[:, has_gaps].astype(np.float64)) / shares.sum()
-    is_thin = (known < 0.5) & (known * n_rows < 2 * (width + min(n_targets, _MOST_HELPING_TARGETS)))
-    is_estimated = (
-        np.append(encoding.is_estimated, [is_counted] * n_targets).astype(bool) & ~is_thin
-    )
+    is_thin = _is_thin(sample, gaps, width + min(n_targets, _MOST_HELPING_TARGETS))
+    is_estimated = np.append(encoding.is_estimated, np.full(n_targets, is_counted)) & ~is_thin
     limit = _TOO_WIDE_FOR_GAPS if (has_gaps & is_estimated).any() else _WIDE
     is_wide = width > min(max(limit, len(sample)), MOST_ENCODED_COLUMNS)
     if width == 0 or (is_wide and is_counted and not table.is_sampled):
@@ -98,14 +101,15 @@ def estimate_moments(table: Table, encoding: Encoding, *, is_counted: bool) -> M
         return Moments(
             mean, rows, 0.0, nothing, nothing, numbers, gaps, shares, _extremes(encoding, sample)
         )
-    are_many = n_targets > _MOST_HELPING_TARGETS and not (has_gaps & is_estimated)[width:].any()
-    n = width if are_many else len(known)
+    has_target_gaps = (has_gaps & is_estimated)[width:].any()
+    leaves_out_targets = n_targets > _MOST_HELPING_TARGETS and not has_target_gaps
+    n = width if leaves_out_targets else width + n_targets
     model = estimated(
         numbers[:, :n], (gaps & is_estimated)[:, :n], shares, table.tally.n_rows / len(sample)
     )
-    mean = np.pad(model.mean, (0, len(known) - n))
+    mean = np.pad(model.mean, (0, width + n_targets - n))
     covariance = model.covariance
-    if table.is_sampled or are_many:
+    if table.is_sampled or leaves_out_targets:
         inverse = inverse_covariance(covariance, model.ridge)
         sums, extremes = table.rows.reduce(
             partial(_pass_over, encoding, mean, inverse, is_estimated), _merged
@@ -137,6 +141,15 @@ def estimate_moments(table: Table, encoding: Encoding, *, is_counted: bool) -> M
     )
 
 
+def _is_thin(sample: Block, gaps: Array, n_terms: int) -> Array:
+    """A mask of the columns that have too few values for a regression on `n_terms` others."""
+    known = np.ones(gaps.shape[1])
+    has_gaps = gaps.any(axis=0)
+    known[has_gaps] -= mm(sample.shares, gaps[:, has_gaps].astype(np.float64)) / sample.shares.sum()
+    n_known = known * effective_rows(sample.weights, len(sample))
+    return (known < _THIN_SHARE) & (n_known < _ROWS_FOR_EACH_TERM * n_terms)
+
+
 def _refuse_width(table: Table, encoding: Encoding, is_counted: bool) -> None:
     widest = int(encoding.widths.argmax())
     detail = f", {encoding.widths[widest]:,} of them for {table.names[widest]!r}"
@@ -161,12 +174,8 @@ def _pass_over(
             centred -= mean
             if gaps.any():
                 np.putmask(centred.T, gaps.T, 0)
-                if (gaps := gaps & is_estimated).any():
-                    fill(
-                        centred[:, : len(inverse)],
-                        np.ascontiguousarray(gaps[:, : len(inverse)]),
-                        inverse,
-                    )
+                n = len(inverse)
+                fill(centred[:, :n], (gaps & is_estimated)[:, :n], inverse)
             sums.add(centred, shares[rows])
             advance(len(centred))
     return sums, _extremes(encoding, block)
@@ -188,7 +197,8 @@ def _extremes(encoding: Encoding, block: Block) -> dict[int, Extremes]:
         columns = columns + [t.column for t in block.y.targets]
     found = {}
     for j, (coder, column) in enumerate(zip(coders, columns, strict=True)):
-        if coder is not None and (n_rows := int(coder.is_extreme(column).sum())):
+        n_rows = 0 if coder is None else int(coder.is_extreme(column).sum())
+        if coder is not None and n_rows:
             farthest = block.positions[coder.is_extreme(column, by_far=True)]
             found[j] = Extremes(n_rows, tuple(farthest[:_MOST_NAMED_ROWS].tolist()))
     return found

@@ -1,8 +1,14 @@
-"""The ridge penalty of a search for a loss: from the table's shape, or weaker if that is better."""
+"""The ridge penalty that `alpha="auto"` gives a search for a loss.
+
+Choosing k groups among p from m rows gains about `q = k log(p) / m` by chance, where m counts each
+row by its information. With d coefficients for each column, the usual penalty is `8 q² / d`, within
+a floor and a cap. It shrinks correlated columns together, which hides a column that matters only
+beside another. So on a small table, cross-validation may choose a weaker one.
+"""
 
 import numpy as np
 
-from ..._core.folds import N_FOLDS, inner_folds
+from ..._core.folds import inner_folds
 from ..._numeric.blas import Array, mm
 from ..._progress import stage
 from .search import LossSearch
@@ -11,14 +17,14 @@ from .targets import GLMTargets
 # A penalty of so many rows' worth, in all or for each coefficient of a column, keeps the fit of
 # separable classes finite and quick, and hardly moves any other.
 _LEAST_ROWS, _LEAST_ROWS_FOR_EACH = 10, 0.7
-# Times the square of what the choice of columns can gain by chance. Held-out scores of public
-# tables are flat within a factor of three either way, and fall beyond the strongest penalty.
+# The factor of q², and the cap. Held-out scores of public tables are flat within a factor of three
+# either way, and fall beyond the cap.
 _PER_CHANCE, _STRONGEST = 8, 3.0
 # From one penalty that is tried to the next. Each costs a search in every fold.
 _STEP = 8
 # A penalty below this hides no column that matters, so no weaker one is tried. Nor is one beyond
 # so many rows times outputs, where the folds would take seconds.
-_HARMLESS, _MOST_SCORES = 0.04, 5000
+_HARMLESS, _MOST_PREDICTIONS = 0.04, 5000
 # Losses that differ by this share may be those of one set, fitted from two starts.
 _SAME = 1e-3
 # In standard errors. With fewer, noise would often overrule the usual penalty, or a start.
@@ -26,62 +32,70 @@ _SURE = 2
 
 
 def tried_alphas(targets: GLMTargets, n_rows: float, count: int, n_candidates: int) -> list[float]:
-    """The usual one, and on a small table weaker ones, which suit a clear signal.
-
-    The usual one is strong where few rows must single out many groups among many.
-    """
-    n_telling = max(n_rows * targets.information, 1)
-    chance = count * np.log(max(n_candidates, 2)) / n_telling
-    least = max(_LEAST_ROWS / n_telling, _LEAST_ROWS_FOR_EACH * targets.degrees_of_freedom / n_rows)
+    """The usual penalty, followed on a small table by weaker ones, which suit a clear signal."""
+    n_informative = max(n_rows * targets.information, 1)
+    chance = count * np.log(max(n_candidates, 2)) / n_informative
+    least = max(
+        _LEAST_ROWS / n_informative, _LEAST_ROWS_FOR_EACH * targets.degrees_of_freedom / n_rows
+    )
     alphas = [
         float(min(max(least, _PER_CHANCE * chance**2 / targets.degrees_of_freedom), _STRONGEST))
     ]
-    while alphas[-1] > _HARMLESS and n_rows * targets.n_outputs <= _MOST_SCORES:
+    while alphas[-1] > _HARMLESS and n_rows * targets.n_outputs <= _MOST_PREDICTIONS:
         alphas.append(alphas[-1] / _STEP)
     return alphas
 
 
 def cross_validated_alpha(search: LossSearch, alphas: list[float], count: int, seed: int) -> float:
-    """The strongest that is not surely worse than the best on held-out rows."""
-    design, targets = search.objective.design, search.objective.targets
+    """The strongest of the descending penalties that is not surely worse than the best."""
+    design = search.objective.design
+    targets = search.objective.targets
     residuals = targets.gradient(np.broadcast_to(targets.averages, targets.Y.shape))
     rough = design.times(design.products(residuals))
-    kinds, folds = inner_folds(np.abs(rough), seed)  # its sign depends on the order of two classes
+    copies, folds = inner_folds(np.abs(rough), seed)  # its sign depends on the order of two classes
     if not folds:
         return alphas[0]
-    searches = [search.at(np.setdiff1d(np.arange(len(kinds)), test)) for test in folds]
-    fits = [each.grown(each.objective.started(each.fixed, alphas[0]), count) for each in searches]
+    # By the penalty of the search, the penalty of the refit, and the row.
+    losses = np.empty((len(alphas), len(alphas), len(copies)))
+    with stage("choosing alpha", len(folds)) as advance:
+        for test in folds:
+            losses[:, :, test] = _held_out_losses(search, test, alphas, count)
+            advance(1)
     # One wild row, or a class that a fold has not seen, must not decide for all the others.
     shares = targets.row_weights
-    caps = shares * targets.null_loss(targets.intercepts) * np.log(len(kinds)) * 2
-    found: list[Array] = []
-    with stage("choosing alpha", len(alphas) * N_FOLDS) as advance:
-        for alpha in alphas:
-            # The model behind the selection has a penalty of its own, so a set gets its best.
-            losses = np.empty((len(alphas), len(kinds)))
-            for i, (each, test) in enumerate(zip(searches, folds, strict=True)):
-                start = each.objective.started(fits[i].chosen, alpha, fits[i]).fitted()
-                fits[i] = fit = each.exchanged(start, count)
-                held_out = design.at(test).with_ones(fit.columns)
-                for j, refit in enumerate(alphas):
-                    model = each.objective.started(fit.chosen, refit, fit).fitted().model
-                    own = targets.at(test).losses_and_means(mm(held_out, model.coefficients))[0]
-                    losses[j, test] = np.minimum(own * shares[test].sum(), caps[test])
-                advance(1)
-            found.append(losses[losses.sum(axis=1).argmin()])
+    caps = shares * targets.null_loss(targets.intercepts) * 2 * np.log(len(copies))
+    # The model behind the selection has a penalty of its own, so each set gets its best refit.
+    found = [min(refits, key=np.sum) for refits in np.minimum(losses, caps)]
     best = min(found, key=np.sum)
-    return alphas[[is_surely_less(best, each, shares, kinds) for each in found].index(False)]
+    is_worse = [is_surely_less(best, each, shares, copies) for each in found]
+    return alphas[is_worse.index(False)]
+
+
+def _held_out_losses(search: LossSearch, test: Array, alphas: list[float], count: int) -> Array:
+    """Search the other rows under each penalty, refit under each, and score the `test` rows."""
+    shares = search.objective.targets.row_weights
+    held_out = search.objective.at(test)
+    search = search.at(np.setdiff1d(np.arange(len(shares)), test))
+    objective = search.objective
+    fit = search.grown(objective.started(search.fixed, alphas[0]), count)
+    losses = np.empty((len(alphas), len(alphas), len(test)))
+    for i, alpha in enumerate(alphas):
+        fit = search.exchanged(objective.started(fit.chosen, alpha, fit).fitted(), count)
+        Z = held_out.design.with_ones(fit.columns)
+        for j, refit_alpha in enumerate(alphas):
+            model = objective.started(fit.chosen, refit_alpha, fit).fitted().model
+            losses[i, j], _ = held_out.targets.losses_and_means(mm(Z, model.coefficients))
+    return losses * shares[test].sum()
 
 
 def is_surely_less(
-    losses: Array,
-    others: Array,
-    shares: Array,
-    kinds: Array,
-    head_start: float = 0.0,
+    losses: Array, others: Array, shares: Array, copies: Array, head_start: float = 0.0
 ) -> bool:
-    """The rows' losses are weighted, and copies have the same kind."""
+    """A paired test of whether the rows' weighted `losses` are less than the `others`.
+
+    Rows with the same number in `copies` count as one observation.
+    """
     gain = (others - losses).sum()
-    deviations = np.bincount(kinds, others - losses - gain * shares)
+    deviations = np.bincount(copies, others - losses - gain * shares)
     margin = _SURE * np.linalg.norm(deviations) + _SAME * others.sum()
     return bool(gain + head_start > margin)

@@ -1,4 +1,13 @@
-"""The best columns of a table for a count or a budget, as a problem for the core."""
+"""The best columns of a table for a count or a budget.
+
+The default search needs only inner products. So it runs on a factor R of the correlation matrix,
+`RᵀR = [X Y]ᵀ[X Y]`, which has no more rows than columns. With s the supervision, it minimises
+
+    min_B ‖[√(1 - s) X, √s Y] - X_S B‖² + Σ_j penalty_j ‖B_j‖²
+
+over the sets S. The encoded columns of one original column form a group. The penalties are the
+ridge penalty, and a charge on each column whose gaps were estimated.
+"""
 
 from dataclasses import replace
 from functools import cached_property
@@ -32,11 +41,13 @@ _MOSTLY_EMPTY = 0.4, 0.6
 # What an estimated column must win by, in standard errors of a correlation, which counts twice in
 # a gain. Less lets a twin with gaps beat the complete one, and more loses useful columns with gaps.
 _CHANCE_MARGIN = 6
+# Costs that are multiples of this add up without rounding.
+_EXACT_COST = 2**-20
 
 
 class CountedChoice:
     def __init__(self, table: TableGram, moments: Moments, asked: Goal, seed: int) -> None:
-        """`asked` is in the table's own columns, where the search's goal is in encoded ones."""
+        """`asked` refers to the table's original columns. It is translated to encoded ones."""
         self.table = table
         self._moments = moments
         self._supervision = asked.supervision
@@ -44,11 +55,13 @@ class CountedChoice:
         #: Included columns that give no numbers. They take their places, and their costs.
         self.included_unencoded = np.setdiff1d(asked.included, table.originals)
         groups = table.groups
-        included, excluded = table.groups_of(asked.included), table.groups_of(asked.excluded)
+        included = table.groups_of(asked.included)
+        excluded = table.groups_of(asked.excluded)
         self.n_available = len(groups) - len(excluded) + len(self.included_unencoded)
-        if (priced := asked.groups) is not None and priced.costs is not None:
+        priced = asked.groups
+        if priced is not None and priced.costs is not None:
             # The user sums the costs in another order, which must not round above the budget.
-            is_inexact = bool((priced.costs % 2**-20).any())
+            is_inexact = bool((priced.costs % _EXACT_COST).any())
             margin = 2 * precision.epsilon(float) * len(groups) * priced.budget * is_inexact
             budget = max(
                 priced.budget - priced.spend(self.included_unencoded) - margin,
@@ -65,8 +78,12 @@ class CountedChoice:
         self._loss: LossChoice | None = None
 
     def use_loss(self, targets: GLMTargets, *, is_sample: bool) -> None:
-        """For the sample's targets. A gap holds its column's mean, as it would for a model."""
-        moments, sources = self._moments, self.table.sources[: self.table.width]
+        """Go on from least squares to the loss of the sample's targets.
+
+        A gap holds its column's mean there, as it would for a model.
+        """
+        moments = self._moments
+        sources = self.table.sources[: self.table.width]
         n_rows = effective_rows(moments.weights, len(moments.weights))
         design = winsorized(moments.numbers[:, sources], targets, n_rows)
         goal = replace(self._goal, supervision=self._supervision)
@@ -83,7 +100,7 @@ class CountedChoice:
         return self._loss.alpha_for(max(count - len(self.included_unencoded), 1), asked, seed)
 
     def best_alpha(self, count: int) -> float:
-        """From the sample, whose gaps are filled without a look at the targets."""
+        """Cross-validate the ridge penalty on the sample, whose gaps are filled without y."""
         table = self.table
         moments = self._moments
         n = self.table.width
@@ -105,7 +122,7 @@ class CountedChoice:
         return self.table.correlations.factor()
 
     def _uncorrelated(self, columns: Array) -> Array:
-        """Within each group. Else a penalty would weigh most on the level that has no column."""
+        """Whiten each group, or a penalty would weigh most on the level that has no column."""
         groups = self.table.groups
         wide = np.flatnonzero(groups.sizes > 1)
         columns = columns.copy() if len(wide) else columns
@@ -126,24 +143,27 @@ class CountedChoice:
             own = own if self._options.is_exact else shorten(own.T).T
             targets = np.hstack([own, targets * supervision**0.5])
         penalties = np.full(n, alpha * supervision)
-        missing = (
-            table.missing[table.groups.of_column] * self._moments.is_estimated[table.sources[:n]]
-        )
-        if missing.any():
-            # With noise of this size, a column gains what it would on its known rows alone: for
-            # what no other column tells, and if it is mostly empty, for all that it tells.
-            unique = -1 / swept(table.gram, np.arange(n)).diagonal()
-            doubt = emptiness[table.groups.of_column]
-            penalties += np.maximum(unique, doubt) * missing / (1 - missing)
-            # Estimates also agree with the targets by chance, which must not beat a complete twin.
-            penalties += (
-                supervision * _CHANCE_MARGIN * np.sqrt(unique * missing / table.groups.n_rows)
-            )
+        penalties += self._gap_penalties(emptiness, supervision)
         goal = replace(
             self._goal, targets=targets, penalties=penalties if penalties.any() else None
         )
         columns = self._uncorrelated(columns) if alpha else columns
         return prepare(DenseMatrix(columns), Request(None, None, options=self._options, goal=goal))
+
+    def _gap_penalties(self, emptiness: Array, supervision: float) -> Array:
+        """A ridge penalty for each encoded column, so that estimated values earn no credit."""
+        table = self.table
+        owners = table.groups.of_column
+        missing = table.missing[owners] * self._moments.is_estimated[table.sources[: table.width]]
+        if not missing.any():
+            return missing
+        unique = -1 / swept(table.gram, np.arange(table.width)).diagonal()
+        # With noise of this size, a column gains what it would on its known rows alone: for what
+        # no other column tells, and if it is mostly empty, for all that it tells.
+        noise = np.maximum(unique, emptiness[owners]) * missing / (1 - missing)
+        # Estimates also agree with the targets by chance, which must not beat a complete twin.
+        chance = np.sqrt(unique * missing / table.groups.n_rows)
+        return noise + supervision * _CHANCE_MARGIN * chance
 
     def _in_table(self, columns: Array) -> Array:
         return np.append(
@@ -160,8 +180,9 @@ class CountedChoice:
         return count if count > len(self.table.groups.of(self._goal.included)) else 0
 
     def best(self, count: int, alpha: float) -> Array:
-        """Places in the table, the most important first."""
-        if not (count := self._own_count(count)):
+        """The indices of the best columns of the table, the most important first."""
+        count = self._own_count(count)
+        if count == 0:
             return self._in_table(self._goal.included)
         problem = self._problem(alpha, self._supervision)
         if problem.goal.groups is None:
@@ -172,10 +193,14 @@ class CountedChoice:
         return self._in_table(self._loss.best(columns, count, alpha) if self._loss else columns)
 
     def path(self, counts: list[int], alpha: float, asked: float | str) -> list[Array]:
-        """The places for each of the ascending counts. A loss has the alpha that is `asked`."""
+        """The best columns of the table for each of the ascending counts.
+
+        `alpha` is the penalty of least squares. Another loss finds its own from the user's `asked`.
+        """
         sizes = [self._own_count(count) for count in counts]
         sets = {0: self._goal.included}
-        if searched := sorted(set(sizes) - {0}):
+        searched = sorted(set(sizes) - {0})
+        if searched:
             problem = self._problem(alpha, self._supervision)
             found = column_path(problem, MOST_ACCURATE, searched)[0]
             found = self._loss.path(found, searched, asked) if self._loss else found

@@ -1,4 +1,9 @@
-"""How each column of a table relates to the kept ones."""
+"""How each column of a table relates to the kept ones, for the report.
+
+With C the correlations and K the kept columns, a column j has the coefficients `b = C_KK⁻¹ C_Kj`
+and `R² = C_jK b`. A kept column is explained by the other kept ones, and its variance inflation
+factor (VIF) is `(C_KK⁻¹)_jj = 1 / (1 - R²)`.
+"""
 
 from typing import NamedTuple
 
@@ -11,10 +16,12 @@ from .gram import TableGram, swept
 
 # A kept column is named if its term has this share of the explained column's deviation.
 _NAMED_SHARE, _MOST_NAMED = 0.1, 5
+# A smaller unexplained share is the jitter's doing, and is reported as none.
+_EXACT = 100 * JITTER
 
 
 class Relations(NamedTuple):
-    """For each column of the table; NaN where the number does not apply."""
+    """Each field has a row for each column of the table. A number that does not apply is NaN."""
 
     vif: Array
     r2: Array
@@ -25,10 +32,10 @@ class Relations(NamedTuple):
 def relations(
     table: TableGram | None, explaining: Array, n_columns: int, *, is_by_kind: bool
 ) -> Relations:
-    """`explaining` are groups.
+    """Regress every column on the groups in `explaining`.
 
-    `is_by_kind` is for dropped redundancy, where only numeric columns explain such, and where what
-    a pool of levels hides counts as unexplained.
+    `is_by_kind` follows the rules of `redundancy.py`: only numeric columns explain a numeric one,
+    and the variance within a pool of rare levels counts as unexplained.
     """
     result = Relations(
         np.full(n_columns, np.nan),
@@ -47,30 +54,29 @@ def relations(
             left, named = _explained_by(table, among, np.flatnonzero(is_explained))
             hidden = table.hidden[is_explained] * is_by_kind
             left = (left + hidden) / (1 + hidden)
-            result.r2[table.originals[is_explained]] = np.clip(
-                1 - left * (left > 100 * JITTER), 0, 1
-            )
+            result.r2[table.originals[is_explained]] = np.clip(1 - left * (left > _EXACT), 0, 1)
             result.explained_by[table.originals[is_explained], : named.shape[1]] = named
     return result
 
 
 def _explained_by(table: TableGram, among: Array, explained: Array) -> tuple[Array, Array]:
-    """What the others `among` leave of each explained group, and the places of its main terms."""
+    """Each explained group's `1 - R²` on the others `among`, and the columns of its main terms."""
     groups = table.groups
     basis = table.groups.columns(among)
     owners = np.repeat(np.arange(len(among)), groups.sizes[among])
-    within = table.correlations.block(basis, basis)
-    inverse = -swept(within, np.arange(len(basis)))
+    gram = table.correlations.block(basis, basis)
+    inverse = -swept(gram, np.arange(len(basis)))
     overlaps = table.correlations.block(basis, slice(table.width))
     coefficients = mm(inverse, overlaps)
-    within = within * (owners == owners[:, None])
+    block_diagonal = gram * (owners == owners[:, None])
     firsts = table.linear_columns[explained]
     left = 1 - blas.column_dots(overlaps[:, firsts], coefficients[:, firsts])
     weights = coefficients[:, firsts]
-    energies = weights * mm(within, weights)
+    energies = weights * mm(block_diagonal, weights)
     is_among = np.isin(explained, among)
     for i in np.flatnonzero(is_among | (groups.sizes[explained] > 1)).tolist():
-        own = groups.members[group := explained[i]]
+        group = explained[i]
+        own = groups.members[group]
         if is_among[i]:
             places = np.flatnonzero(among[owners] == group)
             residuals = np.linalg.inv(inverse[np.ix_(places, places)])
@@ -80,7 +86,7 @@ def _explained_by(table: TableGram, among: Array, explained: Array) -> tuple[Arr
                 overlaps[:, own].T, coefficients[:, own]
             )
             weights = mm(coefficients[:, own], table.parts[group])
-            energies[:, i] = (weights * mm(within, weights)).sum(axis=1)
+            energies[:, i] = (weights * mm(block_diagonal, weights)).sum(axis=1)
         left[i] = table.part_variances(residuals, group).sum()
     terms = np.zeros((len(among), len(explained)))
     np.add.at(terms, owners, energies)

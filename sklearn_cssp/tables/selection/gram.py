@@ -1,4 +1,9 @@
-"""The correlations of an encoded table, in an order that owes nothing to the user's."""
+"""The correlations of an encoded table, with its columns in order of preference.
+
+Ties between columns go to the earlier one. So the order must not depend on the user's: it goes by
+relevance to y times the share of known values, then numbers before other kinds, and then by the
+sum of squared correlations with all columns.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,22 +24,25 @@ _FAINT_RELEVANCE = 0.05
 
 @dataclass(frozen=True)
 class TableGram:
-    """Only of the columns that give numbers. They are the groups here, the most preferred first."""
+    """Each original column that gives numbers is a group of encoded ones."""
 
-    #: Of the encoded columns with unit variance, followed by the targets with that in all.
+    #: The encoded columns, each of variance 1, and then the targets, of total variance 1.
     correlations: Covariance
     groups: Groups
     #: For each group: what it consists of, as combinations of its columns, of total variance 1.
     parts: list[Array]
-    #: For each group: its place in the table, whether it is numeric, its share of gaps, its
-    #: variance before, and that of its pooled levels over that.
+    #: Each group's index in the table.
     originals: Array
     is_numeric: Array
+    #: Each group's share of gaps.
     missing: Array
+    #: Each group's variance before it was standardised.
     variances: Array
+    #: The variance within each group's pool of rare levels, as a multiple of `variances`.
     hidden: Array
-    #: For each encoded column and target: where it was before, and what it was multiplied by.
+    #: The index in `Moments` of each encoded column and target.
     sources: Array
+    #: What each of those was multiplied by.
     factors: Array
 
     @classmethod
@@ -61,16 +69,11 @@ class TableGram:
         for g, coder in enumerate(coders):
             if coder.parts.size > 1:
                 own = groups.members[g]
-                within = correlations.block(own, own)
+                gram = correlations.block(own, own)
                 part = coder.parts * lengths[own, None]
-                variances[g] = (part * (within @ part)).sum()
+                variances[g] = (part * (gram @ part)).sum()
                 parts[g] = part / (variances[g] ** 0.5 or 1.0)
-                weights = (
-                    blas.solve_semidefinite(within + JITTER * np.eye(len(own)), overlaps[own])
-                    if overlaps.size
-                    else overlaps[own]
-                )
-                relevance[g] = (overlaps[own] * weights).sum()
+                relevance[g] = _explained(gram, overlaps[own])
 
         missing = np.array([coder.missing for coder in coders])
         kinds = np.array([coder.kind for coder in coders])
@@ -106,7 +109,7 @@ class TableGram:
         return self.correlations.block(np.arange(self.width), slice(self.width))
 
     def groups_of(self, columns: Array) -> Array:
-        """Those of the table's columns that are groups here."""
+        """The groups of the given columns of the table. A column without numbers has none."""
         return np.flatnonzero(np.isin(self.originals, columns))
 
     @cached_property
@@ -114,9 +117,9 @@ class TableGram:
         """The first column of each group, which for a numeric one is its value."""
         return np.cumsum(self.groups.sizes) - self.groups.sizes
 
-    def part_variances(self, within: Array, group: int) -> Array:
-        """Under this Gram matrix of the group's columns, or that of their residuals."""
-        return (self.parts[group] * (within @ self.parts[group])).sum(axis=0)
+    def part_variances(self, gram: Array, group: int) -> Array:
+        """The variance of each part of a group, from its columns' or residuals' Gram matrix."""
+        return (self.parts[group] * (gram @ self.parts[group])).sum(axis=0)
 
     def as_parts(self, columns: Array, weights: Array) -> Array:
         """The parts of all groups, from their columns. Each group gets the energy of its weight."""
@@ -126,15 +129,27 @@ class TableGram:
         return np.hstack([mm(columns[:, own], part * root) for own, part, root in triples])
 
 
+def _explained(gram: Array, overlaps: Array) -> float:
+    """The variance of the targets that columns with this Gram matrix and these overlaps explain."""
+    if overlaps.size == 0:
+        return 0.0
+    coefficients = blas.solve_semidefinite(gram + JITTER * np.eye(len(gram)), overlaps)
+    return float((overlaps * coefficients).sum())
+
+
 def swept(gram: Array, columns: Array, jitter: float = JITTER) -> Array:
-    """Minus the columns' inverse, the coefficients on them, and the residuals' Gram matrix."""
+    """The sweep operator. With S the given columns and T the others, the result has the blocks
+
+    [S, S] = -G_SS⁻¹,    [S, T] = G_SS⁻¹ G_ST,    [T, T] = G_TT - G_TS G_SS⁻¹ G_ST.
+    """
     result = gram.copy()
     if len(columns) == 0:
         return result
     root = blas.invert_upper(blas.cholesky(gram[np.ix_(columns, columns)], jitter, 1.0))
     coordinates = mm(root.T, gram[columns])
     result -= blas.gram(coordinates)
-    result[columns] = coefficients = mm(root, coordinates)
+    coefficients = mm(root, coordinates)
+    result[columns] = coefficients
     result[:, columns] = coefficients.T
     result[np.ix_(columns, columns)] = -blas.gram(root.T)
     return result

@@ -1,4 +1,9 @@
-"""What the kept columns can rebuild of another from the values that each row really has."""
+"""What the kept columns can rebuild of another from the values that each row really has.
+
+The covariance gives the error of a regression with the coefficients b on complete rows. A row that
+lacks the kept columns M adds `b_Mᵀ P_MM⁻¹ b_M` to it, where P is the inverse of their covariance.
+That is averaged over the rows in which the explained column is known.
+"""
 
 from functools import cache
 
@@ -16,6 +21,7 @@ from .gram import TableGram
 
 # The multiplications for one judgement. Beyond them, some of the patterns of gaps stand for all.
 _MOST_WORK = 1e9
+_BATCH_ENTRIES = 2**21
 
 
 class OwnRows:
@@ -31,40 +37,37 @@ class OwnRows:
         return bool(self._is_uncertain[self._table.groups.columns(groups)].any())
 
     def residuals(self, kept: Array, groups: Array) -> list[Array]:
-        """For each group, the variances that the kept ones leave of its parts, as shares of all."""
+        """The variance that the kept groups leave of each part of each group, out of 1 a group."""
         table = self._table
-        basis = self._table.groups.columns(kept)
-        within = table.gram[np.ix_(basis, basis)]
-        inverse = inverse_covariance(within, JITTER) if len(basis) else within
+        basis = table.groups.columns(kept)
+        gram = table.gram[np.ix_(basis, basis)]
+        inverse = inverse_covariance(gram, JITTER) if len(basis) else gram
         left, weights = [], []
         for group in groups.tolist():
             own = table.groups.members[group]
-            weights.append(mm(inverse, overlaps := table.gram[np.ix_(basis, own)]))
-            left.append(
-                table.part_variances(
-                    table.gram[np.ix_(own, own)] - mm(overlaps.T, weights[-1]), group
-                )
-            )
-            weights[-1] = mm(weights[-1], table.parts[group])
+            overlaps = table.gram[np.ix_(basis, own)]
+            coefficients = mm(inverse, overlaps)
+            residual_gram = table.gram[np.ix_(own, own)] - mm(overlaps.T, coefficients)
+            left.append(table.part_variances(residual_gram, group))
+            weights.append(mm(coefficients, table.parts[group]))
         if self.has_estimates(kept) and len(groups):
-            owners = np.repeat(table.linear_columns[groups], [*map(len, left)])
+            n_parts = [len(each) for each in left]
+            owners = np.repeat(table.linear_columns[groups], n_parts)
             losses = self._gap_losses(basis, inverse, np.hstack(weights), owners)
-            left = list(map(np.add, left, np.split(losses, np.cumsum([*map(len, left)])[:-1])))
+            left = list(map(np.add, left, np.split(losses, np.cumsum(n_parts)[:-1])))
         for i in np.flatnonzero(~table.is_numeric[groups] & (table.missing[groups] > 0)):
             left[i] = self._left_on_known_rows(basis, groups[i])
         return left
 
     def _gap_losses(self, basis: Array, inverse: Array, weights: Array, owners: Array) -> Array:
-        """What the gaps in the basis add to each regression's error, on the rows of its column.
-
-        Given the rest of a row, the covariance of its gaps is the inverse of their block there.
-        """
+        """What the gaps in the basis add to each regression's error, on the rows of its column."""
         uncertain = np.flatnonzero(self._is_uncertain[basis])
-        packed, kinds = np.unique(
+        packed, pattern_of_row = np.unique(
             np.packbits(self._gaps[:, basis[uncertain]], axis=1), axis=0, return_inverse=True
         )
         patterns = np.unpackbits(packed, axis=1, count=len(uncertain)).astype(bool)
-        rows = sparse.csr_array((self._moments.weights, (kinds.ravel(), np.arange(len(kinds)))))
+        entries = pattern_of_row.ravel(), np.arange(len(pattern_of_row))
+        rows = sparse.csr_array((self._moments.weights, entries))
         shares = rows @ (1.0 * ~self._gaps[:, owners])
         counts = patterns.sum(axis=1)
         step = int(((counts + float(len(owners))) * counts**2).sum() / _MOST_WORK) + 1
@@ -72,15 +75,17 @@ class OwnRows:
         total = np.zeros(len(owners))
         for count in np.unique(counts[is_used]).tolist():
             alike = np.flatnonzero(is_used & (counts == count))
-            for part in slices(len(alike), max(2**21 // (count * (count + len(owners))), 1)):
+            for part in slices(
+                len(alike), max(_BATCH_ENTRIES // (count * (count + len(owners))), 1)
+            ):
                 columns = uncertain[np.nonzero(patterns[alike[part]])[1].reshape(-1, count)]
                 own = weights[columns]
                 solved = np.linalg.solve(inverse[columns[:, :, None], columns[:, None]], own)
                 total += ((own * solved).sum(axis=1) * shares[alike[part]]).sum(axis=0)
-        seen = np.where((seen := shares[is_used].sum(axis=0)) > 0, seen, 1)
-        return (
-            total / seen * shares[counts > 0].sum(axis=0) / np.maximum(shares.sum(axis=0), JITTER)
-        )
+        used = shares[is_used].sum(axis=0)
+        mean_losses = total / np.where(used > 0, used, 1)
+        with_gaps = shares[counts > 0].sum(axis=0) / np.maximum(shares.sum(axis=0), JITTER)
+        return mean_losses * with_gaps
 
     def _gram_of_known_rows(self, group: int) -> Array:
         table, moments = self._table, self._moments
@@ -93,17 +98,19 @@ class OwnRows:
         return sums.covariance()
 
     def _left_on_known_rows(self, basis: Array, group: int) -> Array:
-        """For a category, whose gaps hold no estimate that the whole covariance could rest on."""
+        """The residual variances of a category's parts on its known rows.
+
+        Its gaps are not estimated, so the covariance of all rows does not describe it.
+        """
+        table = self._table
         gram = self._own_gram(group)
-        own = self._table.groups.members[group]
-        residuals = within = gram[np.ix_(own, own)]
+        own = table.groups.members[group]
+        residuals = gram[np.ix_(own, own)]
+        total = table.part_variances(residuals, group).sum()
+        if total <= JITTER:
+            return table.part_variances(table.gram[np.ix_(own, own)], group)
         if len(basis):
             overlaps = gram[np.ix_(basis, own)]
             system = gram[np.ix_(basis, basis)] + JITTER * np.eye(len(basis))
-            residuals = within - mm(overlaps.T, blas.solve_semidefinite(system, overlaps))
-        total = self._table.part_variances(within, group).sum()
-        return (
-            self._table.part_variances(residuals, group) / total
-            if total > JITTER
-            else self._table.part_variances(self._table.gram[np.ix_(own, own)], group)
-        )
+            residuals = residuals - mm(overlaps.T, blas.solve_semidefinite(system, overlaps))
+        return table.part_variances(residuals, group) / total

@@ -1,6 +1,8 @@
 """What one column says of another on the rows that both have, with all of their levels.
 
-The covariance cannot show that where there are gaps, or levels were pooled.
+The covariance cannot show that where there are gaps, or levels were pooled. Two numeric columns are
+copies if their correlation on the shared rows is ±1. A category is explained by another as far as
+its Gini variance `Σ p (1 - p)` vanishes within the other's levels: Goodman and Kruskal's τ.
 """
 
 from typing import NamedTuple
@@ -16,6 +18,8 @@ from .gram import TableGram
 
 # On fewer rows than this, two columns can agree by accident.
 _FEWEST_SHARED = 10
+# A contingency table with more cells for each row than this is counted by sorting.
+_MOST_CELLS_A_ROW = 4
 
 
 class Twin(NamedTuple):
@@ -27,7 +31,7 @@ class Twin(NamedTuple):
 
 
 def _counts(weights: Array) -> Array:
-    """As many observations as each row stands for."""
+    """The number of observations that each row stands for."""
     return weights * (effective_rows(weights, len(weights)) / weights.sum())
 
 
@@ -50,17 +54,19 @@ def numeric_copies(
             continue
         members = [first]
         is_open[: first + 1] = False
-        while len(
-            more := np.flatnonzero(is_open & agree[members].any(0) & ~differ[members].any(0))
-        ):
-            members.append(more[0])
-            is_open[more[0]] = False
-            copies[int(order[more[0]])] = Twin(int(order[first]), 1.0, True)
+        while True:
+            can_join = is_open & agree[members].any(axis=0) & ~differ[members].any(axis=0)
+            if not can_join.any():
+                break
+            new = int(can_join.argmax())
+            members.append(new)
+            is_open[new] = False
+            copies[int(order[new])] = Twin(int(order[first]), 1.0, True)
     return copies
 
 
 def _agreement(X: Array, is_known: Array, counts: Array) -> tuple[Array, Array]:
-    """For all pairs of which one has gaps: whether they are shown to be copies, and not to be."""
+    """Two masks of the pairs in which a column has gaps: proven copies, and proven others."""
     gappy = np.flatnonzero(~is_known.all(axis=0))
     n = X.shape[1]
     known = is_known.astype(np.float64)
@@ -93,7 +99,8 @@ def determined_categories(
 ) -> dict[int, Twin]:
     """Categories of which one other leaves at most `share` unexplained.
 
-    `levels` are by group, the most preferred first. Only pairs are tried of which one `is_blurred`.
+    `levels` are by group, the most preferred first. A pair is tried only if one of the two
+    `is_blurred` by gaps or pooled levels.
     """
     counts = _counts(weights)
     found: dict[int, Twin] = {}
@@ -110,7 +117,8 @@ def determined_categories(
                 continue
             if sizes[other] < (1 - share) * sizes[group]:
                 break
-            if (left := _left_by(levels[group], levels[other], counts, share)) > share:
+            left = _left_by(levels[group], levels[other], counts, share)
+            if left > share:
                 continue
             is_copy = left == 0 and _left_by(levels[other], levels[group], counts, share) == 0
             unseen = counts[levels[other].missing & ~levels[group].missing].sum()
@@ -124,17 +132,20 @@ def determined_categories(
 def _left_by(column: Column, other: Column, counts: Array, share: float) -> float:
     """The share of a category that varies within another's levels; infinite if above `share`.
 
-    That is as a whole, and on average over its levels. A level of one row shows nothing.
+    The limit holds for the whole, and for the mean over its levels. The other's levels that have
+    one row show nothing, so each level costs a degree of freedom.
     """
     assert column.labels is not None and other.labels is not None
     n_own = len(column.labels)
     both = ~(column.missing | other.missing)
-    cells, weights = (other.values.astype(np.intp) * n_own + column.values)[both], counts[both]
-    if len(other.labels) * n_own > 4 * len(cells):
+    cells = (other.values.astype(np.intp) * n_own + column.values)[both]
+    weights = counts[both]
+    if len(other.labels) * n_own > _MOST_CELLS_A_ROW * len(cells):
         filled, cells = np.unique(cells, return_inverse=True)
         sizes = np.bincount(cells, weights)
     else:
-        filled = np.flatnonzero(sizes := np.bincount(cells, weights))
+        sizes = np.bincount(cells, weights)
+        filled = np.flatnonzero(sizes)
         sizes = sizes[filled]
     theirs, own = np.divmod(filled, n_own)
     n = sizes.sum()

@@ -1,4 +1,14 @@
-"""Dropping what the other columns explain, and keeping all that they do not."""
+"""Dropping the columns that the others explain, and keeping all that they do not.
+
+With `share = 1 / max_vif`, the kept set K is to meet two bounds:
+
+    1 - R²(j on K without j) > share   for each kept j, so that its VIF is below max_vif
+    1 - R²(j on K) ≤ share             for each dropped j
+
+Stepwise regression by the sweep operator finds such a set. Copies go first (`pairs.py`). Numeric
+columns are then settled among themselves, and categories against all that is kept. With gaps, the
+second bound is checked on the values that the rows really have (`own_rows.py`), and takes priority.
+"""
 
 from typing import NamedTuple
 
@@ -19,17 +29,22 @@ _MOST_RESTARTS = 20
 # With gaps, this many columns are taken back or tried for dropping one at a time. Each costs about
 # a round of estimating the gaps, so further ones are taken back in bulk, and not tried.
 _MOST_SINGLE_STEPS = 60
+# Groups can depend on each other exactly, so their sweeps get more jitter. An unexplained share
+# up to the second number may be its doing.
+_GROUP_JITTER, _UNRESOLVED = 10 * JITTER, 1e3 * JITTER
+# A category's gaps raise its unexplained share in the covariance by at most this times their share.
+_GAP_ALLOWANCE = 1.5
 
 
 class Redundancy(NamedTuple):
-    """All are by group."""
+    """Masks of the groups, and dictionaries by group."""
 
     is_kept: Array
-    #: Those that have too few values to explain or to be explained.
+    #: The groups that have too few values to explain or to be explained.
     is_thin: Array
-    #: Those that one other column explains.
+    #: The groups that one other column explains.
     twins: dict[int, Twin]
-    #: The R² on their own rows, of dropped ones where gaps make that differ.
+    #: The R² of dropped groups on their own rows, where gaps make that differ.
     r2: dict[int, float]
 
 
@@ -41,7 +56,7 @@ def without_redundancy(
     included: Array,
     excluded: Array,
 ) -> Redundancy:
-    """Numeric groups are settled first, among themselves."""
+    """Choose the groups to keep. `included` and `excluded` are groups too."""
     share = max(1 / max_vif, precision.RESOLVED_BY_SQUARES)
     everything = np.arange(len(table.groups))
     is_fixed = np.isin(everything, included)
@@ -89,17 +104,15 @@ def _within_both_bounds(gram: Array, share: float, is_fixed: Array) -> Array:
         n_steps = 0
         while True:
             # A kept column has minus its VIF there, and any other its unexplained share.
-            leaving = np.flatnonzero(
-                is_kept & ~is_fixed & (-tableau.norms * share > 1 + precision.SUM_ROUNDING)
-            )
-            entering = np.flatnonzero(
-                ~is_kept & (tableau.norms > share * (1 + precision.SUM_ROUNDING))
-            )
+            margin = 1 + precision.SUM_ROUNDING
+            leaving = np.flatnonzero(is_kept & ~is_fixed & (-tableau.norms * share > margin))
+            entering = np.flatnonzero(~is_kept & (tableau.norms > share * margin))
             if not (len(leaving) or len(entering)):
                 break
-            tableau.move(j := int(leaving[-1] if len(leaving) else entering[0]))
+            j = int(leaving[-1] if len(leaving) else entering[0])
+            tableau.move(j)
             is_kept[j] = not is_kept[j]
-            n_steps = n_steps + 1
+            n_steps += 1
         if n_steps == 0:
             break
     return is_kept
@@ -113,10 +126,15 @@ def _drop_explained(
     candidates = np.flatnonzero(is_kept & movable)[::-1]
     if len(candidates) == 0:
         return
-    state = swept(table.gram, groups.columns(np.flatnonzero(is_kept & among)), 10 * JITTER)
+    state = swept(table.gram, groups.columns(np.flatnonzero(is_kept & among)), _GROUP_JITTER)
 
     def is_explained(group: int, residuals: Array) -> bool:
         return _is_explained(table, group, table.part_variances(residuals, group), share)
+
+    def stays_explained(group: int, leaving: Array, change: Array) -> bool:
+        own = groups.members[group]
+        added = state[np.ix_(leaving, own)].T @ change[:, own]
+        return is_explained(group, state[np.ix_(own, own)] + added)
 
     for group in candidates:
         own = groups.members[group]
@@ -124,14 +142,8 @@ def _drop_explained(
         if not is_explained(group, residuals):
             continue
         change = mm(residuals, state[own])
-        if all(
-            is_explained(
-                other,
-                state[np.ix_(theirs, theirs)] + state[np.ix_(own, theirs)].T @ change[:, theirs],
-            )
-            for other in np.flatnonzero(movable & ~is_kept).tolist()
-            for theirs in [groups.members[other]]
-        ):
+        dropped = np.flatnonzero(movable & ~is_kept).tolist()
+        if all(stays_explained(other, own, change) for other in dropped):
             blas.add_product(state, state[own].T, change)
             state[own] = change
             state[:, own] = change.T
@@ -150,13 +162,8 @@ def _on_own_rows(
     def judged() -> tuple[Array, dict[int, float]]:
         """The dropped groups that are not explained, and the R² of all."""
         dropped = np.flatnonzero(movable & ~is_kept)
-        left = dict(
-            zip(
-                dropped.tolist(),
-                own_rows.residuals(np.flatnonzero(is_kept & among), dropped),
-                strict=True,
-            )
-        )
+        residuals = own_rows.residuals(np.flatnonzero(is_kept & among), dropped)
+        left = dict(zip(dropped.tolist(), residuals, strict=True))
         unexplained = [g for g in left if not _is_explained(table, g, left[g], share)]
         return np.array(unexplained, int), {g: 1 - _share_left(table, g, left[g]) for g in left}
 
@@ -164,29 +171,30 @@ def _on_own_rows(
     unexplained, r2 = judged()
     while len(unexplained):
         n_steps += 1
-        is_kept[
-            unexplained[: 1 if n_steps <= _MOST_SINGLE_STEPS else len(unexplained) // 2 + 1]
-        ] = True
+        n_taken_back = 1 if n_steps <= _MOST_SINGLE_STEPS else len(unexplained) // 2 + 1
+        is_kept[unexplained[:n_taken_back]] = True
         unexplained, r2 = judged()
     if not (n_steps or has_gaps.any()):
         return r2
-    for group in _nearly_explained(table, share, is_kept & among, movable)[::-1][
-        :_MOST_SINGLE_STEPS
-    ]:
+    candidates = _nearly_explained(table, share, is_kept & among, movable)[::-1]
+    for group in candidates[:_MOST_SINGLE_STEPS]:
         is_kept[group] = False
         unexplained, trial = judged()
-        is_kept[group], r2 = (True, r2) if len(unexplained) else (False, trial)
+        if len(unexplained):
+            is_kept[group] = True
+        else:
+            r2 = trial
     return r2
 
 
 def _nearly_explained(table: TableGram, share: float, is_kept: Array, movable: Array) -> list[int]:
-    """The kept groups that the covariance says may be. A category's gaps count as unexplained."""
-    state = swept(table.gram, table.groups.columns(np.flatnonzero(is_kept)), 10 * JITTER)
+    """The kept groups that, by the covariance, the others may explain on their own rows."""
+    state = swept(table.gram, table.groups.columns(np.flatnonzero(is_kept)), _GROUP_JITTER)
     found = []
     for group in np.flatnonzero(is_kept & movable).tolist():
         own = table.groups.members[group]
         left = table.part_variances(np.linalg.inv(-state[np.ix_(own, own)]), group).sum()
-        if left <= share + (not table.is_numeric[group]) * 1.5 * table.missing[group]:
+        if left <= share + (not table.is_numeric[group]) * _GAP_ALLOWANCE * table.missing[group]:
             found.append(group)
     return found
 
@@ -196,12 +204,12 @@ def _share_left(table: TableGram, group: int, left: Array) -> float:
 
 
 def _is_explained(table: TableGram, group: int, left: Array, share: float) -> bool:
-    """As a whole, and also on average over its levels, so that rare ones are not lost unseen.
+    """Whether at most `share` is left of the group as a whole, and on average of its levels.
 
-    What a pool of levels hides counts as one more level, which nothing explains.
+    The average protects rare levels. A pool of levels counts as one more, which nothing explains.
     """
     own = table.groups.members[group]
-    allowed = max(share, 1e3 * JITTER)
+    allowed = max(share, _UNRESOLVED)
     sizes = table.part_variances(table.gram[np.ix_(own, own)], group)
     by_level = np.append(left / np.maximum(sizes, JITTER), [1.0] * bool(table.hidden[group]))
     return bool(_share_left(table, group, left) <= allowed and by_level.mean() <= allowed)
