@@ -14,10 +14,13 @@ sketch's own precision, so that a steep spectrum is followed down to rounding.
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from scipy.linalg import qr
 
 from .._numeric import blas, precision
 from .._numeric.blas import Array, abs2, adjoint, mm
-from ..sketching.orthogonal import householder_qr
+from .._numeric.memory import slices
+from ..matrices import DenseMatrix
+from .partial import PartialQR
 
 # Downdated squared norms are trusted down to this share of the largest at the start.
 _TRUSTED_SHARE = 1e-3
@@ -26,68 +29,96 @@ _TIE = 1e-3
 # The greedy rule ignores length. A pivot with less than this share of the largest squared
 # residual would have large coefficients.
 _LEAST_GREEDY_NORM = 0.2
+# The greedy steps look at so many of the columns, those with the best gains at the start.
+_MOST_CANDIDATES = 1024
+# From this many entries, a pass for each pivot is slower than finding a block of pivots at a time.
+_LARGE_SKETCH = 2**21
+_BLOCK = 64
+# The residual is formed in parts of so many entries, or so many columns if that is more.
+_CACHED_ENTRIES = 2**17
+_FEWEST_COLUMNS = 256
 
-#: `(E, norms, limit)` to at most `limit` pivots. It downdates the squared `norms` before each.
+#: `(E, norms, limit)` to at most `limit` pivots. Those of pivoted QR downdate the squared `norms`.
 Rule = Callable[[Array, Array, int], Iterator[int]]
 
 
 class SketchPivots:
     """A growing list of pivots. It ends at the sketch's numerical rank."""
 
-    def __init__(self, sketch: Array, *, is_random: bool) -> None:
-        """The sketch is overwritten. One that is not random has the errors of the matrix itself."""
-        self.pivots: list[int] = []
-        #: Whether the last call ended only because it had its count of pivots.
-        self.was_stopped_by_count = False
-        self._residual, self._is_random = sketch, is_random
-        self._norms = blas.squared_norms(sketch)
-        self._floor = precision.rank_level(sketch.dtype) ** 2 * self._norms.max()
-        self._n_eliminated = 0
+    def __init__(self, sketch: Array, squared_norms: Array | None, *, is_random: bool) -> None:
+        """The sketch's columns are taken as scaled to the `squared_norms`, if those are given.
 
-    def add_longest(self, count: int, allowed: float) -> None:
-        """Pivot up to `count` pivots, or until the estimated squared error is `allowed`."""
-        self._add(_longest_columns, count, allowed)
+        A sketch that is not random has the errors of the matrix itself.
+        """
+        self.pivots: list[int] = []
+        self._sketch, self._is_random = sketch, is_random
+        seen = blas.squared_norms(sketch)
+        wanted = seen if squared_norms is None else squared_norms * (seen > 0)
+        # Times these factors, the longest column has unit norm, which single precision can hold.
+        self._unit = float(wanted.max()) or 1.0
+        ratios = np.divide(wanted / self._unit, seen, out=np.zeros(len(seen)), where=seen > 0)
+        self._factors = np.sqrt(ratios)
+
+    def add_longest(self, count: int, allowed: float) -> bool:
+        """Pivot up to `count` pivots, or until the estimated squared error is `allowed`.
+
+        Returns whether more pivots would be of use.
+        """
+        is_large = self._sketch.size > _LARGE_SKETCH
+        return self._add(_longest_in_blocks if is_large else _longest_columns, count, allowed)
 
     def add_greedily(self, count: int) -> None:
         self._add(_greedy_columns, count, 0.0)
 
-    def _add(self, rule: Rule, count: int, allowed: float) -> None:
-        count = min(count, *self._residual.shape)
-        single = np.complex64 if self._residual.dtype.kind == "c" else np.float32
-        self.was_stopped_by_count = False
+    def _add(self, rule: Rule, count: int, allowed: float) -> bool:
+        count = min(count, *self._sketch.shape)
+        floor = precision.rank_level(self._sketch.dtype) ** 2
         while len(self.pivots) < count:
-            self._eliminate_new_pivots()
-            unit = float(self._norms.max())
-            if unit <= self._floor or self._is_within(self._norms, allowed):
-                return
-            E = np.empty_like(self._residual, single)
-            np.multiply(self._residual, unit**-0.5, out=E, casting="same_kind")
-            norms = (self._norms / unit).astype(np.float32)
+            E = self._residual()
+            norms = blas.squared_norms(E)
+            norms[self.pivots] = 0
+            largest = float(norms.max())
+            if largest <= floor or self._is_within(norms, allowed / self._unit):
+                return False
+            E *= largest**-0.5
+            norms = (norms / largest).astype(np.float32)
+            aim = allowed / self._unit / largest
             for pivot in rule(E, norms, count - len(self.pivots)):
                 self.pivots.append(pivot)
-                if self._is_within(norms, allowed / unit):
-                    break  # downdated norms may have cancelled, so fresh ones decide
+                if self._is_within(norms, aim):
+                    if aim > _TRUSTED_SHARE:
+                        return False
+                    break  # the downdated norms may have cancelled, so fresh ones decide
             del E
-        if allowed:
-            self._eliminate_new_pivots()
-        self.was_stopped_by_count = not self._is_within(self._norms, allowed)
+        return True
 
     def _is_within(self, norms: Array, allowed: float) -> bool:
         if not allowed or not self.pivots:
             return False
         # A fit on k of a random sketch's d dimensions hides the share k / d of the error.
-        seen = 1 - len(self.pivots) / len(self._residual) if self._is_random else 1.0
+        seen = 1 - len(self.pivots) / len(self._sketch) if self._is_random else 1.0
         return float(norms.sum()) <= seen * allowed
 
-    def _eliminate_new_pivots(self) -> None:
-        new = self.pivots[self._n_eliminated :]
-        if not new:
-            return
-        Q = householder_qr(self._residual[:, new])[0]
-        blas.add_product(self._residual, Q, mm(adjoint(Q), self._residual), -1.0)
-        self._norms = blas.squared_norms(self._residual)
-        self._norms[self.pivots] = 0
-        self._n_eliminated = len(self.pivots)
+    def _residual(self) -> Array:
+        """E in single precision, up to a rotation. The sketch is never copied as a whole."""
+        (d, n), k = self._sketch.shape, len(self.pivots)
+        # With many pivots it is cheaper to take coordinates in the complement of their span.
+        by_complement = 3 * k >= d
+        if k:
+            mode = "full" if by_complement else "economic"
+            Q = qr(self._sketch[:, self.pivots], mode=mode, check_finite=False)[0]
+        single = np.complex64 if self._sketch.dtype.kind == "c" else np.float32
+        order = "F" if self._sketch.flags.f_contiguous else "C"
+        E = np.empty((d - k if by_complement else d, n), single, order)
+        for part in slices(n, max(_CACHED_ENTRIES // d, _FEWEST_COLUMNS)):
+            block = self._sketch[:, part]
+            if by_complement:
+                block = mm(adjoint(Q[:, k:]), block)
+            elif k:
+                block = block.copy(order="K")
+                blas.add_product(block, Q, mm(adjoint(Q), block), -1.0)
+            np.multiply(block, self._factors[part], out=E[:, part], casting="same_kind")
+        return E
 
 
 def _longest_columns(E: Array, norms: Array, limit: int) -> Iterator[int]:
@@ -103,6 +134,18 @@ def _longest_columns(E: Array, norms: Array, limit: int) -> Iterator[int]:
         yield j
 
 
+def _longest_in_blocks(E: Array, norms: Array, limit: int) -> Iterator[int]:
+    """The rule of pivoted QR, with one product for many steps."""
+    factorization = PartialQR(DenseMatrix(E), limit, grows=True)
+    for step in range(limit):
+        if step == len(factorization.pivots):
+            factorization.pivot(_BLOCK, _TRUSTED_SHARE)
+        if step == len(factorization.pivots):
+            return
+        norms -= abs2(factorization.B[step])
+        yield factorization.pivots[step]
+
+
 def _greedy_columns(E: Array, norms: Array, limit: int) -> Iterator[int]:
     """The greedy rule, among the columns that are not short.
 
@@ -112,13 +155,14 @@ def _greedy_columns(E: Array, norms: Array, limit: int) -> Iterator[int]:
     Q = np.empty((limit, len(E)), E.dtype)
     G = blas.gram(adjoint(E))
     overlaps = blas.column_dots(E, mm(G, E)).astype(norms.dtype)
+    candidates = np.arange(len(norms))
+    if len(candidates) > _MOST_CANDIDATES:
+        candidates = np.sort(np.argsort(-_gains(overlaps, norms), kind="stable")[:_MOST_CANDIDATES])
+        E, norms, overlaps = E.take(candidates, axis=1), norms[candidates], overlaps[candidates]
     for step in range(limit):
-        largest = norms[norms.argmax()]
-        if largest**2 < _TRUSTED_SHARE:  # the overlaps are fourth powers, and cancel sooner
+        if norms[norms.argmax()] ** 2 < _TRUSTED_SHARE:  # overlaps are fourth powers
             return
-        least = _LEAST_GREEDY_NORM * largest
-        gains = np.abs(overlaps) / np.maximum(norms, least)
-        j = _first_of_best(np.where(norms > least, gains, -1))
+        j = _first_of_best(_gains(overlaps, norms))
         Q[step] = q = _unit_vector(_orthogonal_to(Q[:step], E[:, j]))
         h = _orthogonal_to(Q[:step], mm(G, q))
         h -= np.vdot(q, h) / 2 * q
@@ -126,7 +170,13 @@ def _greedy_columns(E: Array, norms: Array, limit: int) -> Iterator[int]:
         overlaps -= 2 * (along.conj() * mm(h.conj(), E)).real
         norms -= abs2(along)
         norms[j] = 0
-        yield j
+        yield int(candidates[j])
+
+
+def _gains(overlaps: Array, norms: Array) -> Array:
+    """What each column would explain, or -1 if it is too short."""
+    least = _LEAST_GREEDY_NORM * norms[norms.argmax()]
+    return np.where(norms > least, np.abs(overlaps) / np.maximum(norms, least), -1)
 
 
 def _first_of_best(scores: Array) -> int:

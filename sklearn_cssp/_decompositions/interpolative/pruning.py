@@ -46,7 +46,7 @@ _SMALL_SKETCH = 2**21
 _NARROW = 3
 # For a tolerance, the first sketch is for this many columns, and each next for so many times more.
 _FIRST_COUNT = 40
-_GROWTH = 4
+_GROWTH = 3
 # A spectrum is steep where the last spare pivot explains less than this share of what all do.
 _STEEP = 1e-3
 
@@ -96,25 +96,18 @@ def _pool(
     size = _sketch_size(A.shape[1], count, options)
     sketch = row_sketch(A, size, count, options)
     is_random = size < A.shape[0] and not options.n_power_iter
+    # Where the spectrum is flat, the columns' norms decide, and the sketch knows them too roughly.
     has_norms = is_random and not is_computed_on_demand(A)
-    rows = _with_norms_of(A, sketch.rows) if has_norms else sketch.rows.copy(order="K")
-    chooser = SketchPivots(rows, is_random=is_random)
-    chooser.add_longest(count, allowed or 0.0)
-    if chooser.was_stopped_by_count and not is_last:
+    norms = A.squared_column_norms if has_norms else None
+    chooser = SketchPivots(sketch.rows, norms, is_random=is_random)
+    needs_more = chooser.add_longest(count, allowed or 0.0)
+    if needs_more and not is_last:
         return None
     chooser.add_greedily(_pool_size(len(chooser.pivots)))
     pool = np.array(chooser.pivots, np.intp)
-    del chooser, rows
     if sketch.misled_on_columns(pool):
         return _pool(A, count, allowed, is_last, replace(options, sketch="gaussian"))
     return pool
-
-
-def _with_norms_of(A: Matrix, sketch: Array) -> Array:
-    """The sketch with A's own column norms, which decide where the spectrum is flat."""
-    seen = blas.squared_norms(sketch)
-    ratios = np.divide(A.squared_column_norms, seen, out=np.ones(len(seen)), where=seen > 0)
-    return sketch * precision.like(np.sqrt(ratios), A.dtype)
 
 
 def pruned(pool: Projection, most: int, allowed: float | None) -> Projection:

@@ -116,9 +116,12 @@ def test_a_sketch_that_misses_rows_is_replaced():
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.complex128])
-def test_the_rules_for_pivots_are_their_definitions(dtype):
+@pytest.mark.parametrize("in_blocks", [False, True])
+def test_the_rules_for_pivots_are_their_definitions(in_blocks, dtype, monkeypatch):
+    if in_blocks:
+        monkeypatch.setattr("sklearn_cssp._qr.sketch_pivots._LARGE_SKETCH", 0)
     A = decaying(40, 90, dtype, rate=0.7)
-    chooser = SketchPivots(A.copy(), is_random=False)
+    chooser = SketchPivots(A, None, is_random=False)
     chooser.add_longest(15, 0.0)
     chooser.add_greedily(30)
     assert len(chooser.pivots) == 30
