@@ -74,6 +74,13 @@ def test_a_pruned_network_keeps_its_signal_and_its_accuracy():
     assert example["by_selection"](32).score(*unseen) > example["network"].score(*unseen) - 0.02
 
 
+def test_a_kernel_matrix_compressed_by_blocks_is_small_and_accurate():
+    example = run_example("plot_5_kernel_blocks")
+    assert example["stored"] < example["K"].nbytes / 5
+    assert example["error"] < 1e-7
+    assert 0 in example["ranks"]
+
+
 @pytest.mark.parametrize(
     ("page", "methods"),
     [("choosing", METHODS), ("deim", SENSOR_METHODS), ("nystrom", NYSTROM_METHODS)],
