@@ -40,7 +40,7 @@ class Goal:
     supervision: float = 0.0
     #: The ridge penalty on each column's coefficients for the targets, over its squared norm.
     penalties: Array | None = None
-    #: Where columns go in groups, or have costs. `included` and `excluded` then hold whole groups.
+    #: The groups and costs of the columns, if any. `included` and `excluded` hold whole groups.
     groups: Groups | None = None
 
     @property
@@ -58,7 +58,7 @@ class Goal:
         return mask
 
     def largest_norm(self, A: Matrix) -> float:
-        """Of the allowed columns: an excluded giant must not make them look like noise."""
+        """The largest norm of an allowed column. An excluded giant must not set the noise level."""
         return float(np.sqrt(A.squared_column_norms[self.allowed(A.shape[1])].max()))
 
     def free(self, n: int) -> Array:

@@ -37,17 +37,17 @@ class CURDecomposition(Decomposition):
         "optimal" is ``C⁺ X R⁺``. "cross" is the regularised inverse of the intersection, with
         the rows chosen given the columns. "sampled" is the optimal core of a random submatrix.
         With "sublinear" or partial "aca", the last two never read all of an
-        :class:`EntryMatrix`, and the errors are then estimates from a random block.
+        :class:`EntryMatrix`, and the errors are then estimates from a sample of its entries.
     n_iter : int, default=2
-        For "sublinear": the iterations of Cortinovis and Ying's Algorithm 2. 0 gives their
-        Algorithm 1. `sketch_size` is the size of the first sample.
+        The iterations of "sublinear", which is Cortinovis and Ying's Algorithm 2. With 0 it is
+        their Algorithm 1. `sketch_size` is the size of the first sample.
     n_uniform : int, default=None
-        For "sublinear": how many indices of each step are random; see
+        How many indices in each step of "sublinear" are random; see
         :func:`sklearn_cssp.linalg.sublinear_indices`.
     keep_indices : bool, default=False
-        For "sublinear": keep every index visited, which gives more than were asked for.
+        Whether "sublinear" keeps every index that it visits, which is more than were asked for.
     pivoting : {"auto", "full", "partial"}, default="auto"
-        For "aca". "auto" is full pivoting on a stored matrix, and partial otherwise.
+        How "aca" pivots. "auto" is full pivoting on a stored matrix, and partial otherwise.
     $constraints
     $basis
     $backend
@@ -168,8 +168,8 @@ class CURDecomposition(Decomposition):
         Parameters
         ----------
         X : matrix of shape (n_samples, n_features)
-            The data. After a fit that did not read all of an :class:`EntryMatrix`, the error on
-            one is estimated from a random block.
+            The data. If the fit did not read all of an :class:`EntryMatrix`, and X is one too, the
+            error is estimated from a sample of its entries.
         y : ignored
             Present for pipelines.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -181,9 +181,9 @@ class CURDecomposition(Decomposition):
             At most 0; higher is better.
         """
         check_is_fitted(self)
-        if self._samples_errors and is_computed_on_demand(
-            matrix := read_matrix(self, X, reset=False)
-        ):
-            matrix = matrix.weighted(checked_weights(sample_weight, matrix))
-            return -sampled_error(matrix, self.selected_columns_, self.components_)
+        if self._samples_errors:
+            matrix = read_matrix(self, X, reset=False)
+            if is_computed_on_demand(matrix):
+                matrix = matrix.weighted(checked_weights(sample_weight, matrix))
+                return -sampled_error(matrix, self.selected_columns_, self.components_)
         return super().score(X, y, sample_weight)

@@ -19,9 +19,9 @@ class DEIM(Decomposition):
     Parameters
     ----------
     n_components : int, default=None
-        How many modes. With neither this nor `tol`, the numerical rank, or all of a given
-        `basis`, and at most `n_sensors`. Modes beyond the rank are left out, with a
-        :class:`RankWarning`.
+        How many modes. With neither this nor `tol`, it is the numerical rank, or the number of
+        vectors in a given `basis`, but at most `n_sensors`. Modes beyond the rank are left out,
+        with a :class:`RankWarning`.
     n_sensors : int, default=None
         How many sensors; by default one for each mode. With more, the reconstruction is by least
         squares, and each extra sensor is the one that lowers its error most.
@@ -37,9 +37,9 @@ default="auto"
     $costs
     $constraints
     basis : {"auto", "sketch", "svd", "exact"} or array, default="auto"
-        Where the modes come from. "svd" and "exact" both mean the exact SVD, which "auto" takes on
-        small input. Otherwise it takes a sketch. An array has the shape (n_features, r), and is
-        made orthonormal. With `scale`, it and ``basis_`` are of the scaled columns.
+        Where the modes come from. "svd" and "exact" both mean the exact SVD. "auto" takes that on
+        small input, and a sketch otherwise. An array has the shape (n_features, r), and is
+        made orthonormal. With `scale`, the array and ``basis_`` refer to the scaled columns.
     $backend
 
     Attributes

@@ -1,4 +1,15 @@
-"""Adaptive cross approximation: Gaussian elimination that stops early."""
+"""Adaptive cross approximation (ACA): Gaussian elimination that stops early.
+
+After k steps, `A ≈ L R` with the residual `E = A - L R`. A step takes a pivot (i, j), and appends
+the *cross* through it: the column `E[:, j]` to L, and the row `E[i, :] / E[i, j]` to R.
+
+- Full pivoting takes the largest entry of E. It reads all of A, and so knows its error.
+- Partial pivoting takes the largest entry of one row, which is where the last column was largest.
+  It takes the norm of the last cross for its error. This is the algorithm of Bebendorf,
+  "Approximation of boundary element matrices".
+"""
+
+import math
 
 import numpy as np
 from scipy.linalg import norm
@@ -16,45 +27,151 @@ from .cross import Cross, CrossSettings
 
 # Partial pivoting gives up after this many rows in succession have shown nothing new.
 _MOST_EMPTY_ROWS = 8
+# Toward a tolerance, the factors first have room for this many crosses.
 _FIRST_CAPACITY = 64
 # A block of the residual is updated and searched while it is in the cache.
 _CACHED_ENTRIES = 2**16
 
 
-class _RebuiltResidual:
-    """For a matrix that must not be copied: each search is a product."""
+class _Elimination:
+    """The factors L and R so far, and the rows and columns that may still hold a pivot."""
 
-    def __init__(self, A: Matrix, columns: Array) -> None:
-        self.A, self.columns, self.energy = A, columns.copy(), np.inf
+    def __init__(self, A: Matrix, open_columns: Array, capacity: int, most: int) -> None:
+        self.A, self._most = A, most
+        self.open_rows, self.open_columns = np.ones(A.shape[0], bool), open_columns
+        self.rows: list[int] = []
+        #: Entries of the residual up to this size are rounding.
+        self.noise = 0.0
+        self._L, self._R = np.empty((A.shape[0], 0), A.dtype), np.empty((0, A.shape[1]), A.dtype)
+        self._reserve(capacity)
 
-    def row_of_largest(self, L: Array, R: Array, open_rows: Array) -> int:
-        largest, self.energy = [], 0.0
-        for _, block in self.A.minus(L, R).row_blocks():
-            largest.append((np.abs(block) * self.columns).max(axis=1))
-            self.energy += blas.squared_norm(block)
-        return first_best(np.concatenate(largest) * open_rows)
+    @property
+    def L(self) -> Array:
+        return self._L[:, : len(self.rows)]
+
+    @property
+    def R(self) -> Array:
+        return self._R[: len(self.rows)]
+
+    def residual_row(self, i: int) -> Array:
+        return self.A.minus(self.L, self.R).rows(np.array([i]))[0]
+
+    def residual_column(self, j: int) -> Array:
+        return self.A.minus(self.L, self.R).columns(np.array([j]))[:, 0]
+
+    def eliminate_in_row(self, i: int) -> int | None:
+        """Pivot on the largest open entry of row i, and return its column. None if it has none."""
+        row = self.residual_row(i)
+        j = first_best(np.abs(row) * self.open_columns)
+        is_pivot = self.open_rows[i] and self.open_columns[j] and abs(row[j]) > self.noise
+        self.open_rows[i] = False
+        if not is_pivot:
+            return None
+        self._append(i, j, row, self.residual_column(j))
+        return j
+
+    def eliminate_in_column(self, j: int) -> None:
+        """Pivot on the largest open entry of column j, if it has one."""
+        column = self.residual_column(j)
+        i = first_best(np.abs(column) * self.open_rows)
+        row = self.residual_row(i)
+        if self.open_rows[i] and abs(row[j]) > self.noise:
+            self._append(i, j, row, column)
+
+    def _append(self, i: int, j: int, row: Array, column: Array) -> None:
+        k = len(self.rows)
+        if k == len(self._R):
+            self._reserve(min(2 * k, self._most))
+        self._L[:, k], self._R[k] = column, row / row[j]
+        rounding = precision.noise_level(self.A.dtype) * precision.largest_entry(column)
+        self.noise = max(self.noise, rounding)
+        self.open_rows[i] = self.open_columns[j] = False
+        self.rows.append(i)
+
+    def _reserve(self, capacity: int) -> None:
+        (m, n), dtype, k = self.A.shape, self.A.dtype, len(self.rows)
+        what = f"{capacity} crosses of a {m} x {n} matrix"
+        require_memory((m + n) * capacity * dtype.itemsize, what)
+        L, R = np.empty((m, capacity), dtype, order="F"), np.empty((capacity, n), dtype)
+        L[:, :k], R[:k] = self.L, self.R
+        self._L, self._R = L, R
 
 
-class _EliminatedResidual:
-    """A copy of the free columns, from which each cross is subtracted in place."""
+class _PartialPivoting:
+    """Names the row of the next pivot from the last cross alone."""
 
-    def __init__(self, A: Matrix, columns: Array) -> None:
-        self.columns, self.n_crosses, self.energy = np.flatnonzero(columns), 0, np.inf
-        require_memory(2 * A.shape[0] * len(self.columns) * A.dtype.itemsize, "Full pivoting")
-        self.array = np.ascontiguousarray(A.columns(self.columns))
+    #: How many rows in succession may hold no pivot.
+    patience = _MOST_EMPTY_ROWS
 
-    def row_of_largest(self, L: Array, R: Array, open_rows: Array) -> int:
-        new = slice(self.n_crosses, len(R))
-        L, R, self.n_crosses = L[:, new], R[new][:, self.columns], len(R)
-        parts = list(slices(len(self.array), max(1, _CACHED_ENTRIES // max(len(self.columns), 1))))
-        largest, self.energy = np.zeros(len(parts)), 0.0
-        for i, part in enumerate(parts):
-            block = blas.add_product(self.array[part], L[part], R, -1.0)
-            block[~open_rows[part]] = 0
-            largest[i] = blas.largest_magnitude(block)
-            self.energy += blas.squared_norm(block)
+    def __init__(self, n_rows: int, rng: np.random.Generator) -> None:
+        self._rng, self._first_row = rng, int(rng.integers(n_rows))
+        self._n_crosses, self._last_norm, self._total_norm = 0, math.inf, 0.0
+
+    def next_row(self, done: _Elimination, has_missed: bool) -> int:
+        for k in range(self._n_crosses, len(done.rows)):
+            self._last_norm = float(norm(done.L[:, k])) * float(norm(done.R[k]))
+            self._total_norm = math.hypot(self._total_norm, self._last_norm)
+        self._n_crosses = len(done.rows)
+        if has_missed:
+            return first_best(self._rng.random(len(done.open_rows)) * done.open_rows)
+        if not done.rows:
+            return self._first_row
+        return first_best(np.where(done.open_rows, np.abs(done.L[:, -1]), -1))
+
+    def is_within(self, tol: float) -> bool:
+        return self._last_norm <= tol * self._total_norm
+
+
+class _FullPivoting:
+    """Names the row of the residual's largest entry. Each search rebuilds the residual."""
+
+    patience = 1
+
+    def __init__(self, A: Matrix, open_columns: Array) -> None:
+        self._A, self._columns = A, np.flatnonzero(open_columns)
+        self._squared_error = math.inf
+
+    def next_row(self, done: _Elimination, has_missed: bool) -> int:
+        largest, self._squared_error = [], 0.0
+        for _, block in self._A.minus(done.L, done.R).row_blocks():
+            largest.append(np.abs(block[:, self._columns]).max(axis=1, initial=0))
+            self._squared_error += blas.squared_norm(block)
+        return first_best(np.concatenate(largest) * done.open_rows)
+
+    def is_within(self, tol: float) -> bool:
+        return self._squared_error <= tol**2 * self._A.squared_norm
+
+
+class _FullPivotingInPlace(_FullPivoting):
+    """Full pivoting on a copy of the open columns, from which each cross is subtracted."""
+
+    def __init__(self, A: Matrix, open_columns: Array) -> None:
+        super().__init__(A, open_columns)
+        require_memory(2 * A.shape[0] * len(self._columns) * A.dtype.itemsize, "Full pivoting")
+        self._residual = np.ascontiguousarray(A.columns(self._columns))
+        self._n_crosses = 0
+
+    def next_row(self, done: _Elimination, has_missed: bool) -> int:
+        L, R = done.L[:, self._n_crosses :], done.R[self._n_crosses :, self._columns]
+        self._n_crosses = len(done.rows)
+        height = max(1, _CACHED_ENTRIES // max(len(self._columns), 1))
+        parts = list(slices(len(self._residual), height))
+        largest, self._squared_error = np.zeros(len(parts)), 0.0
+        for place, part in enumerate(parts):
+            block = blas.add_product(self._residual[part], L[part], R, -1.0)
+            block[~done.open_rows[part]] = 0
+            largest[place] = blas.largest_magnitude(block)
+            self._squared_error += blas.squared_norm(block)
         part = parts[first_best(largest)]
-        return part.start + first_best(np.abs(self.array[part]).max(axis=1, initial=0))
+        return part.start + first_best(np.abs(self._residual[part]).max(axis=1, initial=0))
+
+
+def _pivoting(
+    name: str, A: Matrix, open_columns: Array, rng: np.random.Generator
+) -> _PartialPivoting | _FullPivoting:
+    if name == "partial" or (name == "auto" and is_computed_on_demand(A)):
+        return _PartialPivoting(A.shape[0], rng)
+    return (_FullPivotingInPlace if is_one_array(A) else _FullPivoting)(A, open_columns)
 
 
 def aca_cross(
@@ -66,83 +183,38 @@ def aca_cross(
     goal: Goal,
     settings: CrossSettings,
 ) -> Cross:
-    """Full pivoting searches all of the residual at each step, partial pivoting one row of it.
-
-    Only the former knows its error. The latter meets `tol` when a cross is that small.
-    """
+    """The rows and columns of the pivots. Where those run out, random ones make up the counts."""
     (m, n), rng = A.shape, options.rng()
-    is_full = settings.pivoting == "full" or (
-        settings.pivoting == "auto" and not is_computed_on_demand(A)
-    )
     rank = rank or n - len(goal.excluded)
-    steps = min(max(rank, n_rows or 0), m, n)
-    L, R = _with_room(
-        np.empty((m, 0), A.dtype),
-        np.empty((0, n), A.dtype),
-        min(steps, _FIRST_CAPACITY) if tol else steps,
-    )
-    open_rows, open_columns, forced = np.ones(m, bool), goal.free(n), goal.included.tolist()[::-1]
-    whole = (
-        (_EliminatedResidual if is_one_array(A) else _RebuiltResidual)(A, open_columns)
-        if is_full
-        else None
-    )
-    rows: list[int] = []
+    most = min(max(rank, n_rows or 0), m, n)
+    done = _Elimination(A, goal.free(n), min(most, _FIRST_CAPACITY) if tol else most, most)
+    pivoting = _pivoting(settings.pivoting, A, goal.free(n), rng)
     columns = goal.included.tolist()
-    noise, misses, next_row = 0.0, 0, int(rng.integers(m))
-    total, left = A.squared_norm if is_full and tol else 0.0, np.inf
+    for included in columns:
+        if len(done.rows) < most:
+            done.eliminate_in_column(included)
 
-    with stage("crosses", steps) as advance:
-        while len(rows) < steps and misses < _MOST_EMPTY_ROWS and open_rows.any():
-            k = len(rows)
-            residual, is_forced = A.minus(L[:, :k], R[:k]), bool(forced)
-            if is_forced:
-                j = forced.pop()
-                i = first_best(np.abs(residual.columns(np.array([j]))[:, 0]) * open_rows)
-            elif whole:
-                i, left = whole.row_of_largest(L[:, :k], R[:k], open_rows), whole.energy
-            else:
-                i = next_row
-            if tol and not is_forced and left <= tol**2 * total:
+    n_misses = 0
+    with stage("crosses", most - len(done.rows)) as advance:
+        while len(done.rows) < most and n_misses < pivoting.patience and done.open_rows.any():
+            i = pivoting.next_row(done, has_missed=n_misses > 0)
+            if tol and pivoting.is_within(tol):
                 break
-            row = residual.rows(np.array([i]))[0]
-            if not is_forced:
-                j = first_best(np.abs(row) * open_columns)
-            if not (open_rows[i] and (is_forced or open_columns[j]) and abs(row[j]) > noise):
-                if not is_forced:
-                    open_rows[i] = False
-                    misses += _MOST_EMPTY_ROWS if is_full else 1
-                    next_row = first_best(rng.random(m) * open_rows)
-                continue
-            column = residual.columns(np.array([j]))[:, 0]
-            if k == len(R):
-                L, R = _with_room(L, R, min(2 * k, steps))
-            L[:, k], R[k] = column, row / row[j]
-            noise = max(noise, precision.noise_level(A.dtype) * precision.largest_entry(column))
-            if tol and not is_full:
-                left = float(
-                    norm(column) / precision.largest_entry(L[:, 0])
-                ) ** 2 * blas.squared_norm(R[k])
-                total += left
-            open_rows[i] = open_columns[j] = False
-            rows.append(i)
-            columns += [] if is_forced else [j]
-            misses, next_row = 0, first_best(np.where(open_rows, np.abs(column), -1))
-            advance(1)
-    rank = min(rank, max(len(columns), 1)) if tol else rank
+            j = done.eliminate_in_row(i)
+            if j is None:
+                n_misses += 1
+            else:
+                n_misses = 0
+                columns.append(j)
+                advance(1)
+
+    if tol:
+        rank = min(rank, max(len(columns), 1))
     n_rows = n_rows or min(rank, m)
     return Cross(
-        fill_uniformly(np.array(rows[:n_rows], np.intp), n_rows, np.ones(m, bool), rng),
+        fill_uniformly(np.array(done.rows[:n_rows], np.intp), n_rows, np.ones(m, bool), rng),
         fill_uniformly(np.array(columns[:rank], np.intp), rank, goal.allowed(n), rng),
     )
-
-
-def _with_room(L: Array, R: Array, steps: int) -> tuple[Array, Array]:
-    m, n = len(L), R.shape[1]
-    require_memory((m + n) * steps * L.itemsize, f"{steps} crosses of a {m} x {n} matrix")
-    wider, taller = np.empty((m, steps), L.dtype, order="F"), np.empty((steps, n), L.dtype)
-    wider[:, : len(R)], taller[: len(R)] = L, R
-    return wider, taller
 
 
 def select_aca(A: Matrix, rank: int, options: Options, goal: Goal) -> Array:
@@ -150,5 +222,6 @@ def select_aca(A: Matrix, rank: int, options: Options, goal: Goal) -> Array:
 
 
 def aca_until(A: Matrix, most: int, allowed: float, options: Options, goal: Goal) -> Array:
+    """Up to `most` columns, until ACA takes its squared error to be `allowed`."""
     tol = max((allowed / (A.squared_norm or 1.0)) ** 0.5, precision.noise_level(A.dtype))
     return aca_cross(A, most, None, tol, options, goal, CrossSettings()).columns

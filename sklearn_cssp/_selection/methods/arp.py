@@ -1,4 +1,14 @@
-"""Adaptive randomized pivoting: Algorithm 2.1 of Cortinovis and Kressner."""
+"""Adaptive randomized pivoting (ARP), which draws a set J with probability `|det V[J]|²`.
+
+V (n × r) is an orthonormal basis of A's leading row space. Let P project on the directions that are
+orthogonal to the rows chosen so far. After k draws, row j comes next with probability
+
+    ‖V[j] P‖² / (r - k).
+
+This is Algorithm 2.1 of Cortinovis and Kressner, "Adaptive randomized pivoting for column subset
+selection, DEIM, and low-rank approximation". Here row j is proposed by its leverage `‖V[j]‖²`, and
+accepted with probability `‖V[j] P‖² / ‖V[j]‖²`, which gives the same law without updating V.
+"""
 
 from typing import Any
 
@@ -12,7 +22,8 @@ from ..._numeric import blas, precision
 from ..._numeric.blas import Array, adjoint, lapack, mm
 from ...matrices import Matrix
 
-_BLOCK = 96
+# A round of proposals aims at this many accepted ones, and makes this multiple of what that takes.
+_BLOCK, _SURPLUS = 96, 1.5
 
 
 def arp(V: Any, *, random_state: Seed = None) -> Array:
@@ -54,23 +65,26 @@ def arp(V: Any, *, random_state: Seed = None) -> Array:
 
 
 def draw_rows(V: Array, rng: np.random.Generator) -> Array:
+    """One row of the orthonormal V for each of its vectors, in the order of the draws."""
     rank = V.shape[1]
     leverage = blas.squared_norms(V.T)
     # An orthonormal basis of the directions that the chosen rows have not used up.
     unused = np.eye(rank, dtype=np.result_type(V.dtype, np.float64), order="F")
     chosen: list[int] = []
-    while remaining := unused.shape[1]:
+    while len(chosen) < rank:
+        remaining = rank - len(chosen)
         # A proposal survives with probability remaining / rank.
-        size = int(min(remaining, _BLOCK) * 1.5 * rank / remaining) + 4
+        size = int(min(remaining, _BLOCK) * _SURPLUS * rank / remaining) + 4
         proposals = draw_with_replacement(leverage, size, rng)
         thresholds = np.maximum(rng.random(size), precision.SUM_ROUNDING) * leverage[proposals]
         residuals = adjoint(mm(precision.double(V[proposals]), unused))
         hopeful = np.flatnonzero(blas.squared_norms(residuals) > thresholds)
         residuals = residuals[:, hopeful]
         accepted = thin_by_rejection(blas.gram(residuals), thresholds[hopeful], remaining)
-        if count := len(accepted):
+        if len(accepted):
+            count = len(accepted)
             chosen.extend(proposals[hopeful[accepted]])
-            # Line 6 for the whole block: Householder reflectors move these rows to the front.
+            # Line 6 of the algorithm, for a block: Householder reflectors split off these rows.
             packed, blocks, _ = lapack("geqrt", unused.dtype)(count, residuals[:, accepted])
             unused = lapack("gemqrt", unused.dtype)(packed, blocks, unused, side="R")[0][:, count:]
     return np.array(chosen, np.intp)

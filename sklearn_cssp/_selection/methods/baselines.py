@@ -1,4 +1,13 @@
-"""Sampling that does not adapt to what has been chosen, always without replacement."""
+"""Sampling without replacement, by chances that do not adapt to what has been chosen.
+
+The chance of column j is in proportion to
+
+- its leverage `‖V[j]‖²` in a basis V of the leading row space, for "leverage": Drineas, Mahoney and
+  Muthukrishnan, "Relative-error CUR matrix decompositions";
+- its squared norm, for "column_norm": Frieze, Kannan and Vempala, "Fast Monte-Carlo algorithms for
+  finding low-rank approximations";
+- 1, for "uniform".
+"""
 
 from ..._core.basis import row_space_basis
 from ..._core.options import Options

@@ -1,4 +1,7 @@
-"""Included and excluded columns, for methods that know nothing of them."""
+"""Included and excluded columns, for methods that know nothing of them.
+
+With Q an orthonormal basis of the included columns, the method runs on `(I - Q Qᴴ) A[:, free]`.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -44,5 +47,6 @@ def restricted_basis(V: Array, goal: Goal) -> Array:
 
 
 def _span(a: Array, scale: float | None = None) -> Array:
+    """An orthonormal basis of the directions of `a` above rounding, for a norm of `scale`."""
     U, values, _ = singular_triplets(a)
     return U[:, values > precision.rank_level(a.dtype) * (scale or values[0])]

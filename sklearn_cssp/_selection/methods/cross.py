@@ -23,7 +23,7 @@ class Cross(NamedTuple):
 
 @dataclass(frozen=True)
 class CrossSettings:
-    """`pivoting` is for "aca". `sublinear_indices` describes the others."""
+    """The options of the two methods: `pivoting` of "aca", and those of `sublinear_indices`."""
 
     n_iter: int = 2
     n_uniform: int | None = None

@@ -1,4 +1,11 @@
-"""Farthest-point selection: each next point is the one farthest from all that are chosen."""
+"""Farthest-point selection: each next point is the one farthest from all that are chosen.
+
+With the points J chosen, the next is `argmaxᵢ min over j in J of ‖xᵢ - xⱼ‖²`. The largest distance
+to a chosen point is then within twice the least possible: Gonzalez, "Clustering to minimize the
+maximum intercluster distance". Distances come from inner products, so a kernel serves too:
+
+    ‖xᵢ - xⱼ‖² = ⟨xᵢ, xᵢ⟩ + ⟨xⱼ, xⱼ⟩ - 2 ⟨xᵢ, xⱼ⟩.
+"""
 
 from abc import ABC, abstractmethod
 
@@ -18,31 +25,35 @@ _CANDIDATES = 256
 # The bytes of one block of distances to all points.
 _BLOCK_BYTES = 2**28
 # Beyond this many times their spread from the origin, squared distances lose too many digits.
-_FAR = 30
+_FAR_IN_DOUBLE, _FAR_IN_SINGLE = 30, 2
+# The distances are searched for the nearest chosen point in blocks of this many rows.
+_BLOCK_ROWS = 2**16
 
 
 class Geometry(ABC):
-    """Points, by their inner products."""
+    """A set of points that is known by its inner products."""
 
-    #: Their squared lengths.
+    #: The squared length of each point.
     lengths: Array
 
     @abstractmethod
-    def among(self, points: Array) -> Array: ...
+    def among(self, points: Array) -> Array:
+        """The Gram matrix of these points."""
 
     @abstractmethod
     def with_all(self, points: Array) -> Array:
-        """A row for each of all points, and a column for each of these."""
+        """The inner products of all points, in rows, with these points, in columns."""
 
     @abstractmethod
     def with_centre(self) -> Array:
-        """Each point's product with their mean."""
+        """The inner product of each point with the mean of all points."""
 
     def distances(self, points: Array) -> Array:
-        """Squared, in the layout of `with_all`."""
+        """The squared distances from all points, in rows, to these points, in columns."""
         return self._from_products(self.with_all(points), np.arange(len(self.lengths)), points)
 
     def distances_among(self, points: Array) -> Array:
+        """The squared distances between these points."""
         return self._from_products(precision.double(self.among(points)), points, points)
 
     def _from_products(self, block: Array, rows: Array, points: Array) -> Array:
@@ -53,17 +64,21 @@ class Geometry(ABC):
 
 
 class RowGeometry(Geometry):
+    """The rows of a matrix as points."""
+
     def __init__(self, X: Matrix) -> None:
         self._X, self.lengths = X, X.T.squared_column_norms
         self._mean = X.left(np.full((1, X.shape[0]), 1 / X.shape[0], X.dtype))
         offset = blas.squared_norm(self._mean)
-        if offset > (_FAR if X.dtype.itemsize > 4 else 2) ** 2 * (self.lengths.mean() - offset):
-            # About one of the rows, so that whole numbers stay whole and their ties exact.
-            self._X = X.without_copies().shifted(origin := X.rows(np.zeros(1, np.intp))[0])
+        far = _FAR_IN_DOUBLE if X.dtype.itemsize > 4 else _FAR_IN_SINGLE
+        if offset > far**2 * (self.lengths.mean() - offset):
+            # The origin moves to a row, so that whole numbers stay whole and their ties exact.
+            origin = X.rows(np.zeros(1, np.intp))[0]
+            self._X = X.without_copies().shifted(origin)
             self.lengths, self._mean = self._X.T.squared_column_norms, self._mean - origin
 
     def _from_products(self, block: Array, rows: Array, points: Array) -> Array:
-        """Between near points that are far from the origin, products cancel: subtract those."""
+        """Squared distances. Where the products cancel, the two rows are subtracted instead."""
         block = super()._from_products(block, rows, points)
         limits = precision.cancellation_level(self._X.dtype) * self.lengths[rows]
         near = np.flatnonzero(block.min(axis=1) < limits)
@@ -94,15 +109,16 @@ class Coverage:
         self.distances, self.nearest = np.full(n, np.inf), np.zeros(n, np.intp)
 
     def add(self, points: Array) -> None:
+        """Choose these points too."""
         n = len(self.distances)
         for part in slices(len(points), max(block_length(8 * n, _BLOCK_BYTES), 8)):
             self.take(points[part], self.geometry.distances(points[part]))
 
     def take(self, points: Array, distances: Array) -> None:
-        """`add`, with the distances at hand."""
+        """Choose these points, given the squared distances from all points to them."""
         least = distances.min(axis=1)
         moved = np.flatnonzero(least < self.distances * (1 - precision.TIE))
-        for part in slices(len(moved), 2**16):
+        for part in slices(len(moved), _BLOCK_ROWS):
             self.nearest[moved[part]] = len(self.chosen) + distances[moved[part]].argmin(axis=1)
         np.clip(least, 0, self.distances, out=self.distances)
         self.distances[points], self.nearest[points] = 0, len(self.chosen) + np.arange(len(points))
@@ -110,7 +126,7 @@ class Coverage:
 
 
 def farthest_points(geometry: Geometry, count: int, goal: Goal) -> Coverage:
-    """From the included points, or else from the one farthest from the mean."""
+    """Choose `count` points, starting from the included ones or the farthest from the mean."""
     coverage, is_open = Coverage(geometry), goal.free(len(geometry.lengths))
     coverage.add(goal.included)
     with stage("farthest points", count) as advance:
@@ -136,15 +152,15 @@ def _next_points(geometry: Geometry, scores: Array, limit: int) -> Array:
     if scores[first] <= 0:
         return np.flatnonzero(scores == 0)[:limit]
     if len(scores) > _CANDIDATES:
-        others = max(float(np.partition(scores, -_CANDIDATES)[-_CANDIDATES]), 0) * (
-            1 + 2 * precision.TIE
-        )
+        cutoff = float(np.partition(scores, -_CANDIDATES)[-_CANDIDATES])
+        others = max(cutoff, 0) * (1 + 2 * precision.TIE)
     candidates = np.flatnonzero(scores > others)
     if limit == 1 or len(candidates) < 2:
         return np.array([first])
     left, apart = scores[candidates], geometry.distances_among(candidates)
     picks: list[int] = []
-    while len(picks) < limit and left[place := first_best(left)] > others:
+    while len(picks) < limit and left.max() > others:
+        place = first_best(left)
         picks.append(place)
         np.minimum(left, apart[place], out=left)
         left[place] = 0

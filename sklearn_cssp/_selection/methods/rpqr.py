@@ -1,4 +1,10 @@
-"""Randomly pivoted QR: each column is drawn in proportion to its squared residual."""
+"""Randomly pivoted QR: each column is drawn in proportion to its squared residual.
+
+With E what the chosen columns leave of A, column j comes next with probability `‖E[:, j]‖² / ‖E‖²`.
+This is the adaptive sampling of Deshpande and Vempala, "Adaptive sampling and fast low-rank matrix
+approximation". Columns are proposed in blocks and thinned by rejection, as in Epperly, Tropp and
+Webber, "Embrace rejection: kernel matrix approximation by accelerated randomly pivoted Cholesky".
+"""
 
 import numpy as np
 
@@ -10,7 +16,10 @@ from ..._progress import stage
 from ..._qr.partial import PartialQR
 from ...matrices import Matrix
 
-_BLOCK = 128
+# A block has this many proposals at most, and this many more than the pivots that are expected.
+_BLOCK, _SPARE = 128, 8
+# Toward a tolerance, the count is expected to double, and to be at least this.
+_LEAST_EXPECTED = 16
 
 
 def select_rpqr(A: Matrix, rank: int, options: Options) -> Array:
@@ -18,13 +27,14 @@ def select_rpqr(A: Matrix, rank: int, options: Options) -> Array:
 
 
 def rpqr_until(A: Matrix, rank: int, allowed: float, options: Options) -> Array:
+    """Up to `rank` pivots, until the squared error is `allowed`."""
     rng = options.rng()
     factorization = PartialQR(A, rank, grows=allowed > 0)
     with stage("randomly pivoted QR", rank) as advance:
         while factorization.wants_more(allowed):
             weights = factorization.norms * (factorization.norms > factorization.noise)
-            expected = max(len(factorization.pivots), 16) if allowed else rank
-            proposals = draw_with_replacement(weights, min(_BLOCK, expected + 8), rng)
+            expected = max(len(factorization.pivots), _LEAST_EXPECTED) if allowed else rank
+            proposals = draw_with_replacement(weights, min(_BLOCK, expected + _SPARE), rng)
             gram = blas.gram(precision.double(factorization.residual(proposals)))
             # Thresholds on the fresh norms always admit the first proposal, and never a repeat.
             thresholds = np.maximum(rng.random(len(gram)), precision.JITTER) * gram.diagonal().real

@@ -1,4 +1,14 @@
-"""Rows and columns from a few sampled ones: Algorithms 1 and 2 of Cortinovis and Ying."""
+"""Rows I and columns J of a matrix, from a few sampled rows and columns.
+
+Let `select(B)` be ℓₐ pivots of a strong rank-revealing QR of B, and ℓ_b uniformly random columns.
+From ℓ₀ random rows I₀ and columns J₀:
+
+    Algorithm 1:   J = select(A[I₀, :]),      I = select(A[:, J₀]ᵀ)
+    Algorithm 2:   Jₕ = select(A[Iₕ₋₁, :]),   Iₕ = select(A[:, Jₕ]ᵀ),   for h = 1, ..., H
+
+Both are from Cortinovis and Ying, "A sublinear-time randomized algorithm for column and row subset
+selection based on strong rank-revealing QR factorizations".
+"""
 
 from typing import Any
 
@@ -54,13 +64,14 @@ def sublinear_indices(
     n_rows : int, default=None
         The number of rows; by default the same.
     tol : float, default=None
-        Run strong RRQR to this accuracy on each sample (Remark 2). Samples grow until they
-        exceed the rank that they show. With neither `rank` nor `tol`, the accuracy is rounding.
+        Run strong RRQR to this accuracy on each sample (Remark 2), which grows until it has more
+        rows than its rank. With neither `rank` nor `tol`, the accuracy is rounding. The error on
+        the rest of A is not checked: :func:`cur` does that.
     sketch_size : int, default=None
         ℓ₀, the rows sampled at first; by default twice the rank.
     n_uniform : int, default=None
-        ℓ_b, how many indices of each step are random. None adds as many random indices as
-        pivots in the steps that only explore, and none in the steps that give the result.
+        ℓ_b, how many indices of each step are random. By default, the last iteration has none, and
+        each earlier one has as many random indices as pivots.
     n_iter : int, default=2
         H, the iterations of Algorithm 2. 0 gives Algorithm 1.
     keep_indices : bool, default=False
@@ -110,6 +121,7 @@ def sublinear_cross(
     goal: Goal,
     settings: CrossSettings,
 ) -> Cross:
+    """`sublinear_indices` for checked arguments, and with the goal's constraints on the columns."""
     (m, n), rng = A.shape, options.rng()
     first_size = options.sketch_size or (2 * rank if rank and tol is None else _FIRST_SAMPLE)
 
@@ -117,11 +129,11 @@ def sublinear_cross(
         return rng.choice(length, min(first_size, length), replace=False)
 
     def columns_from(rows: Array, is_last: bool) -> Array:
-        return _step(A, rows, rank, tol, is_last, goal, settings, rng)
+        return _select(A, rows, rank, tol, is_last, goal, settings, rng)
 
     def rows_from(columns: Array, n_chosen: int, is_last: bool) -> Array:
         count = n_rows or (min(rank, m) if rank and tol is None else min(n_chosen, m))
-        return _step(A.T, columns, count, None, is_last, Goal(), settings, rng)
+        return _select(A.T, columns, count, None, is_last, Goal(), settings, rng)
 
     visited_rows, visited_columns = [sample(m)], []
     if settings.n_iter == 0:  # Algorithm 1
@@ -130,18 +142,19 @@ def sublinear_cross(
     for iteration in range(settings.n_iter):  # Algorithm 2
         is_last = iteration == settings.n_iter - 1
         columns = columns_from(visited_rows[-1], is_last)
-        n_pivots = (
-            len(columns) if is_last or settings.n_uniform is not None else -(-len(columns) // 2)
-        )
+        is_doubled = settings.n_uniform is None and not is_last
+        n_pivots = (len(columns) + 1) // 2 if is_doubled else len(columns)
         visited_columns.append(columns)
         visited_rows.append(rows_from(columns, n_pivots, is_last))
     if settings.keep_indices:
-        visits = (visited_rows, visited_columns)
-        return Cross(*(in_order_without_repeats(*reversed(visited)) for visited in visits))
+        return Cross(
+            in_order_without_repeats(*reversed(visited_rows)),
+            in_order_without_repeats(*reversed(visited_columns)),
+        )
     return Cross(visited_rows[-1], visited_columns[-1])
 
 
-def _step(
+def _select(
     A: Matrix,
     rows: Array,
     count: int | None,
@@ -151,7 +164,7 @@ def _step(
     settings: CrossSettings,
     rng: np.random.Generator,
 ) -> Array:
-    """Columns from the given rows: pivots of a strong RRQR, then uniformly random ones."""
+    """`select(A[rows, :])`. Toward a tolerance, the rows grow until they exceed their rank."""
     m, n = A.shape
     most = count or n - len(goal.excluded)
     n_uniform = settings.n_uniform or 0
@@ -165,11 +178,9 @@ def _step(
 
     while True:
         block = DenseMatrix(A.rows(rows)).normalized()[0]
-        pivots = (
-            select_constrained(strong, block, n_pivots, Options(), goal)
-            if n_pivots
-            else no_columns()
-        )
+        pivots = no_columns()
+        if n_pivots:
+            pivots = select_constrained(strong, block, n_pivots, Options(), goal)
         if tol is None or len(pivots) == most or len(rows) >= min(m, len(pivots) + _MARGIN):
             break
         rows = fill_uniformly(rows, 2 * len(rows) + _MARGIN, np.ones(m, bool), rng)
