@@ -107,7 +107,7 @@ def test_physical_memory_without_sysconf(platform, monkeypatch):
 @pytest.mark.parametrize(
     "function",
     [
-        *ESTIMATORS,
+        *(partial(cls, gamma="scale") if cls is NystromARP else cls for cls in ESTIMATORS),
         *(linalg.select_columns, linalg.interpolative, linalg.cur, linalg.nystrom),
         *(linalg.rqrcp, linalg.strong_rrqr, linalg.cqrrpt, linalg.cholesky_qr),
         *(partial(f, rank=10**6) for f in (linalg.sketched_svd, range_finder)),

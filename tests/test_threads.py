@@ -2,8 +2,9 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_info, threadpool_limits
 
+from sklearn_cssp import _threads
 from sklearn_cssp._threads import in_threads, own_threads
 
 
@@ -42,3 +43,34 @@ def test_fits_that_overlap_or_fail_leave_the_limit_as_it_was():
         left.set()
         later.result()
         assert blas_threads() == {2}
+
+
+class LimitForEachThread(threading.local):
+    """What threadpoolctl sees of MKL, in which each thread starts with the default limit."""
+
+    user_api, internal_api, prefix, filepath = "blas", "mkl", "libmkl_rt", "libmkl_rt.so"
+    threading_layer = "intel"
+    num_threads = 3
+
+    def info(self, **options):
+        names = "user_api", "internal_api", "prefix", "filepath", "threading_layer", "num_threads"
+        return {name: getattr(self, name) for name in names}
+
+    def set_num_threads(self, num_threads):
+        self.num_threads = num_threads
+
+
+def test_a_limit_for_each_thread_is_set_in_the_workers_and_in_a_fit_that_overlaps(monkeypatch):
+    mkl, libraries = LimitForEachThread(), ThreadpoolController()
+    libraries.lib_controllers = [mkl]
+    monkeypatch.setattr(_threads, "_blas_libraries", lambda: libraries)
+
+    def fit():
+        with own_threads(None):
+            inside = mkl.num_threads
+        return inside, mkl.num_threads
+
+    with own_threads(None), ThreadPoolExecutor(1) as pool:
+        assert set(in_threads(lambda _: mkl.num_threads, range(6))) == {1}
+        assert pool.submit(fit).result() == (1, 3)
+    assert mkl.num_threads == 3

@@ -79,9 +79,8 @@ def _weight_keywords(estimator: Any) -> list[str]:
         return [_WEIGHTS]
     if isinstance(estimator, Pipeline):
         *steps, (name, last) = [pair for pair in estimator.steps if hasattr(pair[1], "fit")]
-        return [
-            f"{name}__{keyword}" for keyword in _weight_keywords(last)
-        ] + _weight_keywords_of_steps(steps)
+        of_last = [f"{name}__{keyword}" for keyword in _weight_keywords(last)]
+        return of_last + _weight_keywords_of_steps(steps)
     if any(p.kind is Parameter.VAR_KEYWORD for p in signature(estimator.fit).parameters.values()):
         inner = getattr(estimator, "regressor", getattr(estimator, "estimator", None))
         return _weight_keywords(inner) if isinstance(inner, Pipeline) else [_WEIGHTS]
