@@ -10,7 +10,6 @@ Rows are paired by position, as everywhere in scikit-learn. Lazy input can break
 What is shown to be wrong is refused. What cannot be shown to be right gets a warning.
 """
 
-import re
 import sys
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -22,18 +21,8 @@ from .._containers.frames import is_pandas
 from .._numeric.blas import Array
 from .._warn import warn
 from .partitions import Partitions, computed, concatenated, gathered_blocks, is_dask
-from .row_order import (
-    PERSIST,
-    QueryOrder,
-    hash_sums,
-    refuse_moved_rows,
-    refuse_unordered_query,
-    row_hashes,
-)
-
-# In the text of a polars plan. What follows a sort or a join's right side leaves the order alone.
-_UNORDERED_STEP = re.compile(r"(AGGREGATE|UNIQUE)\[maintain_order: false")
-_END_OF_ORDER = re.compile("SORT BY|RIGHT PLAN ON")
+from .polars_order import check_query_pairing
+from .row_order import PERSIST, refuse_moved_rows
 
 
 def check_pairing(X: Any, values: Any, name: str, *, in_one_run: bool = False) -> None:
@@ -45,15 +34,17 @@ def check_pairing(X: Any, values: Any, name: str, *, in_one_run: bool = False) -
     if values is None:
         return
     if is_polars_lazyframe(X) or is_polars_lazyframe(values):
-        _check_queries(X, values, name)
+        check_query_pairing(X, values, name)
     sides = [Partitions(side) if is_dask(side) else side for side in (X, values)]
     lazy = [side for side in sides if isinstance(side, Partitions)]
     if not lazy:
         return
-    is_one_frame = len(lazy) == 2 and lazy[0].has_origin_of(lazy[1])
     is_one_shuffle = len(lazy) == 2 and lazy[0].shuffles == lazy[1].shuffles
-    index = None if is_one_frame else _common_index(sides, lazy, name)
-    if not (in_one_run and is_one_shuffle) and not _is_strictly_ascending(index):
+    may_drift = any(side.shuffles for side in lazy) and not (in_one_run and is_one_shuffle)
+    if len(lazy) == 2 and lazy[0].has_origin_of(lazy[1]) and not may_drift:
+        return
+    index = _common_index(sides, lazy, name)
+    if may_drift and not _is_strictly_ascending(index):
         _check_shuffles(lazy, name, is_confirmed=is_one_shuffle or index is not None)
     if index is None and _is_sorted_alone(lazy):
         warn(
@@ -151,48 +142,22 @@ def _is_sorted_alone(lazy: list[Partitions]) -> bool:
 
 
 def _check_shuffles(lazy: list[Partitions], name: str, *, is_confirmed: bool) -> None:
-    """`is_confirmed` says that the rows agree unless their order changes from run to run."""
+    """Check sides that are computed apart.
+
+    `is_confirmed` says that their rows agree as long as each keeps its order from run to run.
+    """
     from dask import delayed
     from dask.base import tokenize
 
+    doubt = (
+        f"X and {name} are computed apart, from a Dask merge or shuffle that may give its rows in "
+        f"any order, so {name} may meet the wrong rows."
+    )
     unordered = [side for side in lazy if side.unordered_shuffles]
-    if unordered:
-        tokens = [delayed(tokenize)(block) for side in unordered for block in side.blocks]
-        if computed(tokens) != computed(tokens):
-            refuse_moved_rows()
-    if unordered or (not is_confirmed and any(side.shuffles for side in lazy)):
-        warn(
-            f"X and {name} are computed apart, from a Dask merge or shuffle that may give its rows "
-            f"in any order. Unless it was sorted afterwards, {name} may meet the wrong rows. "
-            + PERSIST
-        )
-
-
-def _check_queries(X: Any, values: Any, name: str) -> None:
-    """The check for polars. `tables.lazy` also watches the order in each pass over a LazyFrame."""
-    plans = [
-        side.explain(optimized=False) if is_polars_lazyframe(side) else "" for side in (X, values)
-    ]
-    if _unordered_part(plans[0]) != _unordered_part(plans[1]):
-        refuse_unordered_query()
-    if not plans[0]:
-        order = QueryOrder()
-        for _ in range(2):
-            order.check(hash_sums(row_hashes(values).collect(), start=0))
-    elif plans[1] and _is_one_source_in_two_orders(*plans):
-        warn(
-            f"X and {name} read the same rows but are not sorted alike, so {name} may meet the "
-            "wrong rows. Sort first, and select both from the result."
-        )
-
-
-def _unordered_part(plan: str) -> list[str]:
-    """The words of a plan from the step that leaves its rows in any order, if there is one."""
-    step = _UNORDERED_STEP.search(_END_OF_ORDER.split(plan)[0])
-    return [] if step is None else plan[step.start() :].split()
-
-
-def _is_one_source_in_two_orders(first: str, second: str) -> bool:
-    sorts = [re.findall("SORT BY.*", plan) for plan in (first, second)]
-    sources = [re.findall(r"DF \[.*|\w+ SCAN .*", plan) for plan in (first, second)]
-    return sorts[0] != sorts[1] and sources[0] == sources[1]
+    if not is_confirmed and not all(side.has_sort for side in unordered):
+        raise ValueError(f"{doubt} {PERSIST}")
+    tokens = [delayed(tokenize)(block) for side in unordered for block in side.blocks]
+    if tokens and computed(tokens) != computed(tokens):
+        refuse_moved_rows()
+    if unordered or not is_confirmed:
+        warn(f"{doubt} A sort by a unique key afterwards rules that out. {PERSIST}")

@@ -19,6 +19,8 @@ from .._containers.frames import is_pandas
 # Shuffles on disk and between workers collect their pieces in the order of arrival.
 _UNORDERED_SHUFFLE = re.compile("diskshuffle|shuffle-barrier")
 _ANY_SHUFFLE = re.compile(f"{_UNORDERED_SHUFFLE.pattern}|taskshuffle|simpleshuffle")
+# The task that tells `sort_values` and `set_index` where each row goes.
+_SORT = re.compile("set_partitions_pre")
 
 
 def is_dask(data: Any) -> bool:
@@ -79,6 +81,11 @@ class Partitions:
     def unordered_shuffles(self) -> set[str]:
         """The names of the shuffles that may give their rows in another order on each run."""
         return set(filter(_UNORDERED_SHUFFLE.search, self.shuffles))
+
+    @property
+    def has_sort(self) -> bool:
+        """Whether one of the shuffles sorts the rows, which fixes their order up to ties."""
+        return bool(_tasks_matching(_SORT, self.blocks))
 
     @cached_property
     def index_blocks(self) -> list[Any]:

@@ -1,9 +1,8 @@
-"""Noticing that lazy input gives its rows in another order each time that it is computed.
+"""Noticing that a Dask matrix gives its rows in another order each time that it is computed.
 
 Each pass reduces its rows to a fingerprint, which is compared with that of the first pass.
 """
 
-import sys
 from typing import Any, NoReturn
 
 import numpy as np
@@ -15,10 +14,6 @@ from .sparse import SparseMatrix
 
 # Fingerprints differ by about 1 where rows moved, and by far less than this where sums did.
 _MOVED = 1e-3
-# The share of a query's rows whose hashes may change, as a value near a rounding boundary does.
-_MOST_CHANGED_SHARE = 0.01
-# So many columns of a LazyFrame tell its rows apart well enough.
-_HASHED_COLUMNS = 16
 PERSIST = "Call persist() on the collection first, and take X and y from the result."
 
 
@@ -26,15 +21,6 @@ def refuse_moved_rows() -> NoReturn:
     raise ValueError(
         "The rows of the Dask collection change from one compute to the next, as their order does "
         f"after a merge or a shuffle, and this needs them to stay put. {PERSIST}"
-    )
-
-
-def refuse_unordered_query() -> NoReturn:
-    raise ValueError(
-        "The LazyFrame gives its rows in another order on each run, as group_by, unique and join "
-        "do, so y or the weights would meet the wrong rows. Give that step maintain_order, or "
-        "sort by a unique key after it, or collect() it once and take X and y from the result. "
-        "TableSelector also takes X, y and the weights as lazy selections from one LazyFrame."
     )
 
 
@@ -75,53 +61,3 @@ def scrambled(integers: Array) -> Array:
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
     return bits
-
-
-def row_hashes(frame: Any) -> Any:
-    """A polars frame, lazy or not, reduced to one column with a hash of each row.
-
-    Floats are rounded first, since an aggregation sums them in another order on each run.
-    """
-    pl = sys.modules["polars"]
-    dtypes = frame.collect_schema().values()
-    places = [j for j, dtype in enumerate(dtypes) if dtype != pl.Object and not dtype.is_nested()]
-    if not places:
-        return frame.select(pl.repeat(0, pl.len(), dtype=pl.UInt64))
-    # The last two are y and the weights, where those stand beside X.
-    places = sorted({*places[:: len(places) // _HASHED_COLUMNS + 1], *places[-2:]})
-    rounded = frame.select(pl.nth(places)).with_columns(
-        pl.col(pl.Float64).cast(pl.Float32),
-        pl.col(pl.Float32).round_sig_figs(3),
-        pl.col(pl.Categorical).cast(pl.String),
-    )
-    return rounded.select(pl.struct(pl.all()).hash())
-
-
-def hash_sums(hashes: Any, start: int | None) -> Array:
-    """The fingerprint of some `row_hashes`: the sum of each of their bytes, and last their number.
-
-    Those of a query's batches add up. With the `start` of a batch the sum depends on the order of
-    the rows, and without it only on which values stand in one row.
-    """
-    bits = hashes.to_series().to_numpy()
-    if start is not None:
-        bits = bits + np.arange(start, start + len(bits), dtype=np.uint64)
-    sums = scrambled(bits).view(np.uint8).reshape(-1, 8).sum(axis=0, dtype=np.float64)
-    return np.append(sums, len(bits))
-
-
-class QueryOrder:
-    """The `hash_sums` of a polars query's first run, to which later runs are held."""
-
-    def __init__(self) -> None:
-        self._first: Array | None = None
-
-    def check(self, sums: Array) -> None:
-        """Refuse a run whose rows are not those of the first."""
-        if self._first is None:
-            self._first = sums
-        # Each row that changes adds to each sum the difference of two random bytes.
-        variance = 2 * np.arange(256).var()
-        n_changed = np.mean((sums - self._first)[:-1] ** 2) / variance
-        if sums[-1] != self._first[-1] or n_changed > _MOST_CHANGED_SHARE * sums[-1]:
-            refuse_unordered_query()

@@ -23,7 +23,7 @@ from ..matrices.partitions import (
     is_dask,
     merged_in_pairs,
 )
-from ..matrices.row_order import QueryOrder, hash_sums, refuse_unordered_query, row_hashes
+from ..matrices.polars_order import QueryOrder, hash_sums, refuse_unordered_query, row_hashes
 from ..matrices.weights import checked_weights
 from .rows import Block, Part, is_lazy
 
@@ -32,6 +32,8 @@ _BATCH_VALUES = 2**21
 _FEWEST_BATCH_ROWS = 1000
 # polars works ahead by a few dozen chunks, which at its own size would be a gigabyte.
 _CHUNKS_IN_A_BATCH = 8
+# The names that polars 2 and polars 1 have for that size.
+_CHUNK_SETTINGS = {"POLARS_IDEAL_MORSEL_SIZE", "POLARS_STREAMING_CHUNK_SIZE"}
 
 
 def _as_it_is(block: Block) -> Block:
@@ -194,7 +196,7 @@ def _first_run(given: list[Any], order: QueryOrder) -> int:
 def _polars_chunks_of(n_rows: int) -> Iterator[None]:
     """Set polars' chunk size, unless the user has. No query takes one, so it is process-wide."""
     config = sys.modules["polars"].Config
-    if config.state().get("POLARS_IDEAL_MORSEL_SIZE") is not None:
+    if config.state(if_set=True).keys() & _CHUNK_SETTINGS:
         yield
         return
     config.set_streaming_chunk_size(n_rows)

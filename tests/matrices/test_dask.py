@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import ESTIMATORS
-from distributed import Client, LocalCluster, get_task_stream
+from distributed import get_task_stream
 from helpers import gaussian
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import GridSearchCV
@@ -74,13 +74,6 @@ def test_names_labels_and_refusals():
         ColumnSubsetSelector(2).fit(frame.assign(hole=np.nan))
     with pytest.raises(ValueError, match="precomputed"):
         NystromARP(2, kernel="precomputed").fit(da.eye(9))
-
-
-@pytest.fixture
-def client():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, processes=True, **options) as cluster, Client(cluster) as client:
-        yield client
 
 
 def test_on_a_cluster(client):
