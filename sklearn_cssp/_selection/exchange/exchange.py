@@ -193,8 +193,12 @@ class Exchange:
 
         leading = leading_directions(model, count, self.options.seed)
         rounding = model.floor * n
-        if n > FEW_COLUMNS and leading.left_energy > rounding:
-            return self._best_of(search, self._among_many_columns(search, count, leading))
+        # The rows of CUR have a target for each place, and gain too little from a second start.
+        has_a_target_each = (
+            goal.supervision == 1 and goal.n_targets == count and goal.penalties is None
+        )
+        if (n > FEW_COLUMNS or has_a_target_each) and leading.left_energy > rounding:
+            return self._best_of(search, self._from_quick_start(search, count, leading))
 
         osinsky = careful_start(model, leading, goal)
         if goal.targets is None and search.error_of(osinsky) <= rounding:
@@ -203,7 +207,7 @@ class Exchange:
         outcomes = self._from_greedy(search, count) + _from_start(search, osinsky, count)
         return self._best_of(search, outcomes)
 
-    def _among_many_columns(self, search: Search, count: int, leading: Leading) -> list[_Outcome]:
+    def _from_quick_start(self, search: Search, count: int, leading: Leading) -> list[_Outcome]:
         """Search from a quick form of Osinsky's start, and from the others only where needed."""
         model, goal = search.models[0], self.goal
         outcomes = []
