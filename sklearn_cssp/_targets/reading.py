@@ -219,7 +219,7 @@ def _sample_of_x(
     """The `Sampler` for target j: some rows of X, with their codes and their weights."""
     assert X is not None
     if not isinstance(X, Matrix):
-        share = _MOST_ROWS / max(np.count_nonzero(weights), 1)
+        share = _MOST_ROWS / max(int(np.count_nonzero(weights)), 1)
         rows = drawn_rows(np.arange(len(weights)), weights, share, 0)
         return as_matrix(X(rows)), codes[rows], weights[rows]
     most = int(np.clip(_MOST_ENTRIES // X.n_columns, _FEWEST_ROWS, _MOST_ROWS))

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from .._containers.frames import is_pandas
+from .row_blocks import stacked_rows
 
 # Shuffles on disk and between workers collect their pieces in the order of arrival.
 _UNORDERED_SHUFFLE = re.compile("diskshuffle|shuffle-barrier")
@@ -173,7 +174,7 @@ def concatenated(blocks: list[Any]) -> Any:
     if is_pandas(blocks[0]):
         return sys.modules["pandas"].concat(blocks)
     if any(map(sparse.issparse, blocks)):
-        return sparse.vstack([sparse.csr_array(block) for block in blocks], "csr")
+        return stacked_rows(blocks)
     is_masked = any(map(np.ma.isMaskedArray, blocks))
     return np.ma.concatenate(blocks) if is_masked else np.concatenate(blocks)
 
