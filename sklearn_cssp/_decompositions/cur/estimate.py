@@ -109,7 +109,7 @@ def draw_sample(
         return Sample([], is_whole=True)
     # A sample may cost about as much as the columns of the cross and as many rows did.
     n_cross_entries = len(cross[1]) * sum(A.shape)
-    wanted = effort * min(_SCATTERED_SHARE * m * n + n_cross_entries, _MOST_SCATTERED)
+    wanted = effort * min(max(_SCATTERED_SHARE * m * n, n_cross_entries), _MOST_SCATTERED)
     if m * n <= min(2 * effort * n_cross_entries + wanted, MOST_SAMPLED):
         return Sample([Block(rows, columns, A.block(rows, columns), np.ones(1))], is_whole=True)
 

@@ -1,9 +1,9 @@
 """Randomly pivoted QR: each column is drawn in proportion to its squared residual.
 
 With E what the chosen columns leave of A, column j comes next with probability `‖E[:, j]‖² / ‖E‖²`.
-This is the adaptive sampling of Deshpande and Vempala, "Adaptive sampling and fast low-rank matrix
-approximation". Columns are proposed in blocks and thinned by rejection, as in Epperly, Tropp and
-Webber, "Embrace rejection: kernel matrix approximation by accelerated randomly pivoted Cholesky".
+This is the adaptive sampling of Deshpande, Rademacher, Vempala and Wang, "Matrix approximation and
+projective clustering via volume sampling". Columns are proposed in blocks from the residuals as
+they were, and then thinned by rejection, which gives the same law.
 """
 
 import numpy as np
