@@ -1,4 +1,9 @@
-"""Cholesky QR and its preconditioned variants."""
+"""Cholesky QR and its preconditioned variants.
+
+One step takes R from `RᴴR = AᴴA`, and `Q = A R⁻¹`. With a triangular preconditioner T, the step
+runs on `A T⁻¹`, which is better conditioned, and A's factor is `R T`. Taking T from a first step
+is the method of Fukaya, Nakatsukasa, Yanagisawa and Yamamoto, "CholeskyQR2".
+"""
 
 from typing import Any, NamedTuple
 
@@ -107,6 +112,7 @@ def cholesky_qr(
 
 
 def _attempt(A: Matrix, variant: str, check: bool, options: Options) -> QR | None:
+    """The factorization, or None where it breaks down or fails the check."""
     Q = np.array(A.toarray(), order="K")
     first = _preconditioner(A, Q, variant, options)
     if first is not None:
@@ -118,7 +124,7 @@ def _attempt(A: Matrix, variant: str, check: bool, options: Options) -> QR | Non
         R, condition = cholesky_factor(blas.gram_upper(Q))
     if not np.isfinite(condition):
         return None
-    if check:
+    if check:  # Q departs from orthonormal by epsilon times the squared condition number
         values = svdvals(R / np.sqrt(blas.squared_norms(R)))
         if values[0] > values[-1] * precision.epsilon(A.dtype) ** -0.25 / 2:
             return None
@@ -126,6 +132,7 @@ def _attempt(A: Matrix, variant: str, check: bool, options: Options) -> QR | Non
 
 
 def _preconditioner(A: Matrix, array: Array, variant: str, options: Options) -> Array | None:
+    """The variant's triangle T. It is None for "plain", and singular after a breakdown."""
     n = A.shape[1]
     if variant == "twice":
         R, condition = cholesky_factor(blas.gram_upper(array))

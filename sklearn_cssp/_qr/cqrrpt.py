@@ -1,4 +1,11 @@
-"""Cholesky QR with randomization and pivoting for tall matrices (CQRRPT)."""
+"""Cholesky QR with randomization and pivoting for tall
+matrices (CQRRPT).
+
+Pivoted QR of a sketch, `(S A)[:, J] = Qₛ Rₛ`, gives the pivots J and a preconditioner.
+`A[:, J] Rₛ⁻¹` is well-conditioned, so Cholesky QR factors it accurately as Q R₀, and A's triangle
+is `R₀ Rₛ`. From Melnichenko et al., "CholeskyQR with randomization and pivoting for tall
+matrices (CQRRPT)".
+"""
 
 from dataclasses import replace
 from math import ceil
@@ -24,6 +31,8 @@ from .scale import warn_if_cut_hides
 _SKETCH_FACTOR = 1.25
 # A sketch that stretches or shrinks a pivot by more than this has misjudged the columns.
 _MOST_DISTORTION = 30
+# Above this condition number, one Cholesky step loses too much orthogonality.
+_MOST_CONDITION = 10
 
 
 @with_remedy("For the leading part alone, call rqrcp with a rank.")
@@ -91,9 +100,8 @@ def cqrrpt(
     for kind, rows in ((sketch, size), ("gaussian", max(size, 2 * n + 8))):
         if rows >= m:
             break
-        result = _attempt(
-            matrix, sketch_rows(matrix, rows, replace(options, sketch=kind), rng), compute_q
-        )
+        sketched = sketch_rows(matrix, rows, replace(options, sketch=kind), rng)
+        result = _attempt(matrix, sketched, compute_q)
         if result is not None:
             warn_if_cut_hides(matrix, result.pivots[: len(result.R)])
             return result._replace(R=result.R * unit)
@@ -111,7 +119,7 @@ def _attempt(A: Matrix, sketch: Array, compute_q: bool) -> PivotedQR | None:
     preconditioner = np.asfortranarray(triangle[:k, :k])
     Q = blas.divide_by_pivoted_triangle(A.columns(pivots[:k]), preconditioner)
     correction, condition = cholesky_factor(blas.gram_upper(Q))
-    if condition > 10:
+    if condition > _MOST_CONDITION:
         Q, correction = thin_qr(Q)
     elif compute_q or k < n:
         Q = blas.multiply_by_triangle(Q, blas.invert_upper(correction))
@@ -121,21 +129,20 @@ def _attempt(A: Matrix, sketch: Array, compute_q: bool) -> PivotedQR | None:
         # The sketch calls the other columns dependent. Only A can confirm that.
         B = np.zeros((k, n), A.dtype)
         B[:, pivots[k:]] = A.left(adjoint(Q))[:, pivots[k:]]
-        if (
-            A.exact_residual_norms(Q, B, pivots[k:]).sum()
-            > residual_level(A.dtype) ** 2 * A.squared_norm / 4
-        ):
+        left = A.exact_residual_norms(Q, B, pivots[k:]).sum()
+        if left > (residual_level(A.dtype) / 2) ** 2 * A.squared_norm:
             return None
         R = np.hstack([R, B[:, pivots[k:]]])
     matters = np.abs(R.diagonal()) > singular_level(A.dtype) * np.abs(R.diagonal()).max()
-    if (np.abs(np.log(np.abs(correction.diagonal()[matters]))) > np.log(_MOST_DISTORTION)).any():
+    stretches = np.abs(correction.diagonal()[matters])
+    if ((stretches > _MOST_DISTORTION) | (stretches < 1 / _MOST_DISTORTION)).any():
         return None
     rank = numerical_rank(R)
     return PivotedQR(Q[:, :rank] if compute_q else None, R[:rank], pivots)
 
 
 def select_cqrrpt(A: Matrix, rank: int, options: Options) -> Array:
-    """The pivots come from the sketch alone, so the Cholesky step is not needed."""
+    """The pivots of CQRRPT, which come from its sketch alone and need no Cholesky step."""
     size = options.size(rank, ceil(_SKETCH_FACTOR * A.shape[1]))
     if size >= A.shape[0]:
         return select_qrcp(A, rank, options)

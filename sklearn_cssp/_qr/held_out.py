@@ -1,4 +1,13 @@
-"""Least squares on many subsets of some columns, judged on other rows, without the rows."""
+"""Least squares on many subsets of some columns, judged on held-out rows.
+
+C and T are the columns and the targets on the training rows, and C' and T' on the held-out ones.
+For a subset J, with G = CᵀC, the coefficients are `W = G[J, J]⁻¹ (CᵀT)[J]`, and the error is
+
+    ‖T' - C'[:, J] W‖² = ‖T'‖² - 2 trace(Wᵀ (C'ᵀT')[J]) + trace(Wᵀ G'[J, J] W).
+
+After one QR factorization of C and one of C', no subset needs the rows again. Where these inner
+products would lose too many digits, the subset's triangle is factored instead.
+"""
 
 from functools import cached_property
 
@@ -30,17 +39,18 @@ class HeldOutLeastSquares:
         )
         held_out = targets[1].promoted(np.float64)
         beyond = held_out.residual_norms(held_out_Q, self._held_out_B, projection=True)
-        self._beyond = float(beyond.sum())
-        self._total = self._beyond + blas.squared_norm(self._held_out_B)
+        self._outside_span = float(beyond.sum())
+        self._total = self._outside_span + blas.squared_norm(self._held_out_B)
 
         overlaps = mm(self._R.T, self._B)
         self._gram = mm(self._R.T, self._R)
         self._held_out_gram = mm(self._held_out_R.T, self._held_out_R)
-        self._spread = mm(overlaps, overlaps.T)
-        self._agreement = mm(overlaps, mm(self._held_out_R.T, self._held_out_B).T)
+        # With O = CᵀT, these are O Oᵀ and O O'ᵀ, which make the traces independent of T's width.
+        self._overlap_gram = mm(overlaps, overlaps.T)
+        self._cross_gram = mm(overlaps, mm(self._held_out_R.T, self._held_out_B).T)
 
     def squared_error(self, subset: Array, penalty: Array | None = None) -> float:
-        """`penalty` holds further rows, whose product with the coefficients is to be small."""
+        """The held-out error of the W that minimises `‖T - C[:, subset] W‖² + ‖penalty @ W‖²`."""
         if len(subset) == 0:
             return self._total
         penalty = np.zeros((0, len(subset))) if penalty is None else penalty / self._lengths[subset]
@@ -48,10 +58,10 @@ class HeldOutLeastSquares:
         return self._by_qr(subset, penalty) if error is None else error
 
     def _by_inner_products(self, subset: Array, penalty: Array) -> float | None:
-        """The cost depends on the size of the subset alone. None if it is not accurate."""
-        gram, held_out_gram, spread, agreement = (
+        """The error, at a cost that depends on the subset alone. None if it is not accurate."""
+        gram, held_out_gram, overlap_gram, cross_gram = (
             M.take(subset, axis=0).take(subset, axis=1)
-            for M in (self._gram, self._held_out_gram, self._spread, self._agreement)
+            for M in (self._gram, self._held_out_gram, self._overlap_gram, self._cross_gram)
         )
         if len(penalty):
             gram += mm(penalty.T, penalty)
@@ -60,15 +70,16 @@ class HeldOutLeastSquares:
             return None
         root = blas.invert_upper(triangle)
         inverse = mm(root, root.T)
-        predicted = float((mm(inverse, held_out_gram) * mm(spread, inverse)).sum())
-        error = self._total - 2 * float((inverse * agreement).sum()) + predicted
+        predicted = float((mm(inverse, held_out_gram) * mm(overlap_gram, inverse)).sum())
+        error = self._total - 2 * float((inverse * cross_gram).sum()) + predicted
         condition = np.trace(gram) * np.trace(inverse)
         rounding = np.finfo(np.float64).eps * condition * (self._total + abs(predicted))
         return error if rounding < _ALLOWED_ROUNDING * error else None
 
     def _by_qr(self, subset: Array, penalty: Array) -> float:
         B, held_out_B = self._few_targets
-        R, left = np.vstack([self._R[:, subset], penalty]), held_out_B.copy(order="F")
+        R = np.vstack([self._R[:, subset], penalty])
+        left = held_out_B.copy(order="F")
         lengths = np.sqrt(blas.squared_norms(R))
         subset, R, lengths = subset[lengths > 0], R[:, lengths > 0], lengths[lengths > 0]
         if len(subset):
@@ -79,10 +90,10 @@ class HeldOutLeastSquares:
             else:
                 features = mm(features, pinv(triangle, rtol=self._level))
             blas.add_product(left, features, mm(adjoint(Q[: len(B)]), B), -1.0)
-        return self._beyond + blas.squared_norm(left)
+        return self._outside_span + blas.squared_norm(left)
 
     @cached_property
     def _few_targets(self) -> list[Array]:
-        """Very many targets act as few, since only their inner products count."""
+        """The targets in the coordinates of both Qs, as few with the same inner products."""
         both = adjoint(shorten(adjoint(np.vstack([self._B, self._held_out_B]))))
         return [np.asfortranarray(part) for part in np.split(both, [len(self._B)])]

@@ -1,4 +1,12 @@
-"""A QR factorization that grows by chosen columns and never changes or copies the matrix."""
+"""A QR factorization that grows by chosen columns and never changes or copies the matrix.
+
+It keeps `A ≈ Q B`, where the orthonormal Q spans the pivots and B = QᴴA. A new column q of Q adds
+the row `b = qᴴA` to B, and lowers the squared norm of residual column j by `|bⱼ|²`. Pivoted QR
+takes the column with the longest residual next (Businger and Golub, "Linear least squares
+solutions by Householder transformations"). A norm that these subtractions have cancelled is
+computed anew, as in Drmač and Bujanović, "On the failure of rank-revealing QR factorization
+software".
+"""
 
 import numpy as np
 
@@ -11,9 +19,17 @@ from ..matrices import DenseMatrix, Matrix
 from ..matrices.access import is_one_array
 from ..sketching.orthogonal import orthogonal_to
 
+# A block of pivots comes from the longest residuals: so many, and at most this share of all.
 _CANDIDATES = 128
+_CANDIDATE_SHARE = 1 / 8
+# The columns for which a growing factorization first takes memory.
 _FIRST_CAPACITY = 128
+# The block size that `geqp3` gets workspace for.
 _LAPACK_BLOCK = 32
+# A downdated squared norm is trusted while it is this many times above its expected rounding.
+_ROUNDING_MARGIN = 64
+# One step in Python takes as long as LAPACK does for this many multiplications.
+_STEP_OVERHEAD = 120_000
 
 
 class PartialQR:
@@ -22,20 +38,23 @@ class PartialQR:
     def __init__(
         self, A: Matrix, capacity: int, largest: float | None = None, *, grows: bool = False
     ) -> None:
-        """`largest` is the column norm that sets the scale; by default A's largest.
+        """Start with no pivots, and with room for `capacity`.
 
-        One that `grows` takes memory as it goes, since it will likely stop long before `capacity`.
+        `largest` is the column norm by which rounding is judged; by default A's largest. With
+        `grows`, memory is taken as needed, which suits a run that stops long before `capacity`.
         """
         m, n = A.shape
-        self.A, self.capacity = A, min(capacity, m, n)
-        self._Q, self._B = np.empty((m, 0), A.dtype, order="F"), np.empty((0, n), A.dtype)
+        self.A = A
+        self.capacity = min(capacity, m, n)
+        self._Q = np.empty((m, 0), A.dtype, order="F")
+        self._B = np.empty((0, n), A.dtype)
         self.pivots: list[int] = []
         self._reserve(min(self.capacity, _FIRST_CAPACITY) if grows else self.capacity)
+        #: The squared norm of each column of the residual `A - Q B`.
         self.norms = A.squared_column_norms.copy()
+        squared_scale = float(self.norms.max()) if largest is None else largest**2
         #: Squared norms up to this are rounding.
-        self.noise = precision.noise_level(A.dtype) ** 2 * (
-            float(self.norms.max()) if largest is None else largest**2
-        )
+        self.noise = precision.noise_level(A.dtype) ** 2 * squared_scale
         self._trusted_above = np.empty(n)
         self._trust(slice(None))
 
@@ -49,6 +68,7 @@ class PartialQR:
 
     @property
     def room(self) -> int:
+        """How many more pivots it can take."""
         return self.capacity - len(self.pivots)
 
     def wants_more(self, allowed: float) -> bool:
@@ -56,6 +76,7 @@ class PartialQR:
         return bool(self.room and self.norms.sum() > allowed and self.norms.max() > self.noise)
 
     def residual(self, columns: Array) -> Array:
+        """These columns of `A - Q B`."""
         return blas.add_product(self.A.columns(columns), self.Q, self.B[:, columns], -1.0)
 
     def extend(self, columns: Array) -> None:
@@ -80,7 +101,7 @@ class PartialQR:
         before = blas.squared_norm(vector)
         vector -= mm(Q, mm(vector.conj(), Q).conj())
         after = blas.squared_norm(vector)
-        if after > before / 4:
+        if after > before / 4:  # little has cancelled, so two projections are enough
             return vector[:, None] / after**0.5
         return orthogonal_to(Q, vector[:, None])
 
@@ -110,16 +131,21 @@ class PartialQR:
         floors = self.noise if floors is None else floors
         count = min(count, self.room)
         m, n = self.A.shape
-        n_candidates = min(_CANDIDATES, n // 8, block_length(8 * m)) if is_one_array(self.A) else 0
+        n_candidates = (
+            min(_CANDIDATES, int(_CANDIDATE_SHARE * n), block_length(8 * m))
+            if is_one_array(self.A)
+            else 0
+        )
 
         def gram_of(columns: Array) -> Array:
             return blas.gram_upper(precision.double(self.residual(columns)))
 
         with stage("pivoting", count) as advance:
-            while count and (eligible := self.norms * (self.norms > floors)).any():
-                floor = float(np.max(floors * np.ones(n), where=eligible > 0, initial=0))
-                if self.norms.sum() <= allowed:
+            while count:
+                eligible = self.norms * (self.norms > floors)
+                if not eligible.any() or self.norms.sum() <= allowed:
                     break
+                floor = float(np.max(floors * np.ones(n), where=eligible > 0, initial=0))
                 # A pivot that alone exceeds what is allowed is sure to be needed.
                 block = next_pivots(eligible, gram_of, n_candidates, count, max(floor, allowed))
                 self.extend(block)
@@ -140,15 +166,15 @@ class PartialQR:
         """Set how far these norms may fall by subtraction before they are computed afresh."""
         norms, dtype = self.norms[columns], self.A.dtype
         # What is subtracted is itself off by epsilon times the whole column, however small it is.
-        rounding = (
-            64 * precision.epsilon(dtype) * np.sqrt(norms * self.A.squared_column_norms[columns])
+        rounding = precision.epsilon(dtype) * np.sqrt(norms * self.A.squared_column_norms[columns])
+        limit = np.clip(
+            _ROUNDING_MARGIN * rounding, precision.cancellation_level(dtype) * norms, norms / 4
         )
-        limit = np.clip(rounding, precision.cancellation_level(dtype) * norms, norms / 4)
         self._trusted_above[columns] = np.where(norms > self.noise, limit, -np.inf)
 
     def _refine(self, columns: Array) -> None:
         """Where a residual is so small that it may be only B's own rounding, project again."""
-        level = (8 * precision.rank_level(self.A.dtype)) ** 2 * self.A.squared_column_norms[columns]
+        level = precision.doubtful_level(self.A.dtype) ** 2 * self.A.squared_column_norms[columns]
         columns = columns[(self.norms[columns] > self.noise) & (self.norms[columns] < level)]
         for part in slices(len(columns), block_length(8 * self.A.shape[0])):
             residual = self.residual(columns[part])
@@ -158,6 +184,7 @@ class PartialQR:
             self.norms[columns[part]] = blas.squared_norms(residual)
 
     def _downdate(self, rows: Array, chosen: Array) -> None:
+        """Take B's new `rows` out of the norms. The `chosen` columns have no residual left."""
         self.norms -= blas.abs2(rows[0]) if len(rows) == 1 else blas.squared_norms(rows)
         self._trusted_above[chosen] = -np.inf
         stale = np.flatnonzero(self.norms < self._trusted_above)
@@ -193,9 +220,9 @@ def untied_pivoted_qr(a: Array) -> tuple[Array, Array]:
 
 
 def lapack_is_faster(shape: tuple[int, int], count: int) -> bool:
-    """LAPACK cannot stop after `count` pivots, but has no interpreter overhead in its steps."""
+    """Whether a whole factorization by LAPACK, which cannot stop, beats `count` steps here."""
     m, n = shape
-    return min(m, n) * m * n < count * (m * n / 2 + 120_000)
+    return min(m, n) * m * n < count * (m * n / 2 + _STEP_OVERHEAD)
 
 
 def leading_pivots(a: Array, count: int) -> Array:
@@ -215,8 +242,12 @@ def pivots_by_products(A: Matrix, count: int, allowed: float = 0.0) -> Array:
 
 
 def enough_of(A: Matrix, order: Array, allowed: float) -> Array:
-    """The first of these columns, up to a block more than leave the squared error `allowed`."""
-    factorization, taken = PartialQR(A, len(order), grows=True), 0
+    """The independent columns at the start of `order` that leave the squared error `allowed`.
+
+    They are added in blocks, so there may be a few more than needed.
+    """
+    factorization = PartialQR(A, len(order), grows=True)
+    taken = 0
     while taken < len(order) and factorization.wants_more(allowed):
         block = order[taken : taken + min(max(taken // 4, 8), factorization.room)]
         taken += len(block)

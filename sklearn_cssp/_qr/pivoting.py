@@ -1,4 +1,10 @@
-"""Selection by pivoted QR or LU, on the matrix or on a sketch of it."""
+"""Selection by pivoted QR or LU, on the matrix or on a sketch of it.
+
+Pivoted QR takes the column that is furthest from the span of those before it. A sketch Y = S A
+nearly keeps those distances, so its pivots serve for A. So do those of LU with partial pivoting
+on Yᵀ (Dong and Martinsson, "Simpler is better: a comparative study of randomized pivoting
+algorithms for CUR and interpolative decompositions").
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -22,18 +28,23 @@ from .result import tail_energies
 
 # What a tolerance is taken to need, where the route must be picked before that is known.
 _TYPICAL_COUNT = 40
+# Below this many entries, "qrcp" is LAPACK's own for any count.
+_LAPACK_ENTRIES = 2**20
+# A sketch has as many spare rows as there are columns to choose, within these limits.
+_FEWEST_SPARE_ROWS, _MOST_SPARE_ROWS = 32, 200
 
 
 def select_qrcp(A: Matrix, rank: int, options: Options) -> Array:
     """LAPACK's pivots. Sparse input, and a few of many columns, get the same from products."""
     m, n = A.shape
-    if is_one_array(A) and (m * n < 2**20 or lapack_is_faster(A.shape, rank)):
+    if is_one_array(A) and (m * n < _LAPACK_ENTRIES or lapack_is_faster(A.shape, rank)):
         require_memory(2 * m * n * A.dtype.itemsize, f"Pivoted QR of a {m} x {n} matrix")
         return untied_pivoted_qr(A.toarray())[1][: min(rank, m)]
     return pivots_by_products(A, rank)
 
 
 def qrcp_until(A: Matrix, most: int, allowed: float, options: Options) -> Array:
+    """At most `most` pivots of pivoted QR, as few as leave the squared error `allowed`."""
     if is_one_array(A) and lapack_is_faster(A.shape, _TYPICAL_COUNT):
         R, pivots = untied_pivoted_qr(A.toarray())
         return pivots[: min(most, np.count_nonzero(tail_energies(R) > allowed))]
@@ -41,7 +52,7 @@ def qrcp_until(A: Matrix, most: int, allowed: float, options: Options) -> Array:
 
 
 def default_sketch_size(rank: int) -> int:
-    return rank + int(np.clip(rank, 32, 200))
+    return rank + min(max(rank, _FEWEST_SPARE_ROWS), _MOST_SPARE_ROWS)
 
 
 def pivots_on_sketch(
@@ -49,7 +60,8 @@ def pivots_on_sketch(
 ) -> Array:
     """The pivots of a sketch, or of a Gaussian one if the probes show that it misled."""
     sketch = row_sketch(A, size, rank, options)
-    if sketch.misled_on_columns(pivots := pivot(sketch.rows)):
+    pivots = pivot(sketch.rows)
+    if sketch.misled_on_columns(pivots):
         return pivot(row_sketch(A, size, rank, replace(options, sketch="gaussian")).rows)
     return pivots
 
@@ -69,7 +81,7 @@ def lu_pivots(tall: Array) -> Array:
 
 
 def select_sketch_lu(A: Matrix, rank: int, options: Options) -> Array:
-    """LU looks at `rank` rows only, so a larger sketch is first rotated to its leading ones."""
+    """The pivots of LU. It uses `rank` rows, so a larger sketch gives its singular vectors."""
 
     def pivot(rows: Array) -> Array:
         return lu_pivots(right_singular_vectors(rows, rank) if len(rows) > rank else rows.T)

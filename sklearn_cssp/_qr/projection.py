@@ -1,4 +1,8 @@
-"""The least-squares fit of a matrix on some of its columns."""
+"""The least-squares fit of a matrix on some of its columns.
+
+With `A[:, J] = Q R` and B = QᴴA, the coefficients that minimise `‖A - A[:, J] W‖` are W = R⁻¹B,
+and the squared error is `‖A‖² - ‖B‖²`. Where that difference cancels, the residual is formed.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -24,7 +28,7 @@ class Projection:
     A: Matrix
     columns: Array
     B: Array
-    #: None where A is read in row blocks: Q is then as tall as A, and the residual is known.
+    #: None where the residuals are known without it, as when A is read in row blocks.
     Q: Array | None
     known_residuals: Array | None = None
     #: Whether the residuals come from a sample, because A must not be read whole.
@@ -42,6 +46,7 @@ class Projection:
 
     @cached_property
     def residual(self) -> float:
+        """`‖A - Q B‖²`."""
         if self.known_residuals is None:
             difference = self.A.squared_norm - blas.squared_norm(self.B)
             if difference > precision.cancellation_level(self.A.dtype) * self.A.squared_norm:
@@ -65,7 +70,7 @@ class Projection:
         return self.residual + blas.squared_norm(self.B - mm(self.B[:, columns], coefficients))
 
     def permuted(self, order: Array) -> "Projection":
-        """On `columns[order]`, with no pass over A."""
+        """The projection on `columns[order]`, with no pass over A."""
         columns = self.columns[order]
         rotation, R = thin_qr(self.B[:, columns])
         B = mm(adjoint(rotation), self.B)
@@ -74,6 +79,7 @@ class Projection:
         return replace(self, columns=columns, B=B, Q=Q)
 
     def leading(self, count: int) -> "Projection":
+        """The projection on the first `count` columns."""
         residuals = self.column_residuals + blas.squared_norms(self.B[count:])
         Q = None if self.Q is None else self.Q[:, :count]
         return Projection(self.A, self.columns[:count], self.B[:count], Q, residuals)
@@ -82,13 +88,15 @@ class Projection:
         """The projection on `columns[positions]` alone, with no pass over A."""
         columns, count = self.columns[positions], len(positions)
         rotation, R = qr(self.B[:, columns], check_finite=False)
-        B = mm(adjoint(rotation), self.B)
-        B[:, columns] = R
-        return _Narrowed(self, columns, B[:count], blas.squared_norms(B[count:]))
+        lost = blas.squared_norms(mm(adjoint(rotation[:, count:]), self.B))
+        lost[columns] = 0
+        B = mm(adjoint(rotation[:, :count]), self.B)
+        B[:, columns] = R[:count]
+        return _Narrowed(self, columns, B, lost)
 
 
 class _Narrowed(Projection):
-    """Leaves what a projection on more columns does, and what each column has `lost` since."""
+    """A projection whose residuals are those of a `wider` one, plus what each column `lost`."""
 
     def __init__(self, wider: Projection, columns: Array, B: Array, lost: Array) -> None:
         super().__init__(wider.A, columns, B, None, is_estimate=wider.is_estimate)
@@ -103,12 +111,12 @@ class _Narrowed(Projection):
         return self._wider.residual + float(self._lost.sum())
 
 
-def project(A: Matrix, columns: Array, qr: tuple[Array, Array] | None = None) -> Projection:
-    """One pass over A. `qr` factors the columns, where the caller has that already."""
+def project(A: Matrix, columns: Array, factors: tuple[Array, Array] | None = None) -> Projection:
+    """The projection on these columns, in one pass. `factors` is their QR, if it is known."""
     if is_out_of_core(A):
         B, residuals = A.reduce_blocks(partial(_project_block, columns), partial(_merge, columns))
         return Projection(A, columns, B, None, residuals)
-    Q, R = qr or thin_qr(A.columns(columns))
+    Q, R = factors or thin_qr(A.columns(columns))
     B = A.left(adjoint(Q))
     B[:, columns] = R
     return Projection(A, columns, B, Q)
@@ -122,6 +130,7 @@ def _project_block(columns: Array, block: Matrix, start: int) -> tuple[Array, Ar
 def _merge(
     columns: Array, first: tuple[Array, Array], second: tuple[Array, Array]
 ) -> tuple[Array, Array]:
+    """B and the residuals for two blocks of rows, whose own Bs stand for them."""
     B, residuals = _project_block(columns, DenseMatrix(np.vstack([first[0], second[0]])), 0)
     return B, residuals + first[1] + second[1]
 
@@ -153,7 +162,7 @@ def interpolation_error(
 def standardized(
     A: Matrix, mean: Array | None, factors: Array | None = None, weights: Array | None = None
 ) -> Matrix:
-    """A as a fit saw its own rows."""
+    """A less `mean`, with its columns times `factors` and its rows weighted, as in a fit."""
     A = A if factors is None else A.without_copies()
     A = (A if mean is None else A.shifted(mean)).weighted(weights)
     return A if factors is None else A.scaled(factors)

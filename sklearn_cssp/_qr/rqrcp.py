@@ -1,4 +1,13 @@
-"""Blocked QR with pivots chosen on a sketch that is updated (RQRCP)."""
+"""Blocked QR with pivots chosen on a sketch that is updated (RQRCP).
+
+Pivoted QR of a sketch Y = S A gives a block of pivots, which are factored without pivoting:
+`A = Q [[R₁₁, R₁₂], [0, A₂₂]]`. With Y = [Y₁, Y₂] in the same order, `Y₂ - Y₁ R₁₁⁻¹ R₁₂` is a sketch
+of what is left, so the next block needs no new pass. From Duersch and Gu, "Randomized QR with
+column pivoting".
+
+A whole factorization of an array applies Householder reflectors to the trailing matrix A₂₂. A few
+columns, or any other input, take only products with A.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -32,6 +41,9 @@ from .scale import warn_if_cut_hides
 # Wider blocks make faster products, and pivots that are further from the greedy ones.
 _BLOCK_SIZE = 96
 _OVERSAMPLING = 16
+# The block size that forming Q gets workspace for.
+_Q_BLOCK = 128
+# A pivot this many times longer than an earlier one shows that the sketch overlooked it.
 _MOST_DISTORTION = 30
 # A fall of the diagonal by this factor marks the rank. A milder one would cut off real columns.
 _CLEAR_GAP = 1e-3
@@ -156,7 +168,7 @@ def _with_products(
     *,
     grows: bool = False,
 ) -> PivotedQR:
-    """For few columns or implicit input: the trailing matrix is never formed."""
+    """RQRCP by products with A, after the pivots `start`. The trailing matrix is never formed."""
     partial = PartialQR(A, limit, grows=grows)
     block_size = min(block_size, limit)
     size = options.size(block_size, block_size + _OVERSAMPLING)
@@ -176,84 +188,104 @@ def _with_products(
             advance(len(partial.pivots) - before)
     result = assemble(partial.Q, partial.B, np.array(partial.pivots, np.intp))
     if _was_misled(result.R[len(start) :, len(start) :], partial.norms.max(), A, options):
-        return _with_products(
-            A, limit, allowed, block_size, replace(options, sketch="gaussian"), start, grows=grows
-        )
+        safer = replace(options, sketch="gaussian")
+        return _with_products(A, limit, allowed, block_size, safer, start, grows=grows)
     return _trimmed(result, float(partial.norms.sum()), allowed)
+
+
+class _Householder:
+    """A Householder QR factorization in progress, with its trailing matrix."""
+
+    def __init__(self, A: Matrix, limit: int, keeps_q: bool) -> None:
+        m, n = A.shape
+        require_memory(4 * m * n * A.dtype.itemsize, f"rqrcp of a {m} x {n} matrix")
+        # LAPACK's wrappers take no strides, so the trailing matrix moves between two buffers.
+        self._buffers = [np.empty(m * n, A.dtype) for _ in range(2)]
+        self._set_trailing(A.toarray())
+        self.R = np.zeros((limit, n), A.dtype, order="F")
+        self.pivots = np.arange(n)
+        self.done = 0
+        self._reflectors = np.empty((m, limit if keeps_q else 0), A.dtype, order="F")
+        self._scalars = np.empty(limit, A.dtype)
+
+    def _set_trailing(self, values: Array) -> None:
+        self._buffers.reverse()
+        self.trailing = self._buffers[0][: values.size].reshape(values.shape, order="F")
+        self.trailing[:] = values
+
+    def move(self, to: Array, source: Array) -> None:
+        """Permute columns of the trailing matrix."""
+        done = self.done
+        for array in (self.trailing, self.R[:done, done:], self.pivots[None, done:]):
+            array[:, to] = array[:, source]
+
+    def eliminate(self, width: int) -> tuple[Array, Array]:
+        """Factor the first `width` trailing columns, and return R₁₁ and R₁₂."""
+        dtype, new = self.R.dtype, slice(self.done, self.done + width)
+        front, rest = self.trailing[:, :width], self.trailing[:, width:]
+        panel, blocks, _ = lapack("geqrt", dtype)(width, front, overwrite_a=True)
+        if rest.size:
+            trans = "C" if dtype.kind == "c" else "T"
+            rest = lapack("gemqrt", dtype)(panel, blocks, rest, trans=trans, overwrite_c=True)[0]
+        self.R[new, new] = np.triu(panel[:width])
+        self.R[new, new.stop :] = rest[:width]
+        self._scalars[new] = blocks.diagonal()
+        if self._reflectors.size:
+            self._reflectors[new.start :, new] = panel
+        self._set_trailing(rest[width:])
+        self.done = new.stop
+        return self.R[new, new], self.R[new, new.stop :]
+
+    def release_trailing(self) -> None:
+        del self._buffers, self.trailing
+
+    def leading_q(self, count: int) -> Array:
+        """The first columns of Q, in the place of the reflectors."""
+        Q = self._reflectors[:, :count]
+        if count == 0:
+            return Q
+        orgqr = lapack("orgqr", Q.dtype)
+        return orgqr(Q, self._scalars[:count], lwork=_Q_BLOCK * count, overwrite_a=True)[0]
 
 
 def _with_reflectors(
     A: Matrix, limit: int, allowed: float, block_size: int, options: Options, compute_q: bool
 ) -> PivotedQR:
-    m, n = A.shape
-    dtype = A.dtype
+    """RQRCP of an array, which forms the trailing matrix after each block."""
     rng = options.rng()
-    require_memory(4 * m * n * dtype.itemsize, f"rqrcp of a {m} x {n} matrix")
     size = options.size(block_size, block_size + _OVERSAMPLING)
+    factors = _Householder(A, limit, compute_q)
     sketch = np.array(sketch_rows(A, size, options, rng), order="F")
-    # LAPACK's wrappers take no strides, so the trailing matrix moves between two buffers.
-    buffers = [np.empty(m * n, dtype) for _ in range(2)]
-    trailing = buffers[0].reshape((m, n), order="F")
-    trailing[:] = A.toarray()
-    R = np.zeros((limit, n), dtype, order="F")
-    reflectors = np.empty((m, limit if compute_q else 0), dtype, order="F")
-    scalars = np.empty(limit, dtype)
-    pivots = np.arange(n)
-    done = 0
     left = A.squared_norm
-    noise = precision.noise_level(dtype) * np.sqrt(left / n)
-
+    noise = precision.noise_level(A.dtype) * np.sqrt(left / A.shape[1])
     with stage("blocks of pivots", limit) as advance:
-        while done < limit and left > max(allowed, noise**2):
-            width = min(block_size, limit - done)
+        while factors.done < limit and left > max(allowed, noise**2):
+            width = min(block_size, limit - factors.done)
             if not blas.squared_norm(sketch) > _WORN_OUT * left:
                 # The sketch lost rank, or rounding wore it out.
-                fresh = sketch_rows(DenseMatrix(trailing), size, Options(sketch="gaussian"), rng)
+                gaussian = Options(sketch="gaussian")
+                fresh = sketch_rows(DenseMatrix(factors.trailing), size, gaussian, rng)
                 sketch = np.array(fresh, order="F")
             to, source = _moves(lapack_pivoted_qr(sketch)[1][:width])
-            for array in (trailing, sketch, R[:done, done:], pivots[None, done:]):
-                array[:, to] = array[:, source]
-
-            panel, blocks, _ = lapack("geqrt", dtype)(width, trailing[:, :width], overwrite_a=True)
-            rest = trailing[:, width:]
-            new = slice(done, done + width)
-            if rest.size:
-                side = "C" if dtype.kind == "c" else "T"
-                rest = lapack("gemqrt", dtype)(panel, blocks, rest, trans=side, overwrite_c=True)[0]
-            R[new, new] = np.triu(panel[:width])
-            R[new, done + width :] = rest[:width]
-            scalars[new] = blocks.diagonal()
-            if compute_q:
-                reflectors[done:, new] = panel
-
-            # The sketch of the new residual: Y₂ - Y₁ R₁₁⁻¹ R₁₂.
-            if np.abs(panel.diagonal()).min() > noise:
-                directions = blas.divide_by_triangle(sketch[:, :width], R[new, new])
-                sketch = blas.add_product(sketch[:, width:], directions, rest[:width], -1.0)
+            sketch[:, to] = sketch[:, source]
+            factors.move(to, source)
+            R11, R12 = factors.eliminate(width)
+            if np.abs(R11.diagonal()).min() > noise:
+                directions = blas.divide_by_triangle(sketch[:, :width], R11)
+                sketch = blas.add_product(sketch[:, width:], directions, R12, -1.0)
             else:
                 sketch = sketch[:0]
-            done += width
-            buffers.reverse()
-            trailing = buffers[0][: (m - done) * (n - done)].reshape(
-                (m - done, n - done), order="F"
-            )
-            trailing[:] = rest[width:]
-            left = blas.squared_norm(trailing)
+            left = blas.squared_norm(factors.trailing)
             advance(width)
 
-    largest_left = blas.squared_norms(trailing).max(initial=0)
-    del buffers, trailing
-    if _was_misled(R[:done], largest_left, A, options):
-        del R, reflectors
+    largest_left = blas.squared_norms(factors.trailing).max(initial=0)
+    factors.release_trailing()
+    result = PivotedQR(None, factors.R[: factors.done], factors.pivots)
+    if _was_misled(result.R, largest_left, A, options):
         safer = replace(options, sketch="gaussian")
         return _with_reflectors(A, limit, allowed, block_size, safer, compute_q)
-    result = _trimmed(PivotedQR(None, R[:done], pivots), left, allowed)
-    if not compute_q:
-        return result
-    Q = reflectors[:, : len(result.R)]
-    if Q.size:
-        Q = lapack("orgqr", dtype)(Q, scalars[: Q.shape[1]], lwork=128 * limit, overwrite_a=True)[0]
-    return result._replace(Q=Q)
+    result = _trimmed(result, left, allowed)
+    return result._replace(Q=factors.leading_q(len(result.R))) if compute_q else result
 
 
 def _was_misled(R: Array, largest_left: float, A: Matrix, options: Options) -> bool:
@@ -274,7 +306,7 @@ def _moves(front: Array) -> tuple[Array, Array]:
 
 
 def _trimmed(result: PivotedQR, beyond: float, allowed: float) -> PivotedQR:
-    """Drop the last rows where they are within the tolerance, or rounding."""
+    """Drop R's last rows while they are rounding, or within `allowed` with the error `beyond`."""
     Q, R, pivots = result
     if len(R) == 0:
         return result
@@ -285,9 +317,8 @@ def _trimmed(result: PivotedQR, beyond: float, allowed: float) -> PivotedQR:
 
 
 def _pivots(A: Matrix, rank: int, tol: float, options: Options) -> Array:
-    result = _factor(
-        A, rank, tol**2 * A.squared_norm, min(_BLOCK_SIZE, rank), options, compute_q=False
-    )
+    allowed = tol**2 * A.squared_norm
+    result = _factor(A, rank, allowed, min(_BLOCK_SIZE, rank), options, compute_q=False)
     return result.pivots[: len(result.R)]
 
 

@@ -1,4 +1,13 @@
-"""The strong rank-revealing QR factorization of Gu and Eisenstat."""
+"""The strong rank-revealing QR factorization.
+
+Let `W = R₁₁⁻¹ R₁₂`, let γⱼ be the norm of residual column j, and let the dual of pivot i be row i
+of R₁₁⁻¹, with the norm ωᵢ. Swapping pivot i for column j multiplies the volume `|det R₁₁|` by
+
+    ρᵢⱼ = √(|Wᵢⱼ|² + ωᵢ² γⱼ²).
+
+Starting from pivoted QR, the largest ρ is swapped while it exceeds the bound f. From Gu and
+Eisenstat, "Efficient algorithms for computing a strong rank-revealing QR factorization".
+"""
 
 from typing import Any
 
@@ -160,21 +169,23 @@ def _coefficients(partial: PartialQR, rotation: Array, R: Array) -> tuple[Array,
 
 
 def _strengthen(partial: PartialQR, bound: float) -> None:
+    """Swap pivots until no swap raises the volume by more than `bound`."""
     k = len(partial.pivots)
     if k in (0, partial.A.shape[1]):
         return
     threshold = bound**2 * (1 + 1e3 * precision.epsilon(partial.A.dtype))
-    volume = -np.inf
+    log_volume = -np.inf
     while True:
         # Each round starts from fresh coefficients. One that gained no volume swapped on noise.
         rotation, R = _triangle(partial)
-        before, volume = volume, np.log(np.abs(R.diagonal())).sum()
-        if not volume > before + np.log(threshold) / 4:
+        before = log_volume
+        log_volume = np.log(np.abs(R.diagonal())).sum()
+        if not log_volume > before + np.log(threshold) / 4:
             return
         duals, W = _coefficients(partial, rotation, R)
         for _ in range(2 * k + 8):
             residuals = partial.norms * (partial.norms > partial.noise)
-            growth = blas.abs2(W)
+            growth = blas.abs2(W)  # it becomes ρ²
             blas.add_product(growth, blas.squared_norms(duals.T)[:, None], residuals[None])
             growth[:, partial.pivots] = 0
             i, j = map(int, np.unravel_index(growth.argmax(), growth.shape))
@@ -187,7 +198,8 @@ def _strengthen(partial: PartialQR, bound: float) -> None:
 
 def _swap(partial: PartialQR, duals: Array, W: Array, i: int, j: int) -> None:
     """Put column j in the place of pivot i, and update `duals` and `W` in place."""
-    length, dtype = blas.squared_norm(duals[i]) ** 0.5, partial.A.dtype
+    dtype = partial.A.dtype
+    length = blas.squared_norm(duals[i]) ** 0.5
     dual, old_row = duals[i] / length, W[i] / length
     # What column j adds to the other pivots: its part along pivot i's own axis, and its residual.
     direction = old_row[j] * mm(partial.Q, dual.conj().astype(dtype))
@@ -200,6 +212,7 @@ def _swap(partial: PartialQR, duals: Array, W: Array, i: int, j: int) -> None:
         return
     new_row = partial.replace(i, j, dual.astype(dtype), (direction / size).astype(dtype))
 
+    # Dropping the old pivot and adding the new one are each a rank-one update.
     removed = mm(duals, dual.conj())
     added = (W[:, j] - removed * old_row[j]) / size
     added[i] = -1 / size

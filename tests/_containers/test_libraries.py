@@ -20,6 +20,7 @@ from sklearn_cssp import (
     linalg,
     representative_split,
 )
+from sklearn_cssp._containers.frames import take_rows
 
 X = gaussian((40, 5))
 COLUMNS = dict(zip("abcde", X.T, strict=True))
@@ -70,6 +71,12 @@ def test_nulls_dates_and_text_are_refused_as_in_pandas(make, column, error, caus
     for call in (ColumnSubsetSelector(1).fit, linalg.select_columns):
         with pytest.raises(error, match=cause):
             call(frame)
+
+
+def test_rows_are_taken_from_arrow_views():
+    table = pa.table(pl.DataFrame({"a": ["x", "y"]}))
+    assert take_rows(table, np.array([1])).to_pydict() == {"a": ["y"]}
+    assert take_rows(table["a"], np.array([1])).to_pylist() == ["y"]
 
 
 def test_a_lazy_frame_is_refused_with_a_remedy():

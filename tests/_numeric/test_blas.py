@@ -14,7 +14,8 @@ from sklearn_cssp._numeric import blas
 def test_a_gram_matrix_is_the_upper_triangle_at_any_height(dtype, height, order):
     a = np.asarray(gaussian((height, 7), dtype), order=order)
     exact = np.triu(a.conj().T.astype(np.complex128) @ a)
-    assert_allclose(blas.gram_upper(a), exact, atol=10 * np.finfo(dtype).eps * abs(exact).max())
+    allowance = 10 * np.sqrt(height) * np.finfo(dtype).eps * abs(exact).max()
+    assert_allclose(blas.gram_upper(a), exact, atol=allowance)
 
 
 @pytest.mark.parametrize("order", ["C", "F"])

@@ -19,6 +19,11 @@ FACTORIZATIONS = {
 every_factorization = pytest.mark.parametrize("qr", FACTORIZATIONS.values(), ids=FACTORIZATIONS)
 
 
+def rounding(A):
+    """What a stable factorization of A may be off by, relative to A's norm, with ample room."""
+    return 20 * np.sqrt(sum(A.shape)) * np.finfo(A.dtype).eps
+
+
 def assert_factors(A, result, rank=None):
     Q, R, pivots = result
     eps = np.finfo(A.dtype).eps
@@ -39,7 +44,7 @@ def test_full_rank(qr, shape, dtype):
     assert_array_equal(A, gaussian(shape, dtype))
     skipped = qr(A, compute_q=False)
     assert skipped.Q is None
-    assert_allclose(skipped.R, qr(A).R, atol=1e-5)
+    assert_allclose(skipped.R, qr(A).R, atol=rounding(A) * linalg.norm(A))
 
 
 @every_factorization
@@ -69,10 +74,14 @@ def test_ill_conditioned(qr, digits):
 
 @pytest.mark.parametrize("digits", [15, 20])
 def test_the_rank_is_the_same_for_every_seed(digits):
-    values = np.logspace(0, -digits, 60)
+    level, values = 32 * np.finfo(float).eps, np.logspace(0, -digits, 60)
+    # No singular value is so close to the cut that rounding could decide its side.
+    values = np.where(
+        values > level, np.maximum(values, 1.5 * level), np.minimum(values, level / 1.5)
+    )
     A = with_spectrum(1500, 60, values)
     ranks = {len(qr(A, random_state=seed).R) for seed in range(10) for qr in (cqrrpt, rqrcp)}
-    assert ranks == {np.count_nonzero(values > 32 * np.finfo(float).eps)}
+    assert ranks == {np.count_nonzero(values > level)}
 
 
 @pytest.mark.parametrize("sketch", SKETCHES)
@@ -129,9 +138,10 @@ def test_definition_1(A, k, bound):
     values, n = linalg.svdvals(A), A.shape[1]
     factor = np.sqrt(1 + bound**2 * k * (n - k))
     residual = linalg.svdvals(A[:, pivots] - Q @ R)[: len(values) - k]
-    assert orthogonality(Q) < 1e-13
-    assert (linalg.svdvals(R[:, :k]) >= values[:k] / factor).all()
-    assert (residual <= values[k:] * factor + 1e-14).all()
+    noise = rounding(A) * values[0]
+    assert orthogonality(Q) < rounding(A)
+    assert (linalg.svdvals(R[:, :k]) >= values[:k] / factor - noise).all()
+    assert (residual <= values[k:] * factor + noise).all()
     assert np.abs(linalg.solve_triangular(R[:, :k], R[:, k:])).max() <= bound * (1 + 1e-9)
 
 
@@ -155,14 +165,15 @@ def test_cholesky_qr_copes_or_says_so(variant, limit, digits, dtype):
             cholesky_qr(A, variant=variant)
         return
     Q, R = cholesky_qr(A, variant=variant, random_state=0)
-    assert orthogonality(Q) < 1e-11
-    assert linalg.norm(A - Q @ np.triu(R)) < 1e-14
+    squared_condition = 100.0**digits if variant in ("plain", "jacobi") else 1
+    assert orthogonality(Q) < rounding(A) * max(squared_condition, 100)
+    assert linalg.norm(A - Q @ np.triu(R)) < rounding(A) * linalg.norm(A)
     assert (R.diagonal().real > 0).all()
 
 
 def test_cholesky_qr_edge_cases():
     graded = gaussian((100, 6)) * np.logspace(0, -100, 6)
-    assert orthogonality(cholesky_qr(graded, variant="jacobi").Q) < 1e-14
+    assert orthogonality(cholesky_qr(graded, variant="jacobi").Q) < rounding(graded)
     with pytest.raises(ValueError, match="tall"):
         cholesky_qr(np.ones((2, 3)))
     with pytest.raises(linalg.LinAlgError):
@@ -174,7 +185,7 @@ def test_the_rank_after_a_wide_gap(qr):
     for seed in range(10):
         with pytest.warns(RankWarning, match="rank is 2,"):
             R = qr(with_spectrum(100, 60, [1, 1e-10], seed=seed), 10).R
-        assert np.abs(linalg.solve_triangular(R[:, : len(R)], R)).max() <= 2
+        assert np.abs(linalg.solve_triangular(R[:, : len(R)], R)).max() <= 2 * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("qr", [rqrcp, cqrrpt])

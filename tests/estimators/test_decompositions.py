@@ -48,15 +48,16 @@ def test_cur_attributes(make, container):
     assert_array_equal(model.selected_rows_, np.unique(model.selected_rows_))
     assert_array_equal(model.R_ @ np.eye(12), X[model.selected_rows_])
     rebuilt = model.inverse_transform(model.transform(container(X)))
-    assert_allclose(rebuilt, model.C_ @ model.U_ @ model.R_, atol=1e88)
+    assert_allclose(rebuilt, model.C_ @ model.U_ @ model.R_, atol=1e-10 * np.abs(X).max())
 
 
 def test_cur_reconstructs_through_stable_factors():
     X = linalg.hilbert(300)
     with pytest.warns(RankWarning):
         model = CURDecomposition(25, random_state=0).fit(X)
-    assert linalg.norm(X - model.inverse_transform(model.transform(X))) < 1e-12
-    assert model.reconstruction_error_ < 1e-12
+    allowance = 10 * len(X) * np.finfo(float).eps
+    assert linalg.norm(X - model.inverse_transform(model.transform(X))) < allowance * linalg.norm(X)
+    assert model.reconstruction_error_ < allowance
 
 
 @pytest.mark.parametrize("method", ["sublinear", "aca"])
@@ -125,7 +126,7 @@ def test_the_default_sensors_beat_both_starts_on_the_snapshots():
         fits = (DEIM(12, method=method).fit(X) for method in ("auto", "osinsky", "qdeim"))
         default, *starts = (fit.reconstruction_error_ for fit in fits)
         ratios.append(default / min(starts))
-    assert max(ratios) <= 1 and min(ratios) < 0.99
+    assert max(ratios) <= 1 + 1e-9 and min(ratios) < 0.99
 
 
 def test_deim_with_the_users_basis():

@@ -1,4 +1,9 @@
-"""Swaps that bring every interpolation coefficient under a bound."""
+"""Swaps that bring every interpolation coefficient under a bound.
+
+Swapping pivot i for column j multiplies the volume of the chosen columns by at least `|Wᵢⱼ|`. So
+swaps for coefficients above a bound of 1 or more must end (Gu and Eisenstat, "Efficient algorithms
+for computing a strong rank-revealing QR factorization").
+"""
 
 import numpy as np
 
@@ -13,11 +18,14 @@ from ..._selection.columns.fit import (
 )
 from ..._warn import warn
 
+# After so many rounds, the pivots beyond the numerical rank get no more coefficients.
 _MOST_ROUNDS = 12
+# A coefficient may exceed the bound by this many epsilons, as that of a repeated column does.
+_SLACK = 64
 
 
 def bounded(fit: ColumnFit, bound: float | None) -> ColumnFit:
-    """Swapping for a coefficient w multiplies the columns' volume by at least |w|, so this ends."""
+    """The fit after rounds of swaps, each followed by a pass that fits the new columns."""
     if bound is None:
         return fit
     for round_number in range(2 * _MOST_ROUNDS):
@@ -27,20 +35,22 @@ def bounded(fit: ColumnFit, bound: float | None) -> ColumnFit:
         fit = fit_pivots(fit.problem, pivots, len(pivots))
         if round_number >= _MOST_ROUNDS:
             # Pivots near rounding level have coefficients that are noise, and never settle.
-            fit = fit_least_squares(
-                fit.problem, OrderedPivots(fit.pivots, fit.rank, fit.rank, None)
-            )
+            only_independent = OrderedPivots(fit.pivots, fit.rank, fit.rank, None)
+            fit = fit_least_squares(fit.problem, only_independent)
     return fit
 
 
 def _with_slack(bound: float, W: Array) -> float:
-    return bound * (1 + 64 * precision.epsilon(W.dtype))
+    return bound * (1 + _SLACK * precision.epsilon(W.dtype))
 
 
 def final_coefficients(fit: ColumnFit, bound: float | None) -> Array:
     """The coefficients with rounding above the bound removed. Warns of a real excess."""
     W = fit.coefficients
-    if bound is None or (largest := precision.largest_entry(W)) <= bound:
+    if bound is None:
+        return W
+    largest = precision.largest_entry(W)
+    if largest <= bound:
         return W
     if largest > _with_slack(bound, W):
         warn(

@@ -47,7 +47,7 @@ def test_identity_and_bound(method, coefficients, dtype):
     )
     assert result.coefficients.dtype == dtype
     assert_array_equal(result.coefficients[:, result.columns], np.eye(12))
-    assert np.abs(result.coefficients).max() <= 1.05 + 1e-6
+    assert np.abs(result.coefficients).max() <= 1.05 * (1 + 8 * np.finfo(dtype).eps)
     error = linalg.norm(residual(A, result))
     assert error < 4 * svd_error(A, 12)
     if coefficients == "least_squares":
@@ -86,7 +86,7 @@ def test_coefficients_stay_bounded_on_kahans_matrix(n):
     free = interpolative(A, n - 1, method="qrcp", max_coefficient=None)
     result = interpolative(A, n - 1, method="qrcp")
     assert np.abs(free.coefficients).max() > 1e3
-    assert np.abs(result.coefficients).max() <= 2
+    assert np.abs(result.coefficients).max() <= 2 * (1 + 8 * np.finfo(float).eps)
     assert linalg.norm(residual(A, result), 2) <= np.sqrt(4 * n) * linalg.svdvals(A)[-1]
 
 
@@ -101,7 +101,8 @@ def test_table_1_1_of_woolfe_et_al(k, printed, coefficients):
     setting = {"method": "sketch_qr", "sketch": "srht", "sketch_size": 4 * k}
     for seed in range(10):
         result = interpolative(A, k, coefficients=coefficients, random_state=seed, **setting)
-        assert linalg.norm(residual(A, result), 2) <= 2 * printed
+        rounding = 20 * np.finfo(float).eps * linalg.norm(A, 2)
+        assert linalg.norm(residual(A, result), 2) <= 2 * printed + rounding
 
 
 @pytest.mark.parametrize("dtype", DTYPES)

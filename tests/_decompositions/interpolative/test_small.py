@@ -78,5 +78,5 @@ def test_the_estimator_agrees_even_on_tied_columns(unit, request_):
 def test_hard_input_is_left_to_the_general_route():
     with pytest.warns(RankWarning, match="rank is 2"):
         assert len(interpolative(gaussian((9, 2)) @ gaussian((2, 8)), 4).columns) == 4
-    assert np.abs(interpolative(make_kahan(60), 59).coefficients).max() <= 2
+    assert np.abs(interpolative(make_kahan(60), 59).coefficients).max() <= 2 + 1e-12
     assert np.isfinite(interpolative(np.zeros((120, 120)), tol=0.1).coefficients).all()
