@@ -102,8 +102,9 @@ def test_tolerance_centring_and_labels_on_a_memory_map(unit, sketch_size, tmp_pa
 def test_nan_in_a_memory_map(cls, tmp_path):
     X = signal(40_000, 30)
     X[-1, -1] = np.nan
+    options = {"gamma": "scale"} if cls is NystromARP else {}
     with pytest.raises(ValueError, match="NaN"):
-        cls(3).fit(on_disk(X, tmp_path))
+        cls(3, **options).fit(on_disk(X, tmp_path))
 
 
 def streamed(model, X, container=np.asarray):

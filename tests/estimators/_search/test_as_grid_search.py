@@ -151,10 +151,15 @@ def test_a_fit_that_fails_rules_its_count_out():
             clone(search).set_params(**options).fit(X, y)
 
 
-def test_the_default_range_grows_while_its_end_is_best():
-    data = gaussian((220, 30))
+def test_a_short_first_fold_does_not_limit_the_counts():
+    data = gaussian((220, 41), seed=1)
     search = SubsetSearchCV(SELECTOR, cv=TimeSeriesSplit(10), rule="best")
-    assert search.fit(data, data[:, :15].sum(axis=1)).n_components_ >= 15
+    search.fit(data[:, :40], data[:, :15].sum(axis=1) + data[:, 40])
+    assert search.cv_results_["n_components"][-1] == 40
+    assert search.get_support()[:15].all()
+
+
+def test_the_default_range_grows_while_its_end_is_best():
     data = gaussian((60, 40))
     search = SubsetSearchCV(SELECTOR).fit(data, data[:, :27] @ 0.7 ** np.arange(27))
     assert search.cv_results_["n_components"][-1] == 40 and search.n_components_ in (27, 28)
