@@ -15,14 +15,12 @@ from sklearn_cssp import (
     ColumnSubsetSelector,
     NystromARP,
     SampleSelector,
-    SubsetSearchCV,
     TableSelector,
 )
 from sklearn_cssp.plot import (
     ErrorCurveDisplay,
     LandmarkDisplay,
     SelectedColumnsDisplay,
-    SubsetSearchDisplay,
     TableReportDisplay,
 )
 
@@ -120,7 +118,9 @@ def test_names_with_dollar_signs_are_drawn_as_they_are(names):
     model = ColumnSubsetSelector(1).fit(table)
     spectra = SelectedColumnsDisplay.from_estimator(model, table, positions=table.columns)
     assert set(names) <= set(drawn_texts(spectra))
-    name = " and ".join(names)
-    curve = ErrorCurveDisplay.from_estimator(model, name=name)
-    SubsetSearchDisplay.from_estimator(SubsetSearchCV(model).fit(table), name=name, ax=curve.ax_)
-    assert drawn_texts(curve).count(name) == 2
+
+
+def test_the_name_of_a_curve_is_the_users_own_and_may_be_a_formula():
+    model = ColumnSubsetSelector(2).fit(gaussian((9, 4)))
+    display = ErrorCurveDisplay.from_estimator(model, name=r"$\alpha$")
+    assert display.line_.get_label() == r"$\alpha$"

@@ -1,6 +1,6 @@
 """Fences: the limits beyond which a value is so extreme that it would decide a regression.
 
-These are Tukey's fences ("Exploratory data analysis"), built on wider quantiles than the quartiles.
+They are like the whiskers of a box plot, but built on wider quantiles than the quartiles.
 Let [a, b] be the *usual range*, from the 2% to the 98% quantile, and s = b - a. If any value lies
 outside the outer fences [a - 1.5 s, b + 1.5 s], the column is clipped at the inner ones,
 [a - 0.5 s, b + 0.5 s]. Under a bell curve these are about 8 and 4 standard deviations out, so that

@@ -1,6 +1,5 @@
 """What the displays share."""
 
-import re
 from typing import Any
 
 from sklearn.utils.validation import check_is_fitted
@@ -11,11 +10,6 @@ from ..matrices import as_matrix
 
 #: Keywords for text from the user's data, in which dollar signs must not start a formula.
 PLAIN_TEXT = {"parse_math": False, "usetex": False}
-
-
-def legend_label(name: str | None) -> str | None:
-    """The name with its dollar signs escaped, so that it stays text when a legend is made anew."""
-    return None if name is None else re.sub(r"(?<!\\)\$", r"\\$", str(name))
 
 
 def axes(ax: Any) -> Any:

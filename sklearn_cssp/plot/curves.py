@@ -12,7 +12,7 @@ from ..estimators.subset_search import standard_errors
 from ..matrices import KernelMatrix, as_matrix
 from ..matrices.kernels.kernel_functions import Kernel
 from ._best_errors import best_errors, best_trace_errors
-from ._shared import axes, check_fitted_on, legend_label
+from ._shared import axes, check_fitted_on
 
 _MOST_MARKERS = 50
 _RATIO_FOR_LOG_SCALE = 30
@@ -72,8 +72,7 @@ class ErrorCurveDisplay:
             lower bound for a fit without weights. On large input that bound comes from a sketch,
             and lies slightly above the exact one.
         name : str, default=None
-            The label of the curve, as plain text; for a formula, pass ``label``. None uses the
-            estimator's ``method_``.
+            The label of the curve. None uses the estimator's ``method_``.
         ax : matplotlib Axes, default=None
             The axes to draw on. None makes a new figure.
         **line_kw : dict
@@ -130,7 +129,7 @@ class ErrorCurveDisplay:
         self.figure_ = ax.figure
         counts = np.arange(1, len(self.errors) + 1)
         marker = "." if len(counts) <= _MOST_MARKERS else None
-        style = {"label": legend_label(self.name), "marker": marker} | line_kw
+        style = {"label": self.name, "marker": marker} | line_kw
         (self.line_,) = ax.plot(counts, self.errors, **style)
         self.bound_line_ = None
         if self.lower_bound is not None:
@@ -186,7 +185,7 @@ class SubsetSearchDisplay:
         estimator : SubsetSearchCV
             A fitted search.
         name : str, default="Mean over the folds"
-            The label of the curve, as plain text; for a formula, pass ``label``.
+            The label of the curve.
         ax : matplotlib Axes, default=None
             The axes to draw on. None makes a new figure.
         **line_kw : dict
@@ -224,7 +223,7 @@ class SubsetSearchDisplay:
         self.figure_ = ax.figure
         means = self.scores.mean(axis=0)
         errors = standard_errors(self.scores)
-        style = {"label": legend_label(self.name), "marker": "."} | line_kw
+        style = {"label": self.name, "marker": "."} | line_kw
         (self.line_,) = ax.plot(self.counts, means, **style)
         band = {
             "color": self.line_.get_color(),
