@@ -160,7 +160,7 @@ def _trend_of(A: Matrix, codes: Array, weights: Array) -> _Trend | None:
 
 
 def _ranks(sizes: Array, orders: Array) -> Array:
-    """For each order of the values, the ranks of their rows as a unit vector about its mean."""
+    """The rows' ranks under each order of the values, centred and of unit length."""
     ranks = np.empty(orders.shape)
     middles = np.cumsum(sizes[orders], axis=1) - (sizes[orders] + sizes.sum()) / 2
     np.put_along_axis(ranks, orders, middles / sizes.sum(), axis=1)

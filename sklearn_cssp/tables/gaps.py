@@ -29,7 +29,9 @@ from .._numeric.precision import FORMULA_ROUNDING, JITTER, LEAST_PENALTY, TINY
 from .._progress import stage
 from ..matrices.weights import effective_rows
 
-_FEWEST_ROUNDS, _MOST_ROUNDS = 4, 24
+_FEWEST_ROUNDS, _MOST_ROUNDS = 4, 60
+# The rounds also end once momentum has carried them as far as so many plain ones would go.
+_MOST_PROGRESS = 80
 # Multiplications: what all rounds together should take, and what one pass may.
 _WORK, _MOST_WORK = 1e11, 2e13
 # In multiplications, the time to sort a row by its pattern or to call LAPACK for it, and the
@@ -110,7 +112,7 @@ class GapPatterns:
         solved = np.zeros(right.shape)
         inverses = np.zeros(0 if weights is None else n * n)
         for rows in self._common:
-            columns = np.flatnonzero(self._gaps[rows[0]])
+            columns: Array = np.flatnonzero(self._gaps[rows[0]])
             inverse = inverse_covariance(precision[columns[:, None], columns], TINY)
             solved[rows[:, None], columns] = mm(right[rows[:, None], columns], inverse)
             if weights is not None:
@@ -228,6 +230,8 @@ def _iterated(em: _EM, n_rows: float, n_rounds: int) -> GapModel:
     model = start = em.start()
     before = np.zeros(len(known))
     n_since_restart = 0
+    # Both are counted in plain rounds.
+    speed = progress = 1.0
     with stage("estimating gaps", n_rounds) as advance:
         for round_number in range(n_rounds):
             if round_number % _RIDGE_ROUNDS == 0:
@@ -243,28 +247,33 @@ def _iterated(em: _EM, n_rows: float, n_rounds: int) -> GapModel:
             unexplained = 1 / (precision.diagonal() * variances) + LEAST_PENALTY
             changes = np.abs(1 - before / unexplained)
             distances = np.maximum(moves * em.missing / known, changes / np.sqrt(known))
-            if distances.max() <= _TOLERANCE:
+            if distances.max() <= _TOLERANCE or progress >= _MOST_PROGRESS:
                 break
             before = unexplained
 
             if (em_step * (model.covariance - previous.covariance)).sum() < 0:
                 n_since_restart = 0
-            start = _extrapolated(model, previous, n_since_restart / (n_since_restart + 3))
+            momentum = _safe_momentum(model, previous, n_since_restart / (n_since_restart + 3))
+            start = model._replace(
+                mean=model.mean + momentum * (model.mean - previous.mean),
+                covariance=model.covariance + momentum * (model.covariance - previous.covariance),
+            )
             n_since_restart += 1
+            speed = 1 + momentum * speed
+            progress += speed
     return model
 
 
-def _extrapolated(model: GapModel, previous: GapModel, momentum: float) -> GapModel:
-    """Go on along the last change, but at most half of the way to a singular covariance."""
+def _safe_momentum(model: GapModel, previous: GapModel, momentum: float) -> float:
+    """Halve the momentum until it goes at most half of the way to a singular covariance."""
     change = model.covariance - previous.covariance
     ridged = model.covariance + np.diag(model.ridge * _variances(model.covariance))
     while momentum > _LEAST_MOMENTUM:
         _, is_indefinite = lapack("potrf", change.dtype)(ridged + 2 * momentum * change)
         if not is_indefinite:
-            mean = model.mean + momentum * (model.mean - previous.mean)
-            return model._replace(mean=mean, covariance=model.covariance + momentum * change)
+            return momentum
         momentum /= 2
-    return model
+    return 0.0
 
 
 def relate_thin_columns(

@@ -49,7 +49,8 @@ def textbook_em(X, weights, n_rounds):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_mostly_empty_columns_reach_the_fixed_point_in_few_rounds(seed):
+def test_mostly_empty_columns_reach_the_fixed_point_in_few_rounds(seed, monkeypatch):
+    monkeypatch.setattr(gaps, "_MOST_ROUNDS", 25)
     X = 0.3 + scale(gaussian((2000, 6), seed=seed) + 1.5 * gaussian((2000, 1), seed=seed + 9))
     X = with_gaps(X, [0, 0.93, 0, 0.2, 0, 0], seed)
     X[np.isnan(X[:, 1]), 4] = np.nan
