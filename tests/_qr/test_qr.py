@@ -198,3 +198,16 @@ def test_constant_and_indicator_columns(qr):
     ):
         for seed in range(3):
             assert_factors(A, qr(A, random_state=seed), rank)
+
+
+@pytest.mark.parametrize("kind", ["dense", "csr"])
+def test_the_rounding_of_long_sums_adds_no_rank(kind):
+    assert len(strong_rrqr(KINDS[kind](np.ones((50_000, 20)))).R) == 1
+
+
+def test_cqrrpt_notices_a_sketch_that_misjudged_the_pivots():
+    A = 1e-9 * gaussian((1024, 12))
+    A[:12] = gaussian((12, 12), seed=1) * np.logspace(-4, 0, 12)
+    for seed in range(10):
+        sizes = np.abs(cqrrpt(A, sketch="uniform", random_state=seed).R.diagonal())
+        assert (sizes < 30 * np.minimum.accumulate(sizes)).all()

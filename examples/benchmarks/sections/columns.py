@@ -8,6 +8,7 @@ from inputs import Data, generated_shapes
 from markup import duration, grid_table, means
 from measure import dense, peak_bytes, race, span_error, svd_error
 from plots import error_against_time
+from scipy import stats
 from scipy.linalg.interpolative import interp_decomp
 from section import Chart, Report, Results, Section, against_best
 from skmatter.feature_selection import CUR
@@ -26,8 +27,7 @@ def contenders(X: Any, k: int, *, with_variants: bool = False) -> dict[str, Any]
         return InterpolativeDecomposition(k, random_state=0, **options).fit(X).pivots_
 
     variants = {
-        "ours: ID, refined": lambda: by_id(method="sketch_qr", sketch_size=k + 10, n_power_iter=1),
-        "ours: ID, qrcp": lambda: by_id(method="qrcp"),
+        "ours: ID, sketch_qr": lambda: by_id(method="sketch_qr"),
     }
     runs = {
         "ours: selector": lambda: ColumnSubsetSelector(k, random_state=0).fit(X).pivots_,
@@ -73,14 +73,19 @@ def describe_real_data(results: Results) -> Report:
     peers = [who for who in means(errors) if not who.startswith("ours")]
     job, selector = "Columns that rebuild the rest", "ours: selector"
     closest = against_best("error", job, errors, selector, peers)
+    over_qr = [row["ours: ID"] / row["SciPy"] for row in errors.values()]
+    over_librla = [row["ours: ID"] / row["librla"] for row in times.values()]
     return Report(
         [
             "The error with which k columns rebuild the matrix, over that of the truncated SVD, "
             "which no columns can beat. Ours are whole fits of `ColumnSubsetSelector` and of "
-            '`InterpolativeDecomposition` (ID), where "refined" has `n_power_iter=1`. SciPy is '
-            "`interp_decomp`, librla is `id_sketch`, and scikit-matter is `CUR`, which is not run "
-            "where it takes minutes.",
+            "`InterpolativeDecomposition` (ID). SciPy is `interp_decomp`, which is pivoted QR. "
+            "librla is `id_sketch`, and scikit-matter is `CUR`, which is not run where it takes "
+            "minutes.",
             *tables_and_chart(results, "columns"),
+            f"The default ID has {stats.gmean(over_qr):.3f} times the error of pivoted QR in the "
+            f"geometric mean, and {max(over_qr):.3f} times at most. In the median it takes "
+            f"{np.median(over_librla):.2f} times as long as librla.",
         ],
         [
             closest,
@@ -108,8 +113,8 @@ def measure_shapes(collection: list[Data]) -> Results:
 def describe_shapes(results: Results) -> Report:
     return Report(
         [
-            "The same on generated input: singular values 1/j with uneven column scales, or sparse "
-            "word counts.",
+            "The same comparison on generated input: singular values 1/j with uneven column "
+            "scales, or sparse word counts.",
             *tables_and_chart(results, "shapes"),
             grid_table("memory beyond the input, MB", results["megabytes"], ".0f", min),
         ]

@@ -43,6 +43,9 @@ def measure_interpolative(collection: list[Data]) -> Results:
             )[1][:k],
             "`InterpolativeDecomposition`": partial(fit, InterpolativeDecomposition),
             "the same with `n_jobs=2`": partial(fit, InterpolativeDecomposition, n_jobs=2),
+            'the same with `method="sketch_qr"`': partial(
+                fit, InterpolativeDecomposition, method="sketch_qr"
+            ),
             "`ColumnSubsetSelector`": partial(fit, ColumnSubsetSelector),
         }
     )
@@ -58,7 +61,12 @@ def measure_interpolative(collection: list[Data]) -> Results:
             for name, (time, J) in timed.items()
         }
 
-    return {"product": product, "fits": figures(fits), "methods": figures(race(runs, 1.0))}
+    shares = [
+        peak_bytes(partial(fit, InterpolativeDecomposition, method=method)) / A.nbytes
+        for method in ("auto", "sketch_qr")
+    ]
+    methods = figures(race(runs, 1.0))
+    return {"product": product, "fits": figures(fits), "methods": methods, "memory": shares}
 
 
 def describe_interpolative(results: Results) -> Report:
@@ -70,6 +78,8 @@ def describe_interpolative(results: Results) -> Report:
             "4096 × 4096 with singular values j^-1.5 and k = 100. Any fit needs one product of the "
             f"matrix with k vectors, which takes {duration(results['product'])}.",
             marked("fit", results["fits"]),
+            f"Beside the input, the ID needs {results['memory'][0]:.0%} as much memory, and "
+            f"{results['memory'][1]:.0%} with `sketch_qr`.",
             "`select_columns` on the same matrix, which leaves out the coefficients:",
             marked("method", results["methods"]),
         ]
