@@ -24,6 +24,7 @@ from sklearn_cssp import SubsetSearchCV, TableSelector
 
 # Beyond these, the permutation importances take minutes in each fold.
 MOST_COLUMNS, MOST_CLASSES = 80, 4
+LOANS = "loans_full_schema"
 
 
 def booster(data: Data) -> Any:
@@ -120,13 +121,13 @@ def describe_scores(results: Results) -> Report:
 
 def loans() -> Data:
     """Five of its columns are 57% to 85% empty."""
-    frame = read_table("openintro", "loans_full_schema").sample(6000, random_state=0)
+    frame = read_table("openintro", LOANS).sample(6000, random_state=0)
     # A job title has too many levels for boosting, and the others follow from the interest rate.
     unused = ["emp_title", "grade", "sub_grade", "installment", "balance"]
     unused += ["paid_total", "paid_principal", "paid_interest"]
     frame = frame.drop(columns=unused).reset_index(drop=True)
     y = frame.pop("interest_rate").to_numpy()
-    return Data("loans_full_schema", frame, y)
+    return Data(LOANS, frame, y)
 
 
 def measure_speed(collection: list[Data]) -> Results:
@@ -141,7 +142,7 @@ def measure_speed(collection: list[Data]) -> Results:
             "search": partial(SubsetSearchCV(TableSelector()).fit, X, y),
         }
         target = f"{len(np.unique(y))} classes" if data.has_classes else "quantity"
-        if X.isna().mean().max() > 0.5:
+        if data.name == LOANS:
             target += " with many gaps"
         seconds[f"{data.name}, {m:,} × {n}, {target}"] = race_seconds(runs, 0.7)
     return {"seconds": seconds}
