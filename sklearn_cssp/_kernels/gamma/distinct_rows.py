@@ -1,33 +1,28 @@
-"""Rows with their copies merged, so that a weight of 3 and three copies give the same model."""
+"""Rows with their copies merged, so that a weight of 3 and three copies give the same model.
 
-from collections.abc import Hashable, Iterable
+A weight says how much a row matters, and decides its part in the fit and in the error. It does not
+make the row more evidence: that is `counts`, the number of independent observations.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ..._core.sampling import rows_in_proportion
 from ..._numeric import precision
 from ..._numeric.blas import Array
+from ..._targets import gap_patterns
 from ...matrices.kernels.samples import point_keys
 from ...matrices.weights import Tally
 from .rare_rows import oversampling_factors
+from .repeats import are_readings, chance_copies, numbered
 
-# Where this share of the points recurs with another y, points recur by chance.
-_RECURRING = 0.05
-# So they do where the columns allow no more than so many combinations for each row.
-_FEW_COMBINATIONS = 20
-_FEW_VALUES = 10
 # Weights are evened out until their effective sample size is this, or this share of the rows.
-_ENOUGH_ROWS, _ENOUGH_SHARE = 100, 0.25
-
-
-def _numbered(keys: Iterable[Hashable]) -> tuple[Array, Array]:
-    """Where each different key first occurs, and for each key its number among the different."""
-    places: dict[Hashable, int] = {}
-    codes = np.array([places.setdefault(key, len(places)) for key in keys])
-    return np.unique(codes, return_index=True)[1], codes
+_ENOUGH_ROWS, _ENOUGH_SHARE = 20, 0.25
+# From this share of the mean weight up, a row is a whole observation in the likelihood.
+_WHOLE_OBSERVATION = 0.05
 
 
 @dataclass(frozen=True)
@@ -48,31 +43,49 @@ class DistinctRows:
     rows: Array
     #: A number that the rows with the same point share.
     point_ids: Array
+    #: A number that the repeated readings of one subject share.
+    subject_ids: Array
 
     @classmethod
     def of(
         cls, points: Any, targets: Array, weights: Array | None, keys: list[bytes] | None = None
     ) -> "DistinctRows":
         """The weights are positive. `keys` tell points apart that are not numbers of their own."""
-        point_ids = _numbered(keys or point_keys(points))[1]
-        rows, codes = _numbered(zip(point_ids.tolist(), map(bytes, targets + 0), strict=True))
+        point_ids = numbered(keys or point_keys(points))[1]
+        rows, codes = numbered(zip(point_ids.tolist(), map(bytes, targets + 0), strict=True))
         merged = np.bincount(codes, weights).astype(np.float64)
         if len(rows) < len(codes):
             points, targets, point_ids = points[rows], targets[rows], point_ids[rows]
         are_repeats = Tally.of(weights, len(codes)).observations != len(codes)
         copies = merged if are_repeats else np.bincount(codes)
-        counts = _chance_copies(
-            copies.astype(np.int64), None if keys else points, targets, point_ids
-        )
-        oversampling = oversampling_factors(targets, merged, None if keys else points)
+        is_table = not keys and points.ndim == 2 and points.dtype != object
+        table = points if is_table else None
+        counts = chance_copies(copies.astype(np.int64), table, targets, point_ids)
+        subject_ids = rows
+        if are_readings(table, point_ids, counts):
+            subject_ids, counts = point_ids, np.ones(len(rows))
+        oversampling = oversampling_factors(targets, merged, table)
         oversampling = np.ones(len(rows)) if oversampling is None else oversampling
-        return cls(points, targets, merged, counts, merged / counts, oversampling, rows, point_ids)
+        each = merged / counts
+        return cls(
+            points, targets, merged, counts, each, oversampling, rows, point_ids, subject_ids
+        )
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def at(self, places: Array | slice) -> "DistinctRows":
         return DistinctRows(*(field[places] for field in vars(self).values()))
+
+    def by_gaps(self) -> Iterator["DistinctRows"]:
+        """Each set of targets that have the same gaps, on the rows that have them."""
+        for columns, (is_known,) in gap_patterns(self.targets):
+            own = replace(self, targets=self.targets[:, columns])
+            yield own if is_known.all() else own.at(is_known)
+
+    def alone(self) -> "DistinctRows":
+        """For a fit to these rows alone, in which each weighs also for those that it stands for."""
+        return replace(self, observation_weights=self.weights / self.counts)
 
     def thinned(self, most: int, rng: np.random.Generator) -> "DistinctRows":
         """An importance sample of about `most` rows, with an unchanged mean weight."""
@@ -83,6 +96,48 @@ class DistinctRows:
         drawn = self.at(places)
         weights *= self.weights.sum() / self.counts.sum() * drawn.counts.sum() / weights.sum()
         return replace(drawn, weights=weights)
+
+    @property
+    def has_classes(self) -> bool:
+        """Whether every target has two values, as the indicator of a class does."""
+        return all(len(np.unique(column[~np.isnan(column)])) <= 2 for column in self.targets.T)
+
+    def by_subject(self) -> "DistinctRows":
+        """With each subject's readings as one observation: their weighted mean.
+
+        That changes no least-squares fit, and the readings are then left out together.
+        """
+        if len(np.unique(self.subject_ids)) == len(self):
+            return self
+        gaps = map(bytes, np.isnan(self.targets))
+        firsts, ids = numbered(zip(self.subject_ids.tolist(), gaps, strict=True))
+        weights = np.bincount(ids, self.weights)
+        shares = self.weights / weights[ids]
+        means = np.column_stack([np.bincount(ids, shares * column) for column in self.targets.T])
+        return replace(
+            self.at(firsts),
+            targets=means,
+            weights=weights,
+            observation_weights=np.bincount(ids, self.observation_weights),
+            oversampling=np.bincount(ids, shares * self.oversampling),
+        )
+
+    def as_observations(self) -> "DistinctRows":
+        """Weighted for a likelihood, which reads a weight as the inverse of a row's variance.
+
+        A heavy row is no less noisy than the others, and a kernel that had to fit it closely would
+        learn it by heart. So each observation weighs 1, unless it hardly counts beside the others
+        of its class.
+        """
+        weights = self.weights
+        if self.has_classes:
+            classes = numbered(map(bytes, self.targets + 0))[1]
+            means = np.bincount(classes, weights) / np.bincount(classes, self.counts)
+            weights = np.maximum(weights / means[classes], precision.TINY)
+        subjects = replace(self, weights=weights).by_subject()
+        weights = subjects.effective_weights()
+        whole = _WHOLE_OBSERVATION * weights.sum() / subjects.counts.sum()
+        return replace(subjects, weights=np.minimum(weights / whole, subjects.counts))
 
     def distinct_points(self) -> tuple[Array, Array]:
         """A row for each distinct point, and the point's weight in a draw of landmarks."""
@@ -104,43 +159,3 @@ class DistinctRows:
 
     def _effective_size(self, weights: Array) -> float:
         return (self.counts @ weights) ** 2 / (self.counts @ weights**2)
-
-
-def _chance_copies(copies: Array, points: Any, targets: Array, point_ids: Array) -> Array:
-    """How many of each row's copies can be put down to chance."""
-    ones = np.ones(len(copies))
-    if copies.max() == 1:
-        return ones
-    firsts, target_ids = _numbered(map(bytes, targets + 0))
-    if len(copies) > (1 + _RECURRING) * (point_ids.max() + 1):
-        if len(firsts) > max(len(copies) / 2, _FEW_VALUES):  # a noisy quantity does not repeat
-            return ones
-    elif not _has_few_combinations(points):
-        return ones
-    # A factor that all rows share was given to them, and so was one that all of a class share.
-    target_ids = (
-        target_ids
-        if len(firsts) <= min(_FEW_VALUES, len(copies) / 4)
-        else np.zeros_like(target_ids)
-    )
-    factors = np.zeros(len(firsts), np.int64)
-    np.gcd.at(factors, target_ids, copies)
-    return copies / factors[target_ids]
-
-
-def _has_few_combinations(points: Any) -> bool:
-    if points is None or points.ndim != 2 or points.dtype == object:
-        return False
-    n = points.shape[0]
-    if sparse.issparse(points):
-        used = np.unique(points.indices)
-        if len(used) > np.log2(_FEW_COMBINATIONS * n):
-            return False
-        points = points[:, used].toarray()
-    combinations = 1
-    for column in points.T:
-        n_values = len(np.unique(column))
-        combinations *= n_values
-        if n_values > max(n / 2, _FEW_VALUES) or combinations > _FEW_COMBINATIONS * n:
-            return False
-    return True

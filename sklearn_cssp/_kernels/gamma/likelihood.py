@@ -73,25 +73,36 @@ class Likelihood:
         gram = (Y.T * weights) @ Y
         energy = np.trace(gram)
         if energy > 0:
-            self._rows[:, self.n_landmarks + 1 + columns] = Y / energy**0.5
+            self.targets[:, columns] = is_known[:, None] * Y / energy**0.5
             n_targets = 1 / np.square(gram / energy).sum()
             unequal = None if (weights == 1).all() else weights
             self.terms.append(_Term(columns, unequal, max(weights.sum(), 2), n_targets))
+
+    @property
+    def targets(self) -> Array:
+        """Centred and scaled, with zeros in their gaps."""
+        return self._rows[:, self.n_landmarks + 1 :]
+
+    def residuals(self, separations: Separations, log_alpha: float) -> Array:
+        """What the model leaves of the targets, times the roots of the weights."""
+        m = self.n_landmarks
+        grams = self._filled(separations)[2]
+        parts = []
+        for term, gram in zip(self.terms, grams, strict=True):
+            mean, _, _, coefficients = self._ridge(term, gram, float(np.exp(log_alpha)))
+            own = self.targets[:, term.columns] - (self._rows[:, :m] - mean) @ coefficients
+            parts.append(own if term.weights is None else own * np.sqrt(term.weights[:, None]))
+        return np.hstack(parts)
 
     def __call__(self, separations: Separations, log_alpha: float) -> tuple[float, float, Array]:
         """The value, and its derivatives by the logarithms of alpha and of each gamma."""
         m = self.n_landmarks
         alpha = float(np.exp(log_alpha))
-        K_mm = kernel_and_slopes(self._kernel, separations.of(slice(m)))[0]
-        K_mm[np.diag_indices(m)] += precision.LEAST_PENALTY * (K_mm.trace() / m or 1.0)
-        whitening = blas.invert_upper(blas.cholesky(K_mm))
-        forwards = partial(self._forwards, separations, whitening)
-        slopes, grams = zip(*in_threads(forwards, self._parts), strict=True)
+        whitening, slopes, grams = self._filled(separations)
         value = by_alpha = 0.0
         by_K_mm = np.zeros((m, m))
         maps = []
-        for i, term in enumerate(self.terms):
-            gram = reduce(iadd, (each[i] for each in grams))
+        for term, gram in zip(self.terms, grams, strict=True):
             own_value, S, by_features = self._solved(term, gram, alpha)
             value += own_value
             by_alpha += (alpha * S.trace() - term.n_targets * m) / 2
@@ -101,10 +112,20 @@ class Likelihood:
         by_gammas = np.sum(list(in_threads(backwards, zip(self._parts, slopes, strict=True))), 0)
         return value, by_alpha, by_gammas
 
+    def _filled(self, separations: Separations) -> tuple[Array, tuple[Array, ...], list[Array]]:
+        """Fill in Z. Returns R⁻¹, the kernel's slopes by parts, and each term's Gram matrix."""
+        m = self.n_landmarks
+        K_mm = kernel_and_slopes(self._kernel, separations.of(slice(m)))[0]
+        K_mm[np.diag_indices(m)] += precision.LEAST_PENALTY * (K_mm.trace() / m or 1.0)
+        whitening = blas.invert_upper(blas.cholesky(K_mm))
+        forwards = partial(self._forwards, separations, whitening)
+        slopes, grams = zip(*in_threads(forwards, self._parts), strict=True)
+        return whitening, slopes, [reduce(iadd, parts) for parts in zip(*grams, strict=True)]
+
     def _forwards(
         self, separations: Separations, whitening: Array, part: slice
     ) -> tuple[Array, list[Array]]:
-        """Fill in Z. Returns the kernel's slopes, and each term's Gram matrix."""
+        """Fill in these rows of Z. Returns their slopes, and their part of each Gram matrix."""
         values, slopes = kernel_and_slopes(self._kernel, separations.of(part))
         rows = self._rows[part]
         np.matmul(values, whitening, out=rows[:, : self.n_landmarks])
@@ -114,6 +135,17 @@ class Likelihood:
         )
         return slopes, [each.T @ each for each in weighted]
 
+    def _ridge(self, term: _Term, gram: Array, alpha: float) -> tuple[Array, Array, Array, Array]:
+        """The mean of Z, the Cholesky factor of G, its inverse G⁻¹, and the coefficients."""
+        m = self.n_landmarks
+        mean = gram[m, :m] / gram[m, m]
+        G = gram[:m, :m] - gram[m, m] * np.outer(mean, mean)
+        G[np.diag_indices(m)] += alpha
+        R = blas.cholesky(G)
+        root = blas.invert_upper(R)
+        inverse = root @ root.T
+        return mean, R, inverse, inverse @ gram[:m, m + 1 + term.columns]
+
     def _solved(self, term: _Term, gram: Array, alpha: float) -> tuple[float, Array, Array]:
         """The term's value, the matrix S, and the map from weighted rows to the derivative by Z.
 
@@ -121,13 +153,7 @@ class Likelihood:
         """
         m = self.n_landmarks
         targets = m + 1 + term.columns
-        mean = gram[m, :m] / gram[m, m]
-        G = gram[:m, :m] - gram[m, m] * np.outer(mean, mean)
-        G[np.diag_indices(m)] += alpha
-        R = blas.cholesky(G)
-        root = blas.invert_upper(R)
-        inverse = root @ root.T
-        coefficients = inverse @ gram[:m, targets]
+        mean, R, inverse, coefficients = self._ridge(term, gram, alpha)
         unexplained = max(1 - np.vdot(coefficients, gram[:m, targets]), precision.SUM_ROUNDING)
         freedom = (term.n_observations - 1) * term.n_targets
         log_determinant = 2 * np.log(R.diagonal()).sum() - m * np.log(alpha)

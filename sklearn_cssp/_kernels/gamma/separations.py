@@ -105,6 +105,22 @@ class ByFeature:
         return (x - z) ** 2 / np.maximum(x + z, precision.TINY)
 
 
+@dataclass(frozen=True)
+class Sum:
+    """Separations over two sets of features. The gammas of the first come first."""
+
+    first: Separations
+    second: Separations
+
+    def of(self, rows: slice) -> Array:
+        separations = self.first.of(rows)
+        separations += self.second.of(rows)
+        return separations
+
+    def gradient(self, rows: slice, weights: Array) -> Array:
+        return np.append(self.first.gradient(rows, weights), self.second.gradient(rows, weights))
+
+
 def kernel_and_slopes(kernel: Kernel, separations: Array) -> tuple[Array, Array]:
     """The kernel's values, and their derivatives by the separations, which they overwrite."""
     if kernel.is_radial or kernel.function in DISTANCE_KERNELS:

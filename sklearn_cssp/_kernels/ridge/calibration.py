@@ -66,6 +66,6 @@ def fitted_calibration(left_out: list[tuple[DistinctRows, Array]], n_classes: in
 
 
 def _class_counts(rows: DistinctRows, n_classes: int) -> Array:
-    """How many observations each row is worth, in the column of its class."""
-    is_true = _by_class(rows.targets, n_classes) > 0
-    return is_true * rows.effective_weights().repeat(len(is_true) // len(rows))[:, None]
+    """How many observations of each class each row is worth. Readings may split a row."""
+    shares = (_by_class(rows.targets, n_classes) + 1) / 2
+    return shares * rows.effective_weights().repeat(len(shares) // len(rows))[:, None]

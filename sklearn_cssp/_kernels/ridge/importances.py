@@ -14,7 +14,7 @@ from ...matrices.kernels.kernel_functions import Kernel
 from ...matrices.row_blocks import stacked_rows
 from ..gamma import DistinctRows
 from ..gamma.separations import ByFeature, kernel_and_slopes
-from ..gamma.units import deviations_of, without_wild_values
+from ..gamma.units import dense_if_small, deviations_of, within_fences
 
 # The slopes are taken on so many rows, or on fewer if they would be more than so many numbers.
 _MOST_ROWS, _MOST_SLOPES, _FEWEST_ROWS = 300, 2**17, 20
@@ -25,7 +25,7 @@ _MOST_OUTPUTS = 4
 def importances(kernel: Kernel, sample: DistinctRows, landmarks: Any, coefficients: Array) -> Array:
     """The mean of a feature's share of the scales and of the slopes, each times its spread."""
     rng = np.random.default_rng(0)
-    points = without_wild_values(sample.points)
+    points = within_fences(dense_if_small(sample.points))
     scales = deviations_of(kernel.scaled(points), sample.effective_weights())
     n_rows = int(np.clip(_MOST_SLOPES // len(scales), _FEWEST_ROWS, _MOST_ROWS))
     some = sample.thinned(n_rows, rng)

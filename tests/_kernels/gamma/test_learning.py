@@ -93,13 +93,13 @@ def test_small_noisy_tables_stay_near_one_value():
     assert np.mean(losses) < 0.04
 
 
-def test_sparse_and_very_wide_input_get_one_value():
-    counts = sparse.csr_array(np.floor(X * 3))
-    assert np.ptp(learnt(counts, y)) == 0
+def test_sparse_and_very_wide_input_get_one_value_if_no_column_stands_out():
     wide = np.random.default_rng(0).random((60, 1100))
-    model = NystromRidge().fit(wide, wide[:, 0])
-    assert min(np.ptp(np.log(model.gamma_ * s)) for s in (wide.var(0), np.ptp(wide, 0) ** 2)) < 1e-9
-    assert model.feature_importances_.argmax() == 0
+    counts = sparse.csr_array(np.floor(1.1 * wide))
+    assert np.ptp(learnt(counts, counts.sum(axis=1))) == 0
+    gammas = learnt(wide, wide.sum(axis=1))
+    assert min(np.ptp(np.log(gammas * s)) for s in (wide.var(0), np.ptp(wide, 0) ** 2)) < 1e-9
+    assert NystromRidge().fit(wide, wide[:, 0]).feature_importances_.argmax() == 0
 
 
 @pytest.mark.parametrize("offset", [0, 500])
