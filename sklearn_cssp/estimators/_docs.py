@@ -52,7 +52,8 @@ _PARTS = {
     rows. For "laplacian" and "chi2", these two use the standard deviation and that kernel's own
     distance, so that the unit of the data never matters. "learn" fits a gamma for each feature to y
     on a sample of the rows, so the features need no scaling. The gammas differ only as far as the
-    data can support, and for sparse X or above 1,000 features one common value is fitted.""",
+    data can support. Above 1,000 features, and for sparse X above 100, only a few strong features
+    get their own, and the rest share one.""",
     "kernel_params": """coef0, degree : float, default=None
         For the polynomial and sigmoid kernels.
     kernel_params : dict, default=None
@@ -60,8 +61,9 @@ _PARTS = {
     "gamma_": """gamma_ : float, ndarray of shape (n_features,) or None
         The gamma in use, in the units of X, where the kernel has one.""",
     "ridge": """n_components : int or "auto", default="auto"
-        How many landmarks: the rows with which the kernel compares a new one. "auto" takes all of
-        up to 1,000 rows, and then grows with the root of their number, up to 3,000.
+        How many landmarks: the rows with which the kernel compares a new one. "auto" takes 1,000,
+        or all rows if they are fewer. From about 7,000 rows on it takes ``12 * sqrt(n_samples)``,
+        which reaches its limit of 3,000 at 62,500 rows.
     kernel : str or callable, default="matern"
         $kernel
     gamma : float, array-like of shape (n_features,), "scale", "median" or "learn", \
@@ -69,7 +71,8 @@ default="learn"
         $gamma
     alpha : float or "auto", default="auto"
         The penalty, as in :class:`sklearn.linear_model.Ridge`. "auto" takes the one with the least
-        error on rows that are left out one at a time.
+        error on rows that are left out one at a time. With ``gamma="learn"`` it also tries a linear
+        model, as a nearly flat kernel, and keeps that unless the learnt kernel is clearly better.
     $kernel_params
     fit_intercept : bool, default=True
         Add a constant, which is not penalised.
@@ -109,11 +112,14 @@ default="learn"
         Zero without `fit_intercept`.
     $gamma_
     alpha_ : float or ndarray of shape (n_outputs,)
-        The penalty in use. Targets that have different gaps each get their own.
+        The penalty that is best for all targets together. It is an array only if their gaps differ.
+    alpha_per_target_ : ndarray of shape (n_outputs,)
+        The penalty of each output. It is ``alpha_``, except for a quantity among several that
+        another serves clearly better, such as a precise target beside noisy ones.
     feature_importances_ : ndarray of shape (n_features,)
-        With a gamma for each feature, shares that sum to 1. Half goes by each feature's spread over
-        the distance at which the kernel falls off along it, and half by the model's slope along
-        it. Where one common gamma was fitted, all goes by the slope.
+        Shares that sum to 1, where there is a gamma for each feature. They are the mean of two
+        parts: how sharply the model can bend along a feature (its standard deviation times the root
+        of its gamma), and how steep the model is along it. With one common gamma, only the second.
     solver_ : str
         The solver that ran.
     n_iter_ : int

@@ -1,6 +1,6 @@
 """What the regressor and the classifier on landmarks share."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
@@ -22,6 +22,8 @@ from ._base import Estimator
 
 
 class KernelModel(Estimator):
+    _added_later: ClassVar[dict[str, Any]] = {"_alphas": None}
+    _alphas: Array | None
     kernel: Any
     alpha: Any
     fit_intercept: bool
@@ -78,6 +80,7 @@ class KernelModel(Estimator):
         self.component_indices_ = fit.rows
         self.gamma_ = gamma_in_data_units(fit.kernel)
         self.alpha_ = fit.alpha
+        self._alphas = fit.alphas
         self.method_ = fit.method
         self.solver_ = fit.solver
         self.n_iter_ = fit.n_steps + 1
@@ -87,6 +90,13 @@ class KernelModel(Estimator):
         self._needs_double = fit.needs_double
         self._is_flat = fit.models.shape[1] == 1
         return fit
+
+    @property
+    def alpha_per_target_(self) -> Array:
+        check_is_fitted(self)
+        if self._alphas is None:
+            return np.full(self._models.shape[1], self.alpha_)
+        return self._alphas
 
     @property
     def dual_coef_(self) -> Array:

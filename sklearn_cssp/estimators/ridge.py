@@ -26,9 +26,9 @@ _TOL = 1e-3
 class NystromRidge(RegressorMixin, KernelModel):
     """Kernel ridge regression on landmarks, which tunes itself and scales to millions of rows.
 
-    It stands for a grid search over a scaler, ``Nystroem`` and ``Ridge``. Given numbers, it equals
-    ``Ridge`` behind :class:`NystromARP` on the same landmarks. The features are never stored, so
-    memory is proportional to the square of `n_components`.
+    It replaces a grid search over a scaler, ``Nystroem`` and ``Ridge``. With numbers for `gamma`
+    and `alpha`, it equals ``Ridge`` behind :class:`NystromARP` on the same landmarks. The features
+    are never stored, so memory is proportional to the square of `n_components`.
 
     Parameters
     ----------
@@ -40,7 +40,7 @@ class NystromRidge(RegressorMixin, KernelModel):
 
     See Also
     --------
-    NystromRidgeClassifier : The same for classes.
+    NystromRidgeClassifier : This model for classes.
     NystromARP : The features alone, for another model.
     sklearn.kernel_ridge.KernelRidge : Has every row as a landmark, and no intercept.
 
@@ -110,7 +110,9 @@ class NystromRidge(RegressorMixin, KernelModel):
             Quantities; dates and durations count in seconds. Of several targets, each is fitted
             on the rows that have it.
         sample_weight : array-like of shape (n_samples,), default=None
-            How much each row counts: a weight of 3 is three copies of it, and 0 removes it.
+            How much each row matters. A weight of 3 triples its squared error, as three copies
+            would, and 0 removes it. It does not make the row more evidence for the choice of gamma
+            and alpha; :doc:`/kernel_ridge` has the one exception.
 
         Returns
         -------
@@ -207,8 +209,15 @@ class NystromRidgeClassifier(ClassifierMixin, KernelModel):
 
     See Also
     --------
-    NystromRidge : The same for quantities.
+    NystromRidge : This model for quantities.
     sklearn.svm.SVC : A kernel classifier whose time grows at least as the square of the rows.
+
+    References
+    ----------
+    - Rifkin, Yeo and Poggio, "Regularized least-squares classification", 2003.
+    - Rudi, Carratino and Rosasco, "FALKON: an optimal large scale kernel method", 2017.
+    - Díaz, Epperly, Frangella, Tropp and Webber, "Robust, randomized preconditioning for kernel
+      ridge regression", 2023.
 
     Examples
     --------
@@ -271,7 +280,9 @@ class NystromRidgeClassifier(ClassifierMixin, KernelModel):
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
             Class labels, or a column of 0 and 1 for each of several yes-or-no targets.
         sample_weight : array-like of shape (n_samples,), default=None
-            How much each row counts: a weight of 3 is three copies of it, and 0 removes it.
+            How much each row matters. A weight of 3 triples its squared error, as three copies
+            would, and 0 removes it. It does not make the row more evidence for the choice of gamma
+            and alpha; :doc:`/kernel_ridge` has the one exception.
 
         Returns
         -------

@@ -185,6 +185,19 @@ def test_probabilities_are_calibrated_on_new_rows(n_classes, bias, options):
     assert log_loss(labels[500:], found) < log_loss(labels[500:], hindsight) + allowed
 
 
+@pytest.mark.parametrize("by_class", [True, False], ids=["class_weight", "sample_weight"])
+def test_probabilities_are_those_of_the_weighted_classes(by_class):
+    """A weight of 6 multiplies the odds by 6."""
+    rng = np.random.default_rng(0)
+    Z = rng.standard_normal((3000, 1))
+    labels = rng.random(3000) < expit(Z[:, 0] - 1)
+    model = NystromRidgeClassifier(30, gamma=0.2, random_state=0)
+    model.set_params(class_weight={True: 6} if by_class else None)
+    model.fit(Z, labels, None if by_class else np.where(labels, 6, 1))
+    errors = model.predict_proba(Z)[:, 1] - expit(Z[:, 0] - 1 + np.log(6))
+    assert np.abs(errors).mean() < 0.03
+
+
 def test_a_model_that_learns_noise_by_heart_is_not_sure_of_new_rows():
     labels = np.arange(300) % 2
     Z = gaussian((600, 5))

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ..._numeric import blas
 from ..._numeric.blas import Array
 from ..._progress import report
 from ...matrices.kernels.landmark_kernel import LandmarkKernel
@@ -47,7 +46,7 @@ def for_the_steps(
     # Each step changes a typical prediction by about 1, the penalty's part included.
     steps = rng.standard_normal((len(models), _TRIED_DIRECTIONS))
     steps *= (n_rows * sample.weights.sum() / sample.counts.sum() / len(models)) ** 0.5
-    tried = features.on_kernel(np.hstack([models, blas.solve_upper(estimate.R, steps)]))
+    tried = features.on_kernel(np.hstack([models, estimate.unit_steps(steps)]))
     exact, rounding = _tried(features, sample, tried[:-1])
     errors = sample.weights @ (sample.targets - tried[-1, :n_targets] - exact[:, :n_targets]) ** 2
     sizes = np.append(errors, np.full(_TRIED_DIRECTIONS, sample.weights.sum()))

@@ -13,8 +13,8 @@ One eigendecomposition of the centred ZᵀWZ gives both for every alpha, as in R
 "Notes on regularized least squares".
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from scipy.linalg import cho_solve, eigh
@@ -37,17 +37,17 @@ _TASK_ROWS = 256
 
 @dataclass(frozen=True)
 class RidgePath:
-    """The models for some penalties, in coordinates in which all their equations are diagonal."""
+    """The normal equations in coordinates in which they are diagonal for every penalty."""
 
     #: From those coordinates to the features and the intercept.
     basis: Array
-    #: A column for each penalty: the inverse of the diagonal.
-    inverses: Array
-    #: AᵀWy in those coordinates, with a column for each target.
+    #: The diagonal without a penalty. The last entry is the intercept's.
+    diagonal: Array
+    #: AᵀWy, with a column for each target.
     right_sides: Array
 
     @classmethod
-    def of(cls, gram: Array, k: int, alphas: Array, *, has_intercept: bool) -> "RidgePath":
+    def of(cls, gram: Array, k: int, *, has_intercept: bool) -> "RidgePath":
         """From one eigendecomposition. `gram` is what `TrainingRows.gram` gives for k features."""
         total = gram[k, k]
         mean = gram[:k, k] / total * has_intercept
@@ -56,34 +56,32 @@ class RidgePath:
         basis = np.zeros((k + 1, k + 1))
         basis[:k, :k] = vectors
         basis[k] = np.append(-mean @ vectors, has_intercept)
-        inverses = 1 / (np.maximum(values, 0)[:, None] + alphas)
-        inverses = np.vstack([inverses, np.full(len(alphas), 1 / total)])
-        return cls(basis, inverses, basis.T @ gram[: k + 1, k + 1 :])
+        return cls(basis, np.append(np.maximum(values, 0), total), gram[: k + 1, k + 1 :].copy())
 
-    def models(self, place: int) -> Array:
-        return self.basis @ (self.inverses[:, [place]] * self.right_sides)
+    def inverses(self, alphas: Array) -> Array:
+        """The inverse of the diagonal, with a column for each penalty."""
+        return 1 / (self.diagonal[:, None] + _penalties(len(self.diagonal) - 1, alphas))
 
-    def left_out_errors(self, features: WhitenedFeatures, sample: DistinctRows) -> Array:
-        """For each penalty, the weighted sum of the squared leave-one-out residuals.
+    def left_out_errors(
+        self, features: WhitenedFeatures, sample: DistinctRows, alphas: Array
+    ) -> Array:
+        """The weighted sum of the squared leave-one-out residuals, by penalty and by target.
 
         The sample must be among the rows of the Gram matrix.
         """
         weights = sample.effective_weights()
-        size, n_alphas = self.inverses.shape
-        all_models = (self.inverses[:, :, None] * self.right_sides[:, None]).reshape(size, -1)
+        inverses = self.inverses(alphas)
+        models = inverses[:, :, None] * (self.basis.T @ self.right_sides)[:, None]
 
         def errors(rows: slice) -> Array:
             some = sample.at(rows)
             A = _design(features, some) @ self.basis
-            leverages = (A * A) @ self.inverses
-            fitted = (A @ all_models).reshape(len(A), n_alphas, -1)
+            leverages = (A * A) @ inverses
+            fitted = np.tensordot(A, models, 1)
             residuals = _left_out(some.targets[:, None] - fitted, leverages[..., None], some)
-            return np.einsum("i,iat,iat->a", weights[rows], residuals, residuals)
+            return np.einsum("i,iat,iat->at", weights[rows], residuals, residuals)
 
         return np.sum(list(in_threads(errors, slices(len(sample), _TASK_ROWS))), axis=0)
-
-    def leverages(self, place: int, rows: Array) -> Array:
-        return np.square(rows @ self.basis) @ self.inverses[:, place]
 
 
 def candidate_alphas(gram: Array, k: int, n_rows: int, *, has_intercept: bool) -> Array:
@@ -95,24 +93,72 @@ def candidate_alphas(gram: Array, k: int, n_rows: int, *, has_intercept: bool) -
     return np.maximum(shares * (variance if energy else 1), precision.FORMULA_ROUNDING * energy)
 
 
+class Equations(Protocol):
+    """The normal equations for given penalties, ready to be solved."""
+
+    @property
+    def right_sides(self) -> Array:
+        """AᵀWy, with a column for each target."""
+
+    @property
+    def penalties(self) -> Array:
+        """The diagonal of alpha D: one column for all targets, or one for each."""
+
+    def solve(self, right_sides: Array) -> Array:
+        """The solution for each target's column."""
+
+    def leverages(self, rows: Array) -> Array:
+        """Those of some rows of A, in as many columns as the penalties have."""
+
+    def unit_steps(self, directions: Array) -> Array:
+        """Changes of a model that raise its objective by the squared length of each direction."""
+
+
 @dataclass(frozen=True)
-class Equations:
-    """The normal equations for one penalty, factored as RᵀR."""
+class Diagonalised:
+    """Equations with a penalty for each target."""
+
+    path: RidgePath
+    alphas: Array
+
+    @property
+    def right_sides(self) -> Array:
+        return self.path.right_sides
+
+    @property
+    def penalties(self) -> Array:
+        return _penalties(len(self.path.basis) - 1, self.alphas)
+
+    def solve(self, right_sides: Array) -> Array:
+        basis = self.path.basis
+        return basis @ (self.path.inverses(self.alphas) * (basis.T @ right_sides))
+
+    def leverages(self, rows: Array) -> Array:
+        return np.square(rows @ self.path.basis) @ self.path.inverses(self.alphas)
+
+    def unit_steps(self, directions: Array) -> Array:
+        """For the weakest penalty, whose steps are the longest."""
+        inverses = self.path.inverses(self.alphas.min(keepdims=True))
+        return self.path.basis @ (np.sqrt(inverses) * directions)
+
+
+@dataclass(frozen=True)
+class Factored:
+    """Equations with one penalty, as RᵀR. That takes a tenth of the time of diagonalising them."""
 
     R: Array
     right_sides: Array
-    #: One for each feature, and the intercept's.
     penalties: Array
     has_intercept: bool
 
     @classmethod
-    def of(cls, gram: Array, k: int, alpha: float, *, has_intercept: bool) -> "Equations":
+    def of(cls, gram: Array, k: int, alpha: float, *, has_intercept: bool) -> "Factored":
         """From what `TrainingRows.gram` gives for k features, which is overwritten."""
-        penalties = np.append(np.full(k, alpha), 0)
+        penalties = _penalties(k, np.full(1, alpha))
         if not has_intercept:
             gram[k] = gram[:, k] = 0
         matrix = gram[: k + 1, : k + 1]
-        shifted = matrix.diagonal() + penalties
+        shifted = matrix.diagonal() + penalties[:, 0]
         np.fill_diagonal(matrix, np.where(shifted > 0, shifted, 1))
         return cls(blas.cholesky(matrix), gram[: k + 1, k + 1 :].copy(), penalties, has_intercept)
 
@@ -123,15 +169,22 @@ class Equations:
 
     def leverages(self, rows: Array) -> Array:
         rows[:, -1] = self.has_intercept
-        return blas.squared_norms(blas.divide_by_triangle(rows, self.R).T)
+        return blas.squared_norms(blas.divide_by_triangle(rows, self.R).T)[:, None]
+
+    def unit_steps(self, directions: Array) -> Array:
+        return blas.solve_upper(self.R, directions)
+
+
+def _penalties(k: int, alphas: Array) -> Array:
+    return np.outer(np.append(np.ones(k), 0), alphas)
 
 
 def left_out_predictions(
     features: WhitenedFeatures,
     sample: DistinctRows,
     models: Array,
-    leverages_of: Callable[[Array], Array],
-    most: float,
+    equations: Equations,
+    most: float = 1.0,
 ) -> Array:
     """What the models would predict for each row, were they fitted without it.
 
@@ -142,8 +195,8 @@ def left_out_predictions(
         some = sample.at(rows)
         A = _design(features, some)
         residuals = some.targets - A @ models
-        leverages = np.minimum(leverages_of(A), most / some.observation_weights)
-        return some.targets - _left_out(residuals, leverages[:, None], some)
+        leverages = np.minimum(equations.leverages(A), most / some.observation_weights[:, None])
+        return some.targets - _left_out(residuals, leverages, some)
 
     return np.vstack(list(in_threads(predictions, slices(len(sample), _TASK_ROWS))))
 

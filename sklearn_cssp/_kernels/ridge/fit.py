@@ -26,8 +26,9 @@ from ..nystrom.precomputed import refuse_lazy_kernel
 from .calibration import fitted_calibration
 from .importances import importances
 from .landmarks import WhitenedFeatures, chosen_landmarks, ridge_method, suitable_count
+from .linear import linear_if_better, stands_for_linear
 from .passes import TrainingRows
-from .solution import SAMPLE_ROWS_EACH, Solver, solve
+from .solution import SAMPLE_ROWS_EACH, Solution, Solver, solve
 from .targets import RidgeTargets
 
 # The sample that is held in memory for all but the passes has at most so many numbers.
@@ -63,6 +64,8 @@ class RidgeFit:
     models: Array
     #: One for each output where those with other gaps have another.
     alpha: float | Array
+    #: Each output's penalty in the end, which is `alpha` unless another is clearly better for it.
+    alphas: Array
     solver: str
     n_steps: int
     #: For classes, what `probabilities` takes.
@@ -92,9 +95,13 @@ def fit_ridge(data: Matrix | Samples, y: Targets, request: RidgeRequest) -> Ridg
         kernel = recipe.kernel_for(
             None if K else sample.points, sample.weights, None, solver.seed, sample
         )
+        sample = sample.by_subject()
         if K is None:
             sample = replace(sample, points=kernel.cast(sample.points))
-            recipe.check(kernel, sample.points)
+            if not (recipe.learns or stands_for_linear(kernel, sample, solver.alpha)):
+                recipe.check(kernel, sample.points)
+        if recipe.learns and solver.alpha is None:
+            kernel, solver = linear_if_better(kernel, sample, solver)
         if request.landmarks is None:
             found = chosen_landmarks(method, kernel, sample, K, count, solver.seed)
             indices = places[sample.rows[found]] if found.ndim == 1 else None
@@ -109,7 +116,7 @@ def fit_ridge(data: Matrix | Samples, y: Targets, request: RidgeRequest) -> Ridg
             rows = TrainingRows.of_sample(sample)
         unit = kernel.amplitude
         own = replace(solver, alpha=solver.alpha and solver.alpha / unit / unit)
-        solution = solve(rows, sample, features, own, leaves_out=outputs.n_classes is not None)
+        solution = solve(rows, sample, features, own, are_classes=outputs.n_classes is not None)
         models = np.zeros((landmarks.shape[0] + 1, outputs.width))
         models[np.append(features.places, -1)] = features.on_kernel(solution.models)
         calibration = None
@@ -125,7 +132,7 @@ def fit_ridge(data: Matrix | Samples, y: Targets, request: RidgeRequest) -> Ridg
         method.name if request.landmarks is None else "given",
         len(features.places),
         outputs.in_users_units(models),
-        _one_if_equal(solution.alphas, unit) if solver.alpha is None else solver.alpha,
+        *_alphas_in_users_unit(solution, solver.alpha, unit),
         solution.solver,
         solution.n_steps,
         calibration,
@@ -134,9 +141,15 @@ def fit_ridge(data: Matrix | Samples, y: Targets, request: RidgeRequest) -> Ridg
     )
 
 
-def _one_if_equal(alphas: Array, unit: float) -> float | Array:
+def _alphas_in_users_unit(
+    solution: Solution, given: float | None, unit: float
+) -> tuple[float | Array, Array]:
+    """The shared penalty, as a number where it is one; and each output's."""
+    if given is not None:
+        return given, np.full(len(solution.alphas), given)
     with np.errstate(over="ignore"):
-        return float(alphas[0]) * unit * unit if np.ptp(alphas) == 0 else alphas * unit * unit
+        shared, each = solution.shared_alphas * unit * unit, solution.alphas * unit * unit
+    return float(shared[0]) if np.ptp(solution.shared_alphas) == 0 else shared, each
 
 
 def _count(request: RidgeRequest, n_rows: int) -> int:

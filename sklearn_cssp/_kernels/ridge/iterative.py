@@ -59,7 +59,7 @@ def conjugate_gradients(
     It ends when the objective is within a factor of `1 + tol²` of its minimum. With r the residual
     of the equations and M their estimate, rᵀM⁻¹r tells how far above the minimum it is.
     """
-    penalties = estimate.penalties[:, None]
+    penalties = estimate.penalties
     models = estimate.solve(estimate.right_sides)
     sums, errors = rows.residual_sums(kernel, features.on_kernel(models))
     errors += (penalties * models**2).sum(axis=0)
