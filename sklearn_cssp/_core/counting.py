@@ -140,7 +140,9 @@ def refine_count(
             same_count = _SAME_COUNT_PAST_RANK if fit.is_exhausted else same_count
         slack = max(int(same_count * count), 1)
         if met is None:
-            if closest is None or _SAME_ERROR * fit.error < closest.error:
+            # More columns must lower the error in proportion, or they only fit rounding errors.
+            least_gain = max(_SAME_ERROR, count / closest_count) if fit.is_exhausted else 1.0
+            if closest is None or least_gain * fit.error < closest.error:
                 closest, closest_count = fit, count
             if count == most:
                 return closest if fit.is_exhausted else fit

@@ -2,6 +2,7 @@
 
 import pickle
 import re
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -11,10 +12,8 @@ from helpers import gaussian
 from numpy.linalg import matrix_rank, norm
 from numpy.testing import assert_allclose
 
-from sklearn_cssp import ColumnSubsetSelector, InterpolativeDecomposition, NystromARP
+from sklearn_cssp import ColumnSubsetSelector, InterpolativeDecomposition, NystromARP, RankWarning
 from sklearn_cssp.datasets import make_kahan
-
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 def residual(model, X):
@@ -54,7 +53,8 @@ def test_kahans_gram_matrix(method):
 @with_every_method(COLUMN_ESTIMATORS[:2] + COLUMN_ESTIMATORS[3:])
 def test_variation_at_the_rounding_level_of_the_mean(make):
     X = (1e6 + gaussian((30, 2)) * [0.06, 0.05]).astype(np.float32)
-    model = make(1, center=True).fit(X)
+    with pytest.warns(RankWarning, match="rank is 0"):
+        model = make(1, center=True).fit(X)
     left, centred = residual(model, X)
     assert model.reconstruction_error_ == pytest.approx(norm(left) / norm(centred), rel=1e-4)
     assert model.score(X) == pytest.approx(-model.reconstruction_error_, rel=1e-4)
@@ -71,7 +71,9 @@ def test_the_error_is_about_the_mean_as_it_is_stored():
 def test_unexplained_beside_a_huge_column(options):
     X = np.float32(gaussian((500, 4)) * [1e7, 1e7, 1, 1])
     X[:, 3] = 2 * X[:, 2]
-    model = ColumnSubsetSelector(3, **options).fit(X)
+    # Unless it is included, a column that is so much smaller counts as rounding.
+    with nullcontext() if "include" in options else pytest.warns(UserWarning, match="rank|small"):
+        model = ColumnSubsetSelector(3, **options).fit(X)
     assert_allclose(
         model.unexplained_, norm(residual(model, X)[0], axis=0) / norm(X, axis=0), atol=1e-5
     )
@@ -117,4 +119,6 @@ def test_method_says_what_ran():
     assert ColumnSubsetSelector().fit(X).method_ == "rqrcp"
     assert ColumnSubsetSelector().fit(X[:, :20]).method_ == "exchange"
     for method in ("auto", "rpcholesky"):
-        assert NystromARP(5, kernel="sigmoid", method=method).fit(X[:, :3]).method_ == "uniform"
+        with pytest.warns(UserWarning, match="not positive semidefinite"):
+            model = NystromARP(5, kernel="sigmoid", method=method, random_state=0).fit(X[:, :3])
+        assert model.method_ == "uniform"

@@ -130,7 +130,7 @@ def draw_sample(
 
     blocks = []
     for i, j in places:
-        visits = scattered_share + sum(np.outer(p[i], q[j]) for p, q in designs)
+        visits = scattered_share + np.sum([np.outer(p[i], q[j]) for p, q in designs], axis=0)
         blocks.append(Block(rows[i], columns[j], A.block(rows[i], columns[j]), visits))
     return Sample(blocks, is_whole=False)
 
