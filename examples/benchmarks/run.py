@@ -22,6 +22,7 @@ from public_data import collection
 from sections import (
     applications,
     big_tables,
+    blocks,
     boosting,
     columns,
     constraints,
@@ -92,7 +93,7 @@ PAGES = {
             "columns": columns.REAL_DATA,
             "shapes": columns.SHAPES,
             "id": factorizations.INTERPOLATIVE,
-            "small": factorizations.SMALL,
+            "small": blocks.BLOCKS,
             "products": products.PRODUCTS,
             "cur": applications.CUR,
             "tolerances": counts.TOLERANCES,
