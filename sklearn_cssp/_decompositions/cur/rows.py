@@ -34,7 +34,7 @@ from ..deim.sensors import choose_points, full_rank_points
 
 # The candidate rows that a matrix in blocks keeps: at least this many, within 32 MB.
 _POOL_ROWS, _POOL_ENTRIES = 2048, 2**22
-# Exchanges among more rows than this gain about a percent, and no longer fit in the cache.
+# A search among all rows of a taller matrix gains a few percent, and needs copies of all of it.
 _SEARCHED_ROWS = 8192
 
 #: The indices of some rows of A, and those rows.
