@@ -38,6 +38,11 @@ def tail_energies(R: Array) -> Array:
     return blas.tail_sums(blas.squared_norms(R.T))
 
 
+def count_for(errors: Array, allowed: float) -> int:
+    """The least positive count whose error is allowed, from the errors of the counts 0, 1, ..."""
+    return max(int(np.count_nonzero(errors > allowed)), 1)
+
+
 def inverse_squared_distances(R: Array) -> Array:
     """For each column of a triangle, one over its squared distance from the span of the others."""
     with np.errstate(all="ignore"):

@@ -108,8 +108,7 @@ class SketchPivots:
             mode = "full" if by_complement else "economic"
             Q = qr(self._sketch[:, self.pivots], mode=mode, check_finite=False)[0]
         single = np.complex64 if self._sketch.dtype.kind == "c" else np.float32
-        order = "F" if self._sketch.flags.f_contiguous else "C"
-        E = np.empty((d - k if by_complement else d, n), single, order)
+        E = np.empty_like(self._sketch, single, shape=(d - k if by_complement else d, n))
         for part in slices(n, max(_CACHED_ENTRIES // d, _FEWEST_COLUMNS)):
             block = self._sketch[:, part]
             if by_complement:

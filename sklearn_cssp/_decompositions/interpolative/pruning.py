@@ -27,21 +27,22 @@ from ..._numeric.blas import Array, adjoint
 from ..._qr.partial import leading_pivots
 from ..._qr.pivoting import default_sketch_size
 from ..._qr.projection import Projection, project
-from ..._qr.result import tail_energies
+from ..._qr.result import count_for, tail_energies
 from ..._qr.sketch_pivots import SketchPivots
 from ..._selection.exchange.column_model import ColumnModel
 from ..._selection.exchange.search import Search
 from ...matrices import DenseMatrix, Matrix
-from ...matrices.access import is_computed_on_demand
+from ...matrices.access import is_computed_on_demand, is_sparse
 from ...sketching.orthogonal import triangular_factor
 
 # There are half as many spare pivots as columns, within these limits. With fewer, pivoted QR of A
 # itself sometimes wins by luck.
 _FEWEST_SPARES, _MOST_SPARES = 24, 100
 # The sketch's rows beyond the pool. More judge the spare pivots better, and the most are taken
-# while the sketch stays within so many entries.
+# while the sketch stays within so many entries: fewer for sparse input, whose products are cheap.
 _FEWEST_EXTRA_ROWS, _MOST_EXTRA_ROWS = 24, 100
 _SMALL_SKETCH = 2**21
+_SMALL_SPARSE_SKETCH = 2**19
 # Up to this many times the pool's columns, A's triangular factor costs no more than a sketch.
 _NARROW = 3
 # For a tolerance, the first sketch is for this many columns, and each next for so many times more.
@@ -71,7 +72,7 @@ def project_on_pool(A: Matrix, most: int, allowed: float | None, options: Option
         m, n = A.shape
         if n < m and n <= _NARROW * _pool_size(count) and not is_computed_on_demand(A):
             A = DenseMatrix(triangular_factor(A).astype(A.dtype, copy=False))
-        if _sketch_size(n, count, options) >= A.shape[0]:
+        if _sketch_size(A, count, options) >= A.shape[0]:
             count = most  # nothing is compressed, so any count can be judged
         pool = _pool(A, count, allowed, count == most, options)
         if pool is not None:
@@ -83,17 +84,18 @@ def _pool_size(count: int) -> int:
     return count + min(max(count // 2, _FEWEST_SPARES), _MOST_SPARES)
 
 
-def _sketch_size(n: int, count: int, options: Options) -> int:
+def _sketch_size(A: Matrix, count: int, options: Options) -> int:
     pool = _pool_size(count)
     least = max(default_sketch_size(count), pool + _FEWEST_EXTRA_ROWS)
-    return options.size(count, max(least, min(pool + _MOST_EXTRA_ROWS, _SMALL_SKETCH // n)))
+    affordable = (_SMALL_SPARSE_SKETCH if is_sparse(A) else _SMALL_SKETCH) // A.n_columns
+    return options.size(count, max(least, min(pool + _MOST_EXTRA_ROWS, affordable)))
 
 
 def _pool(
     A: Matrix, count: int, allowed: float | None, is_last: bool, options: Options
 ) -> Array | None:
     """Steps 1 and 2. None if `allowed` needs more than `count` columns, unless that `is_last`."""
-    size = _sketch_size(A.shape[1], count, options)
+    size = _sketch_size(A, count, options)
     sketch = row_sketch(A, size, count, options)
     is_random = size < A.shape[0] and not options.n_power_iter
     # Where the spectrum is flat, the columns' norms decide, and the sketch knows them too roughly.
@@ -136,7 +138,7 @@ def pruned(pool: Projection, most: int, allowed: float | None) -> Projection:
     else:
         allowed -= pool.residual
         search.shrink(1, allowed)
-        enough = max(np.count_nonzero(tails > allowed), 1)
+        enough = count_for(tails, allowed)
         if enough < len(search):
             search.restart(np.arange(enough))
         search.improve()
@@ -157,5 +159,5 @@ def better_pivots(pool: Projection, columns: Array, allowed: float | None) -> Ar
     errors = project(DenseMatrix(B), pivots).residual_curve()
     if allowed is None:
         return pivots if errors[-1] < project(DenseMatrix(B), columns).residual else None
-    enough = max(np.count_nonzero(errors + pool.residual > allowed), 1)
+    enough = count_for(errors, allowed - pool.residual)
     return pivots[:enough] if enough < count else None

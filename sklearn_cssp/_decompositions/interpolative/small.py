@@ -17,7 +17,7 @@ import numpy as np
 from ..._numeric import blas, precision
 from ..._numeric.blas import Array, adjoint, lapack, mm
 from ..._qr.partial import untied_pivoted_qr
-from ..._qr.result import residual_level, tail_energies
+from ..._qr.result import count_for, residual_level, tail_energies
 
 #: A matrix is small if no side is longer than this.
 LONGEST_SIDE = 500
@@ -69,7 +69,7 @@ def _from_pivoted_qr(
     for _ in range(_MOST_SWAPS + 1):
         k = most or len(R)
         if allowed is not None:
-            k = min(k, max(np.count_nonzero(tail_energies(R) > allowed), 1))
+            k = min(k, count_for(tail_energies(R), allowed))
         if not abs(R[k - 1, k - 1]) > (least_pivot if k == most else 0):
             return None
         others = blas.solve_upper(R[:k, :k], np.asfortranarray(R[:k, k:]))
@@ -109,7 +109,8 @@ def _compressed(a: Array, loss: float) -> Array | None:
         # Each squared diagonal entry estimates the error that the columns before it leave.
         errors = np.convolve(blas.abs2(packed.diagonal()), np.ones(_N_PROBES), "valid") / _N_PROBES
         if errors[-1] <= loss:
-            identity = np.eye(m, (errors <= loss).argmax() + _N_PROBES, dtype=a.dtype, order="F")
+            used = int((errors <= loss).argmax()) + _N_PROBES
+            identity = np.eye(m, used, dtype=a.dtype, order="F")
             P = lapack("gemqrt", a.dtype)(packed, blocks, identity, overwrite_c=True)[0]
             return mm(adjoint(P), a)
         # The later half of the errors tells how many columns are missing. Decay tends to slow.
