@@ -14,6 +14,7 @@ from .._numeric import precision
 from .._numeric.blas import Array
 from .._targets import Targets
 from ..matrices.dask_blocks import is_dask
+from ..matrices.pairing import computed_together
 from ..matrices.weights import checked_weights
 from ._arguments.targets import class_weights, is_vector, read_classes, read_quantities, true_codes
 from ._docs import with_shared_docs
@@ -160,7 +161,7 @@ class NystromRidge(RegressorMixin, KernelModel):
         float
             At most 1; higher is better.
         """
-        predicted = np.asarray(self._scores(X))
+        predicted, y, sample_weight = computed_together(X, self._scores(X), y, sample_weight)
         weights = checked_weights(sample_weight, predicted)
         targets = read_quantities(y, len(predicted), weights).targets
         if len(targets) != predicted.shape[1]:
@@ -365,7 +366,7 @@ class NystromRidgeClassifier(ClassifierMixin, KernelModel):
         float
             At most 1; higher is better.
         """
-        scores = np.asarray(self._scores(X))
+        scores, y, sample_weight = computed_together(X, self._scores(X), y, sample_weight)
         predicted = _best_labels(np.arange(len(self._labels)), scores).reshape(len(scores), -1)
         codes, is_known = true_codes(y, predicted.shape, self._labels)
         weights = checked_weights(sample_weight, scores)
