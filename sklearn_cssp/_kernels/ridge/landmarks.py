@@ -1,6 +1,6 @@
 """The landmarks of a ridge model, and the features that they give."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from ..nystrom.decomposition import check_definite, kernel_problem
 from ..nystrom.landmarks import LANDMARK_METHODS, LandmarkMethod, landmark_method
 from ..nystrom.partial_cholesky import IndefiniteError, pivot_floors
 from ..nystrom.problem import KernelProblem
+from ..nystrom.typical import typical_weights
 
 # The default count is this factor times the root of the number of rows, within these limits.
 _COUNT_FACTOR, _COUNT_LIMITS = 12, (1000, 3000)
@@ -35,6 +36,8 @@ _NOT_DEFINITE = (
 
 def _mixed(problem: KernelProblem, count: int) -> Array:
     """Uniform landmarks serve the bulk of the rows best, and pivoted ones the rare rows."""
+    # Under a polynomial kernel, a few extreme rows would otherwise take all the pivots.
+    problem = replace(problem, emphasis=typical_weights(problem)).emphasised()
     rng = problem.options.rng()
     cholesky = problem.cholesky(count)
     cholesky.extend(problem.shuffled(rng)[: -(-count // 2)])

@@ -4,11 +4,13 @@ from helpers import gaussian
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.base import clone
+from sklearn.datasets import load_digits
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.gaussian_process.kernels import RationalQuadratic
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import Ridge, RidgeClassifier, RidgeCV
 from sklearn.metrics import average_precision_score
+from sklearn.preprocessing import scale
 from threadpoolctl import threadpool_limits
 
 from sklearn_cssp import KernelMatrix, NystromARP, NystromRidge, NystromRidgeClassifier
@@ -194,6 +196,18 @@ def test_the_default_landmarks_reach_rare_rows_that_uniform_ones_miss():
         for method in ("auto", "uniform")
     ]
     assert 1 - np.mean(scores[0]) < (1 - np.mean(scores[1])) / 4
+
+
+def test_the_default_landmarks_of_a_polynomial_kernel_serve_the_typical_rows():
+    digits, labels = load_digits(return_X_y=True)
+    digits = scale(digits)
+
+    def score(method, seed):
+        options = {"kernel": "poly", "gamma": None, "alpha": "auto", "random_state": seed}
+        model = model_of(30, NystromRidgeClassifier, method=method, **options)
+        return model.fit(digits[::3], labels[::3]).score(digits[1::3], labels[1::3])
+
+    assert np.mean([score("auto", seed) - score("uniform", seed) for seed in range(5)]) > -0.01
 
 
 @pytest.mark.parametrize("seed", range(2))
