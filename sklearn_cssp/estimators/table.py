@@ -33,21 +33,22 @@ class TableSelector(SelectorMixin, Transformer):
     """Drop the redundant columns of a table, or keep its best few, with no preparation.
 
     The table may hold numbers in any unit, booleans, categories, text labels, dates, durations and
-    gaps. Text that spells numbers or dates is read as those. ``transform`` returns the chosen
-    columns untouched, and :meth:`report` says how each was read.
+    missing values (gaps). Text that spells a number or a date is read as one.
+    ``transform`` returns the chosen columns untouched, and :meth:`report` says how each was read.
 
     Parameters
     ----------
     n_components : int, default=None
-        How many columns to keep: those that best predict y, or without y, the rest of the table.
-        Values far beyond the rest of their column, or of y, are then clipped for the choice.
-        With neither this nor a `budget`, the redundant columns are dropped.
+        How many columns to keep. They are chosen to predict y, or without y, to predict the rest of
+        the table. Outliers in X and y are clipped while choosing. With neither this nor a `budget`,
+        the redundant columns are dropped.
     max_vif : float, default=10
         The limit on the variance inflation factor, VIF = 1 / (1 - R²), where R² is that of a
         regression on the other kept columns. Each kept numeric column has a VIF of at most this,
-        and each dropped one has an R² of at least ``1 - 1 / max_vif`` on the kept numeric ones.
-        Booleans, dates and durations count as numeric. A categorical column is dropped only if
-        all kept columns explain it that well. Ignored with a count or a budget.
+        and each dropped numeric column has an R² of at least ``1 - 1 / max_vif`` on the kept
+        numeric ones. Booleans, dates and durations count as numeric. A categorical column is
+        dropped only if it reaches that R² on all kept columns. Ignored with `n_components` or a
+        `budget`.
     supervision : float or "auto", default="auto"
         What the kept columns must predict: the rest of the table at 0, y at 1, and a weighted mix
         in between. "auto" is 1 where y is given. Without a count or a budget, y only decides which
@@ -55,9 +56,9 @@ class TableSelector(SelectorMixin, Transformer):
     loss : {"auto", "squared_error", "log_loss", "poisson"}, default="auto"
         $loss
     alpha : float or "auto", default="auto"
-        A ridge penalty that keeps the choice for y from fitting noise; see
-        :class:`ColumnSubsetSelector`. "auto" picks it, by cross-validation where the table is
-        short enough for it to matter.
+        A ridge penalty that guards against columns that fit y by chance; see
+        :class:`ColumnSubsetSelector`. "auto" picks it. For the squared error, it cross-validates on
+        a short table, and takes 0 on a long one.
     nonlinear : bool, default=False
         Whether curved relations count. Each numeric column then explains y and the other columns
         through a spline.
@@ -65,12 +66,13 @@ class TableSelector(SelectorMixin, Transformer):
     $costs
     $target_type
     min_frequency : int, default=5
-        The levels of a categorical column that have fewer rows than this are pooled into one
-        level, unless they have 4% of all rows.
+        A level (a distinct label) of a categorical column is rare if it has fewer rows than this,
+        and under 4% of all rows. The rare levels of a column are pooled into one.
     max_categories : int, default=50
-        The most levels that a column may have, counting the pool. The rarest are pooled too.
+        The most levels that a column may have, counting the pooled one. If it has more, the least
+        frequent are pooled.
     random_state : int, RandomState, Generator or None, default=0
-        Seeds the folds that pick `alpha`, and the sample of a long table that models its gaps.
+        Seeds the folds that pick `alpha`, and the sample of rows that is drawn from a long table.
     verbose : int, default=0
         Above 0, show progress: as a bar where tqdm is installed. The result is the same.
 
@@ -84,14 +86,14 @@ class TableSelector(SelectorMixin, Transformer):
     n_components_ : int
         The number of kept columns.
     alpha_ : float
-        The ridge penalty that was used. It is 0 unless a count or a budget was filled to predict y.
+        The ridge penalty that was used. It is 0 unless y was used with a count or a budget.
     $loss_
     $target_type_
     $total_cost_
     n_features_in_ : int
         The number of features seen in ``fit``.
     feature_names_in_ : ndarray of shape (n_features_in_,)
-        Their names, where X had names.
+        The names of the features, if X had names.
 
     See Also
     --------
@@ -167,8 +169,8 @@ class TableSelector(SelectorMixin, Transformer):
         ----------
         X : data frame or array-like of shape (n_samples, n_features)
             A pandas, polars or Arrow table, or an array of numbers or objects. A Dask collection
-            or a polars ``LazyFrame`` is read a block of rows at a time, in at most three passes
-            where y and the weights are its lazy columns.
+            or a polars ``LazyFrame`` is read a block of rows at a time, in at most three passes if
+            y and the weights are lazy columns of the same table.
         y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
             Class labels or regression targets. With a count or a budget, rows whose y is missing
             are left out.
@@ -275,8 +277,8 @@ class TableSelector(SelectorMixin, Transformer):
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Minus the relative error of rebuilding a table's known values from its kept columns.
 
-        Every column that can be judged has the same weight. Under a count, extreme values are
-        clipped as they were in the fit.
+        All columns weigh the same, but identifiers and free text are left out. If the fit clipped
+        extreme values, they are clipped here too.
 
         Parameters
         ----------
@@ -362,7 +364,7 @@ class TableSelector(SelectorMixin, Transformer):
         Parameters
         ----------
         X : data frame or array-like of shape (n_samples, n_components_)
-            What :meth:`transform` gives. A frame's columns go by their labels.
+            What :meth:`transform` gives. A frame's columns are matched by name.
 
         Returns
         -------
