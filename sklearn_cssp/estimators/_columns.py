@@ -202,7 +202,8 @@ class Decomposition(ColumnEstimator):
         Returns
         -------
         ndarray of shape (n_samples, n_features)
-            ``X @ components_``, about ``mean_`` if the fit was centred. Lazy for Dask input.
+            ``X @ components_``, or ``(X - mean_[selected_columns_]) @ components_ + mean_`` if the
+            fit was centred. Lazy for Dask input.
         """
         X = self._chosen_columns(X)
         if is_foreign(X):

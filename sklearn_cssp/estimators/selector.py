@@ -28,7 +28,7 @@ from ._streaming import StreamingEstimator
 class ColumnSubsetSelector(StreamingEstimator):
     """Keep the original features from which all the others are best reconstructed.
 
-    Columns are weighed by their scale: set `scale` if they are in different units.
+    Columns with larger values count more, so set `scale` if their units differ.
 
     Parameters
     ----------
@@ -39,8 +39,8 @@ class ColumnSubsetSelector(StreamingEstimator):
         How the columns are chosen; :doc:`/choosing` compares the methods. "auto" is "exchange",
         which finds the best columns.
     supervision : float or "auto", default=0.0
-        The share s, from 0 to 1, of y in the objective ``(1 - s) * error(X)**2 + s * error(y)**2``,
-        where each error is the relative one of least squares on the chosen columns. At 0, y is
+        The weight s, from 0 to 1, in the objective ``(1 - s) * error(X)**2 + s * error(y)**2``.
+        These are the relative errors of predicting X and y from the chosen columns. At 0, y is
         ignored. "auto" is 1 where y is given, and 0 where it is not. Supervision needs the method
         "exchange", and is not available in ``partial_fit``.
     loss : {"squared_error", "log_loss", "poisson", "auto"}, default="squared_error"
@@ -48,19 +48,19 @@ class ColumnSubsetSelector(StreamingEstimator):
     alpha : float or "auto", default=0.0
         With supervision: a ridge penalty on the coefficients that predict the targets, as a
         multiple of each column's own variance. It keeps the choice from fitting noise on wide or
-        short tables. "auto" picks it by cross-validation within the training data. Under another
-        `loss` it follows from the shape of X, and on small data cross-validation may weaken it.
-        Unlike the `alpha` of :class:`NystromARP` and of ``Ridge``, it means the same at any number
-        of rows.
+        short tables. For the squared error, "auto" picks it by cross-validation. For the other
+        losses, "auto" computes it from the count and the shape of X, and on small data
+        cross-validation may weaken it. Unlike the `alpha` of :class:`NystromARP` and of ``Ridge``,
+        it means the same at any number of rows.
     $target_type
     $center
     $scale
     groups : array-like of shape (n_features,) or dict, default=None
         A label for each column. Columns with one label are kept or dropped together, and
         `n_components` counts such groups. A group weighs as much as its average column, and gets
-        no credit for what its many columns fit by chance. `costs` may then be for each group: a
-        dict by label, or a sequence if the groups appear in the order of their labels. Only
-        "exchange" can use groups or a budget.
+        no credit for what its many columns fit by chance. `costs` may then hold one cost for each
+        group, as a dict by label. A sequence works too if the groups first appear in the sorted
+        order of their labels. Only "exchange" can use groups or a budget.
     $costs
     $constraints
     $basis
@@ -75,8 +75,8 @@ class ColumnSubsetSelector(StreamingEstimator):
         The labels of the chosen groups. `n_components` counts groups, but ``n_components_``
         counts their columns, as ``transform`` returns them.
     unexplained_ : ndarray of shape (n_features,)
-        For each column, the norm of its residual over its own norm: 0 if it is kept or is a
-        combination of the kept ones, 1 if they say nothing about it.
+        ``‖column − rebuilt column‖ / ‖column‖`` for each column. It is 0 for a kept column or a
+        combination of the kept ones, and 1 if they say nothing about it.
     alpha_ : float
         The penalty that was used; 0 without supervision.
     $loss_
@@ -234,13 +234,13 @@ class ColumnSubsetSelector(StreamingEstimator):
         min_share : float, default=0.01
             Leave out a term whose norm is below this share of the dropped column's.
         max_terms : int or None, default=10
-            Keep at most this many terms for a column, the largest.
+            Keep at most this many of a column's largest terms.
 
         Returns
         -------
         list of DroppedColumn
-            The most collinear first. Each prints as its relation, with the number of terms that
-            were left out, and ``pandas.DataFrame`` takes the list.
+            The best explained column comes first. Each prints as a formula, with the number of
+            terms that were left out, and ``pandas.DataFrame`` takes the list.
 
         Examples
         --------

@@ -48,7 +48,7 @@ def select_columns(
     n_jobs: int | None = None,
     random_state: Seed = None,
 ) -> Array:
-    """Choose columns of A whose span approximates all of it.
+    """Choose columns of A from which all of it is rebuilt well by least squares.
 
     Parameters
     ----------
@@ -65,14 +65,15 @@ def select_columns(
         Choose the fewest columns that bring ``‖A - A[:, columns] @ W‖ / ‖A‖`` down to `tol`, for
         the best W and in the Frobenius norm. `rank` is then an upper limit.
     basis : {"auto", "sketch", "svd", "exact"} or array of shape (n, r), default="auto"
-        The row-space basis of "arp", "osinsky" and "leverage". "svd" and "exact" both mean the
-        exact SVD, which "auto" takes on small input. Otherwise it takes a sketch.
+        The leading directions of A, from which "arp", "osinsky" and "leverage" choose. "svd" and
+        "exact" both mean the exact SVD. "auto" is "exact" on small input, and otherwise "sketch".
     sketch : str, default="auto"
         The kind of sketch; see :func:`sklearn_cssp.sketching.make_sketch`.
     sketch_size : int, default=None
         The number of rows to which A is compressed, at least `rank`. None leaves it to the method.
     n_power_iter : int, default=None
-        Power iterations on the sketch. None leaves it to the method.
+        How many power iterations sharpen the sketch. Each reads A twice more. None leaves it to the
+        method.
     n_jobs : int, default=None
         Threads for the sketch. The result does not depend on it.
     random_state : int, RandomState, Generator or None, default=None
@@ -81,7 +82,7 @@ def select_columns(
     Returns
     -------
     ndarray of shape (n_chosen,)
-        Distinct indices, in pivot order.
+        Distinct indices, with the most important first.
 
     References
     ----------
