@@ -55,24 +55,25 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Transformer):
         $gamma
     $kernel_params
     tol : float, default=None
-        Use as few landmarks as leave this relative trace error. The first of `tol` and
-        `n_components` to be reached wins, so pass ``n_components=None`` for no limit.
+        Use the fewest landmarks whose relative trace error is at most this. `n_components` still
+        limits their number, unless it is None.
     method : {"auto", "exchange", "rpcholesky", "arp", "osinsky", "greedy", "leverage", \
 "uniform", "kmeans"}, default="auto"
-        "exchange" searches a pool of candidates for the lowest trace error. "auto" does too, but
-        if the kernel's diagonal varies, as that of "poly" does, and there is a count and no `tol`,
-        it weighs the rows so that the typical ones count most. "rpcholesky" (randomly pivoted
-        Cholesky) is the fastest good method. "arp" and "osinsky" are sections 5.1 and 5.2 of
-        Cortinovis and Kressner. "greedy" is diagonal pivoting; "leverage" and "uniform" sample.
-        "kmeans" takes the centres of clusters, which are not rows of X.
+        "exchange" searches a pool of candidates for the lowest trace error. "auto" runs the same
+        search. Given a count and no `tol`, it favours typical rows if the kernel's diagonal varies,
+        as it does for "poly". "rpcholesky" (randomly pivoted Cholesky) is the fastest good method.
+        "arp" and "osinsky" are sections 5.1 and 5.2 of Cortinovis and Kressner. "greedy" takes the
+        row that is approximated worst so far. "leverage" and "uniform" sample at random. "kmeans"
+        takes the centres of clusters, which are not rows of X.
     supervision : float or "auto", default=0.0
         A number s from 0 to 1. The landmarks lower ``s * loss + (1 - s) * trace error``, where the
         loss is that of ridge regression of y on the features. At 0, y is used only by
         ``gamma="learn"``. "auto" is 1 where y is given, and 0 where it is not. Above 0, `method`
         must be "auto" or "exchange", and `sketch_size` is the number of candidates.
     alpha : float, default=1.0
-        The penalty of that regression, as in :class:`sklearn.linear_model.Ridge`. Give it that of
-        the model behind the features. The selectors' `alpha` is a share of a variance instead.
+        The ridge penalty under `supervision`, as in :class:`sklearn.linear_model.Ridge`. Use the
+        same value as in the model that will take the features. The selectors' `alpha` is a multiple
+        of a variance instead.
     $target_type
     landmarks : array-like, default=None
         Landmarks of your own: row indices, or points of shape (n_landmarks, n_features). They
@@ -88,11 +89,11 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Transformer):
     components_ : matrix of shape (n_components_, n_features)
         The landmarks.
     normalization_ : ndarray of shape (n_components_, n_components_)
-        ``Z = kernel(X, components_) @ normalization_.T``. It is an inverse Cholesky factor, so
-        that the first features are those of the first ``pivots_``.
+        ``Z = kernel(X, components_) @ normalization_.T``. It is an inverse Cholesky factor, so the
+        first j features depend only on the first j ``pivots_``.
     selected_columns_ : ndarray of shape (n_components_,) or None
         The chosen columns of the kernel, which are the landmarks' rows in X, in ascending order.
-        None if the landmarks are points of your own, or centres.
+        None if the landmarks are points of your own, or k-means centres.
     component_indices_ : ndarray of shape (n_components_,) or None
         ``selected_columns_`` under scikit-learn's name.
     pivots_ : ndarray of shape (n_components_,) or None
@@ -202,7 +203,7 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Transformer):
         return self
 
     def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
-        """Choose the landmarks, and return the features that this computed on the way.
+        """Choose the landmarks, and return the features of X.
 
         Parameters
         ----------
@@ -308,9 +309,9 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Transformer):
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Minus the relative trace error of the features on X.
 
-        A precomputed test kernel has no diagonal, so there it is minus the relative Frobenius
-        error of that kernel. Scores compare landmarks under one kernel, not different kernels:
-        a flatter kernel is always easier to approximate.
+        With a precomputed kernel, X lacks the kernel of each new row with itself, so the score is
+        ``-‖X − rebuilt X‖ / ‖X‖``. Do not compare the scores of different kernels or gammas,
+        because a flatter kernel is always easier to approximate.
 
         Parameters
         ----------

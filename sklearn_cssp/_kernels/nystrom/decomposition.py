@@ -80,16 +80,16 @@ def nystrom(
     ----------
     K : matrix of shape (n, n)
         Symmetric or Hermitian: an array, a sparse matrix, or a lazy ``KernelMatrix`` or
-        ``EntryMatrix``. An indefinite one gives a warning, and uniform landmarks.
+        ``EntryMatrix``. If it has negative eigenvalues, you get a warning and uniform landmarks.
     rank : int, default=None
         How many landmarks. With neither `rank` nor `tol`, the numerical rank.
     tol : float, default=None
-        Use as few landmarks as leave this relative trace error.
+        Use the fewest landmarks with ``trace(K - factor @ factorᴴ) <= tol * trace(K)``.
     method : {"auto", "exchange", "rpcholesky", "arp", "osinsky", "greedy", "leverage", \
 "uniform"}, default="auto"
         How the landmarks are chosen; see :class:`sklearn_cssp.NystromARP`.
     basis : {"auto", "exact", "svd", "sketch", "cholesky"} or array of shape (n, r), default="auto"
-        The basis of "arp", "osinsky" and "leverage".
+        How "arp", "osinsky" and "leverage" get the leading eigenvectors of K.
     sketch_size : int, default=None
         The size of the sketch or of the Cholesky factor behind the basis.
     sketch, n_power_iter, n_jobs, random_state
