@@ -34,8 +34,8 @@ from ._docs import with_shared_docs
 class SampleSelector(Estimator):
     """Pick the rows that best represent all of them: what to label, measure or train on.
 
-    Memory is proportional to ``n_samples * n_components``. Columns are weighed by their scale, so
-    standardise those in different units first.
+    Memory is proportional to ``n_samples * n_components``. Columns with larger values count more,
+    so standardise X if their units differ.
 
     Parameters
     ----------
@@ -45,17 +45,17 @@ class SampleSelector(Estimator):
 "cqrrpt", "rqrcp", "strong_rrqr", "sublinear", "aca", "farthest", "leverage", "column_norm", \
 "uniform"}, default="auto"
         "auto" is "exchange": the rows whose combinations rebuild all others best. "farthest" takes
-        the row that is farthest from those chosen, again and again, as Kennard and Stone do. Once
-        a method's rows span all others, the rest are those that bring every row nearest to a
-        chosen one.
+        at each step the row farthest from the chosen ones, as Kennard and Stone do. Once the rows
+        of any other method rebuild X exactly, further rows are chosen to lower the distances from
+        all rows to their nearest chosen one.
     kernel : str or callable, default=None
-        Choose in the feature space of this kernel, which is any that :class:`NystromARP` takes on
-        numbers, or "precomputed". It must be positive semidefinite.
+        Choose in the feature space of this kernel: "precomputed", or any kernel that
+        :class:`NystromARP` takes for numeric X. It must have no negative eigenvalues.
     gamma, coef0, degree, kernel_params : default=None
         The kernel's parameters; see :class:`NystromARP`.
     include : row positions or a boolean mask, default=None
-        Rows that are already labelled. They are kept, and the others are chosen given them. A
-        mask that is a pandas series goes by X's index.
+        Rows that are already labelled. They are kept, and the others are chosen to complement them.
+        A mask that is a pandas series is matched to X's index.
     stratify : bool, default=False
         Share the count among the classes of y in proportion to their sizes, with at least one row
         for each, and choose within each class.
@@ -71,14 +71,14 @@ class SampleSelector(Estimator):
     pivots_ : ndarray of shape (n_components_,)
         The positions of the chosen rows: the included ones, then the others by importance.
     weights_ : ndarray of shape (n_components_,)
-        For each of ``selected_rows_``, how many rows it stands for: those to which it is the
-        nearest, within its class if they are stratified. With `sample_weight`, their total weight.
+        For each of ``selected_rows_``, the number of rows that have it as their nearest chosen row,
+        or their total `sample_weight`. With `stratify`, only rows of its own class count.
     n_components_ : int
         How many rows were chosen.
     reconstruction_error_ : float
-        The relative Frobenius error of rebuilding all rows from the chosen ones. With a kernel,
-        it is measured in the kernel's feature space, where it is the square root of the trace
-        error that :class:`NystromARP` reports.
+        ``‖X − rebuilt X‖ / ‖X‖``, where all rows are rebuilt from the chosen ones. With a kernel,
+        it is measured in the kernel's feature space, where it is the square root of the trace error
+        that :class:`NystromARP` reports.
     error_curve_ : ndarray of shape (n_components_,)
         The error with only the first 1, 2, ... of ``pivots_``.
     $gamma_
@@ -156,7 +156,7 @@ class SampleSelector(Estimator):
             The classes, needed for `stratify`. Several columns of them stratify together. With
             ``gamma="learn"``, classes or regression targets.
         sample_weight : array-like of shape (n_samples,), default=None
-            How much each row counts. One of weight 0 is chosen only if it is included.
+            How much each row counts. A row of weight 0 is chosen only if it is in `include`.
 
         Returns
         -------
@@ -234,8 +234,8 @@ class SampleSelector(Estimator):
         Returns
         -------
         X, y
-            Their ``selected_rows_``, each of the type that it came in: a frame keeps its index.
-            y is None if none was given. Of a precomputed kernel, all columns remain.
+            The chosen rows of X and of y, in the containers that they came in, so a frame keeps its
+            index. y is None if none was given. A precomputed kernel keeps all its columns.
         """
         _refuse_lazy(X, y)
         if y is not None:
@@ -262,25 +262,25 @@ def representative_split(
 ) -> list[Any]:
     """Split like :func:`~sklearn.model_selection.train_test_split`, with chosen rows to train on.
 
-    The test rows are then no random sample: they are the ones that the training rows cover. A
+    The test rows are not a random sample, since the training rows were chosen to cover them. A
     score on them is likely to be better than one on new data.
 
     Parameters
     ----------
     *arrays : sequences of the same length
-        Arrays, frames, sparse matrices or lists. The rows are chosen on the first. If that has
-        text, dates or gaps, it is read as :class:`TableSelector` reads a table, with every column
-        on one scale.
+        Arrays, frames, sparse matrices or lists. The first one decides which rows are chosen. If it
+        has text, dates or gaps, it is read as :class:`TableSelector` reads a table, with every
+        column on one scale.
     train_size, test_size : int or float, default=None
-        A number of rows or a share of them, and one of them implies the other. With neither, the
-        `selector`'s own count is used, or else three quarters. If both leave rows over, the test
-        rows are drawn at random from the rest.
+        A number or a share of the rows. If you give one, the other part is the rest. With neither,
+        the training part has the `selector`'s count, or else three quarters of the rows. If the two
+        add up to less than all rows, the test rows are drawn at random from the unchosen ones.
     shuffle : bool, default=False
         Return the rows of each part in a random order. It does not change which rows those are.
     stratify : array-like of shape (n_samples,) or (n_samples, n_columns), default=None
-        Classes, among which the rows are shared.
+        Class labels. Each class gets training rows in proportion to its size.
     selector : SampleSelector, default=None
-        How to choose: for a method, a kernel or included rows. It is cloned.
+        Pass one to set the method, a kernel or included rows. It is cloned.
     random_state : int, RandomState, Generator or None, default=None
         Seeds the choice, in place of the selector's own seed.
 
