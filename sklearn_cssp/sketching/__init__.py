@@ -1,4 +1,4 @@
-"""The sketching backend that every method shares."""
+"""Sketches: random matrices that compress the rows of a matrix into a few."""
 
 from .base import Sketch
 from .factory import SKETCHES, make_sketch

@@ -31,10 +31,10 @@ class _Operator:
 
 
 class Sketch(_Operator, ABC):
-    """A seeded random d × n operator S with ``E[SᴴS] = I``.
+    """A seeded random d × n matrix S that keeps squared lengths on average: ``E[SᴴS] = I``.
 
     ``S @ A`` compresses n rows to d, and ``A @ S.T`` compresses n columns. A may be dense,
-    sparse or a vector. For a ``LinearOperator``, write the second as ``(S @ A.T).T``. The result
+    sparse or a vector. For a ``LinearOperator``, write ``A @ S.T`` as ``(S @ A.T).T``. The result
     is dense, in A's precision.
 
     Parameters
@@ -44,9 +44,9 @@ class Sketch(_Operator, ABC):
     length : int
         n, the length before it.
     random_state : int, RandomState, Generator or None, default=None
-        Used once, here: the operator is the same at every application.
+        Seeds S, which is then the same in every product.
     n_jobs : int, default=None
-        Threads for the parts that BLAS does not run. The result does not depend on it.
+        Threads for the work other than dense matrix products. The result does not depend on it.
     """
 
     def __init__(

@@ -41,11 +41,11 @@ def make_sketch(
     kind : {"auto", "gaussian", "sparse_sign", "srht", "srft", "uniform"}
         "auto" picks the fastest safe kind, which is never "uniform".
     sketch_size, length : int
-        The length after and before compression.
+        The number of rows after compression, and the number before it.
     like : matrix, default=None
         The matrix whose rows will be compressed. Its layout guides "auto".
     random_state : int, RandomState, Generator or None, default=None
-        Fixes the operator.
+        Seeds the sketch.
     n_jobs : int, default=None
         Threads. The result does not depend on it.
 

@@ -9,9 +9,9 @@ from .base import Sketch
 
 
 class GaussianSketch(Sketch):
-    """Independent normal entries of variance 1/d: safe on any input, at 2d flops an entry.
+    """A d × n sketch of independent normal entries with variance 1/d. It is safe on any input.
 
-    See :class:`Sketch` for the parameters.
+    It costs 2d operations for each entry of the input. See :class:`Sketch` for the parameters.
     """
 
     def _panel(self, columns: slice, dtype: np.dtype[Any]) -> Array:

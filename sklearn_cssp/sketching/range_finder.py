@@ -45,19 +45,19 @@ def range_finder(
     n_jobs: int | None = None,
     random_state: Seed = None,
 ) -> Range:
-    """Find an orthonormal basis that nearly spans the columns of A.
+    """Find a few orthonormal vectors Q whose combinations approximate A: ``A ≈ Q @ B``.
 
     Parameters
     ----------
     A : matrix of shape (m, n)
         Dense, sparse or a ``LinearOperator``.
     rank : int, default=None
-        The number of basis vectors, oversampling included. With `tol`, their limit.
+        The number of vectors; no spare ones are added. With `tol`, it is an upper limit.
     tol : float, default=None
         Grow the basis until ``‖A - Q B‖_F <= tol ‖A‖_F``. With neither `rank` nor `tol`,
         it grows to the numerical rank.
     n_power_iter : int, default=1
-        Products with ``A Aᴴ``, which sharpen a slowly decaying spectrum.
+        How often Q is multiplied by ``A Aᴴ``, which makes the main directions stand out.
     sketch : str, default="auto"
         See :func:`make_sketch`.
     n_jobs : int, default=None

@@ -16,10 +16,10 @@ _PANEL_BYTES = 2**19
 
 
 class SparseSignSketch(Sketch):
-    """A few entries of ±1/√(entries) in each column, at distinct random rows.
+    """A d × n sketch with a few entries of ±1/√n_nonzeros in each column, at distinct random rows.
 
-    Its cost does not depend on d. With few entries and d close to the rank it can lose rank on
-    coherent input, which the algorithms that use it detect and repair.
+    Its cost does not depend on d. If `n_nonzeros` is small and d is close to the input's rank, it
+    can lose a pattern that lies in only a few rows. The algorithms detect and repair that.
 
     Parameters
     ----------

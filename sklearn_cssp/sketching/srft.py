@@ -17,9 +17,9 @@ _TILE_ENTRIES = 2**18
 
 
 class SRFTSketch(Sketch):
-    """Random signs, an orthonormal DCT (an FFT for complex data), then d random rows.
+    """A sketch that flips signs at random, applies a cosine transform, and keeps d random rows.
 
-    See :class:`Sketch` for the parameters.
+    Complex data gets a Fourier transform instead. See :class:`Sketch` for the parameters.
     """
 
     @cached_property

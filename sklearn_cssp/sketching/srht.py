@@ -24,12 +24,12 @@ def _hadamard(rows: Array, columns: Array) -> Array:
 
 
 class SRHTSketch(Sketch):
-    """Random signs, then d random rows of the Walsh-Hadamard transform.
+    """A sketch that flips signs at random, applies a Hadamard transform, and keeps d random rows.
 
     This is the trimmed transform of Woolfe, Liberty, Rokhlin and Tygert, "A fast randomized
-    algorithm for the approximation of matrices": only the wanted outputs are computed. The
-    butterflies are grouped into two stages of small matrix products, H = H₁ ⊗ H₂, at about
-    4√d flops an entry. Any length works: the columns of H past it are never formed.
+    algorithm for the approximation of matrices": only the wanted outputs are computed. The Hadamard
+    matrix is applied as two smaller ones, H = H₁ ⊗ H₂, at about 4√d operations for each entry of
+    the input. The length need not be a power of two.
 
     See :class:`Sketch` for the parameters.
     """

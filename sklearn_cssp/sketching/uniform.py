@@ -10,9 +10,9 @@ from .base import Sketch
 
 
 class UniformSketch(Sketch):
-    """d rows drawn without replacement and scaled by √(n/d).
+    """A sketch that draws d of the n rows without replacement, and scales them by √(n/d).
 
-    The cheapest sketch, and the only unsafe one: it misses whatever lives in a few rows.
+    It is the cheapest sketch, but it misses patterns that lie in only a few rows.
 
     See :class:`Sketch` for the parameters.
     """
