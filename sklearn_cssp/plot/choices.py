@@ -27,7 +27,7 @@ class SelectedColumnsDisplay:
     pivots : ndarray of shape (k,)
         The chosen columns.
     samples : ndarray of shape (n_samples, n_features)
-        The background: their mean as an image, or each as a line.
+        The data for the background, which shows their mean image, or each sample as a line.
     image_shape : tuple of two int, default=None
         The shape of one sample as an image. None draws spectra.
     positions : ndarray of shape (n_features,), default=None
@@ -186,8 +186,8 @@ class LandmarkDisplay:
         estimator : NystromARP or SampleSelector
             An estimator that was fitted on numeric points, and not on a precomputed kernel.
         X : matrix of shape (n_samples, n_features)
-            The data: for a ``SampleSelector``, the training data. Up to 20,000 evenly spaced rows
-            are drawn.
+            The data. For a ``SampleSelector``, it must be the training data. Up to 20,000 evenly
+            spaced rows are drawn.
         features : tuple of two int, default=(0, 1)
             The indices of the columns on the horizontal and the vertical axis.
         ax : matplotlib Axes, default=None

@@ -19,7 +19,7 @@ _RATIO_FOR_LOG_SCALE = 30
 
 
 class ErrorCurveDisplay:
-    """The error after each chosen column, against the best that any approximation can do.
+    """The error after each chosen column, beside the lowest that so many features can reach.
 
     Parameters
     ----------
@@ -30,7 +30,7 @@ class ErrorCurveDisplay:
     name : str, default=None
         The curve's label.
     ylabel : str, default="Relative Frobenius error"
-        What the error is.
+        The label of the vertical axis.
 
     Attributes
     ----------
@@ -205,7 +205,7 @@ class SubsetSearchDisplay:
         return display.plot(ax, **line_kw)
 
     def plot(self, ax: Any = None, **line_kw: Any) -> Self:
-        """Draw the curve, its band and the choice.
+        """Draw the mean scores, a band of one standard error, and the chosen count.
 
         Parameters
         ----------

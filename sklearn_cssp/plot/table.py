@@ -19,7 +19,7 @@ class TableReportDisplay:
     report : sequence of ColumnReport
         The rows to draw, from the top down.
     threshold : float, default=None
-        The R² from which a column is redundant, to be drawn as a line.
+        The R² at which a column becomes redundant. It is drawn as a line.
 
     Attributes
     ----------
@@ -42,8 +42,8 @@ class TableReportDisplay:
         estimator : TableSelector
             A fitted selector, or a ``SubsetSearchCV`` of one.
         max_columns : int, default=40
-            Of a wider table, only this many are drawn: the best explained of the kept columns, and
-            the least explained of the dropped ones.
+            The most columns to draw. A wider table shows the best explained of the kept columns,
+            and the least explained of the dropped ones.
         ax : matplotlib Axes, default=None
             The axes to draw on. None makes a new figure, as tall as the columns need.
         **bar_kw : dict
@@ -70,7 +70,7 @@ class TableReportDisplay:
         return display
 
     def plot(self, ax: Any = None, **bar_kw: Any) -> Self:
-        """Draw a bar for each column, with what explains it or why it has none.
+        """Draw each column's bar, labelled with what explains it, or say why it has no bar.
 
         Parameters
         ----------
