@@ -14,7 +14,8 @@ class DEIM(Decomposition):
     """Place sensors, and reconstruct a whole field from their values.
 
     This is the discrete empirical interpolation method (DEIM). Rows of X are snapshots and columns
-    are candidate sensors. The field is reconstructed in the span of the snapshots' leading modes.
+    are candidate sensors. A field is reconstructed as a combination of modes, which are the main
+    patterns in the snapshots, like principal components.
 
     Parameters
     ----------
@@ -26,20 +27,20 @@ class DEIM(Decomposition):
         How many sensors; by default one for each mode. With more, the reconstruction is by least
         squares, and each extra sensor is the one that lowers its error most.
     tol : float, default=None
-        Use as few modes as leave this relative Frobenius error on the snapshots.
+        Use the fewest modes that give ``‖X − rebuilt X‖ ≤ tol · ‖X‖``, in the Frobenius norm.
     method : {"auto", "exchange", "osinsky", "arp", "deim", "qdeim", "rdeim", "uniform"}, \
 default="auto"
-        "auto" is "exchange": the better of "osinsky" and "qdeim" (pivoted QR) on the snapshots,
-        improved by swaps. The others are "arp", "deim" (the original greedy rule), "rdeim"
-        (leverage-score sampling thinned by strong RRQR) and "uniform".
+        How the sensors are placed; :doc:`/deim` compares the methods. "auto" is "exchange", which
+        starts from the better of "osinsky" and "qdeim", and swaps sensors while that lowers the
+        error on the snapshots.
     $center
     $scale
     $costs
     $constraints
     basis : {"auto", "sketch", "svd", "exact"} or array, default="auto"
-        Where the modes come from. "svd" and "exact" both mean the exact SVD. "auto" takes that on
-        small input, and a sketch otherwise. An array has the shape (n_features, r), and is
-        made orthonormal. With `scale`, the array and ``basis_`` refer to the scaled columns.
+        Where the modes come from. "svd" and "exact" both mean the exact SVD. "auto" is "exact" on
+        small input, and otherwise "sketch". Your own modes have the shape (n_features, r), and are
+        made orthonormal. With `scale`, they and ``basis_`` refer to the scaled columns.
     $backend
 
     Attributes
@@ -52,8 +53,8 @@ default="auto"
     n_modes_ : int
         How many modes are used.
     error_constant_ : float
-        ``‖V[selected_columns_]⁺‖₂``: the error for any field is at most this times that of its
-        best approximation by the modes.
+        The error for any field is at most this factor times the error of its best approximation by
+        the modes. It equals ``‖V[selected_columns_]⁺‖₂``.
     $seen
 
     See Also
