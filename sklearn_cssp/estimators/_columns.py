@@ -126,7 +126,7 @@ class ColumnEstimator(SelectorMixin, Transformer):
         Parameters
         ----------
         X : matrix of shape (n_samples, n_components_)
-            The chosen columns, as :meth:`transform` gives them. A frame's go by their labels.
+            The chosen columns, as :meth:`transform` gives them. A frame is matched by name.
 
         Returns
         -------
@@ -197,7 +197,7 @@ class Decomposition(ColumnEstimator):
         Parameters
         ----------
         X : matrix of shape (n_samples, n_components_)
-            The chosen columns, as :meth:`transform` gives them. A frame's go by their labels.
+            The chosen columns, as :meth:`transform` gives them. A frame is matched by name.
 
         Returns
         -------

@@ -20,8 +20,8 @@ from ._docs import with_shared_docs
 class CURDecomposition(Decomposition):
     """Approximate X as ``C_ @ U_ @ R_``, from some of its columns and some of its rows.
 
-    ``components_`` is ``U_ @ R_`` evaluated stably, and ``inverse_transform`` uses it. The
-    explicit product with ``U_`` loses accuracy where the error is small.
+    Rebuild X with ``inverse_transform`` or ``C_ @ components_``. ``components_`` equals
+    ``U_ @ R_``, but avoids the rounding errors of that product, which can spoil an accurate fit.
 
     Parameters
     ----------
@@ -34,9 +34,10 @@ class CURDecomposition(Decomposition):
         How the columns are chosen; :doc:`/choosing` compares the methods. "auto" is "exchange", but
         "sublinear" for an :class:`EntryMatrix` with a cross or sampled core.
     core : {"optimal", "cross", "sampled"}, default="optimal"
-        "optimal" is ``C⁺ X R⁺``. "cross" is the regularised inverse of the intersection, with
-        the rows chosen given the columns. "sampled" is the optimal core of a random submatrix.
-        With "sublinear" or partial "aca", the last two never read all of an
+        How ``U_`` is computed. "optimal" is the least-squares solution ``pinv(C) @ X @ pinv(R)``,
+        and "sampled" is that solution on a random submatrix. "cross" is a regularised inverse of
+        the submatrix where the chosen rows and columns cross, and picks the rows to suit the
+        columns. With "sublinear" or partial "aca", "cross" and "sampled" never read all of an
         :class:`EntryMatrix`, and the errors are then estimates from a sample of its entries.
     n_iter : int, default=2
         The iterations of "sublinear", which is Cortinovis and Ying's Algorithm 2. With 0 it is
@@ -45,9 +46,11 @@ class CURDecomposition(Decomposition):
         How many indices in each step of "sublinear" are random; see
         :func:`sklearn_cssp.linalg.sublinear_indices`.
     keep_indices : bool, default=False
-        Whether "sublinear" keeps every index that it visits, which is more than were asked for.
+        Whether "sublinear" keeps every row and column that it visits. You then get more than you
+        asked for.
     pivoting : {"auto", "full", "partial"}, default="auto"
-        How "aca" pivots. "auto" is full pivoting on a stored matrix, and partial otherwise.
+        Where "aca" looks for each pivot: "full" searches the whole residual, and "partial" one row.
+        "auto" is "full" on a stored matrix, and otherwise "partial".
     $constraints
     $basis
     $backend

@@ -33,8 +33,8 @@ class TableSelector(SelectorMixin, Transformer):
     """Drop the redundant columns of a table, or keep its best few, with no preparation.
 
     The table may hold numbers in any unit, booleans, categories, text labels, dates, durations and
-    missing values (gaps). Text that spells a number or a date is read as one.
-    ``transform`` returns the chosen columns untouched, and :meth:`report` says how each was read.
+    missing values (gaps). Text that spells a number or a date is read as one. ``transform`` returns
+    the chosen columns untouched, and :meth:`report` says how each was read.
 
     Parameters
     ----------

@@ -34,7 +34,7 @@ class CUR:
     U : ndarray of shape (len(columns), len(rows))
         The core.
     coefficients : ndarray of shape (len(columns), n)
-        ``U @ R``, evaluated stably.
+        ``U @ R``, computed without the rounding errors of that product.
     """
 
     columns: Array
@@ -112,15 +112,16 @@ def cur(
         How the columns are chosen; :doc:`/choosing` compares the methods. "auto" is "exchange", but
         "sublinear" for an ``EntryMatrix`` with a cross or sampled core.
     core : {"optimal", "cross", "sampled"}, default="optimal"
-        "optimal" is ``C⁺ A R⁺``. "cross" is the regularised inverse of the intersection, with
-        the rows chosen given the columns: "arp" is then Algorithm 4.1 of Cortinovis and
-        Kressner, and "osinsky" its deterministic form. "sampled" is the optimal core of a
-        random submatrix.
+        How U is computed. "optimal" is the least-squares solution ``pinv(C) @ A @ pinv(R)``, and
+        "sampled" is that solution on a random submatrix. "cross" is a regularised inverse of
+        ``A[rows][:, columns]``, and picks the rows to suit the columns. With it, "arp" is Algorithm
+        4.1 of Cortinovis and Kressner, and "osinsky" its deterministic form.
     n_iter, n_uniform, keep_indices
         Options of "sublinear"; see :func:`sublinear_indices`. `sketch_size` is the size of its
         first sample.
     pivoting : {"auto", "full", "partial"}, default="auto"
-        How "aca" pivots. "auto" is full pivoting on a stored matrix, and partial otherwise.
+        Where "aca" looks for each pivot: "full" searches the whole residual, and "partial" one row.
+        "auto" is "full" on a stored matrix, and otherwise "partial".
     basis, sketch, sketch_size, n_power_iter, n_jobs, random_state
         See :func:`select_columns`.
 

@@ -51,9 +51,9 @@ def sublinear_indices(
 
     These are the algorithms of Cortinovis and Ying, "A sublinear-time randomized algorithm for
     column and row subset selection based on strong rank-revealing QR factorizations". A step
-    reads some rows, takes columns from them by strong RRQR, and adds uniformly random ones;
-    where the residual is zero, the pivots are random too. The method misses whatever lives in a
-    few rows and in a few columns at once (their Example 4).
+    reads some rows, takes columns from them by :func:`strong_rrqr`, and adds uniformly random
+    columns. Once the residual is zero, all further columns are random. The method misses a pattern
+    that lies in a few rows and in a few columns at once (their Example 4).
 
     Parameters
     ----------
@@ -64,9 +64,10 @@ def sublinear_indices(
     n_rows : int, default=None
         The number of rows; by default the same.
     tol : float, default=None
-        Run strong RRQR to this accuracy on each sample (Remark 2), which grows until it has more
-        rows than its rank. With neither `rank` nor `tol`, the accuracy is rounding. The error on
-        the rest of A is not checked: :func:`cur` does that.
+        Choose columns until this error is reached on each sample of rows (Remark 2). The sample
+        grows until it has more rows than its rank. With neither `rank` nor `tol`, the sample is
+        fitted exactly, up to rounding. The error on the rest of A is not checked: :func:`cur` does
+        that.
     sketch_size : int, default=None
         ℓ₀, the rows sampled at first; by default twice the rank.
     n_uniform : int, default=None
@@ -77,7 +78,7 @@ def sublinear_indices(
     keep_indices : bool, default=False
         Return every index that was visited (Remark 18), which is more than `rank`.
     bound : float, default=2.0
-        The bound of the strong RRQR. The paper's experiments use 1.1.
+        The `bound` of :func:`strong_rrqr`. The paper's experiments use 1.1.
     random_state : int, RandomState, Generator or None, default=None
         Seeds the samples.
 
