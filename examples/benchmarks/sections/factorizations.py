@@ -16,16 +16,6 @@ from sklearn_cssp.datasets import make_with_spectrum
 from sklearn_cssp.linalg import METHODS, cqrrpt, rqrcp, select_columns
 from sklearn_cssp.sketching import SKETCHES, make_sketch
 
-SMALL_SHAPES = [
-    (20, 10),
-    (200, 50),
-    (500, 100),
-    (30, 3000),
-    (5000, 20),
-    (10, 100_000),
-    (1000, 1000),
-]
-
 
 def measure_interpolative(collection: list[Data]) -> Results:
     k, A = 100, steep_square()
@@ -83,37 +73,6 @@ def describe_interpolative(results: Results) -> Report:
             "`select_columns` on the same matrix, which leaves out the coefficients:",
             marked("method", results["methods"]),
         ]
-    )
-
-
-def measure_small(collection: list[Data]) -> Results:
-    times, requests = {}, {"k = 1": 1, "k = 9": 9, "`tol=1e-3`": 1e-3, "`tol=1e-8`": 1e-8}
-    for shape in SMALL_SHAPES:
-        A = make_with_spectrum(shape, 0.8 ** np.arange(min(shape)), random_state=0)
-        row = times[f"{shape[0]:,} × {shape[1]:,}"] = {}
-        for label, request in requests.items():
-            model = InterpolativeDecomposition(
-                **{"tol" if request < 1 else "n_components": request}, random_state=0
-            )
-            runs = {"ours": partial(model.fit, A), "SciPy": partial(interp_decomp, A, request)}
-            row[label] = list(race_seconds(runs, 0.4).values())
-    return {"seconds": times}
-
-
-def describe_small(results: Results) -> Report:
-    def show(pair: list[float]) -> str:
-        return " / ".join(
-            ("**{:.2f}**" if time == min(pair) else "{:.2f}").format(1e3 * time) for time in pair
-        )
-
-    ratios = [theirs / ours for row in results["seconds"].values() for ours, theirs in row.values()]
-    return Report(
-        [
-            "Milliseconds for our ID / SciPy's, with singular values 0.8^j. Ours includes "
-            "scikit-learn's validation and the exact error.",
-            grid_table("input", results["seconds"], show),
-        ],
-        [Headline("speed", "The same on small input", "SciPy", ratios)],
     )
 
 
@@ -196,6 +155,5 @@ def describe_sketches(results: Results) -> Report:
 
 
 INTERPOLATIVE = Section("Every method", measure_interpolative, describe_interpolative)
-SMALL = Section("Small inputs", measure_small, describe_small)
 QR = Section("Pivoted QR", measure_qr, describe_qr)
 SKETCHING = Section("Sketches", measure_sketches, describe_sketches)
