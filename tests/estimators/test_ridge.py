@@ -95,7 +95,13 @@ def test_containers_do_not_matter(cls, target):
 @each_model
 def test_degenerate_input_gives_finite_predictions(cls, target):
     for data in (np.zeros((90, 2)), np.ones((90, 1)), X[:, :1], X[:3].repeat(30, 0)):
-        for options in ({}, {"alpha": 0}, {"kernel": "linear"}, {"solver": "cg"}):
+        for options in (
+            {},
+            {"alpha": 0},
+            {"kernel": "linear"},
+            {"kernel": "laplacian"},
+            {"solver": "cg"},
+        ):
             assert np.isfinite(output(cls(**options).fit(data, target), data)).all()
     assert_allclose(NystromRidge().fit(X[:1], y[:1]).predict(X), y[0])
     assert_allclose(NystromRidge().fit(X, np.full(90, 0.3)).predict(X), 0.3)

@@ -69,7 +69,9 @@ def learnt_scales(
     weights = sample.effective_weights()
     likelihood = Likelihood(kernel, sample, m)
     units = Units(kernel, sample.points, weights)
-    if not likelihood.terms or len(units.varying) == 0:
+    if len(units.varying) == 0:
+        return units.choices[0], True
+    if not likelihood.terms:
         return units.features(0, m)[1], True
     n_features = len(units.varying)
     has_offsets = not sparse.issparse(units.points) and n_features <= _MOST_FEATURES

@@ -5,13 +5,13 @@ Copies, as from a bootstrap, and repeated readings of one subject are not indepe
 is judged on one while it knows another seems to gain by learning the noise.
 """
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ..._numeric.blas import Array
+from .separations import dense_columns
 
 # Where this share of the points recurs with another y, points recur by chance.
 _RECURRING = 0.05
@@ -65,7 +65,7 @@ def are_readings(points: Any, point_ids: Array, counts: Array) -> bool:
     # The shares of the pairs of rows that have the same point: as found, and as by chance.
     found = sizes @ (sizes - 1) / (n * (n - 1))
     by_chance = 1.0
-    for column in _columns(points):
+    for column in dense_columns(points):
         by_chance *= _chance_of_a_tie(column)
         if found > _BEYOND_CHANCE * by_chance:
             return True
@@ -88,22 +88,9 @@ def _has_few_combinations(points: Any) -> bool:
         return False
     n = points.shape[0]
     combinations = 1
-    for column in _columns(points):
+    for column in dense_columns(points):
         n_values = len(np.unique(column))
         combinations *= n_values
         if n_values > max(n / 2, _FEW_VALUES) or combinations > _FEW_COMBINATIONS * n:
             return False
     return True
-
-
-def _columns(points: Any) -> Iterator[Array]:
-    """Each column as a dense vector. Those of a sparse matrix that are empty are left out."""
-    if not sparse.issparse(points):
-        yield from points.T
-        return
-    points = points.tocsc()
-    for j in np.flatnonzero(np.diff(points.indptr)):
-        entries = slice(*points.indptr[j : j + 2])
-        column = np.zeros(points.shape[0], points.dtype)
-        column[points.indices[entries]] = points.data[entries]
-        yield column

@@ -5,8 +5,10 @@ The term t is (x - z)² for the RBF and Matérn kernels, |x - z| for the Laplaci
 for chi², and x z for the polynomial kernel.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, Protocol
 
 import numpy as np
@@ -85,7 +87,7 @@ class ByFeature:
         """The gradient of each row's weighted sum, by that row's own coordinates."""
         a, b = self.points[rows], self._landmarks
         if self.kernel.function in ("laplacian", "chi2"):
-            pairs = zip(a.T, b.T, strict=True)
+            pairs = zip(dense_columns(a), dense_columns(b), strict=True)
             sums = [(weights * self._term_slopes(x[:, None], z)).sum(axis=1) for x, z in pairs]
             return np.column_stack(sums)
         if not self.kernel.is_radial:
@@ -119,6 +121,18 @@ class Sum:
 
     def gradient(self, rows: slice, weights: Array) -> Array:
         return np.append(self.first.gradient(rows, weights), self.second.gradient(rows, weights))
+
+
+def dense_columns(points: Any) -> Iterator[Array]:
+    """Each column of a dense or a sparse matrix in turn, as a dense vector."""
+    if not sparse.issparse(points):
+        yield from points.T
+        return
+    points = points.tocsc()
+    for start, stop in pairwise(points.indptr):
+        column = np.zeros(points.shape[0], points.dtype)
+        column[points.indices[start:stop]] = points.data[start:stop]
+        yield column
 
 
 def kernel_and_slopes(kernel: Kernel, separations: Array) -> tuple[Array, Array]:

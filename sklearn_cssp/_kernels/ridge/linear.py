@@ -33,8 +33,11 @@ _ROWS, _LANDMARKS = 3000, 250
 # the other's error is so many times its own, as where a few wild rows inflate the standard error.
 _STANDARD_ERRORS, _MOST_RATIO = 1.5, 1.6
 # The sum of the standardised features' gammas, where they are equal and where they go by the
-# slopes. Less would be lost in rounding.
-_EQUAL_SUM, _PROPORTIONAL_SUM = 1e-7, 1e-5
+# slopes. The kernel is 1 less about that, which leaves half of the digits for the model.
+_EQUAL_SUM = precision.HALF_DIGITS
+_PROPORTIONAL_SUM = 100 * _EQUAL_SUM
+# A user's gammas are taken for one of those if their sum is within this factor.
+_LEEWAY = 100
 # A flat kernel stands for the linear model if its error is at most so many times as large.
 _AS_GOOD = 1.03
 # Fewer rows leave nothing to compare.
@@ -81,7 +84,7 @@ def stands_for_linear(kernel: Kernel, sample: DistinctRows, alpha: float | None)
     if kernel.scales is None:
         return False
     total = np.square(deviations_of(kernel.scaled(sample.points), sample.counts)).sum()
-    is_flat = _EQUAL_SUM / 100 < total < 100 * _PROPORTIONAL_SUM
+    is_flat = _EQUAL_SUM / _LEEWAY < total < _LEEWAY * _PROPORTIONAL_SUM
     return bool(is_flat and (alpha is None or alpha < total * sample.weights.sum()))
 
 

@@ -127,9 +127,10 @@ def test_a_strong_straight_effect_is_as_important_as_a_faint_curve():
 
 
 @pytest.mark.parametrize("kernel", ["matern", "rbf", "laplacian", "chi2", "poly"])
-def test_importances_are_the_scales_and_the_slopes(kernel):
+@pytest.mark.parametrize("is_sparse", [False, True])
+def test_importances_are_the_scales_and_the_slopes(kernel, is_sparse):
     model = NystromRidge(40, kernel=kernel, gamma=np.arange(1, 9) / 20, landmarks=X[:40] + 0.01)
-    model.fit(X, y)
+    model.fit(sparse.csr_array(X) if is_sparse and kernel != "chi2" else X, y)
     slopes = [(model.predict(X + h) - model.predict(X - h)) / 2e-7 for h in 1e-7 * np.eye(8)]
     scales = model.gamma_ ** (1 if kernel in ("laplacian", "chi2") else 0.5)
     parts = X.std(axis=0) * [scales, np.linalg.norm(slopes, axis=1)]
