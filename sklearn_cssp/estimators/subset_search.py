@@ -47,26 +47,27 @@ def _transformer_has(name: str) -> Callable[[Any], bool]:
 class SubsetSearchCV(MetaEstimatorMixin, Transformer):
     """Choose how many columns or landmarks to keep, by cross-validation.
 
-    A grid search would fit every count anew. Here each fold runs one path, on which the set for
-    each count starts from the set before. The transformer is then refitted on all rows with the
-    chosen count, and the search transforms data as that transformer does.
+    A grid search would fit every count anew. This search goes through the counts of a fold in
+    ascending order, and starts each set from the one before. The transformer is then refitted on
+    all rows with the chosen count, and the search transforms data as that transformer does.
 
     Parameters
     ----------
     transformer : ColumnSubsetSelector, TableSelector or NystromARP
         Its own `n_components` and `tol` are ignored.
     n_components : sequence of int, default=None
-        The counts to try. None tries about 40, up to 200 columns or 500 landmarks, and up to half
-        the number of a fold's training rows. If the largest scores best, the range is doubled, at
-        most twice. A warning says so if the largest count is chosen even then.
+        The counts to try. None tries up to 40 counts. The largest is at most 200 columns or 500
+        landmarks, and at most half of a fold's training rows. If the largest scores best, the range
+        is doubled, at most twice. A warning says so if the largest count is chosen even then.
     estimator : estimator, default=None
         The model that is fitted on the features of each count, and scored. A classifier or a
         regressor also says how y is read, unless the transformer has a `target_type`.
 
         Without an estimator, a transformer with supervision is scored on the held-out rows by
         ``1 - loss(linear model) / loss(intercept alone)``. The loss is the transformer's `loss`,
-        and for the squared error this score is close to R². Landmarks keep their ridge penalty.
-        A transformer without supervision is scored by its own ``score``.
+        and for the squared error this score is close to R². For :class:`NystromARP`, the model is
+        ridge regression with its `alpha`. A transformer without supervision is scored by its own
+        ``score``.
     cv : int, splitter or iterable, default=5
         As in :func:`sklearn.model_selection.cross_validate`. An integer, or None for 5, gives
         stratified folds for a classifier, or for a transformer that is supervised by classes.
@@ -90,7 +91,7 @@ class SubsetSearchCV(MetaEstimatorMixin, Transformer):
     best_transformer_ : transformer
         The transformer with that count, fitted on all rows.
     selected_columns_ : ndarray
-        The columns that ``best_transformer_`` chose, or for landmarks their rows of X.
+        The columns that ``best_transformer_`` chose. For landmarks, these are rows of X.
     selected_groups_ : ndarray or None
         The groups that ``best_transformer_`` chose, if it is a :class:`ColumnSubsetSelector`.
     target_type_ : str, list of str or None
