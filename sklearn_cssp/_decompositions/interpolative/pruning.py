@@ -35,7 +35,7 @@ from ...matrices import DenseMatrix, Matrix
 from ...matrices.access import is_computed_on_demand, is_sparse
 from ...sketching.orthogonal import triangular_factor
 
-# There are half as many spare pivots as columns, within these limits. With fewer, pivoted QR of A
+# There is a spare pivot for every three columns, within these limits. With fewer, pivoted QR of A
 # itself sometimes wins by luck.
 _FEWEST_SPARES, _MOST_SPARES = 24, 100
 # The sketch's rows beyond the pool. More judge the spare pivots better, and the most are taken
@@ -81,7 +81,7 @@ def project_on_pool(A: Matrix, most: int, allowed: float | None, options: Option
 
 
 def _pool_size(count: int) -> int:
-    return count + min(max(count // 2, _FEWEST_SPARES), _MOST_SPARES)
+    return count + min(max(count // 3, _FEWEST_SPARES), _MOST_SPARES)
 
 
 def _sketch_size(A: Matrix, count: int, options: Options) -> int:
