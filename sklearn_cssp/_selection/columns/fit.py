@@ -210,6 +210,9 @@ def independent_first(problem: Problem, pivots: Array) -> OrderedPivots:
     scaled = precision.double(R) / floors
     if len(R) == k and (inverse_squared_distances(scaled) < 1).all():
         return OrderedPivots(pivots, k, k, (Q, R))
+    if R.dtype != scaled.dtype:
+        # In single precision, the rounding of the sums over a constant column passes for rank.
+        scaled = thin_qr(precision.double(problem.matrix.columns(pivots)))[1] / floors
     within, was_misled = _pivoted_to_unit_residual(DenseMatrix(scaled), included)
     rank = len(within.pivots)
     noise = problem.floors(precision.noise_level(dtype), largest)[pivots]

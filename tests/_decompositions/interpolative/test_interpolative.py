@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from sklearn_cssp import datasets
+from sklearn_cssp import RankWarning, datasets
 from sklearn_cssp.linalg import METHODS, cur, interpolative, rqrcp, sketched_svd, spectral_error
 from sklearn_cssp.sketching import SKETCHES
 
@@ -199,3 +199,11 @@ def test_sketched_svd_of_a_steep_spectrum_takes_only_its_two_sketches():
     operator, products = counted(decaying(150, 130, rate=0.5))
     sketched_svd(operator, 10, sketch="gaussian", random_state=0)
     assert len(products) <= 2 * 40 + 4  # with the probes that find the operator's size
+
+
+@pytest.mark.parametrize(("shape", "rank"), [((700, 210), 32), ((130, 700), 65)])
+def test_the_rounding_of_constant_columns_gets_no_coefficients(shape, rank):
+    A = np.ones(shape, np.float32)
+    with pytest.warns(RankWarning, match="rank is 1,"):
+        result = interpolative(A, rank, random_state=0)
+    assert np.abs(residual(A, result)).max() < 1e3 * np.finfo(np.float32).eps
