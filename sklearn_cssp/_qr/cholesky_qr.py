@@ -41,8 +41,9 @@ def cholesky_qr(
 ) -> QR:
     """Unpivoted QR of a tall matrix of full rank, from the Cholesky factor of a Gram matrix.
 
-    One such step loses orthogonality as epsilon times the squared condition number κ of the
-    matrix it is given, so the variants differ in what they give it.
+    One step takes ``R = cholesky(AᴴA)`` and ``Q = A R⁻¹``. Q then differs from orthonormal by about
+    epsilon · κ², where the condition number κ is the ratio of A's largest to its smallest singular
+    value. The variants differ in how they lower κ first.
 
     Parameters
     ----------
@@ -50,14 +51,14 @@ def cholesky_qr(
         Real or complex.
     variant : {"plain", "twice", "jacobi", "lu", "sketch"}, default="twice"
         "plain" is one step, and copes up to κ near 1e4 in double precision. "jacobi" first
-        scales the columns to unit norm, which widens the range of their scales but is no more
-        accurate. "twice" (CholeskyQR2) copes up to about 1e8. "lu" and
-        "sketch" precondition with the triangle of an LU factorization, or of the QR
-        factorization of a sketch, and do not depend on κ. "lu" fails on the rare matrices whose
-        L factor is ill-conditioned.
+        scales the columns to unit norm, so it copes with more extreme scales, but is no more
+        accurate. "twice" (CholeskyQR2) copes up to about 1e8. "lu" and "sketch" do not depend on κ:
+        they first divide A by the triangular factor of its LU factorization, or of the QR
+        factorization of a sketch. "lu" fails on the rare matrices whose L factor is
+        ill-conditioned.
     check : bool, default=True
-        Raise where Q would be further than √epsilon from orthonormal. With False, only a
-        breakdown raises.
+        Raise an error if Q would be further than √epsilon from orthonormal. With False, only a
+        factorization that breaks down raises one.
     sketch : str, default="auto"
         For ``variant="sketch"``; see :func:`sklearn_cssp.sketching.make_sketch`.
     n_jobs : int, default=None

@@ -50,18 +50,18 @@ def cqrrpt(
     This is the algorithm of Melnichenko et al., "CholeskyQR with randomization and pivoting for
     tall matrices": pivoted QR of a sketch gives the pivots and a preconditioner for Cholesky QR.
 
-    Beyond the paper, the outcome is checked on A. A sketch that lost rank is redrawn as a larger
+    Unlike in the paper, the result is checked on A. A sketch that lost rank is redrawn as a larger
     Gaussian one, and a Cholesky step that would lose orthogonality is repeated or replaced by
-    Householder QR. Input that is not tall goes to :func:`rqrcp`.
+    Householder QR. If A is not tall, :func:`rqrcp` runs instead.
 
     Parameters
     ----------
     A : matrix of shape (m, n)
-        Real or complex. It is not changed; one m × n buffer becomes Q.
+        Real or complex. It is not changed. The work takes one m × n array, which becomes Q.
     sketch : str, default="sparse_sign"
         See :func:`sklearn_cssp.sketching.make_sketch`.
     sketch_factor : float, default=1.25
-        The sketch has this many times n rows.
+        The sketch has ``sketch_factor * n`` rows.
     compute_q : bool, default=True
         False skips the last product and returns None for Q.
     n_jobs : int, default=None

@@ -67,12 +67,13 @@ def rqrcp(
     """Pivoted QR at nearly the speed of unpivoted QR.
 
     Each block of pivots comes from pivoted QR of a sketch with ``block_size + oversampling``
-    rows. The sketch is drawn once, and then updated along with the trailing matrix.
+    rows. The sketch is drawn once, and then updated to follow the residuals of the remaining
+    columns.
 
     Parameters
     ----------
     A : matrix of shape (m, n)
-        Real or complex. Input that is not dense is only multiplied, never formed.
+        Real or complex. Input that is not dense is only multiplied, never made dense.
     rank : int, default=None
         Stop after this many columns. With neither `rank` nor `tol`, at the numerical rank.
     tol : float, default=None

@@ -53,13 +53,14 @@ def strong_rrqr(
     bound: float = 2.0,
     compute_q: bool = True,
 ) -> PivotedQR:
-    """Pivoted QR that reveals the rank of every matrix, Kahan's included.
+    """Pivoted QR that shows the rank of every matrix, even where plain pivoted QR fails.
 
     This is the factorization of Gu and Eisenstat, "Efficient algorithms for computing a strong
-    rank-revealing QR factorization". From pivoted QR, columns are swapped while a swap raises
-    ``|det R₁₁|`` by more than `bound`. Then no entry of ``R₁₁⁻¹ R₁₂`` exceeds `bound`, and the
-    singular values of ``R₁₁`` and of the residual are within ``√(1 + bound² k (n - k))`` of
-    A's. A swap costs one product of A with a vector, and rank-one updates.
+    rank-revealing QR factorization". Let R₁₁ be the part of R for the k chosen columns, and R₁₂ the
+    rest. After pivoted QR, columns are swapped while a swap multiplies ``|det R₁₁|`` by more than
+    `bound`. Then no entry of ``R₁₁⁻¹ R₁₂`` exceeds `bound`, and the singular values of ``R₁₁`` and
+    of the residual are within a factor ``√(1 + bound² k (n - k))`` of A's. A swap costs one product
+    of A with a vector, and rank-one updates.
 
     Parameters
     ----------
@@ -68,10 +69,10 @@ def strong_rrqr(
     rank : int, default=None
         k, the number of columns. With neither `rank` nor `tol`, the numerical rank.
     tol : float, default=None
-        Take as few columns as leave this relative Frobenius error. If rounding prevents it, a
-        warning gives the error that was reached.
+        Take the fewest columns whose relative Frobenius error is at most this. If rounding prevents
+        it, a warning gives the error that was reached.
     bound : float, default=2.0
-        Gu and Eisenstat's f, at least 1.
+        The limit on the entries of ``R₁₁⁻¹ R₁₂``, at least 1. Gu and Eisenstat call it f.
     compute_q : bool, default=True
         False returns None for Q.
 

@@ -20,8 +20,8 @@ from ._streaming import StreamingEstimator
 class InterpolativeDecomposition(Decomposition, StreamingEstimator):
     """Express every column through a few original ones, with small coefficients.
 
-    This is the interpolative decomposition (ID). ``components_`` holds the exact identity on the
-    chosen columns.
+    This is the interpolative decomposition (ID). The chosen columns are rebuilt exactly:
+    ``components_[:, selected_columns_]`` is the identity.
 
     Parameters
     ----------
@@ -31,15 +31,16 @@ class InterpolativeDecomposition(Decomposition, StreamingEstimator):
 "uniform"} or "pruned_qr", default="auto"
         How the columns are chosen; :doc:`/choosing` compares the methods. "auto" is "pruned_qr",
         which is fast and finds better columns than pivoted QR, or "qrcp" on small input.
-        "exchange" finds better ones still, more slowly. "auto" takes it for memory maps, streams
-        and Dask, where reading the rows costs more than the search. ``method_`` says what ran.
+        "exchange" finds better ones still, more slowly. "auto" is "exchange" for memory maps,
+        streams and Dask, where reading the rows costs more than the search. ``method_`` says what
+        ran.
     coefficients : {"least_squares", "sketch", "arp"}, default="least_squares"
-        Where ``components_`` come from: X, a sketch of X alone, or formula (2.7) of Cortinovis
-        and Kressner. Least squares is the most accurate.
+        How ``components_`` is fitted. "least_squares" uses X, and is the most accurate. "sketch"
+        uses only a sketch of X, and "arp" formula (2.7) of Cortinovis and Kressner.
     max_coefficient : float or None, default=2.0
-        Columns are swapped until no entry of ``components_`` is larger in magnitude. At least 1.
-        The swaps can void the error bound of a `method`; None keeps its columns. With `scale`,
-        the bound is on the coefficients of the scaled columns.
+        The limit on ``abs(components_)``, at least 1. Columns are swapped until it holds, which can
+        void the error bound of a `method`. None makes no swaps. With `scale`, the bound is on the
+        coefficients of the scaled columns.
     $center
     $scale
     $constraints
@@ -51,7 +52,7 @@ class InterpolativeDecomposition(Decomposition, StreamingEstimator):
     $fitted
     $scale_
     n_samples_seen_ : int or float
-        The rows behind the fit, or their total weight.
+        The number of rows that were fitted, or their total weight.
     $seen
 
     See Also
@@ -147,7 +148,7 @@ class InterpolativeDecomposition(Decomposition, StreamingEstimator):
         self._store(*fit_interpolative(A, request, interpolation))
 
     def to_svd(self, X: Any) -> SVD:
-        """The SVD of X's reconstruction, less ``mean_`` if the fit was centred.
+        """The SVD of the rebuilt X, or of ``rebuilt X - mean_`` if the fit was centred.
 
         Parameters
         ----------

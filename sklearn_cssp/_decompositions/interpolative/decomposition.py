@@ -73,25 +73,26 @@ def interpolative(
     rank : int, default=None
         How many columns. With neither `rank` nor a tolerance, the numerical rank.
     tol : float, default=None
-        Use as few columns as leave this relative Frobenius error, and at most `rank`. If it is
-        out of reach, a warning gives the error that was reached.
+        Use the fewest columns, at most `rank`, that give ``‖A - rebuilt A‖ <= tol * ‖A‖`` in the
+        Frobenius norm. If that is out of reach, a warning gives the error that was reached.
     atol : float, default=None
-        An absolute Frobenius error, such as the blocks of one matrix share. With `tol` too, the
-        looser of the two holds. A matrix whose norm is within `atol`, or an empty one, gets no
-        columns, and coefficients of shape (0, n).
+        Use the fewest columns that give ``‖A - rebuilt A‖ <= atol``. With `tol` too, the looser of
+        the two holds. A matrix whose norm is within `atol`, or an empty one, gets no columns, and
+        coefficients of shape (0, n).
     method : {"auto", "exchange", "arp", "osinsky", "qrcp", "sketch_qr", "sketch_lu", "rpqr", \
 "cqrrpt", "rqrcp", "strong_rrqr", "sublinear", "aca", "farthest", "leverage", "column_norm", \
 "uniform"} or "pruned_qr", default="auto"
-        How the columns are chosen; :doc:`/choosing` compares the methods. "auto" is "pruned_qr".
-        It is "qrcp" where A is small, "exchange" where it is read in blocks, and "sketch_qr" or
-        "rqrcp" where its entries or products are computed on demand.
+        How the columns are chosen; :doc:`/choosing` compares the methods. "auto" is usually
+        "pruned_qr", but "qrcp" where A is small, "exchange" where it is read in blocks, and
+        "sketch_qr" or "rqrcp" where its entries or products are computed on demand.
     coefficients : {"least_squares", "sketch", "arp"}, default="least_squares"
-        "sketch" fits them on a sketch alone; with a rank and "sketch_qr" or "sketch_lu", A is
-        then read once. With ``sketch="srht"`` that is section 5.1 of Woolfe et al. "arp" is
-        formula (2.7) of Cortinovis and Kressner. Both are less accurate than least squares.
+        "sketch" fits the coefficients on a sketch alone; with a rank and "sketch_qr" or
+        "sketch_lu", A is then read once. With ``sketch="srht"`` that is section 5.1 of Woolfe et
+        al. "arp" is formula (2.7) of Cortinovis and Kressner. Both are less accurate than least
+        squares.
     max_coefficient : float or None, default=2.0
-        Columns are swapped until no coefficient is larger in magnitude. At least 1.
-        The swaps can void the error bound of a `method`; None keeps its columns.
+        The limit on ``abs(coefficients)``, at least 1. Columns are swapped until it holds, which
+        can void the error bound of a `method`. None makes no swaps.
     basis, sketch, sketch_size, n_power_iter, n_jobs, random_state
         See :func:`select_columns`.
 

@@ -69,8 +69,9 @@ def sketched_svd(
     """An approximate SVD from one sketch of the rows and one of the columns.
 
     This is section 5.2 of Woolfe, Liberty, Rokhlin and Tygert, "A fast randomized algorithm for
-    the approximation of matrices". A few Gaussian probes, taken in the same passes, check the
-    sketches. If one has lost part of A, both are drawn again as Gaussian ones.
+    the approximation of matrices". A few extra Gaussian combinations of A, taken in the same
+    passes, test the sketches. If a sketch has lost part of A, both are drawn again as Gaussian
+    ones.
 
     The paper is about matrices that are close to low rank. Where the sketches show a relative
     error above 5%, A is read once more and projected onto U, which is more accurate.
@@ -80,7 +81,7 @@ def sketched_svd(
     A : matrix of shape (m, n)
         Real or complex.
     rank : int
-        The number of singular triplets, at most ``min(m, n)``.
+        The number of components, at most ``min(m, n)``.
     sketch : str, default="auto"
         The paper uses "srht"; see :func:`sklearn_cssp.sketching.make_sketch`.
     sketch_size : int, default=None
@@ -154,10 +155,9 @@ def spectral_error(
 ) -> float:
     """Estimate ``‖A - approximation‖₂`` by a few power iterations.
 
-    This is the quick check that Woolfe et al. call for: a randomized factorization that failed
-    shows here, and can be run again. The estimate approaches the norm from below. The chance
-    that it is under half of the norm falls by a factor of about 4 for each iteration and each of
-    the 4 start vectors.
+    Use it, as Woolfe et al. advise, to notice that a randomized factorization failed and should be
+    run again. The estimate approaches the norm from below. The chance that it is under half of the
+    norm falls by a factor of about 4 for each iteration and each of the 4 start vectors.
 
     Parameters
     ----------

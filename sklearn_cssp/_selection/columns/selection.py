@@ -82,7 +82,7 @@ def select_columns(
     Returns
     -------
     ndarray of shape (n_chosen,)
-        Distinct indices, with the most important first.
+        Distinct indices, in the order in which the method ranks or draws them.
 
     References
     ----------
