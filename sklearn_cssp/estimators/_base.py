@@ -14,7 +14,7 @@ from .._containers.frames import is_lazy_frame
 from .._numeric.memory import with_remedy
 from .._progress import reporting
 from .._warn import once_each
-from ..matrices.dask_blocks import is_dask
+from ..matrices.partitions import is_dask
 
 #: The layout of the parameters and the fitted state, which every pickle records.
 FORMAT_VERSION = 4

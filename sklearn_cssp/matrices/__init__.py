@@ -8,11 +8,12 @@ from scipy.sparse.linalg import LinearOperator
 from .._containers.numbers import numeric_array
 from .access import offers_single_rows
 from .base import Matrix
-from .dask_blocks import DaskMatrix, is_dask
+from .dask_blocks import DaskMatrix
 from .dense import DenseMatrix
 from .entry import EntryMatrix
 from .kernels.kernel import KernelMatrix
 from .operator import OperatorMatrix
+from .partitions import is_dask
 from .row_blocks import MemmapMatrix, is_large_memmap
 from .sparse import SparseMatrix
 

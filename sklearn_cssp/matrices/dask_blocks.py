@@ -32,7 +32,7 @@ from .partitions import (
 from .row_blocks import RowBlockMatrix
 from .row_order import RowOrder, fingerprint, refuse_moved_rows
 
-__all__ = ["DaskMatrix", "gathered_blocks", "is_dask", "paired", "vouch_for_pairing"]
+__all__ = ["DaskMatrix", "check_weight_pairing", "gathered_blocks", "is_dask", "paired"]
 
 
 def _empty_block(array: Any) -> Any:
@@ -235,6 +235,6 @@ def paired(A: Any, y: Any, heights: tuple[int, ...], encode: Callable[[Array], A
     return A
 
 
-def vouch_for_pairing(A: Any, weights: Any) -> None:
+def check_weight_pairing(A: Any, weights: Any) -> None:
     """`check_pairing` for weights, which are gathered and then meet A's rows by position."""
     check_pairing(A.partitions if isinstance(A, DaskMatrix) else A, weights, "sample_weight")

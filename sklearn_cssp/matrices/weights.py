@@ -10,8 +10,9 @@ from .._containers.numbers import numeric_array, refuse_masked
 from .._numeric import precision
 from .._numeric.blas import Array
 from .base import Matrix
-from .dask_blocks import gathered_blocks, is_dask, vouch_for_pairing
+from .dask_blocks import check_weight_pairing
 from .dense import DenseMatrix
+from .partitions import gathered_blocks, is_dask
 from .sparse import SparseMatrix
 
 # Whole weights above this on average are more likely a survey's than counts of copies.
@@ -24,7 +25,7 @@ def checked_weights(sample_weight: Any, data: Any, *, may_vanish: bool = False) 
         return None
     sample_weight = on_host(sample_weight)
     refuse_masked(sample_weight, "sample_weight")
-    vouch_for_pairing(data, sample_weight)
+    check_weight_pairing(data, sample_weight)
     n_rows = data.shape[0]
     if is_dask(sample_weight):
         sample_weight = np.concatenate([*map(numeric_array, gathered_blocks(sample_weight))])

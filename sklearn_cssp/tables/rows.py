@@ -12,7 +12,7 @@ from .._containers.foreign import is_foreign
 from .._containers.frames import is_frame, is_lazy_frame, native
 from .._numeric.blas import Array
 from .._targets import Targets
-from ..matrices.dask_blocks import is_dask
+from ..matrices.partitions import is_dask
 from ..matrices.row_blocks import drawn_rows
 
 Part = TypeVar("Part")

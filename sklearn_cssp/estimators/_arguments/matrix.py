@@ -12,7 +12,7 @@ from ..._containers.frames import is_frame, is_pandas, native
 from ..._containers.numbers import frame_values, is_numeric_array, refuse_dates, refuse_masked
 from ..._numeric.precision import FOR_TABLES
 from ...matrices import Matrix, as_matrix
-from ...matrices.dask_blocks import is_dask
+from ...matrices.partitions import is_dask
 from ...matrices.row_blocks import is_large_memmap
 from .names import check_features, check_other_labels
 
