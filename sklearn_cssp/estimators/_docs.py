@@ -72,7 +72,7 @@ default="learn"
     alpha : float or "auto", default="auto"
         The penalty, as in :class:`sklearn.linear_model.Ridge`. "auto" takes the one with the least
         error on rows that are left out one at a time. With ``gamma="learn"`` it also tries a linear
-        model, as a nearly flat kernel, and keeps that unless the learnt kernel is clearly better.
+        model, and takes a nearly flat kernel unless the learnt one is clearly better than that.
     $kernel_params
     fit_intercept : bool, default=True
         Add a constant, which is not penalised.

@@ -154,7 +154,8 @@ class Likelihood:
         m = self.n_landmarks
         targets = m + 1 + term.columns
         mean, R, inverse, coefficients = self._ridge(term, gram, alpha)
-        unexplained = max(1 - np.vdot(coefficients, gram[:m, targets]), precision.SUM_ROUNDING)
+        explained = float(np.vdot(coefficients, gram[:m, targets]))
+        unexplained = max(1 - explained, precision.SUM_ROUNDING)
         freedom = (term.n_observations - 1) * term.n_targets
         log_determinant = 2 * np.log(R.diagonal()).sum() - m * np.log(alpha)
         S = term.n_targets * inverse + freedom / unexplained * (coefficients @ coefficients.T)

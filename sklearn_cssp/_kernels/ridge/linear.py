@@ -8,6 +8,7 @@ neither heavy tails nor rare classes. So the leave-one-out error decides. That o
 is too low, since its gammas have seen the rows, so it is kept only if it is clearly the lower.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -36,8 +37,10 @@ _STANDARD_ERRORS, _MOST_RATIO = 1.5, 1.6
 # slopes. The kernel is 1 less about that, which leaves half of the digits for the model.
 _EQUAL_SUM = precision.HALF_DIGITS
 _PROPORTIONAL_SUM = 100 * _EQUAL_SUM
-# A user's gammas are taken for one of those if their sum is within this factor.
+# A user's gammas are taken for one of those two if their sum is within this factor.
 _LEEWAY = 100
+# The sum for a kernel that is nearly straight among the usual rows.
+_GENTLE_SUM = 0.01
 # A flat kernel stands for the linear model if its error is at most so many times as large.
 _AS_GOOD = 1.03
 # Fewer rows leave nothing to compare.
@@ -62,21 +65,37 @@ def linear_if_better(kernel: Kernel, sample: DistinctRows, solver: Solver) -> tu
     learnt = _Trial(kernel, points, sample, solver)
     if learnt.clearly_beats(linear):
         return kernel, solver
-    gamma = _EQUAL_SUM / len(factors)
-    equal = replace(kernel, scales=factors * np.sqrt(gamma), has_common_gamma=True)
-    # Under a far weaker penalty than the linear model's, the kernel's slight bends would fit noise.
-    flat = _Trial(equal, points, sample, replace(solver, least_alpha=gamma * linear.least_alpha))
-    if flat.error > _AS_GOOD * linear.error:
-        # A small difference of correlated columns is lost in the bends along the others.
-        scales = factors * linear.slope_shares() * np.sqrt(_PROPORTIONAL_SUM)
-        other = _Trial(
-            replace(kernel, scales=scales, has_common_gamma=False), points, sample, solver
-        )
-        flat = other if other.error < flat.error else flat
+    # Bends that are not clearly needed would learn the rows of a rare class by heart.
+    may_bend = not (sample.has_classes or linear.clearly_beats(learnt))
+    trials = []
+    for other, least_alpha in _wide_kernels(kernel, factors, linear, may_bend):
+        trials.append(_Trial(other, points, sample, replace(solver, least_alpha=least_alpha)))
+        if trials[-1].error <= _AS_GOOD * linear.error:
+            break
+    flat = min(trials, key=lambda trial: trial.error)
     if learnt.clearly_beats(flat):
         return kernel, solver
-    report("a linear model does as well on left-out rows")
+    report("a nearly linear model does as well on left-out rows")
     return flat.kernel, flat.solver
+
+
+def _wide_kernels(
+    kernel: Kernel, factors: Array, linear: "_Trial", may_bend: bool
+) -> Iterator[tuple[Kernel, float]]:
+    """Kernels that come ever closer to the linear model, each with the least alpha for it."""
+
+    def with_equal(gamma: float) -> Kernel:
+        return replace(kernel, scales=factors * np.sqrt(gamma), has_common_gamma=True)
+
+    if may_bend:
+        # This one can still bend, and does not follow a wild row as far as a line does.
+        yield with_equal(_GENTLE_SUM / len(factors)), 0.0
+    # Under a far weaker penalty than the linear model's, the slight bends would fit noise.
+    gamma = _EQUAL_SUM / len(factors)
+    yield with_equal(gamma), gamma * linear.least_alpha
+    # A small difference of correlated columns is lost in the bends along the other columns.
+    scales = factors * linear.slope_shares() * np.sqrt(_PROPORTIONAL_SUM)
+    yield replace(kernel, scales=scales, has_common_gamma=False), 0.0
 
 
 def stands_for_linear(kernel: Kernel, sample: DistinctRows, alpha: float | None) -> bool:

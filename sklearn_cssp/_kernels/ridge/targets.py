@@ -32,11 +32,13 @@ class RidgeTargets:
     def of(cls, y: Targets, weights: Array | None, *, center: bool) -> "RidgeTargets":
         width = len(y.targets)
         offsets, units = np.zeros(width), np.ones(width)
-        if (labels := y.targets[0].column.labels) is not None:
+        labels = y.targets[0].column.labels
+        if labels is not None:
             return cls(y.at(slice(0)), offsets, units, len(labels))
         shares = np.ones(len(y)) if weights is None else weights
         for j, target in enumerate(y.targets):
-            if not (is_known := ~target.column.missing & (shares > 0)).any():
+            is_known = ~target.column.missing & (shares > 0)
+            if not is_known.any():
                 raise ValueError(f"Column {j} of y has no value in any row that counts. Drop it.")
             values = target.column.values[is_known]
             offsets[j], deviation = mean_and_deviation(values, shares[is_known], center=center)
