@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from helpers import decaying, gaussian, span_error
 from scipy import sparse
-from sklearn.datasets import load_breast_cancer, load_digits
+from sklearn.datasets import load_breast_cancer, load_digits, make_friedman1
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss
 from sklearn.preprocessing import scale
@@ -22,6 +22,7 @@ WORDS = sparse.random_array((800, 2000), density=0.01, random_state=0) @ sparse.
     np.arange(1, 2001) ** -0.5
 )
 SIGNAL = LARGE[:, ::50].sum(axis=1)
+FRIEDMAN = make_friedman1(1500, 12, noise=1, random_state=0)
 SENSORS = cssp.datasets.make_peak_snapshots(10, 30)
 
 
@@ -44,6 +45,18 @@ def log_loss_of(cls, X, y, count):
     def error():
         Z = cls(count, supervision=1, loss="log_loss", random_state=0).fit_transform(X, y)
         return log_loss(y, LogisticRegression(tol=1e-8, max_iter=999).fit(Z, y).predict_proba(Z))
+
+    return error
+
+
+def held_out_error(cls, X, y, n_rows):
+    """On the rows after the first ones, which are fitted: the log loss, or the relative error."""
+
+    def error():
+        model = cls(random_state=0).fit(X[:n_rows], y[:n_rows])
+        if hasattr(model, "predict_proba"):
+            return log_loss(y[n_rows:], model.predict_proba(X[n_rows:]))
+        return (1 - model.score(X[n_rows:], y[n_rows:])) ** 0.5
 
     return error
 
@@ -80,6 +93,9 @@ ERRORS = {
         cssp.NystromARP, DIGITS[:700], DIGIT[:700], CLASSES[:700], 20, gamma="scale"
     ),
     "rows, digits": error_of(cssp.SampleSelector, DIGITS, 25),
+    "kernel model, curves": held_out_error(cssp.NystromRidge, *FRIEDMAN, 300),
+    "kernel model, wide": held_out_error(cssp.NystromRidge, LARGE, SIGNAL, 150),
+    "kernel model, classes": held_out_error(cssp.NystromRidgeClassifier, DIGITS, DIGIT, 400),
 }
 
 if __name__ == "__main__":
