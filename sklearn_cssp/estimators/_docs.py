@@ -12,8 +12,8 @@ _PARTS = {
         kept, and those that are combinations of them are dropped. Asking for more columns than are
         independent gives a :class:`RankWarning`.
     tol : float, default=None
-        Choose as few columns as give ``‖X − rebuilt X‖ ≤ tol · ‖X‖``, in the Frobenius norm. If
-        `n_components` is given too, the choice stops at whichever is reached first.""",
+        Choose the fewest columns that give ``‖X − rebuilt X‖ ≤ tol · ‖X‖``, in the Frobenius norm.
+        If `n_components` is given too, the choice stops at whichever is reached first.""",
     "center": """center : bool, default=False
         Subtract each column's mean before choosing, so that the chosen columns explain how the
         others vary. Sparse X stays sparse, and ``transform`` still returns the original values.""",
@@ -22,20 +22,21 @@ _PARTS = {
         which with `center` is its standard deviation. The errors are then those of the scaled
         columns. Sparse X stays sparse, and ``transform`` still returns the original values.""",
     "scale_": """scale_ : ndarray of shape (n_features,) or None
-        With `scale`, what each column was divided by. It is 1 for a constant column, which counts
-        for nothing.""",
+        With `scale`, what each column was divided by. It is 1 for a constant column, which is
+        ignored.""",
     "loss": """The loss by which a linear model of y on the chosen columns is judged: the squared
     error, the log loss of logistic regression for classes, or the Poisson deviance for counts.
     "auto" is the log loss for classes, and otherwise the squared error. The logistic and the
     Poisson model have an intercept, and on long input they are fitted on a sample of the rows.
-    Without a penalty their coefficients can be infinite, so for them ``alpha=0`` means the same as
-    ``alpha="auto"``.""",
+    These two treat ``alpha=0`` as ``alpha="auto"``, because without a penalty their coefficients
+    can be infinite.""",
     "loss_": """loss_ : str or None
         The loss that was used. It is None if y had no part in the choice.""",
     "target_type": """target_type : {"auto", "classes", "continuous"}, default="auto"
         How y is read. "auto" takes text, booleans and categories as classes, and fractions as a
-        quantity. Whole numbers are a quantity if the columns of X rise or fall steadily with them,
-        and classes if not. There is a warning if the evidence for either is weak.""",
+        quantity. Whole numbers with at most five values are classes. With more values, they are a
+        quantity if they seldom repeat, or if columns of X rise or fall steadily with them. A close
+        call gets a warning.""",
     "target_type_": """target_type_ : str, list of str or None
         How y was read: "classes" or "continuous", or a list where several targets differ. None
         where y was not used.""",
@@ -49,11 +50,11 @@ _PARTS = {
     which multiplies that feature's part of the distance. A dict or a series is matched to the
     features by name. None is ``1 / n_features``, or 1 for "chi2". "scale" is
     ``1 / (n_features * X.var())``, and "median" is one over the median squared distance between
-    rows. For "laplacian" and "chi2", these two use the standard deviation and that kernel's own
-    distance, so that the unit of the data never matters. "learn" fits a gamma for each feature to y
-    on a sample of the rows, so the features need no scaling. The gammas differ only as far as the
-    data can support. Above 1,000 features, and for sparse X above 100, only a few strong features
-    get their own, and the rest share one.""",
+    rows. For "laplacian" and "chi2", "scale" uses the standard deviation and "median" that kernel's
+    own distance, so that the unit of the data never matters. "learn" fits a gamma for each feature
+    to y on a sample of the rows, so the features need no scaling. On little or noisy data, the
+    gammas stay close to a common value. Above 1,000 features, and for sparse X above 100, only a
+    few strong features get their own, and the rest share one.""",
     "kernel_params": """coef0, degree : float, default=None
         For the polynomial and sigmoid kernels.
     kernel_params : dict, default=None
@@ -70,25 +71,25 @@ _PARTS = {
 default="learn"
         $gamma
     alpha : float or "auto", default="auto"
-        The penalty, as in :class:`sklearn.linear_model.Ridge`. "auto" takes the one with the least
-        error on rows that are left out one at a time. With ``gamma="learn"`` it also tries a linear
-        model, and takes a nearly flat kernel unless the learnt one is clearly better than that.
+        The penalty, as in :class:`sklearn.linear_model.Ridge`. "auto" minimises the leave-one-out
+        error. With ``gamma="learn"`` it also tries a linear model, and takes a nearly linear kernel
+        unless the learnt one clearly beats that model.
     $kernel_params
     fit_intercept : bool, default=True
         Add a constant, which is not penalised.
     method : str, default="auto"
-        How the landmarks are chosen: by any method of :class:`NystromARP`, from a sample of the
-        rows, and no point twice. "auto" is "mixed": half of them uniformly, and the rest by
-        "rpcholesky", which finds the rows that are unlike those.
+        Any method of :class:`NystromARP`. It chooses distinct landmarks from a sample of the rows.
+        "auto" is "mixed", which draws half of them uniformly, and the rest by "rpcholesky" to cover
+        the rows that the first half misses.
     landmarks : array-like, default=None
-        Your own, in place of a method and a count: row indices, or points of shape
-        (n_landmarks, n_features).
+        Landmarks of your own, which override `method` and `n_components`: row indices, or points of
+        shape (n_landmarks, n_features).
     solver : {"auto", "direct", "cg"}, default="auto"
         "direct" is exact, and reads the rows once. "cg" is conjugate gradients, which read them
         several times, for much less arithmetic. "auto" takes the faster.
     tol : float, default=1e-3
-        Conjugate gradients end when the predictions differ from the exact ones by this share of
-        the model's error. As in ``Ridge``, and unlike in the transformers, it decides no count.
+        The solver "cg" stops when its predictions differ from those of "direct" by this share of
+        the model's error. `tol` has no effect on the number of landmarks.
     max_iter : int, default=100
         The most steps of conjugate gradients. If they are too few, there is a warning.
     n_jobs : int, default=None
@@ -101,34 +102,36 @@ default="learn"
     "ridge_": """components_ : matrix of shape (n_components_, n_features) or None
         The landmarks. None for a precomputed kernel.
     component_indices_ : ndarray of shape (n_components_,) or None
-        Their rows in X, ascending. None where they are points of your own, or centres.
+        The landmarks' rows in X, ascending. None for points of your own, or k-means centres.
     n_components_ : int
         How many landmarks there are. They are fewer than asked for if X has no more distinct rows.
     rank_ : int
-        How many of them are independent. The others have no coefficient.
+        How many landmarks are independent. The others have no coefficient.
     dual_coef_ : ndarray of shape (n_components_,) or (n_components_, n_outputs)
         The model is ``kernel(X, components_) @ dual_coef_ + intercept_``.
     intercept_ : float or ndarray of shape (n_outputs,)
         Zero without `fit_intercept`.
     $gamma_
     alpha_ : float or ndarray of shape (n_outputs,)
-        The penalty that is best for all targets together. It is an array only if their gaps differ.
+        The penalty that is best for all targets together. It is an array only if the targets are
+        missing in different rows.
     alpha_per_target_ : ndarray of shape (n_outputs,)
-        The penalty of each output. It is ``alpha_``, except for a quantity among several that
-        another serves clearly better, such as a precise target beside noisy ones.
+        The penalty of each output. It is ``alpha_``, unless a regression target does clearly better
+        with its own penalty, as a precise target beside noisy ones can.
     feature_importances_ : ndarray of shape (n_features,)
-        Shares that sum to 1, where there is a gamma for each feature. They are the mean of two
-        parts: how sharply the model can bend along a feature (its standard deviation times the root
-        of its gamma), and how steep the model is along it. With one common gamma, only the second.
+        Available with ``gamma="learn"`` or an array of gammas. Shares that sum to 1, as the mean of
+        two parts: how sharply the model can bend along a feature (its standard deviation times the
+        root of its gamma), and how steep the model is along it. If one common gamma is learnt, only
+        the steepness counts.
     solver_ : str
         The solver that ran.
     n_iter_ : int
         1 for the first solution, and one more for each step of conjugate gradients.
     target_type_ : str
-        How y was read, as in the transformers.
+        How y was read: "classes" or "continuous".
     $seen""",
     "costs": """costs : array-like of shape (n_features,), dict or Series, default=None
-        What each column costs: in order, or by name if it has labels, which X must then have too.
+        What each column costs. A dict or a Series is matched to the column names of X.
     budget : float, default=None
         The most that the chosen columns may cost together. The fit looks for the affordable set
         with the least error, and `n_components` is then only an upper limit. The sum is compared in
@@ -142,11 +145,12 @@ default="learn"
         list with a 0 or a 1 for every column is read as a mask. A mask that is a Series is matched
         to the columns by its labels.""",
     "basis": """basis : {"auto", "sketch", "svd", "exact"} or array, default="auto"
-        The row-space basis of "arp", "osinsky" and "leverage". "svd" and "exact" both mean the
-        exact SVD, which "auto" takes on small input. Otherwise it takes a sketch. Your own basis
-        has the shape (n_features, r).""",
+        The leading directions of X, from which "arp", "osinsky" and "leverage" choose. "svd" and
+        "exact" both mean the exact SVD. "auto" is "exact" on small input, and otherwise "sketch".
+        Your own basis has the shape (n_features, r).""",
     "backend": """sketch : str, default="auto"
-        For the methods that use one: "gaussian", "sparse_sign", "srht", "srft" or "uniform".
+        The kind of random compression (:doc:`/sketches`), for the methods that use one: "gaussian",
+        "sparse_sign", "srht", "srft" or "uniform".
     sketch_size : int, default=None
         The size of the sketch or compression. None leaves it to the method.
     n_power_iter : int, default=None
@@ -162,11 +166,11 @@ default="learn"
     "fitted": """selected_columns_ : ndarray of shape (n_components_,)
         The chosen columns, ascending.
     pivots_ : ndarray of shape (n_components_,)
-        The chosen columns, with the most important first.
+        The chosen columns, with the most important first, or as drawn by a sampling method.
     n_components_ : int
-        How many were chosen.
+        How many columns were chosen.
     rank_ : int
-        How many of them are numerically independent.
+        How many chosen columns are independent, beyond rounding errors.
     components_ : ndarray of shape (n_components_, n_features)
         The coefficients in ``X ≈ X[:, selected_columns_] @ components_``. If the fit was centred,
         X stands for ``X - mean_``.

@@ -108,12 +108,12 @@ class NystromRidge(RegressorMixin, KernelModel):
         X : matrix of shape (n_samples, n_features)
             An array, a data frame of numbers, a sparse matrix, a memory map or a Dask collection.
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
-            Quantities; dates and durations count in seconds. Of several targets, each is fitted
-            on the rows that have it.
+            Quantities; dates and durations count in seconds. With several targets, each is fitted
+            on the rows where it is known.
         sample_weight : array-like of shape (n_samples,), default=None
             How much each row matters. A weight of 3 triples its squared error, as three copies
-            would, and 0 removes it. It does not make the row more evidence for the choice of gamma
-            and alpha; :doc:`/kernel_ridge` has the one exception.
+            would, and 0 removes it. In tuning gamma and alpha, the row still counts as one
+            observation; :doc:`/kernel_ridge` has the one exception.
 
         Returns
         -------
@@ -145,7 +145,7 @@ class NystromRidge(RegressorMixin, KernelModel):
         return scores[:, 0] if self._is_flat else scores
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """The R² of the predictions, averaged over the targets that have two values or more.
+        """The R² of the predictions, averaged over the targets known in two rows or more.
 
         Parameters
         ----------
@@ -189,15 +189,15 @@ class NystromRidge(RegressorMixin, KernelModel):
 class NystromRidgeClassifier(ClassifierMixin, KernelModel):
     """A kernel classifier on landmarks, which tunes itself and scales to millions of rows.
 
-    It is :class:`NystromRidge` on a column of 1 and -1 for each class, as ``RidgeClassifier`` is
-    ``Ridge``. Its probabilities are calibrated on rows that are left out one at a time.
+    It fits :class:`NystromRidge` to a column of 1 and -1 for each class, as ``RidgeClassifier``
+    does with ``Ridge``. Its probabilities are calibrated on leave-one-out predictions.
 
     Parameters
     ----------
     $ridge
     class_weight : dict or "balanced", default=None
         A factor for the weight of each class's rows. "balanced" gives all classes the same total.
-        The probabilities are then those of the classes so weighted.
+        The probabilities then reflect these weights too.
     target_type : {"auto", "classes"}, default="auto"
         "auto" refuses a y that does not look like classes: fractions, labels that hardly repeat,
         or thousands of them. "classes" takes it as it is.
@@ -205,7 +205,7 @@ class NystromRidgeClassifier(ClassifierMixin, KernelModel):
     Attributes
     ----------
     classes_ : ndarray of shape (n_classes,)
-        The labels. For several yes-or-no targets, their positions.
+        The labels. With several yes-or-no targets, the indices of y's columns.
     $ridge_
 
     See Also
@@ -282,8 +282,8 @@ class NystromRidgeClassifier(ClassifierMixin, KernelModel):
             Class labels, or a column of 0 and 1 for each of several yes-or-no targets.
         sample_weight : array-like of shape (n_samples,), default=None
             How much each row matters. A weight of 3 triples its squared error, as three copies
-            would, and 0 removes it. It does not make the row more evidence for the choice of gamma
-            and alpha; :doc:`/kernel_ridge` has the one exception.
+            would, and 0 removes it. In tuning gamma and alpha, the row still counts as one
+            observation; :doc:`/kernel_ridge` has the one exception.
 
         Returns
         -------
@@ -301,7 +301,7 @@ class NystromRidgeClassifier(ClassifierMixin, KernelModel):
         return y, class_weights(self.class_weight, y, self._labels, y.counted(weights))
 
     def decision_function(self, X: Any) -> Any:
-        """Score each class: near 1 where it holds, and near -1 where it does not.
+        """Score each class: near 1 for rows of that class, and near -1 for others.
 
         Parameters
         ----------
@@ -343,7 +343,7 @@ class NystromRidgeClassifier(ClassifierMixin, KernelModel):
         Returns
         -------
         ndarray of shape (n_samples, n_classes)
-            For several targets, that of a yes in each. Lazy for Dask input.
+            With several targets, the probability of a yes in each. Lazy for Dask input.
         """
         scores = self._scores(X)
         finish = partial(probabilities, n_classes=len(self._labels), calibration=self._shape)
