@@ -33,6 +33,8 @@ _ROWS, _LANDMARKS = 3000, 250
 # The learnt kernel is clearly better if it gains so many standard errors of the difference; or if
 # the other's error is so many times its own, as where a few wild rows inflate the standard error.
 _STANDARD_ERRORS, _MOST_RATIO = 1.5, 1.6
+# On fewer rows the gammas fit so much noise that only a far lower error speaks for a kernel.
+_FEW_ROWS, _RATIO_ON_FEW_ROWS = 50, 2.5
 # The sum of the standardised features' gammas, where they are equal and where they go by the
 # slopes. The kernel is 1 less about that, which leaves half of the digits for the model.
 _EQUAL_SUM = precision.HALF_DIGITS
@@ -66,7 +68,7 @@ def linear_if_better(kernel: Kernel, sample: DistinctRows, solver: Solver) -> tu
     if learnt.clearly_beats(linear):
         return kernel, solver
     # Bends that are not clearly needed would learn the rows of a rare class by heart.
-    may_bend = not (sample.has_classes or linear.clearly_beats(learnt))
+    may_bend = not (sample.has_classes or len(sample) < _FEW_ROWS or linear.clearly_beats(learnt))
     trials = []
     for other, least_alpha in _wide_kernels(kernel, factors, linear, may_bend):
         trials.append(_Trial(other, points, sample, replace(solver, least_alpha=least_alpha)))
@@ -114,6 +116,7 @@ class _Trial:
         self, kernel: Kernel, landmarks: Any, sample: DistinctRows, solver: Solver
     ) -> None:
         self.kernel, self.solver = kernel, solver
+        self._n_rows = len(sample)
         self.features = WhitenedFeatures.of(kernel, landmarks, None)
         #: The weakest penalty that a target has.
         self.least_alpha = np.inf
@@ -139,6 +142,8 @@ class _Trial:
         self.error = float(self._weights @ self._squares)
 
     def clearly_beats(self, other: "_Trial") -> bool:
+        if self._n_rows < _FEW_ROWS:
+            return other.error >= _RATIO_ON_FEW_ROWS * self.error
         gains = other._squares - self._squares
         gains -= np.average(gains, 0, self._weights)
         standard_error = np.sqrt(np.sum((self._weights * gains) ** 2 / self._counts))

@@ -99,3 +99,20 @@ def test_targets_that_are_alike_share_their_penalty():
     X, Y = clean_and_noisy()
     model = NystromRidge(gamma=0.2).fit(X[:200], Y[:200, 1:])
     assert model.alpha_per_target_.tolist() == [model.alpha_] * 3
+
+
+def test_on_few_rows_noise_is_not_taken_for_a_curve_but_a_clear_curve_is_found():
+    rng = np.random.default_rng(0)
+    behind, on_curves = [], []
+    for _ in range(20):
+        X = rng.normal(size=(535, 5))
+        y = X @ [1, 1, 0.5, 0.5, 0] + 1.5 * rng.normal(size=535)
+        ours, linear = (
+            model.fit(X[:35], y[:35]).score(X[35:], y[35:])
+            for model in (NystromRidge(random_state=0), RidgeCV(np.logspace(-4, 4, 17)))
+        )
+        behind.append(linear - ours)
+        y = X[:, 0] ** 2 + 0.1 * rng.normal(size=535)
+        on_curves.append(NystromRidge(random_state=0).fit(X[:35], y[:35]).score(X[35:], y[35:]))
+    assert np.mean(behind) < 0.02
+    assert np.median(on_curves) > 0.9
