@@ -63,7 +63,7 @@ class Groups:
         return in_order_without_repeats(self.of_column[columns]).tolist()
 
     def spend(self, groups: Sequence[int] | Array) -> float:
-        """Their total cost, summed in a user's order, so that rounding never tops the budget."""
+        """The groups' cost, summed in a user's order so that rounding never tops the budget."""
         return (
             0.0 if self.costs is None else float(self.costs[np.sort(groups).astype(np.intp)].sum())
         )

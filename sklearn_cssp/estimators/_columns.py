@@ -32,7 +32,8 @@ from .._numeric import precision
 from .._numeric.blas import Array, mm, rows_at
 from .._selection.columns import ColumnFit, interpolation_error
 from ..matrices import Matrix, as_matrix
-from ..matrices.dask_blocks import DaskMatrix, is_dask
+from ..matrices.dask_blocks import DaskMatrix
+from ..matrices.partitions import is_dask
 from ..matrices.row_blocks import RowBlockMatrix, is_large_memmap
 from ..matrices.weights import checked_weights, rows_that_count
 from ._arguments.matrix import check_on_device, is_read_in_place, read_array, read_matrix

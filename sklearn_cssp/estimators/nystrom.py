@@ -97,7 +97,7 @@ class NystromARP(ClassNamePrefixFeaturesOutMixin, Transformer):
     component_indices_ : ndarray of shape (n_components_,) or None
         ``selected_columns_`` under scikit-learn's name.
     pivots_ : ndarray of shape (n_components_,) or None
-        The landmarks' rows in X, the most important first.
+        The landmarks' rows in X: the most important first, or as drawn by a sampling method.
     n_components_ : int
         How many landmarks there are.
     rank_ : int

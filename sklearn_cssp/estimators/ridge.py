@@ -13,8 +13,8 @@ from .._kernels.ridge import probabilities
 from .._numeric import precision
 from .._numeric.blas import Array
 from .._targets import Targets
-from ..matrices.dask_blocks import is_dask
 from ..matrices.pairing import computed_together
+from ..matrices.partitions import is_dask
 from ..matrices.weights import checked_weights
 from ._arguments.targets import class_weights, is_vector, read_classes, read_quantities, true_codes
 from ._docs import with_shared_docs

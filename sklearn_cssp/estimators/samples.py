@@ -16,10 +16,10 @@ from .._samples import Distances, KernelSpace, PlainSpace, Space, fit_samples
 from .._selection.columns import Request
 from .._targets import TARGET_TYPES, encoded, strata_of
 from ..matrices import KernelMatrix, Matrix, as_matrix
-from ..matrices.dask_blocks import is_dask
 from ..matrices.kernels.kernel_functions import DISTANCE_KERNELS
 from ..matrices.kernels.kernel_parameters import gamma_in_data_units
 from ..matrices.kernels.samples import Samples
+from ..matrices.partitions import is_dask
 from ..matrices.weights import checked_weights
 from ..tables import as_numbers
 from ._arguments.constraints import read_positions
@@ -69,7 +69,8 @@ class SampleSelector(Estimator):
     sample_indices_ : ndarray of shape (n_components_,)
         ``selected_rows_`` under imbalanced-learn's name.
     pivots_ : ndarray of shape (n_components_,)
-        The positions of the chosen rows: the included ones, then the others by importance.
+        The positions of the chosen rows: the included ones, then the others by importance, or
+        as drawn by a sampling method.
     weights_ : ndarray of shape (n_components_,)
         For each of ``selected_rows_``, the number of rows that have it as their nearest chosen row,
         or their total `sample_weight`. With `stratify`, only rows of its own class count.

@@ -16,8 +16,8 @@ from .._containers.foreign import on_host
 from .._containers.frames import indexable, is_lazy_frame, take_rows
 from .._numeric.blas import Array
 from .._targets import classes_for_models, gaps_of
-from ..matrices.dask_blocks import is_dask
 from ..matrices.pairing import gathered_beside
+from ..matrices.partitions import is_dask
 from ..matrices.weights import checked_weights
 from ._arguments.output import own_output
 from ._base import Transformer

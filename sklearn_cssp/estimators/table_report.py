@@ -131,7 +131,7 @@ def _html_row(tag: str, cells: tuple[str, ...]) -> str:
 
 
 def _within(names: tuple[str, ...], room: int) -> str:
-    """As many of the names as fit the room, but at least one, and the number of the others."""
+    """List the names that fit the room, but at least one, and count the others."""
     texts = (
         ", ".join(names[:n]) + f" +{len(names) - n}" * (n < len(names))
         for n in range(len(names), 0, -1)

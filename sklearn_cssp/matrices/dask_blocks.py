@@ -23,7 +23,6 @@ from .partitions import (
     Partitions,
     as_one_task,
     computed,
-    gathered_blocks,
     is_dask,
     is_dask_frame,
     merged_in_pairs,
@@ -31,8 +30,6 @@ from .partitions import (
 )
 from .row_blocks import RowBlockMatrix
 from .row_order import RowOrder, fingerprint, refuse_moved_rows
-
-__all__ = ["DaskMatrix", "check_weight_pairing", "gathered_blocks", "is_dask", "paired"]
 
 
 def _empty_block(array: Any) -> Any:

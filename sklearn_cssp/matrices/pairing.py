@@ -55,7 +55,7 @@ def check_pairing(X: Any, values: Any, name: str, *, in_one_run: bool = False) -
 
 
 def check_same_order_on_each_run(y: Any) -> None:
-    """For a y from which something is worked out for each position, such as a class's weight."""
+    """Check that y keeps its order, where a value such as a class's weight goes by position."""
     if is_dask(y):
         _check_shuffles([Partitions(y)], "y", is_confirmed=True)
 

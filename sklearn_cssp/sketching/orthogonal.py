@@ -134,7 +134,7 @@ def triangular_factor(A: Matrix) -> Array:
 
 
 def factor_of_gram(gram: Array) -> Array:
-    """As few rows as have this Gram matrix, up to its rounding, by pivoted Cholesky."""
+    """A factor with the fewest rows that has this Gram matrix, by pivoted Cholesky."""
     lengths = np.sqrt(np.maximum(gram.diagonal().real, 0))
     lengths[lengths == 0] = 1
     scaled = gram / lengths

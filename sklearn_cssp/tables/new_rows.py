@@ -32,7 +32,7 @@ _DOUBTS = {
 
 
 def reading_for_new_rows(fitted: Reading, coder: Coder, given: Profile) -> Reading:
-    """From the fit's reading and coder of a column, and the profile of its new rows as given."""
+    """How to read a column's new rows, given their profile and the fit's reading and coder."""
     if not (coder.width and given.known.n_rows and fitted.kind in NUMERIC_KINDS):
         return fitted
     if given.labels is None or given.weights is None:

@@ -104,7 +104,7 @@ class _Field(NamedTuple):
         return cls(texts, min(values), max(values), widths.pop() if len(widths) == 1 else None)
 
     def cut(self, digits: int) -> tuple["_Field", ...]:
-        """Its first digits and the rest, as in "20210317"; or itself, if it cannot be cut."""
+        """Split off the first digits, as the year from "20210317", if the field is wide enough."""
         if self.is_month_name or self.width is None or self.width <= digits:
             return (self,)
         head = frozenset(text[:digits] for text in self.texts)

@@ -60,7 +60,7 @@ def lengthened(
 def _rook_pivot(
     E: Matrix, i: int, open_rows: Array, open_columns: Array
 ) -> tuple[int, int, Array, Array]:
-    """From row i, an entry that leads its row and nearly leads its column, with both of those."""
+    """Search from row i for an entry that leads its row and nearly leads its column."""
     size = 0.0
     while True:
         row = E.rows(np.array([i]))[0]

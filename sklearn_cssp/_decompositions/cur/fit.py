@@ -142,7 +142,7 @@ class _Task:
         return first.norm / first.aim(1.0)
 
     def by_count(self) -> CURFit:
-        """With the user's number of columns, or else with the numerical rank."""
+        """The CUR with the user's number of columns, or else with the numerical rank."""
         result = self._attempt(self.count or independent_count(self.problem))
         fit = result.columns
         count = self.count or len(fit.pivots)
@@ -152,7 +152,7 @@ class _Task:
         return result
 
     def by_tolerance(self, tol: float) -> CURFit:
-        """With about the fewest columns that meet `tol`, or else with a warning."""
+        """The CUR with about the fewest columns that meet `tol`. It warns if none do."""
         if self.is_unread:
             return self.unread_within(tol, lambda _: tol)
         counts, rounding = count_range(self.problem, self.count), self._rounding
@@ -169,7 +169,7 @@ class _Task:
         return search_smallest_count(self._attempt, tol, counts, self.count, rounding)
 
     def unread_within(self, tol: float, tol_for: Callable[[float], float]) -> CURFit:
-        """From the method's cross for `tol`, which `tol_for` revises for each new norm of A."""
+        """The CUR on the method's cross for `tol`, which `tol_for` revises for each norm of A."""
         problem, rounding = self.problem, self._rounding
 
         def aim_for(norm: float) -> float:

@@ -62,7 +62,7 @@ def small_interpolative(
 def _from_pivoted_qr(
     a: Array, most: int | None, allowed: float | None, bound: float
 ) -> tuple[Array, Array] | None:
-    """With `most` columns, or as few as leave the squared error `allowed`."""
+    """The ID with `most` columns, or with as few as leave the squared error `allowed`."""
     R, pivots = untied_pivoted_qr(a)
     # A count that is asked for must be clearly within the numerical rank.
     least_pivot = abs(R[0, 0]) * _TRUSTED_COEFFICIENT * precision.rank_level(a.dtype)

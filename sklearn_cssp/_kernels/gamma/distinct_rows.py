@@ -84,7 +84,7 @@ class DistinctRows:
             yield own if is_known.all() else own.at(is_known)
 
     def alone(self) -> "DistinctRows":
-        """For a fit to these rows alone, in which each weighs also for those that it stands for."""
+        """The rows as a table of their own, where each also weighs for those that it stands for."""
         return replace(self, observation_weights=self.weights / self.counts)
 
     def thinned(self, most: int, rng: np.random.Generator) -> "DistinctRows":
@@ -103,7 +103,7 @@ class DistinctRows:
         return all(len(np.unique(column[~np.isnan(column)])) <= 2 for column in self.targets.T)
 
     def by_subject(self) -> "DistinctRows":
-        """With each subject's readings as one observation: their weighted mean.
+        """Merge each subject's readings into one observation, which is their weighted mean.
 
         That changes no least-squares fit, and the readings are then left out together.
         """

@@ -28,7 +28,7 @@ _FARTHEST = 1000
 
 
 def dense_if_small(points: Any) -> Any:
-    """In double precision, and dense unless that would take much more room."""
+    """The points in double precision, and dense unless that would take much more room."""
     if sparse.issparse(points):
         n, d = points.shape
         if d <= _FEW_COLUMNS or points.nnz >= _FULL * n * d:

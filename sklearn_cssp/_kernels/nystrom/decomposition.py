@@ -253,7 +253,7 @@ def _for_count(problem: KernelProblem, count: int, method: LandmarkMethod) -> Ny
 def _for_tolerance(
     problem: KernelProblem, limit: int | None, tol: float, method: LandmarkMethod
 ) -> NystromFit:
-    """As few landmarks as leave the relative trace error `tol`, and at most `limit`."""
+    """Choose as few landmarks as leave the relative trace error `tol`, and at most `limit`."""
     most = problem.options.basis.limit(limit or problem.K.shape[0])
     rounding = precision.rank_level(problem.K.dtype)
     # With labels, what the search lowers is not the error that a tolerance is about.
@@ -274,7 +274,7 @@ def _for_tolerance(
 
 
 def _up_to_rank(problem: KernelProblem, method: LandmarkMethod) -> NystromFit:
-    """As many landmarks as the numerical rank of K."""
+    """Choose as many landmarks as the numerical rank of K."""
     cholesky = problem.cholesky(problem.options.basis.limit(problem.K.shape[0]), grows=True)
     _grow(problem, cholesky, method, 0.0)
     if method.choose:  # the factor only served to find the rank

@@ -48,7 +48,7 @@ class RidgePath:
 
     @classmethod
     def of(cls, gram: Array, k: int, *, has_intercept: bool) -> "RidgePath":
-        """From one eigendecomposition. `gram` is what `TrainingRows.gram` gives for k features."""
+        """Diagonalise the equations. `gram` is what `TrainingRows.gram` gives for k features."""
         total = gram[k, k]
         mean = gram[:k, k] / total * has_intercept
         centred = gram[:k, :k] - total * np.outer(mean, mean)
@@ -108,7 +108,7 @@ class Equations(Protocol):
         """The solution for each target's column."""
 
     def leverages(self, rows: Array) -> Array:
-        """Those of some rows of A, in as many columns as the penalties have."""
+        """The leverages of some rows of A, with a column for each penalty."""
 
     def unit_steps(self, directions: Array) -> Array:
         """Changes of a model that raise its objective by the squared length of each direction."""
@@ -137,7 +137,7 @@ class Diagonalised:
         return np.square(rows @ self.path.basis) @ self.path.inverses(self.alphas)
 
     def unit_steps(self, directions: Array) -> Array:
-        """For the weakest penalty, whose steps are the longest."""
+        """The unit steps under the weakest penalty, where they are the longest."""
         inverses = self.path.inverses(self.alphas.min(keepdims=True))
         return self.path.basis @ (np.sqrt(inverses) * directions)
 
@@ -153,7 +153,7 @@ class Factored:
 
     @classmethod
     def of(cls, gram: Array, k: int, alpha: float, *, has_intercept: bool) -> "Factored":
-        """From what `TrainingRows.gram` gives for k features, which is overwritten."""
+        """Factor what `TrainingRows.gram` gives for k features, and overwrite it."""
         penalties = _penalties(k, np.full(1, alpha))
         if not has_intercept:
             gram[k] = gram[:, k] = 0

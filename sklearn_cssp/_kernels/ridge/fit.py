@@ -159,7 +159,7 @@ def _count(request: RidgeRequest, n_rows: int) -> int:
 
 
 def _given_landmarks(given: Any, samples: Samples | None) -> tuple[Any, Array | None]:
-    """Their points and their rows. A precomputed kernel has no samples, and its points are rows."""
+    """The user's landmarks as points and as rows. A precomputed kernel's points are its rows."""
     if given.ndim == 2 or given.dtype == object:
         return canonical(given).copy(), None
     rows = np.sort(given)
@@ -169,7 +169,7 @@ def _given_landmarks(given: Any, samples: Samples | None) -> tuple[Any, Array | 
 def _on_landmark_columns(
     K: Matrix, rows: TrainingRows, sample: DistinctRows, features: WhitenedFeatures
 ) -> tuple[TrainingRows, DistinctRows, WhitenedFeatures]:
-    """From here on, the points of a precomputed kernel are its values with the landmarks."""
+    """Replace the points of a precomputed kernel by its values with the landmarks."""
     columns = K.columns(features.kernel.landmarks)
     kernel = replace(features.kernel, landmarks=np.arange(columns.shape[1]))
     return (

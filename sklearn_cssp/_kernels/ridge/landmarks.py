@@ -134,9 +134,9 @@ class WhitenedFeatures:
         return cls(places, LandmarkKernel(kernel, landmarks[places]), whitening)
 
     def on_kernel(self, models: Array) -> Array:
-        """From coefficients of the features to those of the kernel. The last is the intercept."""
+        """Turn coefficients of the features into those of the kernel. The last is the intercept."""
         return np.vstack([self.whitening @ models[:-1], models[-1:]])
 
     def on_features(self, sums: Array) -> Array:
-        """From sums over the kernel's columns to sums over the features: `on_kernel` transposed."""
+        """Turn sums over the kernel's columns into sums over the features: `on_kernel`ᵀ."""
         return np.vstack([self.whitening.T @ sums[:-1], sums[-1:]])

@@ -73,7 +73,7 @@ class TrainingRows:
         return cls(Samples(sample.points), sample.targets, sample.weights, np.asarray, None)
 
     def only(self, columns: Array | slice) -> "TrainingRows":
-        """With only these columns of the targets. A pass needs all to have the same gaps."""
+        """The rows with only these targets, since a pass needs all to have the same gaps."""
         return replace(self, expand=partial(_picked, self.expand, columns))
 
     def _sum(self, task: Callable[..., Array]) -> Array:

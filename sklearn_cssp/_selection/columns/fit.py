@@ -70,7 +70,7 @@ class ColumnFit:
         return fit
 
     def in_users_units(self, coefficients: Array) -> Array:
-        """These coefficients for the columns as they were before they were scaled."""
+        """Convert the coefficients to those of the columns as they were before scaling."""
         if self.problem.scaling is None:
             return coefficients
         return rescaled(coefficients, self.pivots, self.problem.inverse_scaling)
