@@ -191,6 +191,8 @@ class _Fold:
         )
         self.variances = np.maximum(self.gram.diagonal()[: self.n], 0)
         self.held_out = held_out - self.mean
+        targets = rows[np.ix_(kept, used[self.n :])] - self.mean[self.n :]
+        self.target_range = targets.min(axis=0), targets.max(axis=0)
 
     def selections(self, request: Request, count: int, shift: Array) -> list[Array]:
         """The set that each penalty gives. `shift` is what was taken off the columns."""
@@ -242,4 +244,6 @@ class _Fold:
         predictions = ridge_predictions(
             self.gram, chosen, targets, self.held_out[:, chosen], precision.LEAST_PENALTY
         )
+        # One wild row would inflate the standard error, and so let the strongest penalty win.
+        predictions = np.clip(predictions, *self.target_range)
         return blas.squared_norms((predictions - self.held_out[:, targets]).T)

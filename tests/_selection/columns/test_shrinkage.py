@@ -135,3 +135,14 @@ def test_the_folds_that_choose_alpha_see_nothing_of_their_held_out_rows():
         )
     assert_allclose(*grams, atol=1e-9)
     assert_array_equal(*screens)
+
+
+def test_a_wild_held_out_row_costs_no_more_than_the_range_of_the_target():
+    """Its squared error would otherwise make all penalties look alike, and the strongest win."""
+    X = gaussian((40, 3))
+    y = X @ [1, 2, 3]
+    X[0] = 1e4
+    rows, test = np.column_stack([X, y]), np.arange(8)
+    fold = shrinkage._Fold(rows, np.ones(40), rows.T @ rows, test, np.arange(4), np.arange(3))
+    expected = (np.clip(X[:8] @ [1, 2, 3], y[8:].min(), y[8:].max()) - y[:8]) ** 2
+    assert_allclose(fold.held_out_losses(np.arange(3)), expected, atol=1e-6)
