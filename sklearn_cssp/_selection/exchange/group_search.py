@@ -21,7 +21,7 @@ from .tabu import TabuSearch
 # How often a pool of candidates is renewed. Each time costs a pass over the model.
 _POOL_ROUNDS = 3
 # The work, in moves, for which the search may go on past a local optimum: so much, and one more
-# move for so many entries of the model. A fit then takes two or three times a plain count's time.
+# move for so many entries of the model. A fit then takes one to four times a plain count's time.
 _LEAST_WORK, _ENTRIES_FOR_A_MOVE = 24, 20_000
 # Moves for the better may take so many times that work.
 _DESCENT_WORK = 20
