@@ -9,16 +9,21 @@ from .._numeric import precision
 from .._numeric.blas import Array, abs2, mm, pivoted_cholesky
 
 
-def first_best(scores: Array, tie_breaker: Array | None = None) -> int:
-    """The largest score; among equals the largest `tie_breaker`, then the lowest index."""
+def first_best(
+    scores: Array, tie_breaker: Array | None = None, *, tie: float = precision.TIE
+) -> int:
+    """The largest score; among equals the largest `tie_breaker`, then the lowest index.
+
+    Scores within the share `tie` of the largest count as equal to it.
+    """
     place = int(scores.argmax())
     best = float(scores[place])
-    tied = scores >= best - precision.TIE * abs(best)
+    tied = scores >= best - tie * abs(best)
     if np.count_nonzero(tied) == 1:
         return place
     if tie_breaker is None:
         return int(tied.argmax())
-    return first_best(np.where(tied, tie_breaker, -np.inf))
+    return first_best(np.where(tied, tie_breaker, -np.inf), tie=tie)
 
 
 def first_wins(n: int, dtype: Any = np.float64) -> Array:

@@ -16,6 +16,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.linalg import qr
 
+from .._core.sampling import first_best
 from .._numeric import blas, precision
 from .._numeric.blas import Array, abs2, adjoint, mm
 from .._numeric.memory import slices
@@ -124,7 +125,7 @@ def _longest_columns(E: Array, norms: Array, limit: int) -> Iterator[int]:
     """The rule of pivoted QR. The rows of Q are the pivots' orthonormal directions."""
     Q = np.empty((limit, len(E)), E.dtype)
     for step in range(limit):
-        j = _first_of_best(norms)
+        j = first_best(norms, tie=_TIE)
         if norms[j] < _TRUSTED_SHARE:
             return
         Q[step] = q = _unit_vector(_orthogonal_to(Q[:step], E[:, j]))
@@ -161,7 +162,7 @@ def _greedy_columns(E: Array, norms: Array, limit: int) -> Iterator[int]:
     for step in range(limit):
         if norms[norms.argmax()] ** 2 < _TRUSTED_SHARE:  # overlaps are fourth powers
             return
-        j = _first_of_best(_gains(overlaps, norms))
+        j = first_best(_gains(overlaps, norms), tie=_TIE)
         Q[step] = q = _unit_vector(_orthogonal_to(Q[:step], E[:, j]))
         h = _orthogonal_to(Q[:step], mm(G, q))
         h -= np.vdot(q, h) / 2 * q
@@ -176,11 +177,6 @@ def _gains(overlaps: Array, norms: Array) -> Array:
     """What each column would explain, or -1 if it is too short."""
     least = _LEAST_GREEDY_NORM * norms[norms.argmax()]
     return np.where(norms > least, np.abs(overlaps) / np.maximum(norms, least), -1)
-
-
-def _first_of_best(scores: Array) -> int:
-    best = scores[scores.argmax()]
-    return int((scores >= best - _TIE * abs(best)).argmax())
 
 
 def _orthogonal_to(Q: Array, vector: Array) -> Array:
